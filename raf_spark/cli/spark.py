@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pyspark.sql import SparkSession
 
 from raf_spark.quality.gates import great_expectations
-from raf_spark.readers.files import local_files
+from raf_spark.readers.files.listing import local_files
 from raf_spark.runtime.locations import is_catalog_schema, local_path
 from raf_spark.runtime.progress import Progress
 from raf_spark.runtime.session import get_spark

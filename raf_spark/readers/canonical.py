@@ -11,12 +11,12 @@ from raf_spark.readers.claims import canonical_claims
 from raf_spark.readers.cleaning import OTHER_DATE_ORDER, Cleaner
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.readers.enrollment import canonical_enrollment
-from raf_spark.readers.formats.delimited import SWALLOWED_ROWS
-from raf_spark.readers.formats.lines import refuse_first_problem
+from raf_spark.readers.files.delimited import SWALLOWED_ROWS
+from raf_spark.readers.files.lines import refuse_first_problem
+from raf_spark.readers.files.typed import read_frame
 from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.linking import apply_links, find_links
 from raf_spark.readers.source import PROBLEM, Source, numbered, plain_path
-from raf_spark.readers.tables import read_frame
 from raf_spark.runtime.frames import recompute, small_frame, union
 from raf_spark.settings import Settings
 

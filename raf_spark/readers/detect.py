@@ -6,9 +6,9 @@ import re
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.readers.files import InputFile
-from raf_spark.readers.formats.cclf import type_by_name, type_by_shape
-from raf_spark.readers.formats.dialect import header_names
+from raf_spark.readers.files.dialect import header_names
+from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.formats.cclf.reader import type_by_name, type_by_shape
 
 FOREIGN = {b"%PDF": "a PDF", b"PK\x03\x04": "a zip file", b"\xd0\xcf\x11\xe0": "an old or encrypted Office file"}
 OPENINGS = {

@@ -8,18 +8,18 @@ from pyspark.sql import DataFrame, SparkSession
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, KINDS, PLANS, InputKind
 from raf_spark.readers.detect import format_of
-from raf_spark.readers.files import InputFile, existing_files, name_of
-from raf_spark.readers.formats.cclf import read_cclf
-from raf_spark.readers.formats.delimited import read_delimited
-from raf_spark.readers.formats.fhir import read_fhir
+from raf_spark.readers.files.delimited import read_delimited
+from raf_spark.readers.files.listing import InputFile, existing_files, name_of
+from raf_spark.readers.files.typed import open_table, read_frame, read_parquet
+from raf_spark.readers.files.workbook import read_workbooks
+from raf_spark.readers.formats.cclf.reader import read_cclf
+from raf_spark.readers.formats.fhir.reader import read_fhir
 from raf_spark.readers.formats.mao004 import read_mao004
-from raf_spark.readers.formats.mmr_spans import read_mmr_spans
+from raf_spark.readers.formats.mmr.spans import read_mmr_spans
 from raf_spark.readers.formats.raps import read_raps
-from raf_spark.readers.formats.rif import RIF_CLAIMS, RIF_MEMBERS, read_rif
-from raf_spark.readers.formats.workbook import read_workbooks
-from raf_spark.readers.formats.x12 import read_x12
+from raf_spark.readers.formats.rif.reader import RIF_CLAIMS, RIF_MEMBERS, read_rif
+from raf_spark.readers.formats.x12.reader import read_x12
 from raf_spark.readers.source import Aliases, Source
-from raf_spark.readers.tables import open_table, read_frame, read_parquet
 from raf_spark.settings import Settings
 
 Reader = Callable[[SparkSession, Sequence[InputFile], InputKind, Settings], Sequence[Source | Aliases]]

@@ -11,10 +11,10 @@ from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import canonical, check_rejections, read_crosswalk
 from raf_spark.readers.columns import CLAIMS
-from raf_spark.readers.files import name_of
+from raf_spark.readers.files.listing import name_of
 from raf_spark.readers.formats.mao004 import read_mao004
-from raf_spark.readers.formats.mmr import net_months, read_mmr
-from raf_spark.readers.formats.mmr_spans import with_segments
+from raf_spark.readers.formats.mmr.months import net_months, read_mmr
+from raf_spark.readers.formats.mmr.spans import with_segments
 from raf_spark.readers.formats.mor import read_mor
 from raf_spark.readers.inputs import report_files
 from raf_spark.readers.linking import member_links, rename_members

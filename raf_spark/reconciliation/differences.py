@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.enrollment import canonical_enrollment
-from raf_spark.readers.formats.mmr_spans import spans
+from raf_spark.readers.formats.mmr.spans import spans
 from raf_spark.readers.source import Source
 from raf_spark.reconciliation import hccs, months
 from raf_spark.reconciliation.cms_files import CmsFiles

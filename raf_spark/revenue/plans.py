@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import PLANS
-from raf_spark.readers.grids import amount, padded_code, read_grids
+from raf_spark.readers.files.grids import amount, padded_code, read_grids
 from raf_spark.settings import Settings
 
 NEW = "new"

@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import header_key
-from raf_spark.readers.grids import Grid, amount, padded_code, read_grids
+from raf_spark.readers.files.grids import Grid, amount, padded_code, read_grids
 from raf_spark.settings import Settings
 
 # What each column's header comes to, without spaces and signs. PACE's book has `plain` and no bonus columns.

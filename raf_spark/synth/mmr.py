@@ -10,8 +10,8 @@ from typing import Any
 from pyspark.sql import Row
 
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
-from raf_spark.readers.formats.layouts import shipped_layout
-from raf_spark.readers.formats.mmr_spans import PACE_CODES, PACE_PART_D_CODES
+from raf_spark.readers.files.layouts import shipped_layout
+from raf_spark.readers.formats.mmr.spans import PACE_CODES, PACE_PART_D_CODES
 from raf_spark.revenue.terms import cents
 from raf_spark.synth.records import line
 

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from raf_spark.readers.formats.layouts import Field, Record
+from raf_spark.readers.files.layouts import Field, Record
 
 BLANKS = {"delimiter": "*", "bit": "0"}
 

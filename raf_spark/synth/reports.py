@@ -11,7 +11,7 @@ from pyspark.sql import Row
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.models.model import Model
 from raf_spark.models.tables import to_csv
-from raf_spark.readers.formats.layouts import COLUMNS, Field, Record, shipped_layout
+from raf_spark.readers.files.layouts import COLUMNS, Field, Record, shipped_layout
 from raf_spark.readers.formats.mao004 import REASONS
 from raf_spark.readers.formats.mor import HEADER, MODELS, TRAILER
 from raf_spark.readers.formats.raps import DUPLICATE

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from pyspark.sql import DataFrame
 
-from raf_spark.readers.files import list_files
+from raf_spark.readers.files.listing import list_files
 from raf_spark.runtime.frames import Keep
 from raf_spark.runtime.locations import escape_glob
 from raf_spark.warehouse.store import Warehouse

@@ -12,7 +12,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError, RafError
-from raf_spark.readers.tables import is_delta
+from raf_spark.readers.files.typed import is_delta
 from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
 
 FORMAT_VERSION = 1

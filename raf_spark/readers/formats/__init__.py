@@ -1,1 +1,1 @@
-"""One reader for each file format. Each gives rows under our column names, not yet cleaned."""
+"""Rows into claims or enrollment. A format is a module or folder here, and an entry in `registry`."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.formats.lines import carried, refuse_first_problem
+from raf_spark.readers.files.lines import carried, refuse_first_problem
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime.frames import union
 

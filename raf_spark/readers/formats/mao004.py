@@ -6,10 +6,10 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files import InputFile, name_of
+from raf_spark.readers.files.fixed_width import CURE, read_records, typed
+from raf_spark.readers.files.layouts import Record, record_length, shipped_layout
+from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
-from raf_spark.readers.formats.fixed_width import CURE, read_records, typed
-from raf_spark.readers.formats.layouts import Record, record_length, shipped_layout
 from raf_spark.readers.source import Source, shaped
 from raf_spark.settings import Settings
 

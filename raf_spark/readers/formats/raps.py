@@ -7,11 +7,11 @@ from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files import InputFile, name_of
+from raf_spark.readers.files.fixed_width import cut, read_records, text_of
+from raf_spark.readers.files.layouts import Layout, record_length, shipped_layout
+from raf_spark.readers.files.lines import carried
+from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
-from raf_spark.readers.formats.fixed_width import cut, read_records, text_of
-from raf_spark.readers.formats.layouts import Layout, record_length, shipped_layout
-from raf_spark.readers.formats.lines import carried
 from raf_spark.readers.source import ORIGIN, PROBLEM, Aliases, Source, shaped
 from raf_spark.runtime.frames import sql_list
 from raf_spark.settings import Settings

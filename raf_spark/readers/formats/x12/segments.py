@@ -8,9 +8,9 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
-from raf_spark.readers.files import InputFile
-from raf_spark.readers.formats.dialect import check_line_length
-from raf_spark.readers.formats.lines import read_lines
+from raf_spark.readers.files.dialect import check_line_length
+from raf_spark.readers.files.lines import read_lines
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import ORIGIN, plain_path
 from raf_spark.runtime.frames import union
 

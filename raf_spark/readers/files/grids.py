@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame, SparkSession
 from raf_spark.errors import InputError
 from raf_spark.readers.cleaning import BLANKS
 from raf_spark.readers.detect import format_of
-from raf_spark.readers.files import HEAD_BYTES, InputFile, existing_files
-from raf_spark.readers.formats.delimited import PADDING
-from raf_spark.readers.formats.dialect import DELIMITERS, MOST_TITLE_ROWS, decode, split_rows
-from raf_spark.readers.formats.workbook import sheets
-from raf_spark.readers.tables import open_table
+from raf_spark.readers.files.delimited import PADDING
+from raf_spark.readers.files.dialect import DELIMITERS, MOST_TITLE_ROWS, decode, split_rows
+from raf_spark.readers.files.listing import HEAD_BYTES, InputFile, existing_files
+from raf_spark.readers.files.typed import open_table
+from raf_spark.readers.files.workbook import sheets
 from raf_spark.settings import Settings
 
 Grid = list[list[str]]

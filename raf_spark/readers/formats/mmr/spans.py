@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.enrollment import UNKNOWN_SEGMENT
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats.mmr import net_months, read_mmr
+from raf_spark.readers.files.listing import InputFile, name_of
+from raf_spark.readers.formats.mmr.months import net_months, read_mmr
 from raf_spark.readers.source import PROBLEM, Source, shaped
 from raf_spark.runtime.frames import sql_list
 from raf_spark.settings import Settings

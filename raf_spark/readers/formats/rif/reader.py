@@ -7,9 +7,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats.delimited import read_delimited
-from raf_spark.readers.formats.dialect import header_names
+from raf_spark.readers.files.delimited import read_delimited
+from raf_spark.readers.files.dialect import header_names
+from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.source import PROBLEM, Aliases, Source, shaped
 from raf_spark.settings import Settings
 

@@ -14,9 +14,9 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
-from raf_spark.readers.files import InputFile
-from raf_spark.readers.formats.delimited import PADDING
-from raf_spark.readers.formats.dialect import MOST_TITLE_ROWS, date_orders, find_header, is_day_first
+from raf_spark.readers.files.delimited import PADDING
+from raf_spark.readers.files.dialect import MOST_TITLE_ROWS, date_orders, find_header, is_day_first
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import NUMBERED, PROBLEM, Source, describe_columns
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings

@@ -8,11 +8,12 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats import cclf_claims, cclf_members
-from raf_spark.readers.formats.fixed_width import cut, read_records
-from raf_spark.readers.formats.layouts import record_length, shipped_layout
-from raf_spark.readers.formats.lines import refuse_first_problem
+from raf_spark.readers.files.fixed_width import cut, read_records
+from raf_spark.readers.files.layouts import record_length, shipped_layout
+from raf_spark.readers.files.lines import refuse_first_problem
+from raf_spark.readers.files.listing import InputFile, name_of
+from raf_spark.readers.formats.cclf import claims as cclf_claims
+from raf_spark.readers.formats.cclf import members as cclf_members
 from raf_spark.readers.source import Aliases, Source
 from raf_spark.settings import Settings
 

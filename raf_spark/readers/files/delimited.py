@@ -8,8 +8,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats.dialect import DELIMITERS, LONGEST_LINE, Dialect, is_day_first, sniff
+from raf_spark.readers.files.dialect import DELIMITERS, LONGEST_LINE, Dialect, is_day_first, sniff
+from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.source import ORIGIN, PROBLEM, Source, describe_columns, origin
 from raf_spark.settings import Settings
 

@@ -7,11 +7,11 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, InputKind
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats.dialect import check_line_length
-from raf_spark.readers.formats.fhir_claims import claim_lines
-from raf_spark.readers.formats.fhir_members import DERIVED, patient_aliases, spans
-from raf_spark.readers.formats.lines import read_lines
+from raf_spark.readers.files.dialect import check_line_length
+from raf_spark.readers.files.lines import read_lines
+from raf_spark.readers.files.listing import InputFile, name_of
+from raf_spark.readers.formats.fhir.claims import claim_lines
+from raf_spark.readers.formats.fhir.members import DERIVED, patient_aliases, spans
 from raf_spark.readers.formats.specialties import specialty_warnings
 from raf_spark.readers.source import Aliases, Source, plain_path
 from raf_spark.settings import Settings

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files import InputFile
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import PROBLEM, Source, describe_columns, origin
 from raf_spark.runtime.locations import could_be_table, local_path, quote, quote_dotted
 from raf_spark.settings import Settings

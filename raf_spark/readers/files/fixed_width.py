@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.files import InputFile
-from raf_spark.readers.formats.dialect import check_line_length
-from raf_spark.readers.formats.layouts import Field, Record, record_length
-from raf_spark.readers.formats.lines import read_lines
+from raf_spark.readers.files.dialect import check_line_length
+from raf_spark.readers.files.layouts import Field, Record, record_length
+from raf_spark.readers.files.lines import read_lines
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import ORIGIN, PROBLEM
 from raf_spark.runtime.frames import sql_list, union
 

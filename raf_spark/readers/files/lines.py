@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.files import InputFile
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import PROBLEM, numbered, origin, plain_path
 
 

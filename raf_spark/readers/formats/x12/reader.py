@@ -6,10 +6,10 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files import InputFile, name_of
-from raf_spark.readers.formats.lines import carried
+from raf_spark.readers.files.lines import carried
+from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.specialties import specialty_of, specialty_warnings
-from raf_spark.readers.formats.x12_segments import check_interchanges, read_segments
+from raf_spark.readers.formats.x12.segments import check_interchanges, read_segments
 from raf_spark.readers.source import PROBLEM, Source, shaped
 from raf_spark.settings import Settings
 

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.formats.fhir_types import (
+from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
     EXTENSIONS,
     PERIOD,

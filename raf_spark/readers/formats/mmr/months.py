@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.files import InputFile
-from raf_spark.readers.formats.fixed_width import CURE, cut, read_records
-from raf_spark.readers.formats.layouts import record_length, shipped_layout
-from raf_spark.readers.formats.lines import refuse_first_problem
+from raf_spark.readers.files.fixed_width import CURE, cut, read_records
+from raf_spark.readers.files.layouts import record_length, shipped_layout
+from raf_spark.readers.files.lines import refuse_first_problem
+from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import ORIGIN, PROBLEM
 from raf_spark.runtime.frames import sql_list
 

@@ -1,0 +1,1 @@
+"""FHIR bulk NDJSON, as CARIN and the three versions of CMS's server write it."""

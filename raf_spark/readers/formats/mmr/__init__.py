@@ -1,0 +1,1 @@
+"""CMS's Monthly Membership Report."""

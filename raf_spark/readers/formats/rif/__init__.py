@@ -1,0 +1,1 @@
+"""CMS's Research Identifiable Files."""
