@@ -29,6 +29,7 @@ outpatient_bill_types: ["12", "13", "43", "71", "73", "76", "77", "85", "87"]
 deadlines: []
 part_a_full_risk: false
 mce_edits: true
+successor_codes: false
 round_blend_portions: true
 factors: []
 reference:
@@ -37,6 +38,7 @@ expectations:
 # Forecast
 rates: []
 plans:
+county_codes:
 msp_factor:
 esrd_msp_factor:
 esrd_rebate: false

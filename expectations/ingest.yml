@@ -13,7 +13,7 @@
 - description: Hardly any diagnosis code is malformed
   level: warn
   kwargs: {column: malformed_codes_share, max_value: 0.001}
-- description: Diagnosis codes are on the ICD-10-CM lists of 2025 and 2026
+- description: Diagnosis codes are on the ICD-10-CM lists of 2025 to 2027
   level: warn
   kwargs: {column: unknown_codes_share, max_value: 0.001}
 - description: Claims end after they start, and not years ahead

@@ -13,6 +13,7 @@ from raf_spark.errors import InputError
 
 ModelRunName = Literal["initial", "midyear", "final"]
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
+CountyCodes = Literal["ssa", "fips"]
 Year = Annotated[int, Field(ge=2000, le=2100)]
 Share = Annotated[Decimal, Field(ge=0, le=1, decimal_places=6)]
 Dollars = Annotated[Decimal, Field(ge=0, lt=10**6, decimal_places=2)]
@@ -84,6 +85,7 @@ class Settings(_Strict):
     deadlines: tuple[Deadline, ...] = ()
     part_a_full_risk: bool = False
     mce_edits: bool = True
+    successor_codes: bool = False
     round_blend_portions: bool = True
     factors: tuple[Factor, ...] = ()
     reference: Location | None = None
@@ -91,6 +93,7 @@ class Settings(_Strict):
 
     rates: Locations = ()
     plans: Location | None = None
+    county_codes: CountyCodes | None = None
     msp_factor: Share | None = None
     esrd_msp_factor: Share | None = None
     esrd_rebate: bool = False

@@ -9,8 +9,9 @@ from pyspark.sql import functions as F
 from raf_spark.encounters.verdicts import EXPLANATIONS
 from raf_spark.errors import InputError
 from raf_spark.membership.periods import ASSUMPTIONS
-from raf_spark.models.calculator import map_code, why_dropped
-from raf_spark.models.model import RAPS, RAPS_MODELS, Model
+from raf_spark.models.calculator import FAILS_EDIT, why_dropped
+from raf_spark.models.codes import NEWER, UNMAPPED
+from raf_spark.models.model import RAPS, RAPS_MODELS
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import readable
 from raf_spark.warehouse.published import inputs, published_runs, results
@@ -19,7 +20,6 @@ from raf_spark.warehouse.store import Warehouse
 from raf_spark.warehouse.tables import RESULTS
 
 Row = dict[str, Any]
-UNMAPPED = "maps to no HCC"
 
 
 def explain(
@@ -41,7 +41,8 @@ def explain(
             f"That member is in neither input of the {run.payment_year} {run.model_run} run. Check the id, with its "
             "leading zeros, or give --payment-year and --model-run."
         )
-    member, diagnoses, models = members[0], table("diagnoses"), _models(run)
+    member, diagnoses, year = members[0], table("diagnoses"), _year(run)
+    models = {model.name: model for model in year.models} if year else {}
     hccs = sorted(table("member_hccs"), key=lambda row: (row["model"], int(row["hcc"].lstrip("RXHC"))))
     for hcc in hccs:
         hcc["claims"] = [
@@ -62,19 +63,20 @@ def explain(
         "hccs": hccs,
         "scores": table("member_scores"),
         "months": table("member_months"),
-        "not_counted": _not_counted(own(lines), diagnoses, hccs, member, models, run),
+        "not_counted": _not_counted(own(lines), diagnoses, hccs, member, year),
     }
 
 
-def _models(run: RunRecord) -> dict[str, Model]:
+def _year(run: RunRecord) -> PaymentYear | None:
     """Only for finer reasons: the trail stands even if the run's reference folder is gone."""
     with suppress(InputError):
-        return {model.name: model for model in PaymentYear(**run.settings).models}
-    return {}
+        year = PaymentYear(**run.settings)
+        return year if year.models else None
+    return None
 
 
 def _not_counted(
-    lines: list[Row], diagnoses: list[Row], hccs: list[Row], member: Row, models: dict[str, Model], run: RunRecord
+    lines: list[Row], diagnoses: list[Row], hccs: list[Row], member: Row, year: PaymentYear | None
 ) -> list[Row]:
     used = {code for hcc in hccs for code in hcc["diagnosis_codes"]}
     stored = {(row["claim_id"], row["diagnosis_code"]) for row in diagnoses}
@@ -91,8 +93,10 @@ def _not_counted(
             reason, text = "member_not_scored", f"the member is not scored: {member['reason']}"
         elif row["claim_type"] == RAPS:
             reason, text = "raps", f"{UNMAPPED} in a model of this member's that takes RAPS"
-        elif _fails_edit(code, member, models, run):
-            reason, text = "edit", "fails an age or sex edit"
+        elif year and _fails_edit(code, member, year):
+            reason, text = "edit", FAILS_EDIT
+        elif year and code in year.successor_codes and not year.settings.successor_codes:
+            reason, text = "newer_code", f"{NEWER}: --successor-codes scores it as the code that it replaces"
         else:
             reason, text = "unmapped", f"{UNMAPPED} in this member's models"
         key = (row["claim_end_date"], row["claim_id"], code, reason)
@@ -102,6 +106,7 @@ def _not_counted(
     return [found[key] for key in sorted(found)]
 
 
-def _fails_edit(code: str, member: Row, models: dict[str, Model], run: RunRecord) -> bool:
-    knowing = (model for model in models.values() if code in model.mappings)
-    return any(not map_code(m, code, member["age"], member["sex"], run.settings["mce_edits"]).hccs for m in knowing)
+def _fails_edit(code: str, member: Row, year: PaymentYear) -> bool:
+    person = (member["age"], member["sex"], year.settings.mce_edits)
+    knowing = (model for model in year.models if code in model.mappings)
+    return any(not any(mapping.is_valid(*person) for mapping in model.mappings[code]) for model in knowing)

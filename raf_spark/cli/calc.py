@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from raf_spark.cli.steps import arithmetic
 from raf_spark.cli.text import show, show_json, table
-from raf_spark.models.calculator import ModelSteps, calculate
+from raf_spark.models.calculator import CodeStep, ModelSteps, calculate
 from raf_spark.settings import Settings
 
 STATUS = (
@@ -33,8 +33,14 @@ def calc(options: Namespace, settings: Settings) -> None:
             show(f"Part {part} payment score: {'none' if score is None else score} (RAFT code {raft_code})")
 
 
+def _outcome(step: CodeStep) -> str:
+    outcome = step.reason or " ".join(step.hccs)
+    return f"{outcome}, as {step.scored_as}" if step.scored_as else outcome
+
+
 def _model(steps: ModelSteps) -> list[str]:
     lines = [f"Part {steps.part}: {', '.join(filter(None, (steps.model, steps.segment))) or 'no model'}"]
-    lines += table([(step.code, "->", " ".join(step.hccs) or step.reason) for step in steps.codes])
+    lines += table([(step.code, "->", _outcome(step)) for step in steps.codes])
+    lines += [f"  {hcc} is provisional, until CMS maps its codes" for hcc in steps.provisional]
     lines += [f"  {hcc} is {why}" for hcc, why in (steps.dropped or {}).items()]
     return lines + arithmetic(steps.factors or {}, steps.labels or {}, asdict(steps))

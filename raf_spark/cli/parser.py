@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, get_args
 
 from raf_spark import __version__
+from raf_spark.models.calculator import sex_code
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES
 from raf_spark.settings import TextFormat
 from raf_spark.warehouse.tables import TABLES
@@ -43,6 +44,8 @@ FLAGS: dict[str, dict[str, Any]] = {
     "provider_type_rule": _switch("refuse specialties that CMS does not accept (default: on)"),
     "audio_only_rule": _switch("refuse audio-only visits (default: on)"),
     "mce_edits": _switch("apply the Medicare Code Editor's age edits (default: on)"),
+    "successor_codes": _switch("score codes newer than CMS's tables as the codes that they replace"),
+    "county_codes": {"choices": ("ssa", "fips"), "type": str.lower, "help": "what county_code holds (default: ssa)"},
     "stage": {"choices": ("ingest", "filter", "classify", "score", "publish"), "help": "do this stage alone"},
     "reference": _value("DIR", "your own reference data, laid over what ships"),
     "expectations": _value("DIR", "your own gates; see `raf gates --copy-to`"),
@@ -74,7 +77,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "plant": _switch("with --cms-files, plant differences of every cause, and list them"),
     "json": {"action": "store_const", "const": True, "help": "print JSON"},
     "age": _value("A", "on 1 February of the payment year", type=int),
-    "sex": {"choices": ("F", "M"), "type": str.upper},
+    "sex": {"choices": ("F", "M"), "type": sex_code, "help": "female and male will do too"},
     "orec": {"choices": range(4), "type": int, "help": "original reason for entitlement (default: 1 under 65, else 0)"},
     "dual": {"choices": DUAL_STATUSES, "help": "this month's dual status"},
     "medicaid": _switch("dual in some other month of the year"),
@@ -120,6 +123,7 @@ def build_parser() -> ArgumentParser:
         return sub
 
     rules = "model_year carry_forward part_a_full_risk provider_type_rule audio_only_rule mce_edits reference"
+    rules += " successor_codes county_codes"
     reading = "claims_format enrollment_format date_order mbi_crosswalk"
     status = "orec dual medicaid institutional low_income new_enrollee esrd_stage plan_type frailty_score"
     command(commands, "demo", "running:demo", "score a small made-up plan", "", "members warehouse")
@@ -159,7 +163,7 @@ def build_parser() -> ArgumentParser:
         "forecast:forecast",
         "price a published run, project it, and value its gaps",
         "rates warehouse",
-        f"plans scenarios data_through backtest gaps json {CHOICE}",
+        f"plans county_codes scenarios data_through backtest gaps json {CHOICE}",
     )
     command(commands, "report", "forecast:report", "write one HTML page of aggregates", "warehouse output", CHOICE)
     command(
@@ -192,7 +196,7 @@ def build_parser() -> ArgumentParser:
         "calc:calc",
         "score one person, without Spark",
         "payment_year age sex",
-        f"{status} model model_year mce_edits reference json",
+        f"{status} model model_year mce_edits successor_codes reference json",
     )
     calc.add_argument("codes", nargs="*", metavar="CODE")
     command(

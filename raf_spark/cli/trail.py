@@ -49,8 +49,9 @@ def _hcc(hcc: dict[str, Any]) -> list[str]:
         for c in claims[:MOST_CLAIMS]
     ]
     more = [f"      and {len(claims) - MOST_CLAIMS:,} more; --json lists them all"] if len(claims) > MOST_CLAIMS else []
+    notes = "; ".join(filter(None, (hcc["dropped"], "provisional" if hcc["provisional"] else None)))
     return [
-        f"  {hcc['hcc']}  {hcc['label']}" + (f"  ({hcc['dropped']})" if hcc["dropped"] else ""),
+        f"  {hcc['hcc']}  {hcc['label']}" + (f"  ({notes})" if notes else ""),
         *table(rows, indent=6),
         *more,
     ]

@@ -26,7 +26,8 @@ def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, keep
 
 def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
     """A row per line and mapped code, without a shuffle. A code counts if it does on any line of its claim."""
-    mapped = sorted({code for model in year.models for code in model.mappings})
+    # A successor is kept even where it earns nothing, so that the run can say what hangs on it.
+    mapped = sorted({*year.successor_codes, *(code for model in year.models for code in model.mappings)})
     codes = lines.withColumn("diagnosis_code", F.explode("diagnosis_codes")).join(
         lookup(lines, ((code,) for code in mapped), "diagnosis_code string"), "diagnosis_code", "left_semi"
     )

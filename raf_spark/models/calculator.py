@@ -1,28 +1,31 @@
 """Score one person in plain Python, keeping every step."""
 
-import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any
+from unicodedata import normalize
 
 from raf_spark.errors import InputError
+from raf_spark.models.codes import clean_code
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.payment_year import PaymentYear, Portion, SingleModel, payment_steps, round3
 from raf_spark.models.profile import AGED, DISABILITY, OLD_AGE, Profile
+from raf_spark.models.reference import Reference
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
-from raf_spark.settings import Settings
 
 OLDEST = 130
+FAILS_EDIT = "fails an age or sex edit"
 
 
 @dataclass(frozen=True)
 class CodeStep:
-    """A diagnosis code's categories, or the reason why it has none."""
+    """A diagnosis code's categories, or the reason why it has none. `scored_as` is the code that it replaces."""
 
     code: str
     hccs: tuple[str, ...]
     reason: str | None
+    scored_as: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class ModelSteps:
     blend_weight: Decimal | None = None
     portion: Decimal | None = None
     reason: str | None = None
+    provisional: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ def calculate(
     With `model`, `risk_score` is that model's payment score before any blend weight.
     """
     orec = (DISABILITY if age < AGED else OLD_AGE) if orec is None else orec
-    sex, is_dual = sex.upper(), dual != "none"
+    sex, is_dual = sex_code(sex), dual != "none"
     _check(age=(age, range(OLDEST + 1)), sex=(sex, ("F", "M")), orec=(orec, range(4)), dual=(dual, DUAL_STATUSES))
     _check(esrd_stage=(esrd_stage, ESRD_STAGES), plan_type=(plan_type, PLAN_TYPES))
     subsidized = is_dual if low_income is None else low_income
@@ -96,13 +100,19 @@ def calculate(
     return calculate_month(codes.split() if isinstance(codes, str) else codes, status, year, _frailty(frailty_score))
 
 
+def sex_code(text: str) -> str:
+    """F or M, however it was typed. Anything else is left to be refused."""
+    word = normalize("NFKC", text).strip(" .").upper()
+    return {"FEMALE": "F", "MALE": "M"}.get(word, word)
+
+
 def calculate_month(
     codes: Iterable[str], status: Status, year: PaymentYear, frailty: Decimal | None = None
 ) -> Calculation:
-    cleaned = list(dict.fromkeys(re.sub(r"[.\s]", "", code).upper() for code in codes))
+    cleaned = list(dict.fromkeys(map(clean_code, codes)))
     if not (portions := year.portions(status)):
         raise InputError("That model does not score this status. Check the model, the ESRD stage and the plan type.")
-    steps = tuple(_steps(portion, cleaned, status.profile, year.settings) for portion in portions)
+    steps = tuple(_steps(portion, cleaned, status.profile, year) for portion in portions)
     part_c, part_d = ([step for step in steps if step.part == part] for part in "CD")
     main = max(part_c or part_d, key=lambda step: step.blend_weight or 0)
     part_d_score = _total(part_d, None)
@@ -118,11 +128,11 @@ def calculate_month(
     )
 
 
-def map_code(model: Model, code: str, age: int, sex: str, mce_edits: bool) -> CodeStep:
-    mappings = model.mappings.get(code, ())
-    hccs = tuple(dict.fromkeys(m.hcc for m in mappings if m.is_valid(age, sex, mce_edits)))
-    reason = "fails an age or sex edit" if mappings else "maps to no HCC"
-    return CodeStep(code, hccs, None if hccs else reason)
+def map_code(model: Model, code: str, age: int, sex: str, mce_edits: bool, reference: Reference) -> CodeStep:
+    if code not in model.mappings:
+        return CodeStep(code, (), reference.code_list.why_unmapped(code, model))
+    hccs = tuple(dict.fromkeys(m.hcc for m in model.mappings[code] if m.is_valid(age, sex, mce_edits)))
+    return CodeStep(code, hccs, None if hccs else FAILS_EDIT, model.predecessors.get(code))
 
 
 def why_dropped(model: Model | None, hcc: str, superseded_by: Collection[str] | None) -> str:
@@ -137,11 +147,14 @@ def score_factors(model: Model, segment: Segment, profile: Profile, hccs: Collec
     return {name: factor for name, factor in open_factors.items() if model.variables[name].is_met_by(hccs)}
 
 
-def _steps(portion: Portion, codes: list[str], profile: Profile, settings: Settings) -> ModelSteps:
-    model, segment, factor = portion.model, portion.segment, portion.factor
+def _steps(portion: Portion, codes: list[str], profile: Profile, year: PaymentYear) -> ModelSteps:
+    model, segment, factor, settings = portion.model, portion.segment, portion.factor, year.settings
     if model is None or segment is None or factor is None:
         return ModelSteps(portion.part, portion.raft_code, factor.model if factor else None, reason=portion.reason)
-    mapped = tuple(map_code(model, code, profile.age, profile.sex, settings.mce_edits) for code in codes)
+    mapped = tuple(
+        map_code(model, code, profile.age, profile.sex, settings.mce_edits, year.reference) for code in codes
+    )
+    established = {hcc for step in mapped if not step.scored_as for hcc in step.hccs}
     ranked = model.apply_hierarchies({hcc for step in mapped for hcc in step.hccs})
     hccs = tuple(hcc for hcc, superiors in ranked.items() if superiors == ())
     factors = score_factors(model, segment, profile, hccs)
@@ -170,6 +183,7 @@ def _steps(portion: Portion, codes: list[str], profile: Profile, settings: Setti
         factor.weight,
         share,
         portion.reason,
+        tuple(hcc for hcc in ranked if hcc not in established),
     )
 
 

@@ -1,7 +1,7 @@
 """One risk model for one payment year. CMS-HCC, ESRD and RxHCC differ only in these tables."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 
@@ -55,7 +55,10 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A model's categories (in numeric order), crosswalk, variables and segments."""
+    """A model's categories (in numeric order), crosswalk, variables and segments.
+
+    `predecessors` has each code that is mapped only as the code that it replaces, and that code.
+    """
 
     name: str
     payment_year: int
@@ -63,6 +66,11 @@ class Model:
     mappings: Mapping[str, tuple[CodeMapping, ...]]
     variables: Mapping[str, Condition]
     segments: Mapping[str, Segment]
+    predecessors: Mapping[str, str] = field(default_factory=dict)
+
+    def with_successors(self, predecessors: Mapping[str, str]) -> "Model":
+        inherited = {code: self.mappings[predecessor] for code, predecessor in predecessors.items()}
+        return replace(self, mappings={**self.mappings, **inherited}, predecessors=predecessors)
 
     @cached_property
     def superiors(self) -> dict[str, tuple[str, ...]]:

@@ -1,12 +1,14 @@
 """Which models pay a month, with what weight, normalization and coding adjustment."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
 from typing import Any
 
 from raf_spark.errors import InputError
+from raf_spark.models.codes import successors
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.model_run import ModelRun
 from raf_spark.models.reference import Reference
@@ -46,7 +48,10 @@ class PaymentYear:
         self.settings = settings = Settings.of(**options)
         self.reference = Reference(settings.reference)
         self.model_year = settings.model_year or settings.year
-        self._blends = _blends(self.reference.factors(self.model_year), settings.factors, self.model_year)
+        known = self.reference.factors(self.model_year)
+        imported = {name for name, year in self.reference.index if year == self.model_year}
+        self._blends = _blends(known, settings.factors, self.model_year, imported)
+        self._models: dict[str, Model] = {}
         years = sorted({year for _, year in self.reference.index})
         if self.model_year not in years:
             raise InputError(
@@ -64,6 +69,12 @@ class PaymentYear:
         """Every model of the year for which there are tables."""
         names = sorted({factor.model for blend in self._blends.values() for factor in blend})
         return [model for name in names if (model := self._model(name))]
+
+    @cached_property
+    def successor_codes(self) -> list[str]:
+        """The codes that are newer than a model of the year, and replace a code that it maps."""
+        new_codes = self.reference.new_codes
+        return sorted({code for model in self.models for code in (*model.predecessors, *successors(model, new_codes))})
 
     def portions(self, status: Status) -> list[Portion]:
         raft_codes = {"C": status.raft_code, "D": status.part_d_raft_code}
@@ -88,7 +99,15 @@ class PaymentYear:
         return Portion(part, raft_code, factor, model, segment, "; ".join(reasons) or None)
 
     def _model(self, name: str) -> Model | None:
-        return self.reference.model(name, self.model_year) if (name, self.model_year) in self.reference.index else None
+        if name not in self._models and (name, self.model_year) in self.reference.index:
+            self._models[name] = self._load(name, self.model_year)
+        return self._models.get(name)
+
+    def _load(self, name: str, payment_year: int) -> Model:
+        model = self.reference.model(name, payment_year)
+        if not self.settings.successor_codes:
+            return model
+        return model.with_successors(successors(model, self.reference.new_codes))
 
 
 class SingleModel(PaymentYear):
@@ -96,7 +115,7 @@ class SingleModel(PaymentYear):
 
     def __init__(self, model: str, **options: Any) -> None:
         super().__init__(**options)
-        self.model = self.reference.model(model, self.model_year)
+        self.model = self._models[model] = self._load(model, self.model_year)
 
     @property
     def models(self) -> list[Model]:
@@ -129,7 +148,20 @@ def _component(part: str, raft_code: str) -> str:
     return "dialysis" if raft_code in DIALYSIS_RAFT_CODES else "graft" if raft_code in GRAFT_RAFT_CODES else "cms-hcc"
 
 
-def _blends(known: list[Factor], supplied: tuple[Factor, ...], year: int) -> dict[tuple[str, str], list[Factor]]:
+def _under_one_name(factor: Factor, blend: dict[str, Factor], imported: Collection[str]) -> Factor:
+    """`rxhcc-v08` means the blend's one calibration of it, such as `rxhcc-v08-x`. The user's own tables stand."""
+    calibrations = [name for name in blend if name.startswith(f"{factor.model}-")]
+    if len(calibrations) != 1:
+        return factor
+    if factor.model in imported:
+        blend[factor.model] = blend.pop(calibrations[0])
+        return factor
+    return factor.model_copy(update={"model": calibrations[0]})
+
+
+def _blends(
+    known: list[Factor], supplied: tuple[Factor, ...], year: int, imported: Collection[str]
+) -> dict[tuple[str, str], list[Factor]]:
     """Lay the user's factors over ours, value by value. Supplied weights that add up to 1 make the whole blend."""
     merged: dict[tuple[str, str], dict[str, Factor]] = defaultdict(dict)
     named: dict[tuple[str, str], dict[str, Decimal]] = defaultdict(dict)
@@ -137,6 +169,7 @@ def _blends(known: list[Factor], supplied: tuple[Factor, ...], year: int) -> dic
         merged[factor.program, factor.component][factor.model] = factor
     for factor in (factor for factor in supplied if factor.payment_year == year):
         key: tuple[str, str] = (factor.program, factor.component)
+        factor = _under_one_name(factor, merged[key], imported)
         unadjusted = {} if factor.component in ADJUSTED_COMPONENTS else {"coding_adjustment": Decimal(0)}
         base = merged[key].get(factor.model) or factor.model_copy(update=unadjusted)
         merged[key][factor.model] = base.model_copy(update=factor.model_dump(exclude_none=True))

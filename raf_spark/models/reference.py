@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from raf_spark.errors import InputError
+from raf_spark.models.codes import CodeList, NewCode
 from raf_spark.models.model import Model
 from raf_spark.models.tables import MODEL_TABLES, Row, build_model, read_rows
 from raf_spark.resources import shipped
@@ -107,8 +108,30 @@ class Reference:
         }
 
     @cached_property
-    def billable_codes(self) -> list[str]:
-        return self._codes("icd10cm.csv")
+    def code_list(self) -> CodeList:
+        return CodeList(self._codes("icd10cm.csv"), self.new_codes)
+
+    @cached_property
+    def new_codes(self) -> list[NewCode]:
+        path = self._paths("icd10cm_changes.csv")[-1]
+        added = [row for row in read_rows(path, ("code", "change", "effective", "replaces")) if row["change"] == "add"]
+        try:
+            return [
+                NewCode(row["code"], date.fromisoformat(row["effective"]), row["replaces"] or None) for row in added
+            ]
+        except ValueError:
+            raise InputError(f"{path}: effective must be a date, written as YYYY-MM-DD.") from None
+
+    @cached_property
+    def specialty_by_taxonomy(self) -> dict[str, str]:
+        rows = read_rows(self._paths("taxonomies.csv")[-1], ("taxonomy", "specialty"))
+        return {row["taxonomy"].strip().upper(): row["specialty"].strip().zfill(2) for row in rows}
+
+    @cached_property
+    def fips_by_ssa(self) -> dict[str, str | None]:
+        """Each SSA county code, and its FIPS code if it has one."""
+        rows = read_rows(self._paths("counties.csv")[-1], ("ssa_code", "fips_code"))
+        return {row["ssa_code"].zfill(5): row["fips_code"].zfill(5) if row["fips_code"] else None for row in rows}
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256()

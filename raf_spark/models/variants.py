@@ -31,7 +31,7 @@ class Variant(PaymentYear):
         super().__init__(**dict(base.settings))
         self.swapped: Model | None = None
         if model:
-            self.swapped = self.reference.model(*self.reference.choose(model, self.model_year))
+            self.swapped = self._load(*self.reference.choose(model, self.model_year))
             self._blends[MAIN] = [self._factor_of(self.swapped).model_copy(update={"weight": Decimal(1)})]
         if normalization is not None:
             if len(self._blends.get(MAIN, ())) != 1:

@@ -41,6 +41,10 @@ class Run:
             self._inputs[table] = inputs(self.warehouse, self.record, table)
         return self._inputs[table]
 
+    def warn(self, *warnings: str) -> None:
+        """Each once, though a stage be run again."""
+        self.record.warnings = list(dict.fromkeys([*self.record.warnings, *warnings]))
+
     def labelled(self, rows: DataFrame) -> DataFrame:
         return labelled(rows, self.record)
 

@@ -11,6 +11,7 @@ from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.variants import PartC
 from raf_spark.revenue import gaps, scenarios
+from raf_spark.revenue.counties import by_fips, check_counties, months_by_county
 from raf_spark.revenue.plans import read_plans
 from raf_spark.revenue.prices import PAYMENTS, price
 from raf_spark.revenue.projection import backtest, project
@@ -46,6 +47,9 @@ def forecast(spark: SparkSession, /, *, progress: bool = False, **options: Any) 
         year, scores = PaymentYear(**run.settings), scores_by_period(store, run)
         wanted = scenarios.read_scenarios(settings.scenarios, year) if settings.scenarios else []
         rates, warnings = read_rates(spark, settings.rates, settings, run.payment_year)
+        county_codes = settings.county_codes or year.settings.county_codes
+        warnings += check_counties(months_by_county(scores), rates, year.reference.fips_by_ssa, county_codes)
+        rates = by_fips(rates, year.reference.fips_by_ssa) if county_codes == "fips" else rates
         plans = read_plans(spark, settings.plans, settings) if settings.plans else None
         average_bid, base_premium = year.reference.part_d_amounts(run.payment_year)
         part_d = (settings.part_d_national_average_bid or average_bid, settings.part_d_base_premium or base_premium)

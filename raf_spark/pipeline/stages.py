@@ -10,6 +10,7 @@ from raf_spark.quality.measures import filter_measures, publish_measures
 from raf_spark.runtime.parallel import together
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import period_scores, score_members
+from raf_spark.scoring.provisional import count_provisional, describe_provisional
 
 
 def filter_stage(run: Run) -> None:
@@ -35,6 +36,21 @@ def filter_stage(run: Run) -> None:
 def classify_stage(run: Run) -> None:
     read = run.staging.read
     run.staging.keep(classify(read("diagnoses"), read("periods"), run.year), "member_hccs")
+    _report_new_codes(run)
+
+
+def _report_new_codes(run: Run) -> None:
+    codes = run.counts["codes"]
+    if codes.get("successor"):
+        provisional = count_provisional(run.staging.read("diagnoses"), run.staging.read("periods"), run.year)
+        run.counts["provisional"] = provisional
+        if provisional["members"]:
+            run.warn(describe_provisional(provisional, run.settings.successor_codes))
+    if newer := codes.get("newer"):
+        run.warn(
+            f"{newer:,} diagnoses have codes that are newer than CMS's tables, and replace no code that maps to an "
+            "HCC. They earn nothing until `raf reference import` brings tables that map them."
+        )
 
 
 def score_stage(run: Run) -> None:

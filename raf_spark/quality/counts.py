@@ -11,6 +11,7 @@ from raf_spark.encounters.lines import has_unlisted_specialty
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.membership.members import UNMATCHED
 from raf_spark.membership.periods import ASSUMPTIONS
+from raf_spark.models.codes import newer_than
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import readable
 
@@ -40,8 +41,10 @@ def count_codes(claims: DataFrame, year: PaymentYear) -> Counts:
     codes = lines.select(F.explode("diagnosis_codes").alias("code")).groupBy("code").count()
     # Malformed codes are pooled, so that what is collected is no longer than a code list.
     rows = codes.groupBy(F.when(F.col("code").rlike(WELL_FORMED), F.col("code"))).agg(F.sum("count")).collect()
-    kinds: dict[str | None, str] = {None: "malformed", **dict.fromkeys(year.reference.billable_codes, "unmapped")}
+    kinds: dict[str | None, str] = {None: "malformed", **dict.fromkeys(year.reference.code_list.billable, "unmapped")}
+    kinds |= {code: "newer" for model in year.models for code in newer_than(model, year.reference.new_codes)}
     kinds |= {code: "mapped" for model in year.models for code in model.mappings}
+    kinds |= dict.fromkeys(year.successor_codes, "successor")
     totals: Counter[str] = Counter()
     for code, count in rows:
         totals[kinds.get(code, "unknown")] += count

@@ -38,7 +38,7 @@ class Year:
 
     def rules(self, model_run: str) -> PaymentYear:
         own = self.run.settings | {"payment_year": self.payment_year, "model_run": model_run}
-        models = self.current.settings.model_dump(include={"reference", "factors"})
+        models = self.current.settings.model_dump(include={"reference", "factors", "successor_codes"})
         rules = PaymentYear(**own | models | {"model_year": self.current.model_year})
         rules.run = ModelRun.of(Settings.of(**own), rules.reference)
         return rules

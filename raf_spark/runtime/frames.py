@@ -1,6 +1,6 @@
 """Small DataFrames made on the driver."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -39,6 +39,13 @@ def lookup(like: DataFrame, rows: Iterable[Sequence[Any]], schema: str) -> DataF
 def union(frames: Iterable[DataFrame], *, padded: bool = False) -> DataFrame:
     """With `padded`, a column that a frame lacks is null there."""
     return reduce(lambda first, second: first.unionByName(second, allowMissingColumns=padded), frames)
+
+
+def with_absent(rows: DataFrame, types: Mapping[str, str]) -> DataFrame:
+    """Add as nulls those of the columns that the frame lacks."""
+    present = set(rows.columns)
+    absent = {name: F.lit(None).cast(kind) for name, kind in types.items() if name not in present}
+    return rows.withColumns(absent) if absent else rows
 
 
 def sql_list(values: Iterable[str]) -> str:

@@ -21,7 +21,16 @@ def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Dat
         "claim_type", F.when(F.col("only_raps"), RAPS)
     )
     categories = categorize(codes, people_by_model(periods, year), year.models, year.settings.mce_edits)
-    return apply_hierarchies(categories, year.models)
+    return apply_hierarchies(categories, year.models).withColumn("provisional", _is_provisional(year.models))
+
+
+def _is_provisional(models: Sequence[Model]) -> Column:
+    """Whether every code behind the category is mapped only as the code that it replaces."""
+    is_provisional = F.lit(False)
+    for model in (model for model in models if model.predecessors):
+        established = F.array_except("diagnosis_codes", F.array(*map(F.lit, model.predecessors)))
+        is_provisional |= (F.col("model") == model.name) & (F.size(established) == 0)
+    return is_provisional
 
 
 def people_by_model(periods: DataFrame, year: PaymentYear) -> DataFrame:

@@ -7,13 +7,22 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.linking import apply_links
-from raf_spark.runtime.frames import small_frame, sql_list, union
+from raf_spark.runtime.frames import small_frame, sql_list, union, with_absent
 from raf_spark.scoring.classify import feeds_model
 from raf_spark.settings import ModelRunName
 from raf_spark.warehouse.analyses import read_analysis
 from raf_spark.warehouse.runs import RunRecord, current_runs, read_runs, stamp_of
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.tables import ANALYSES, FAILED_REJECTIONS, INPUTS, LINKS, RESULTS, SCORE_HISTORY, TABLES
+from raf_spark.warehouse.tables import (
+    ADDED_FLAGS,
+    ANALYSES,
+    FAILED_REJECTIONS,
+    INPUTS,
+    LINKS,
+    RESULTS,
+    SCORE_HISTORY,
+    TABLES,
+)
 
 GATE_COLUMNS = {
     **dict.fromkeys(("gate", "table", "type", "column", "description", "level"), "string"),
@@ -42,7 +51,8 @@ def read_table(
         shares = ((run, [delivery for delivery, holder in holders.items() if holder == run.run_id]) for run in runs)
         rows = union(inputs(store, run, table).where(F.col("delivery_id").isin(own)) for run, own in shares if own)
         return rows.where(F.col("rejected_reason").isNull()).drop("delivery")
-    return union(results(store, run, table) if table in RESULTS else hcc_claims(store, run) for run in runs)
+    frames = (results(store, run, table) if table in RESULTS else hcc_claims(store, run) for run in runs)
+    return union(frames, padded=True)
 
 
 def all_runs(warehouse: Warehouse) -> list[RunRecord]:
@@ -75,7 +85,9 @@ def scores_by_period(warehouse: Warehouse, run: RunRecord) -> DataFrame:
 def results(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
     # The recorded version would do, but for Delta's forgetting old versions while other years are written.
     overwrites = [v for v, run_id in warehouse.commits(table) if run_id.startswith(run.prefix) and run_id > run.run_id]
-    return warehouse.read(table, min(overwrites) - 1 if overwrites else None).where(run.predicate)
+    rows = warehouse.read(table, min(overwrites) - 1 if overwrites else None).where(run.predicate)
+    flags = ADDED_FLAGS.get(table, ())
+    return with_absent(rows, dict.fromkeys(flags, "boolean")).fillna(False, list(flags)) if flags else rows
 
 
 def delivered(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
@@ -95,10 +107,12 @@ def inputs(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
 def hcc_claims(warehouse: Warehouse, run: RunRecord) -> DataFrame:
     """One row per member, model, HCC and diagnosis on a claim behind it."""
     hccs = results(warehouse, run, "member_hccs").select(
-        "member_id", "model", "hcc", "paid", "superseded_by", F.explode("diagnosis_codes").alias("diagnosis_code")
+        *("member_id", "model", "hcc", "paid", "superseded_by", "provisional"),
+        F.explode("diagnosis_codes").alias("diagnosis_code"),
     )
     counted = results(warehouse, run, "diagnoses").where(F.col("reason").isNull()).drop("reason")
-    return hccs.join(counted, ["member_id", "diagnosis_code"], "inner").where(feeds_model())
+    rows = hccs.join(counted, ["member_id", "diagnosis_code"], "inner").where(feeds_model())
+    return rows.select(*(name for name in rows.columns if name != "provisional"), "provisional")
 
 
 def _log(warehouse: Warehouse, table: str, runs: list[RunRecord]) -> DataFrame:

@@ -61,6 +61,8 @@ class Warehouse:
     def write(self, table: str, rows: DataFrame, run_id: str, partitions: Sequence[str] = (), **options: Any) -> None:
         """Append, or with `replaceWhere` overwrite a part, in one commit that names the run."""
         writer = rows.write.format("delta").partitionBy(*partitions).options(**options)
+        # A table that an earlier release wrote gains the columns added since.
+        writer = writer.option("mergeSchema", True)
         writer = writer.option("userMetadata", json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id}))
         # Only the first column, the member id, is worth the cost of statistics.
         writer = writer.option("delta.dataSkippingNumIndexedCols", 1) if not self.exists(table) else writer

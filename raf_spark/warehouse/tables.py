@@ -14,6 +14,8 @@ RESULTS = {
     "diagnoses": ("member_id", "claim_id", "diagnosis_code"),
     "rejected_rows": ("input", "source_file", "row_number"),
 }
+# Flags that are null, or absent, in the results of an earlier release.
+ADDED_FLAGS = {"member_hccs": ("provisional",)}
 FAILED_REJECTIONS = "failed_rejected_rows"
 SCORE_HISTORY, MODEL_HISTORY = "score_history", "model_history"
 # Each is written by a command that works on a published run.
