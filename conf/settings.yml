@@ -19,7 +19,8 @@ claims_format:
 enrollment_format:
 mbi_crosswalk: []
 taxonomy_specialties: {}
-x12_chart_review_marker:
+x12_chart_review_marker: 09*AA
+keep_other_payers: false
 
 # Rules
 provider_type_rule: true

@@ -12,6 +12,18 @@
 - description: A fair share of the period's diagnoses count (check procedure codes and bill types)
   level: warn
   kwargs: {column: counted_diagnoses_share, min_value: 0.2}
+- description: Among a thousand members or more, someone is dual (check that dual status is read)
+  level: warn
+  kwargs: {column: members_if_none_is_dual, max_value: 999}
+- description: Most members' OREC is read, and not assumed
+  level: warn
+  kwargs: {column: assumed_orec_share, max_value: 0.5}
+- description: Most months are not a new enrollee's (check that Part B's start is not the plan's)
+  level: warn
+  kwargs: {column: new_enrollee_share, max_value: 0.5}
+- description: Few original claims are superseded (check whether different claims share an id)
+  level: warn
+  kwargs: {column: superseded_originals_share, max_value: 0.1}
 - description: The diagnoses that count are not far fewer than in the last published run (--allow-shrink overrides this)
   level: fail
   kwargs: {column: counted_diagnoses_vs_last_run, min_value: 0.5}

@@ -25,6 +25,12 @@
 - description: Specialty codes with a letter are on the list (others pass, as the list dates from 2012)
   level: warn
   kwargs: {column: unlisted_specialty_lines, max_value: 0}
+- description: Claims have a diagnosis (check that every diagnosis column is read)
+  level: warn
+  kwargs: {column: lines_without_diagnosis_share, max_value: 0.2}
+- description: No file differs sharply from the others (see it with raf inspect)
+  level: warn
+  kwargs: {column: largest_file_difference, max_value: 0.5}
 - description: The claims are not far fewer than in the last published run (--allow-shrink overrides this)
   level: fail
   kwargs: {column: claim_lines_vs_last_run, min_value: 0.9}

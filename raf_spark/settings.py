@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from raf_spark.errors import InputError
 
+CHART_REVIEW_MARKER = "09*AA"
 ModelRunName = Literal["initial", "midyear", "final"]
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
 CountyCodes = Literal["ssa", "fips"]
@@ -76,7 +77,8 @@ class Settings(_Strict):
     enrollment_format: TextFormat | None = None
     mbi_crosswalk: Locations = ()
     taxonomy_specialties: dict[str, str] = {}
-    x12_chart_review_marker: str | None = None
+    x12_chart_review_marker: str | None = CHART_REVIEW_MARKER
+    keep_other_payers: bool = False
 
     provider_type_rule: bool = True
     audio_only_rule: bool = True

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import json
 from decimal import Decimal
 from pathlib import Path
 
@@ -81,8 +82,35 @@ def score_months(enrollment, claims, **settings):
     return [row.asDict() for row in months.collect()]
 
 
-def assert_months_match(months, folder):
-    expected = read_csv(ANSWERS / "pipeline" / folder / "expected.csv.gz")
+def verdicts(claims, **settings):
+    """Each member's codes, and why each does not count, or None. Of a code on several records, it gives the best
+    verdict, and a claim's before that of the void or delete which repeats it."""
+    # Only the rule on unlinked chart reviews, from 2027, looks at members.
+    rows = filtered(claims, None, raf_spark.PaymentYear(payment_year=2026, **settings)).collect()
+    found = {}
+    for row in sorted(rows, key=lambda row: (row.reason is None, row.reason not in ("void", "delete_review"))):
+        found.setdefault(row.member_id, {})[row.diagnosis_code] = row.reason
+    return found
+
+
+def statuses(enrollment, **settings):
+    """Each member's periods in 2026, by month."""
+    year = raf_spark.PaymentYear(payment_year=2026, **settings)
+    found = {}
+    for period in raf_spark.member_periods(settled(raf_spark.read_enrollment(enrollment, year)), year).collect():
+        found.setdefault(period.member_id, {}).update(dict.fromkeys(period.months or [0], period))
+    return found
+
+
+def inspected(raf, path, *flags):
+    """What `raf inspect --json` says of each kind of input."""
+    status, printed = raf("inspect", path, "--json", *flags)
+    assert status == 0, printed
+    return {found["kind"]: found for found in json.JSONDecoder().raw_decode(printed)[0]}
+
+
+def assert_months_match(months, folder, kind="pipeline"):
+    expected = read_csv(ANSWERS / kind / folder / "expected.csv.gz")
 
     def comparable(rows):
         def cell(name, value):

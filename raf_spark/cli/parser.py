@@ -33,9 +33,10 @@ FLAGS: dict[str, dict[str, Any]] = {
         name: {"choices": get_args(TextFormat), "help": "the format of text files (default: detected)"}
         for name in ("claims_format", "enrollment_format", "format")
     },
-    "kind": {"choices": ("claims", "enrollment", "beneficiaries", "diagnoses"), "help": "default: detected"},
+    "kind": {"choices": ("claims", "enrollment", "beneficiaries", "diagnoses", "rates"), "help": "default: detected"},
     "date_order": {"choices": ("month-first", "day-first"), "help": "default: as the file proves, else month first"},
     "mbi_crosswalk": _value("P", "mbi, with previous_mbi or member_id; or a CCLF9 file", action="append"),
+    "keep_other_payers": _switch("score spans whose payer_type is commercial, medicaid or self-insured"),
     "model_year": _value("Z", "score under the tables and factors of this payment year", type=int),
     "carry_forward": _switch("keep those enrolled in the period's last month enrolled through the year"),
     "append": _switch("add the inputs to what the warehouse holds"),
@@ -124,7 +125,7 @@ def build_parser() -> ArgumentParser:
 
     rules = "model_year carry_forward part_a_full_risk provider_type_rule audio_only_rule mce_edits reference"
     rules += " successor_codes county_codes"
-    reading = "claims_format enrollment_format date_order mbi_crosswalk"
+    reading = "claims_format enrollment_format date_order mbi_crosswalk keep_other_payers"
     status = "orec dual medicaid institutional low_income new_enrollee esrd_stage plan_type frailty_score"
     command(commands, "demo", "running:demo", "score a small made-up plan", "", "members warehouse")
     command(
@@ -141,7 +142,7 @@ def build_parser() -> ArgumentParser:
         "inspect:inspect",
         "show how a file will be read, and what is wrong with it",
         "",
-        f"kind format date_order payment_year json {SPARK}",
+        f"kind format date_order keep_other_payers payment_year json {SPARK}",
     )
     inspect.add_argument("file", metavar="FILE", help="a file, folder, glob or table")
     explain = command(

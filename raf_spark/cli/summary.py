@@ -1,5 +1,6 @@
 """What a published run came to."""
 
+from raf_spark.cli.facts import fact_lines
 from raf_spark.cli.text import show, table, warn
 from raf_spark.membership.periods import ASSUMPTIONS
 from raf_spark.pipeline.context import rejection_lines
@@ -26,11 +27,17 @@ def show_summary(run: RunRecord, warehouse: str) -> None:
         ),
         ("Members", f"{members['members']:,}: {scores['members_scored']:,} scored, over {scores['months']:,} months"),
         *(("", f"{count:,} not scored: {reason}") for reason, count in members["reasons"].items()),
-        *(("Assumed", f"{text}, for {members[name]:,} members") for name, text in ASSUMPTIONS.items() if members[name]),
+        *(
+            ("Assumed", f"{text}, for {members[name]:,} members")
+            for name, text in ASSUMPTIONS.items()
+            if members.get(name)
+        ),
         ("Mean score", f"Part C {format_mean(run, 'part_c')}, Part D {format_mean(run, 'part_d')}"),
         ("Gates", f"{sum(result['passed'] for result in run.gates)} of {len(run.gates)} expectations met"),
     ]
     show("", f"Published {run.payment_year} {run.model_run} to {warehouse}", *table(rows))
+    if facts := run.counts.get("facts"):
+        show("", *fact_lines(facts))
     segments = sorted(scores["segments"].items(), key=lambda item: -item[1]["months"])
     if means := [(code, n["months"], f"{n['thousandths'] / n['months'] / 1000:.3f}") for code, n in segments]:
         show("", *table(means, ("RAFT", "Months", "Mean score")))

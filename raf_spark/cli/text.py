@@ -11,14 +11,18 @@ NUMBER = re.compile(r"[-+]?\$?[\d,.]+%?|-?")
 
 
 def show(*lines: str) -> None:
-    # Ids come from users' files, and must not steer the terminal.
-    print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", "\n".join(lines)))
+    print(_harmless("\n".join(lines)))
 
 
 def warn(messages: Iterable[str]) -> None:
     sys.stdout.flush()
     for message in messages:
-        print(f"Warning: {message}", file=sys.stderr)
+        print(_harmless(f"Warning: {message}"), file=sys.stderr)
+
+
+def _harmless(text: str) -> str:
+    """Ids and column names come from users' files, and must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def show_json(value: Any) -> None:

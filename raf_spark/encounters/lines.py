@@ -3,17 +3,19 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.verdicts import Verdict
+from raf_spark.encounters.verdicts import Verdict, verdict_named
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.readers.claims import INSTITUTIONAL, PROFESSIONAL
-from raf_spark.runtime.frames import lookup
+from raf_spark.readers.claims import INSTITUTIONAL, PROFESSIONAL, REPLACEMENT, VOID
+from raf_spark.runtime.frames import lookup, with_absent
 
 AUDIO_ONLY_MODIFIERS = ("93", "FQ")
-REPLACEMENT, VOID = "7", "8"
 
 
 def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
-    """Add `own_verdict`, which leaves out the deadline and other records, `is_late` and `version`."""
+    """Add `own_verdict`, which leaves out the deadline and other records, `is_late` and `version`.
+
+    `claim_key` and `cited_key` name the claim and the one that it cites. They are the ids, unless linking gave others.
+    """
     run = year.run
     eligible = [(code, service_year, True) for service_year, codes in run.procedures.items() for code in sorted(codes)]
     lines = claims.where(F.col("rejected_reason").isNull()).withColumn("list_year", F.year("claim_end_date"))
@@ -23,8 +25,14 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
         "left",
     )
     delivery = F.col("delivery") if "delivery" in claims.columns else F.lit(0)
-    return lines.withColumns(
-        {"own_verdict": _own_verdict(year), "is_late": _is_late(year), "version": _version(delivery)}
+    return with_absent(lines, dict.fromkeys(("claim_key", "cited_key", "linked_verdict"), "string")).withColumns(
+        {
+            "own_verdict": F.least(_own_verdict(year), verdict_named("linked_verdict")),
+            "is_late": _is_late(year),
+            "version": _version(delivery),
+            "claim_key": F.coalesce("claim_key", "claim_id"),
+            "cited_key": F.coalesce("cited_key", "original_claim_id"),
+        }
     )
 
 
@@ -47,7 +55,7 @@ def _is_late(year: PaymentYear) -> Column:
 
 def _cms_verdict(year: PaymentYear) -> Column:
     """A MAO-004's or RAPS file's own word. Where we too find a record late, our rule for late records decides."""
-    named = F.expr(f"case cms_verdict {' '.join(f'when {v.name.lower()!r} then {v.value}' for v in Verdict)} end")
+    named = verdict_named("cms_verdict")
     return F.when((named == Verdict.AFTER_DEADLINE.column) & _is_late(year), Verdict.COUNTS.column).otherwise(named)
 
 

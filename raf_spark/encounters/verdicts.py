@@ -15,16 +15,17 @@ class Verdict(IntEnum):
     VOIDED = 3
     REPLACED = 4
     SUPERSEDED = 5
-    DELETE_REVIEW = 6
-    UNLINKED_REVIEW = 7
-    CLAIM_TYPE = 8
-    BILL_TYPE = 9
-    PROCEDURE = 10
-    AUDIO_ONLY = 11
-    PROVIDER_TYPE = 12
-    CMS_REFUSED = 13
-    DELETED = 14
-    COUNTS = 15
+    NOT_FINAL = 6
+    DELETE_REVIEW = 7
+    UNLINKED_REVIEW = 8
+    CLAIM_TYPE = 9
+    BILL_TYPE = 10
+    PROCEDURE = 11
+    AUDIO_ONLY = 12
+    PROVIDER_TYPE = 13
+    CMS_REFUSED = 14
+    DELETED = 15
+    COUNTS = 16
 
     @property
     def column(self) -> Column:
@@ -38,6 +39,7 @@ EXPLANATIONS = {
     "voided": "the claim was voided",
     "replaced": "the claim was replaced",
     "superseded": "a later version of the claim stands",
+    "not_final": "Medicare has not marked the claim as final",
     "delete_review": "the record is a chart review that deletes",
     "unlinked_review": "the chart review cites no claim",
     "claim_type": "the claim is neither professional nor institutional",
@@ -48,6 +50,10 @@ EXPLANATIONS = {
     "cms_refused": "CMS refused the record",
     "deleted": "deleted by a chart review",
 }
+
+
+def verdict_named(column: str) -> Column:
+    return F.expr(f"case {column} {' '.join(f'when {v.name.lower()!r} then {v.value}' for v in Verdict)} end")
 
 
 def reason_of(verdict: Column) -> Column:

@@ -6,14 +6,15 @@ Few claims need this, so they are picked out first and the rest are never shuffl
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from raf_spark.encounters.deletes import apply_deletes
 from raf_spark.encounters.late import keep_earlier_codes
-from raf_spark.encounters.lines import REPLACEMENT, VOID
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.readers.claims import REPLACEMENT, VOID
 from raf_spark.runtime.frames import Keep
 
 # Providers and sources reuse one another's claim ids, so an id means something only within its member.
-CLAIM, TARGET = ["member_id", "claim_id"], ["member_id", "target"]
+CLAIM, TARGET = ["member_id", "claim_key"], ["member_id", "target"]
 RECORD = [*CLAIM, "version"]
 
 
@@ -24,7 +25,7 @@ def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, keep:
     records = _records(visible.join(keys, F.xxhash64(*CLAIM) == keys["key"], "left_semi"))
     if year.run.refuses_unlinked_reviews:
         records = _refuse_unlinked_reviews(records, periods)
-    records = _apply_deletes(_settle_versions(keep(records, "claim_versions")))
+    records = apply_deletes(_settle_versions(keep(records, "claim_versions")))
     if year.run.is_final and year.run.deadline:
         records = keep_earlier_codes(keep(records, "settled_versions"))
     else:
@@ -35,7 +36,7 @@ def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, keep:
 
 
 def _is_unlinked_review() -> Column:
-    return (F.col("chart_review") == "add") & F.col("original_claim_id").isNull() & F.col("cms_verdict").isNull()
+    return (F.col("chart_review") == "add") & F.col("cited_key").isNull() & F.col("cms_verdict").isNull()
 
 
 def _entangled_keys(lines: DataFrame, year: PaymentYear) -> DataFrame:
@@ -43,7 +44,7 @@ def _entangled_keys(lines: DataFrame, year: PaymentYear) -> DataFrame:
     cites = F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
     cites |= F.lit(year.run.refuses_unlinked_reviews) & _is_unlinked_review()
     cited = lines.where(cites).select(
-        F.explode(F.array(F.xxhash64(*CLAIM), F.xxhash64("member_id", "original_claim_id"))).alias("key")
+        F.explode(F.array(F.xxhash64(*CLAIM), F.xxhash64("member_id", "cited_key"))).alias("key")
     )
     header = F.xxhash64("version", "claim_end_date", "diagnosis_codes")
     by_claim = lines.groupBy(F.xxhash64(*CLAIM).alias("key")).agg((F.min(header) != F.max(header)).alias("differs"))
@@ -54,7 +55,7 @@ def _records(lines: DataFrame) -> DataFrame:
     return lines.groupBy(*RECORD, "is_late").agg(
         *(
             F.max(name).alias(name)
-            for name in ("own_verdict", "claim_frequency_code", "original_claim_id", "chart_review", "cms_verdict")
+            for name in ("own_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
         ),
         F.array_distinct(F.flatten(F.collect_set("diagnosis_codes"))).alias("codes"),
     )
@@ -70,7 +71,7 @@ def _refuse_unlinked_reviews(records: DataFrame, periods: DataFrame) -> DataFram
 def _settle_versions(records: DataFrame) -> DataFrame:
     """Add `fate` to each version that does not stand, and `parent`: the version that this one follows."""
     frequency = F.col("claim_frequency_code")
-    target = F.when(frequency.isin(REPLACEMENT, VOID), F.coalesce("original_claim_id", "claim_id"))
+    target = F.when(frequency.isin(REPLACEMENT, VOID), F.coalesce("cited_key", "claim_key"))
     by_version = Window.partitionBy(CLAIM).orderBy("version")
     records = records.withColumns(
         {
@@ -80,7 +81,7 @@ def _settle_versions(records: DataFrame) -> DataFrame:
         }
     )
     # The low bits of a version hold what only orders versions of one claim id.
-    rank = F.struct(F.shiftright("version", 21).alias("submitted"), "claim_id", (frequency == VOID).alias("voids"))
+    rank = F.struct(F.shiftright("version", 21).alias("submitted"), "claim_key", (frequency == VOID).alias("voids"))
     winners = records.where(F.col("target").isNotNull()).groupBy(TARGET).agg(F.max(rank).alias("winner"))
     lasts = records.groupBy(CLAIM).agg(F.max("version")).toDF(*TARGET, "cited_version")
     records = (
@@ -90,31 +91,21 @@ def _settle_versions(records: DataFrame) -> DataFrame:
     )
     fate = (
         F.when(
-            F.col("successor.claim_id") != F.col("claim_id"),
+            F.col("successor.claim_key") != F.col("claim_key"),
             F.when(F.col("successor.voids"), Verdict.VOIDED.column).otherwise(Verdict.REPLACED.column),
         )
         .when((F.col("version") < F.col("last_version")) & F.col("successor.voids"), Verdict.VOIDED.column)
         .when(F.col("version") < F.col("last_version"), Verdict.SUPERSEDED.column)
-        .when(F.col("rival.claim_id") != F.col("claim_id"), Verdict.SUPERSEDED.column)
+        .when(F.col("rival.claim_key") != F.col("claim_key"), Verdict.SUPERSEDED.column)
     )
-    cited = F.when(F.col("target") != F.col("claim_id"), _name("target", "cited_version"))
+    cited = F.when(F.col("target") != F.col("claim_key"), _name("target", "cited_version"))
     return records.select(
-        *(*RECORD, "is_late", "own_verdict", "claim_frequency_code", "original_claim_id", "chart_review", "codes"),
+        *(*RECORD, "is_late", "own_verdict", "claim_frequency_code", "cited_key", "chart_review", "codes"),
         fate.alias("fate"),
-        _name("claim_id", "version").alias("name"),
-        F.coalesce(_name("claim_id", "previous_version"), cited).alias("parent"),
+        _name("claim_key", "version").alias("name"),
+        F.coalesce(_name("claim_key", "previous_version"), cited).alias("parent"),
     )
 
 
-def _name(claim_id: str, version: str) -> Column:
-    return F.concat(F.col(version).cast("string"), F.lit(" "), F.col(claim_id))
-
-
-def _apply_deletes(records: DataFrame) -> DataFrame:
-    stands = F.col("fate").isNull() & ~F.col("claim_frequency_code").eqNullSafe(VOID)
-    deletes = (
-        records.where((F.col("chart_review") == "delete") & stands)
-        .groupBy("member_id", F.col("original_claim_id").alias("claim_id"))
-        .agg(F.flatten(F.collect_set("codes")).alias("deleted_codes"))
-    )
-    return records.join(deletes, CLAIM, "left")
+def _name(claim_key: str, version: str) -> Column:
+    return F.concat(F.col(version).cast("string"), F.lit(" "), F.col(claim_key))

@@ -3,28 +3,40 @@
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
+from raf_spark.membership.entitlement import with_entitlement
 from raf_spark.membership.months import ALL_MONTHS, as_numbers, month_number, months_from, without
 from raf_spark.models.calculator import OLDEST
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, DISABILITY, OLD_AGE
+from raf_spark.readers.enrollment import ADDED, ESRD_STATUSES
 from raf_spark.readers.source import ORIGIN
+from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.frames import with_absent
 
 FULL_DUAL, PARTIAL_DUAL = ("02", "04", "08", "10"), ("01", "03", "05", "06")
 OREC_BY_MEDICARE_STATUS = {"10": 0, "11": 0, "20": 1, "31": 2, "21": 3}
-ESRD_MEDICARE_STATUSES = ("11", "21", "31")
 PERSONAL = ("birth_date", "sex", "death_date", "orec", "part_a_start_date", "part_b_start_date")
-COVERAGE = ("plan_type", "contract_id", "plan_id", "county_code", "hospice_flag", "msp_flag", "frailty_score")
+COVERAGE = (
+    *("plan_type", "contract_id", "plan_id", "county_code"),
+    *("hospice_flag", "msp_flag", "frailty_score", "msp_factor"),
+)
+# What a span that is set aside must not pass on to the member's others.
+MEDICARES_OWN = ("orec", "part_a_start_date", "part_b_start_date", "medicare_status_code")
+NOT_CONTENT = (*ORIGIN, "delivery", "delivery_id", "source_format", "warning", "states_dual", "states_institutional")
+NO_MEDICARE_SPAN = "has no Medicare span"
 ASSUMPTIONS = {
     "assumed_orec": "OREC from Medicare status or age",
     "assumed_part_b_start": "Part B start from enrollment status or age",
-    "assumed_dialysis": "dialysis from Medicare status",
+    "assumed_dialysis": "dialysis from Medicare status or esrd_status",
     "assumed_low_income": "low-income subsidy from dual status",
+    "assumed_non_dual": "non-dual for want of a dual code, although on Medicaid",
 }
 
 
 def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
     """One row per member and period, with `months` as numbers. A member with no month has one row, with none."""
-    spans = _share_months(enrollment.where(F.col("rejected_reason").isNull()), year)
+    spans = with_absent(enrollment.where(F.col("rejected_reason").isNull()), ADDED)
+    spans = with_entitlement(_share_months(spans, year), year.run)
     spans = spans.withColumn("age", age_on_february_first(F.col("birth_date"), year.settings.year))
     from_status = F.coalesce(*(F.when(F.col("known_status") == c, o) for c, o in OREC_BY_MEDICARE_STATUS.items()))
     from_age = F.when(F.col("age") < AGED, DISABILITY).when(F.col("age") >= AGED, OLD_AGE)
@@ -41,9 +53,10 @@ def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
         F.coalesce("low_income_subsidy_flag", F.col("dual") != "none").alias("low_income"),
         F.coalesce("cms_status.new_enrollee", _is_new_enrollee(year)).alias("new_enrollee"),
         *("esrd_stage", *COVERAGE, "plan_switcher_flag", "assumed_orec"),
-        (F.col("part_b_start_date").isNull() & F.col("cms_status").isNull()).alias("assumed_part_b_start"),
+        _has_no_part_b_start().alias("assumed_part_b_start"),
         _has_undated_esrd().alias("assumed_dialysis"),
         F.col("low_income_subsidy_flag").isNull().alias("assumed_low_income"),
+        (holds(F.col("medicaid_flag")) & F.col("dual_status_code").isNull()).alias("assumed_non_dual"),
         _reason(year.settings.year).alias("reason"),
     )
 
@@ -55,6 +68,8 @@ def age_on_february_first(birth_date: Column, year: int) -> Column:
 
 def _share_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
     """Give each month to one span, and each span the member's latest known personal facts."""
+    is_used = F.col("set_aside_reason").isNull()
+    spans = spans.withColumns({name: F.when(is_used, F.col(name)) for name in MEDICARES_OWN})
     latest_first = _latest_first(spans)
     earlier = latest_first.rowsBetween(Window.unboundedPreceding, -1)
     everywhere = latest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
@@ -64,7 +79,7 @@ def _share_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
         anchor = month_number(F.lit(year.run.last_day), payment_year)
         last = F.when((first > anchor) | (last < anchor), last)
     by_code = F.when(dual.isin(*FULL_DUAL), "full").when(dual.isin(*PARTIAL_DUAL), "partial").otherwise("none")
-    touched = without(months_from(first), months_from(last + 1))
+    touched = F.when(is_used, without(months_from(first), months_from(last + 1))).otherwise(0)
     spans = spans.withColumns(
         {
             **{name: F.first(name, ignorenulls=True).over(everywhere) for name in PERSONAL},
@@ -79,7 +94,8 @@ def _share_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
     own = without(F.col("touched"), F.col("taken").bitwiseOR(after_death))
     spans = spans.withColumn("span_months", F.when(F.col("cms_status.withdrawn"), 0).otherwise(own))
     member = Window.partitionBy("member_id")
-    is_dual = ((F.col("dual") != "none") | F.col("cms_status.medicaid").eqNullSafe(True)) & (F.col("span_months") != 0)
+    has_medicaid = (F.col("dual") != "none") | holds(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
+    is_dual = has_medicaid & (F.col("span_months") != 0)
     return spans.withColumns(
         {"medicaid": F.max(is_dual).over(member), "member_months": F.bit_or("span_months").over(member)}
     )
@@ -88,14 +104,21 @@ def _share_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
 def _latest_first(spans: DataFrame) -> WindowSpec:
     # Spans with equal dates go by MMR month and delivery, then by their content: row order changes nothing.
     delivery = [F.col("delivery").desc()] if "delivery" in spans.columns else []
-    content = F.xxhash64(*(name for name in spans.columns if name not in (*ORIGIN, "delivery", "delivery_id")))
+    content = F.xxhash64(*(name for name in spans.columns if name not in NOT_CONTENT))
     dates = [F.col("enrollment_start_date").desc(), F.col("enrollment_end_date").desc_nulls_first()]
-    return Window.partitionBy("member_id").orderBy(*dates, F.col("cms_status.reported").desc(), *delivery, content)
+    used_first = F.col("set_aside_reason").isNotNull()
+    return Window.partitionBy("member_id").orderBy(
+        used_first, *dates, F.col("cms_status.reported").desc(), *delivery, content
+    )
 
 
 def _has_undated_esrd() -> Column:
     has_no_dates = F.col("dialysis_start_date").isNull() & F.col("transplant_date").isNull()
-    return has_no_dates & F.coalesce(F.col("medicare_status_code").isin(*ESRD_MEDICARE_STATUSES), F.lit(False))
+    return has_no_dates & holds(F.col("medicare_status_code").isin(*ESRD_STATUSES) | F.col("esrd_flag"))
+
+
+def _has_no_part_b_start() -> Column:
+    return F.col("part_b_start_date").isNull() & F.col("lacks_part_b").isNull() & F.col("cms_status").isNull()
 
 
 def _esrd_stages(year: int) -> Column:
@@ -125,11 +148,12 @@ def _is_new_enrollee(year: PaymentYear) -> Column:
     aged_in = F.add_months(F.trunc("birth_date", "month"), AGED * 12)
     is_new = F.coalesce(
         F.col("part_b_start_date") > first_day,
+        F.col("lacks_part_b"),
         F.col("enrollment_status") == "New",
         (F.col("orec") == OLD_AGE) & (aged_in > first_day),
         F.lit(False),
     )
-    has_part_a = F.coalesce(F.col("part_a_start_date") <= first_day, F.lit(False))
+    has_part_a = F.coalesce(F.col("part_a_start_date") <= first_day, ~F.col("lacks_part_a"), F.lit(False))
     return is_new & ~has_part_a if year.settings.part_a_full_risk else is_new
 
 
@@ -137,6 +161,7 @@ def _reason(year: int) -> Column:
     has_no_month = F.col("member_months") == 0
     return (
         F.when(has_no_month & (F.year("death_date") < year), f"died before {year}")
+        .when(has_no_month & F.col("set_aside_reason").isNotNull(), NO_MEDICARE_SPAN)
         .when(has_no_month, f"not enrolled in {year}")
         .when(F.col("birth_date").isNull(), "birth_date is missing or is not a date")
         .when(~F.col("age").between(0, OLDEST), f"birth_date gives an age outside 0 to {OLDEST} on 1 February")

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from raf_spark.errors import GateError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.quality.gates import Measures, describe, run_gate
-from raf_spark.quality.suites import GATES, load_suite
+from raf_spark.quality.suites import GATES, MEASURES, load_suite
 from raf_spark.readers.source import plain_path
 from raf_spark.runtime.progress import Progress
 from raf_spark.warehouse.analyses import labelled
@@ -56,16 +56,24 @@ class Run:
         self.record.seconds["gates"] = round(self.record.seconds.get("gates", 0) + time.monotonic() - started, 2)
 
     def gate(
-        self, gate: str, measure: Callable[[Counts, Counts | None], Measures], tables: Mapping[str, DataFrame]
+        self,
+        gate: str,
+        measure: Callable[[Counts, Counts | None], Measures],
+        tables: Mapping[str, DataFrame],
+        remarks: Mapping[str, str] | None = None,
     ) -> None:
+        """`remarks` say more of a measure, in its finding."""
         last = self.last.counts if self.last and not (self.settings.allow_shrink or self.settings.append) else None
         results = run_gate(gate, self._suites[gate], measure(self.counts, last), tables)
+        for result in results:
+            if result["table"] == MEASURES and (remark := (remarks or {}).get(result["column"])):
+                result["finding"] += f": {remark}"
         self.record.gates = [result for result in self.record.gates if result["gate"] != gate] + results
         if failed := [describe(result) for result in results if not result["passed"] and result["level"] == "fail"]:
             lines = [f"The {gate} gate failed, and nothing was published.", *(f"  Expected: {text}" for text in failed)]
             if gate == "ingest" and (rejected := rejection_lines(self.counts)):
                 lines += [*(f"  {line}" for line in rejected), "  `raf export failed_rejected_rows` lists those rows."]
-            raise GateError("\n".join(lines))
+            raise GateError("\n".join([*lines, *(f"  Warning: {warning}" for warning in self.record.warnings)]))
 
 
 def rejection_lines(counts: Counts, most: int = 5) -> list[str]:

@@ -5,7 +5,7 @@ from raf_spark.errors import InputError
 from raf_spark.membership.members import list_members
 from raf_spark.membership.periods import member_periods
 from raf_spark.pipeline.context import Run
-from raf_spark.quality.counts import count_members, count_scores, count_verdicts
+from raf_spark.quality.counts import count_members, count_scores, count_statuses, count_verdicts
 from raf_spark.quality.measures import filter_measures, publish_measures
 from raf_spark.runtime.parallel import together
 from raf_spark.scoring.classify import classify
@@ -23,7 +23,7 @@ def filter_stage(run: Run) -> None:
     diagnoses = keep(claim_diagnoses(lines, run.year), "diagnoses")
     with run.checking():
         run.counts["verdicts"], run.counts["members"] = together(
-            lambda: count_verdicts(lines, diagnoses), lambda: count_members(members)
+            lambda: count_verdicts(lines, diagnoses), lambda: count_members(members) | count_statuses(periods)
         )
         # Where there are earlier results, the gate says how much would be lost.
         if not run.counts["members"]["months"] and (
@@ -66,6 +66,8 @@ def score_stage(run: Run) -> None:
 def _why_nobody(run: Run) -> str:
     service_years, ends = run.counts["claims"]["years"], run.counts["enrollment"]["years"]
     message = f"Nobody can be scored: no member is enrolled in any month of {run.settings.year}."
+    if run.counts["enrollment"]["set_aside"] and not ends:
+        return f"{message} None of the spans is Medicare's. --keep-other-payers scores those of other payers."
     if ends and "open" not in ends:
         message += f" The enrollment ends in {max(ends)}."
     fitting = int(max(service_years, key=service_years.get)) + 1 if service_years else run.settings.year

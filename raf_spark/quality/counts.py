@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import date
 from typing import Any
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import has_unlisted_specialty
@@ -13,13 +13,19 @@ from raf_spark.membership.members import UNMATCHED
 from raf_spark.membership.periods import ASSUMPTIONS
 from raf_spark.models.codes import newer_than
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.quality.files import oddest_file
 from raf_spark.readers.canonical import readable
+from raf_spark.readers.claims import REPLACEMENT, VOID
+from raf_spark.readers.columns import CLAIMS, ENROLLMENT
+from raf_spark.readers.tally import Tally, listed, tally
+from raf_spark.runtime.expressions import holds
 
 Counts = dict[str, Any]
+CLAIM_TESTS = ("in_period", "odd_dates", "new_specialty")
 WELL_FORMED = r"^[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}$"
 
 
-def count_claims(claims: DataFrame, delivery_id: str, year: PaymentYear) -> Counts:
+def tally_claims(claims: DataFrame, delivery_id: str, year: PaymentYear) -> Tally:
     end, run = F.col("claim_end_date"), year.run
     is_odd = (end < F.col("claim_start_date")) | (end > F.lit(date(year.settings.year + 5, 12, 31)))
     is_new_specialty = has_unlisted_specialty(year) & F.col("provider_specialty_code").rlike("[A-Z]")
@@ -28,11 +34,25 @@ def count_claims(claims: DataFrame, delivery_id: str, year: PaymentYear) -> Coun
         "odd_dates": is_odd,
         "new_specialty": is_new_specialty,
     }
-    return _count_rows(claims, delivery_id, F.year(end), tests)
+    return tally(claims, CLAIMS, F.year(end), tests, F.col("delivery_id") == delivery_id)
 
 
-def count_enrollment(enrollment: DataFrame, delivery_id: str) -> Counts:
-    return _count_rows(enrollment, delivery_id, F.year("enrollment_end_date"), {})
+def tally_enrollment(enrollment: DataFrame, delivery_id: str) -> Tally:
+    return tally(enrollment, ENROLLMENT, F.year("enrollment_end_date"), {}, F.col("delivery_id") == delivery_id)
+
+
+def row_counts(input_name: str, counted: Tally) -> Counts:
+    """`read` and `rejected` cover every delivery that the run sees; `new_read` and `new_rejected` its own."""
+    totals, own = counted.totals, CLAIM_TESTS if input_name == CLAIMS.name else ()
+    return {
+        **{name: totals[name] for name in ("read", "rejected", *own)},
+        **{f"new_{name}": counted.new[name] for name in ("read", "rejected")},
+        "set_aside": counted.set_aside.total(),
+        "years": dict(counted.years),
+        "rejections": listed(counted.new_rejections),
+        "warnings": listed(counted.warnings),
+        "oddest_file": oddest_file(input_name, counted.by_file),
+    }
 
 
 def count_codes(claims: DataFrame, year: PaymentYear) -> Counts:
@@ -52,14 +72,25 @@ def count_codes(claims: DataFrame, year: PaymentYear) -> Counts:
 
 
 def count_verdicts(lines: DataFrame, diagnoses: DataFrame) -> Counts:
-    by_line = {Verdict(verdict).name.lower(): n for verdict, n in lines.groupBy("verdict").count().collect()}
+    is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
+    groups = lines.groupBy("verdict").agg(F.count("*"), F.count_if(is_original)).collect()
+    by_line = {Verdict(verdict).name.lower(): count for verdict, count, _ in groups}
+    originals = {Verdict(verdict).name.lower(): count for verdict, _, count in groups}
     by_diagnosis = {reason or "counts": n for reason, n in diagnoses.groupBy("reason").count().collect()}
-    return {"lines": by_line, "diagnoses": by_diagnosis}
+    return {"lines": by_line, "original_lines": originals, "diagnoses": by_diagnosis}
+
+
+def count_statuses(periods: DataFrame) -> Counts:
+    months = F.size("months")
+    tests = {"dual_months": F.col("dual") != "none", "new_enrollee_months": F.col("new_enrollee")}
+    totals = periods.agg(*(F.sum(F.when(test, months)).alias(name) for name, test in tests.items())).collect()[0]
+    return {name: totals[name] or 0 for name in tests}
 
 
 def count_members(members: DataFrame) -> Counts:
     sums = {"members": F.lit(1), "months": F.col("months"), "on_claims": F.col("claim_lines") > 0}
     sums |= {"without_months": (F.col("months") == 0) & F.col("reason").isNotNull()}
+    sums |= {"with_months": F.col("months") > 0}
     sums |= {name: F.col(name) for name in ASSUMPTIONS}
     rows = members.groupBy("reason").agg(*(F.sum(v.cast("long")).alias(name) for name, v in sums.items())).collect()
     reasons = {row["reason"]: row["members"] for row in rows if row["reason"]}
@@ -98,36 +129,6 @@ def count_scores(period_scores: DataFrame) -> Counts:
         "reasons": dict(reasons),
         "segments": {code: dict(sums) for code, sums in segments.items()},
     }
-
-
-def _count_rows(rows: DataFrame, delivery_id: str, year: Column, tests: dict[str, Column]) -> Counts:
-    """`read` and `rejected` cover every delivery that the run sees; `new_read` and `new_rejected` its own."""
-    reason = F.col("rejected_reason")
-    keys = [
-        (F.col("delivery_id") == delivery_id).alias("is_new"),
-        F.when(reason.isNotNull(), F.col("source_file")).alias("file"),
-        reason,
-        year.alias("year"),
-    ]
-    groups = (
-        rows.groupBy(keys)
-        .agg(F.count("*").alias("rows"), *(F.count_if(t).alias(name) for name, t in tests.items()))
-        .collect()
-    )
-    totals: Counter[str] = Counter(dict.fromkeys(("read", "rejected", "new_read", "new_rejected", *tests), 0))
-    rejections: Counter[tuple[str, str]] = Counter()
-    years: Counter[str] = Counter()
-    for group in groups:
-        count, is_rejected = group["rows"], group["rejected_reason"] is not None
-        totals.update(read=count, rejected=count * is_rejected)
-        totals.update(new_read=count * group["is_new"], new_rejected=count * (group["is_new"] and is_rejected))
-        if not is_rejected:
-            totals.update({name: group[name] for name in tests})
-            years[str(group["year"] or "open")] += count
-        elif group["is_new"]:
-            rejections[group["file"], group["rejected_reason"]] += count
-    listed = [{"file": file, "reason": why, "rows": count} for (file, why), count in rejections.most_common()]
-    return {**totals, "years": dict(years), "rejections": listed}
 
 
 def _zeros_differ(members: DataFrame) -> int:

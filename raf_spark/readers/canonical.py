@@ -7,20 +7,22 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.readers.claim_headers import fill_headers, uneven_claims
 from raf_spark.readers.claims import canonical_claims
 from raf_spark.readers.cleaning import OTHER_DATE_ORDER, Cleaner
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.readers.enrollment import canonical_enrollment
 from raf_spark.readers.files.delimited import SWALLOWED_ROWS
 from raf_spark.readers.files.lines import refuse_first_problem
+from raf_spark.readers.files.text import LONG_LINE
 from raf_spark.readers.files.typed import read_frame
 from raf_spark.readers.inputs import Opened, open_input
-from raf_spark.readers.linking import apply_links, find_links
-from raf_spark.readers.source import PROBLEM, Source, numbered, plain_path
-from raf_spark.runtime.frames import recompute, small_frame, union
+from raf_spark.readers.linking import LINKED_CLAIMS, LINKED_SPANS, find_links, link_claims, link_spans
+from raf_spark.readers.source import PROBLEM, TABLE, Source, numbered, plain_path
+from raf_spark.runtime.frames import Keep, checkpoint, small_frame, union, with_absent
 from raf_spark.settings import Settings
 
-CLEANERS: dict[InputKind, Callable[[Source, int], DataFrame]] = {
+CLEANERS: dict[InputKind, Callable[[Source, Settings], DataFrame]] = {
     CLAIMS: canonical_claims,
     ENROLLMENT: canonical_enrollment,
 }
@@ -36,18 +38,44 @@ def read_enrollment(source: DataFrame | str, year: PaymentYear) -> DataFrame:
     return _read(source, ENROLLMENT, year.settings)
 
 
-def canonical(sources: Sequence[Source], kind: InputKind, payment_year: int) -> DataFrame:
-    return union(CLEANERS[kind](source, payment_year) for source in sources)
+def canonical(sources: Sequence[Source], kind: InputKind, settings: Settings) -> DataFrame:
+    return union((CLEANERS[kind](source, settings) for source in sources), padded=True)
+
+
+def with_headers_filled(
+    claims: DataFrame, sources: Sequence[Source], settings: Settings, keep: Keep
+) -> DataFrame | None:
+    """The sources' canonical `claims` again, with blank header values filled in; or None if no claim needs that."""
+    if all(source.format != TABLE for source in sources):
+        return None
+    uneven = keep(uneven_claims(claims), "uneven_claims")
+    if uneven.isEmpty():
+        return None
+    return canonical([fill_headers(source, uneven) for source in sources], CLAIMS, settings)
+
+
+def complete(sources: Sequence[Source], kind: InputKind, settings: Settings) -> DataFrame:
+    """The canonical rows, for work that stores nothing."""
+    rows = canonical(sources, kind, settings)
+    if kind != CLAIMS:
+        return rows
+    filled = with_headers_filled(rows, sources, settings, checkpoint)
+    return rows if filled is None else filled
 
 
 def readable(rows: DataFrame) -> DataFrame:
     return rows.where(F.col("rejected_reason").isNull())
 
 
+def used_spans(enrollment: DataFrame) -> DataFrame:
+    is_used = F.col("rejected_reason").isNull() & F.col("set_aside_reason").isNull()
+    return with_absent(enrollment, {"set_aside_reason": "string"}).where(is_used)
+
+
 def refuse_misread(file: str, reason: str | None, settings: Settings) -> None:
     """Stop where one rejected row shows that other rows of its file were misread."""
     is_mixed = settings.date_order is None and (reason or "").endswith(OTHER_DATE_ORDER)
-    if is_mixed or reason == SWALLOWED_ROWS:
+    if is_mixed or reason in (SWALLOWED_ROWS, LONG_LINE):
         raise InputError(f"{plain_path(file)}: {reason}.")
 
 
@@ -96,27 +124,34 @@ def read_linked(
         kind: open_input(spark, places, kind, settings)
         for kind, places in zip(CLEANERS, (claims, enrollment), strict=True)
     }
-    frames = [
-        canonical(found.sources or [_nothing(spark, kind, settings)], kind, settings.year)
+    lines, spans = (
+        complete(found.sources, kind, settings) if found.sources else _nothing(spark, kind, settings)
         for kind, found in opened.items()
-    ]
+    )
     everything = [*opened.values(), read_crosswalk(spark, settings)]
     if not any(found.needs_linking for found in everything):
-        return frames
+        return [lines, spans]
     aliases = [pairs for found in everything for pairs in found.aliases]
-    links = find_links(frames[0], frames[1], union(aliases) if aliases else None, recompute)
-    return [apply_links(rows, links) for rows in frames]
+    # Linking names these frames many times over, and planning each again would take minutes.
+    lines, spans = checkpoint(lines, "claims"), checkpoint(spans, "enrollment")
+    links = find_links(lines, spans, union(aliases) if aliases else None, opened[CLAIMS].formats, checkpoint)
+    links = checkpoint(links, "links")
+    return [link_claims(lines, links), link_spans(spans, links, opened[ENROLLMENT].formats)]
 
 
-def _nothing(spark: SparkSession, kind: InputKind, settings: Settings) -> Source:
+def _nothing(spark: SparkSession, kind: InputKind, settings: Settings) -> DataFrame:
     schema = ", ".join(f"{group[0]} string" for group in kind.required)
-    return read_frame(small_frame(spark, [], schema), kind.name, kind, settings)
+    return canonical([read_frame(small_frame(spark, [], schema), kind.name, kind, settings)], kind, settings)
 
 
 def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataFrame:
+    """The columns are the same whatever the format, so that a caller can put several inputs together."""
     if hasattr(source, "sparkSession"):
         assert not isinstance(source, str)
-        return canonical([read_frame(source, f"The {kind.name} DataFrame", kind, settings)], kind, settings.year)
-    if kind == CLAIMS:
-        return read_linked(SparkSession.active(), [str(source)], [], settings)[0]
-    return read_linked(SparkSession.active(), [], [str(source)], settings)[1]
+        rows = complete([read_frame(source, f"The {kind.name} DataFrame", kind, settings)], kind, settings)
+    elif kind == CLAIMS:
+        rows = read_linked(SparkSession.active(), [str(source)], [], settings)[0]
+    else:
+        rows = read_linked(SparkSession.active(), [], [str(source)], settings)[1]
+    last = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
+    return with_absent(rows, last).select(*(name for name in rows.columns if name not in last), *last)

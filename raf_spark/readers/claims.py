@@ -1,13 +1,17 @@
 """The canonical claims frame: one row per claim line."""
 
+from dataclasses import replace
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
-from raf_spark.readers.cleaning import BLANKS, Cleaner
+from raf_spark.readers.cleaning import BLANKS, Cleaner, narrowed
 from raf_spark.readers.columns import DIAGNOSES, MODIFIERS
 from raf_spark.readers.source import Source
+from raf_spark.readers.specialties import with_specialties
 from raf_spark.runtime.frames import sql_list
+from raf_spark.settings import Settings
 
 PROFESSIONAL, INSTITUTIONAL = "professional", "institutional"
 CLAIM_TYPES = {
@@ -16,11 +20,32 @@ CLAIM_TYPES = {
     **dict.fromkeys(("UNDETERMINED", "OTHER", "DME", "DENTAL", "VISION", "PHARMACY"), "other"),
     "RAPS": RAPS,
 }
+ORIGINAL, REPLACEMENT, VOID = "1", "7", "8"
 EARLIEST = "1900-01-01"
+IDENTIFIERS = "array<struct<system: string, value: string>>"
+# What a format tells the rules that link its claims. Only its own rows have these.
+LINK_FACTS = {
+    # What tells apart the records that share a claim id.
+    "claim_variant": "string",
+    "billing_provider": "string",
+    "paid_amount": "decimal(17,2)",
+    "resource_status": "string",
+    "updated_at": "timestamp",
+    "identifiers": IDENTIFIERS,
+    "cites": IDENTIFIERS,
+}
+
+SEPARATORS = r"[\s;|~^\[\]\"']+"
+CODE = r"[A-Z]\d[A-Z\d]{1,5}"
+CLEAN_CODES = r"^(?:[A-Z\d]{0,7}+(?:,++|$))*+$"
+TWO_CODES_IN_ONE = rf"{CODE}[^A-Z\d,]+[A-Z]\d[A-Z\d]|(?:^|,)(?=[A-Z\d]{{8}}){CODE}[A-Z]\d\d"
+CODE_WITH_OTHER_TEXT = rf"{CODE}[^A-Z\d,]|[^A-Z\d,]{CODE}"
+CODE_ALONE = rf"(?:^|,){CODE}(?:,|$)"
+UNSPLIT_CODES = "the diagnosis codes could not be split: put only a space, comma, semicolon or pipe between codes"
 
 
-def canonical_claims(source: Source, payment_year: int) -> DataFrame:
-    cells, last_year = Cleaner(source), payment_year + 20
+def canonical_claims(source: Source, settings: Settings) -> DataFrame:
+    cells, last_year = Cleaner(replace(source, rows=with_specialties(source, settings))), settings.year + 20
     ids = {name: cells.identifier(name, required=True) for name in ("member_id", "claim_id")}
     claim_type = cells.choice("claim_type", CLAIM_TYPES, "professional, institutional or other")
     cells.reject(claim_type.isNull(), "claim_type is blank: use professional, institutional or other")
@@ -33,11 +58,10 @@ def canonical_claims(source: Source, payment_year: int) -> DataFrame:
     from_bill_type = F.when((claim_type == INSTITUTIONAL) & bill_type.like("___"), F.substring(bill_type, 3, 1))
     frequency = cells.code("claim_frequency_code")
     cells.reject(~frequency.like("_") & ~frequency.like("0_"), "claim_frequency_code is not understood: use 1, 7 or 8")
-    line_number = F.expr("try_cast(try_cast(claim_line_number as double) as int)")
     modifiers = F.concat_ws(" ", *(cells.text(name) for name in MODIFIERS if cells.has(name)), F.lit(None))
     columns = {
         **ids,
-        "claim_line_number": line_number if cells.has("claim_line_number") else F.lit(None).cast("int"),
+        "claim_line_number": _line_number(cells),
         "claim_type": claim_type,
         "claim_start_date": start,
         "claim_end_date": end,
@@ -55,12 +79,28 @@ def canonical_claims(source: Source, payment_year: int) -> DataFrame:
         "fee_for_service_flag": F.coalesce(cells.flag("fee_for_service_flag"), F.lit(False)),
         "claim_family": cells.cell("claim_family"),
         "cms_verdict": cells.cell("cms_verdict"),
+        **{name: F.col(name).cast(kind) for name, kind in LINK_FACTS.items() if cells.has(name)},
     }
-    return cells.finish(columns, ("member_id", "claim_id"))
+    return cells.finish(columns | {"source_format": F.lit(source.format), "warning": cells.warnings()}, tuple(ids))
+
+
+def _line_number(cells: Cleaner) -> Column:
+    """No score rests on it, so one that cannot be read does not cost the line its diagnoses."""
+    if not cells.has("claim_line_number"):
+        return F.lit(None).cast("int")
+    code = cells.code("claim_line_number")
+    number = F.expr("try_cast(claim_line_number_value as int)")
+    cells.warn(code.isNotNull() & number.isNull(), "claim_line_number is not a whole number, and was left blank")
+    return number
 
 
 def _diagnosis_codes(cells: Cleaner) -> Column:
     # Joined first, so that the cleaning runs once and not 25 times.
-    joined = f"concat_ws(',', {', '.join(cells.cell_sql(name) for name in DIAGNOSES if cells.has(name))})"
-    codes = F.split(F.regexp_replace(F.expr(f"replace(upper({joined}), '.')"), r"[\s\u00a0;|~^\[\]\"']+", ","), ",")
-    return F.array_except(codes, F.expr(f"array({sql_list(sorted({blank.upper() for blank in BLANKS}))})"))
+    names = [name for name in DIAGNOSES if cells.has(name)]
+    cells.draft("diagnoses", F.concat_ws(",", *map(cells.cell, names)))
+    bare = F.replace(F.upper(F.expr(narrowed("diagnoses_draft"))), F.lit("."))
+    listed = cells.keep("diagnoses", F.regexp_replace(bare, SEPARATORS, ","))
+    has_no_other = listed.rlike(CODE_WITH_OTHER_TEXT) & ~listed.rlike(CODE_ALONE)
+    cells.reject(~listed.rlike(CLEAN_CODES) & (listed.rlike(TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES)
+    blanks = F.expr(f"array({sql_list(sorted({blank.upper() for blank in BLANKS}))})")
+    return F.array_except(F.split(listed, ","), blanks)

@@ -7,12 +7,25 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import MEMBER_IDS
 from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text
-from raf_spark.readers.source import ORIGIN, PROBLEM, Source
+from raf_spark.readers.source import ORIGIN, PROBLEM, WARNING, Source
+from raf_spark.runtime.expressions import no_text, unless_empty
 from raf_spark.runtime.frames import sql_list
 
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
 FLAGS = {**dict.fromkeys(("1", "Y", "YES", "T", "TRUE"), True), **dict.fromkeys(("0", "N", "NO", "F", "FALSE"), False)}
 OTHER_DATE_ORDER = "has day and month the other way round: correct it, or set `date_order`"
+SECONDS_A_DAY = 86_400
+ASCII = "".join(map(chr, range(0x21, 0x7F)))
+FULL_WIDTH = "".join(chr(ord(letter) + 0xFEE0) for letter in ASCII)
+WIDE_SPACES = "\u3000\u00a0"
+# What parts a row's warnings.
+WARNINGS_JOINT = "; "
+
+
+def narrowed(text: str) -> str:
+    """SQL for the text with plain letters in place of full-width ones. Plain text takes the quick way."""
+    letters = sql_list([FULL_WIDTH + WIDE_SPACES, ASCII + " " * len(WIDE_SPACES)])
+    return f"if(length({text}) = octet_length({text}), {text}, translate({text}, {letters}))"
 
 
 class Cleaner:
@@ -21,10 +34,12 @@ class Cleaner:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._types = dict(source.rows.dtypes)
+        self._trimmed: dict[str, Column] = {}
         self._texts: dict[str, Column] = {}
         self._drafts: dict[str, Column] = {}
         self._values: dict[str, Column] = {}
         self._checks: list[tuple[Column, str]] = []
+        self._warnings: list[Column] = [F.col(WARNING)] if self.has(WARNING) else []
 
     def has(self, name: str) -> bool:
         return name in self._types
@@ -50,9 +65,18 @@ class Cleaner:
         if not self.has(name):
             return self.cell(name)
         if f"{name}_text" not in self._texts:
-            trimmed = f"trim({self.cell_sql(name)})"
+            trimmed = f"{name}_trimmed"
+            self._trimmed[trimmed] = F.trim(F.expr(narrowed(self.cell_sql(name))))
             self._texts[f"{name}_text"] = F.expr(f"if({trimmed} in ({sql_list(BLANKS)}), null, {trimmed})")
         return F.col(f"{name}_text")
+
+    def is_blank(self, name: str) -> Column:
+        """For the source's own rows, before any step."""
+        return F.expr(f"coalesce(trim({self.cell_sql(name)}), '') in ({sql_list(BLANKS)})")
+
+    def draft(self, name: str, value: Column) -> None:
+        """Compute `NAME_draft` once, for a value to be kept."""
+        self._drafts[f"{name}_draft"] = value
 
     def keep(self, name: str, value: Column) -> Column:
         self._values[f"{name}_value"] = value
@@ -74,12 +98,12 @@ class Cleaner:
         return F.when(text.rlike(r"^\w{4}-\w{3}-\w{4}$"), F.upper(F.translate(text, "-", ""))).otherwise(text)
 
     def code(self, name: str, width: int = 0) -> Column:
-        """Upper case, with the leading zeros that a spreadsheet took and without the `.0` that it added."""
+        """Upper case, with the leading zeros that a spreadsheet took and without a final `.0` or full stop."""
         if not self.has(name):
             return self.cell(name)
         self.text(name)
         text, draft = f"{name}_text", f"{name}_draft"
-        self._drafts[draft] = F.expr(f"upper(if({text} like '%.0%', regexp_replace({text}, '[.]0+$', ''), {text}))")
+        self._drafts[draft] = F.expr(f"upper(if({text} like '%.%', regexp_replace({text}, '[.]0*$', ''), {text}))")
         padded = f"if(length({draft}) < {width} and {draft} rlike '^[0-9]+$', lpad({draft}, {width}, '0'), {draft})"
         return self.keep(name, F.expr(padded if width > 1 else draft))
 
@@ -95,6 +119,13 @@ class Cleaner:
     def flag(self, name: str) -> Column:
         return self.choice(name, FLAGS, "1 or 0")
 
+    def hint(self, name: str) -> Column:
+        """A flag that only stands in for a code or date. One that is not understood is null, and the row stays."""
+        value = self.choice(name, FLAGS, None)
+        if self.has(name):
+            self.warn(self.text(name).isNotNull() & value.isNull(), f"{name} is not 1 or 0, and was not read")
+        return value
+
     def number(self, name: str, kind: str) -> Column:
         if not self.has(name):
             return F.lit(None).cast(kind)
@@ -105,6 +136,9 @@ class Cleaner:
 
     def date(self, name: str, last_year: int, *, strict: bool = True) -> Column:
         """Without `strict`, what is no date is null, and the row stays."""
+        if self._types.get(name) == "timestamp":
+            # A cast would go by the session's time zone.
+            return F.date_from_unix_date(F.floor(F.unix_seconds(name) / SECONDS_A_DAY).cast("int"))
         if self._types.get(name, "date").startswith(("date", "timestamp")):
             return (F.col(name) if self.has(name) else F.lit(None)).cast("date")
         text, day_first = self.text(name), self._source.day_first
@@ -121,15 +155,26 @@ class Cleaner:
     def reject(self, when: Column, reason: str) -> None:
         self._checks.append((when, reason))
 
-    def finish(self, columns: Mapping[str, Column], identifiers: tuple[str, ...]) -> DataFrame:
+    def warn(self, when: Column, warning: str) -> None:
+        self._warnings.append(F.when(when, warning))
+
+    def warnings(self) -> Column:
+        """All of a row's warnings so far, or null."""
+        return unless_empty(F.concat_ws(WARNINGS_JOINT, *self._warnings)) if self._warnings else no_text()
+
+    def finish(
+        self, columns: Mapping[str, Column], identifiers: tuple[str, ...], unchecked: Column | None = None
+    ) -> DataFrame:
+        """No check rejects a row for which `unchecked` holds."""
         reason = F.when(F.col(PROBLEM).isNotNull(), F.col(PROBLEM))
+        reason = reason if unchecked is None else reason.when(unchecked, None)
         for when, text in self._checks:
             reason = reason.when(when, text)
         # Always true, but Spark cannot know that, and so leaves a filter on the reason where it is. Pushed down, the
         # filter would repeat each step's expressions wherever the next step names them.
         reason = F.when(F.spark_partition_id() >= 0, reason)
         rows = self._source.rows
-        for step in (self._texts, self._drafts, self._values, {"rejected_reason": reason}):
+        for step in (self._trimmed, self._texts, self._drafts, self._values, {"rejected_reason": reason}):
             rows = rows.select("*", *(column.alias(name) for name, column in step.items()))
         # A note under the table, such as `Prepared by ...`, lands in an id column and may hold a name.
         is_read = F.col("rejected_reason").isNull()

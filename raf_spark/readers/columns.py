@@ -2,13 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from raf_spark.errors import InputError, WrongInputError
 
 MEMBER_IDS = ("person_id", "patient_id", "member_id")
 DIAGNOSES = (*(f"diagnosis_code_{n}" for n in range(1, 26)), "diagnosis_code", "diagnosis_codes")
 MODIFIERS = tuple(f"hcpcs_modifier_{n}" for n in range(1, 6))
+# What `columns` can map in RIF and FHIR too.
+STATUS_COLUMNS = (
+    *("dual_status_code", "medicaid_indicator", "original_reason_entitlement_code", "medicare_status_code"),
+    *("esrd_status", "dialysis_start_date", "transplant_date", "part_b_start_date", "death_date"),
+    *("long_term_institutional_flag", "low_income_subsidy_flag"),
+)
 
 
 def is_date(name: str) -> bool:
@@ -22,11 +28,15 @@ def header_key(header: str) -> str:
 
 @dataclass(frozen=True)
 class InputKind:
-    """`required` holds groups of names, of which one each must be there. Other columns than these are not read."""
+    """`required` holds groups of names, of which one each must be there. Other columns than these are not read.
+
+    `other_names` has a second header under which a column may stand.
+    """
 
     name: str
     required: tuple[tuple[str, ...], ...]
     optional: tuple[str, ...]
+    other_names: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -40,6 +50,7 @@ class InputKind:
         # A mapped member id beats the names that would otherwise outrank it.
         outranked = MEMBER_IDS if theirs.keys() & set(MEMBER_IDS) else ()
         usual = {name: header_key(name) for name in self.columns if name not in outranked}
+        usual |= {name: header_key(other) for name, other in self.other_names.items() if usual[name] not in keys}
         wanted = {name: key for name, key in usual.items() if key not in theirs.values()} | theirs
         return {name: [i for i, k in enumerate(keys) if k == key] for name, key in wanted.items() if key in keys}
 
@@ -70,18 +81,19 @@ CLAIMS = InputKind(
     (
         *("claim_line_number", "bill_type_code", "hcpcs_code", *MODIFIERS, "place_of_service_code"),
         *("provider_specialty_code", "rendering_npi", "claim_frequency_code", "original_claim_id", "chart_review"),
-        *("submitted_date", "fee_for_service_flag"),
+        *("submitted_date", "fee_for_service_flag", "provider_taxonomy_code"),
     ),
 )
 ENROLLMENT = InputKind(
     "enrollment",
-    (MEMBER_IDS, ("birth_date",), ("gender",), ("enrollment_start_date",)),
+    (MEMBER_IDS, ("birth_date",), ("gender", "sex"), ("enrollment_start_date",)),
     (
         *("enrollment_end_date", "death_date", "original_reason_entitlement_code", "medicare_status_code"),
         *("dual_status_code", "part_a_start_date", "part_b_start_date", "enrollment_status"),
         *("long_term_institutional_flag", "hospice_flag", "low_income_subsidy_flag", "dialysis_start_date"),
         *("transplant_date", "plan_type", "frailty_score", "msp_flag", "plan_switcher_flag", "contract_id"),
-        *("plan_id", "county_code", "mbi"),
+        *("plan_id", "county_code", "mbi", "payer_type", "low_income_subsidy_indicator", "medicaid_indicator"),
+        *("esrd_status", "death_flag"),
     ),
 )
 BENEFICIARIES = InputKind(

@@ -1,13 +1,16 @@
 """The canonical enrollment frame: one row per span."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.status import PLAN_TYPES
 from raf_spark.readers.cleaning import Cleaner
-from raf_spark.readers.source import Source
+from raf_spark.readers.source import PROBLEM, TABLE, Source
+from raf_spark.runtime.expressions import holds, no_text
+from raf_spark.settings import Settings
 
 SEXES = {**dict.fromkeys(("F", "FEMALE", "2"), "F"), **dict.fromkeys(("M", "MALE", "1"), "M")}
+UNKNOWN_SEXES = ("UNKNOWN", "U", "0", "OTHER")
 ORECS = {f"{zero}{code}": code for code in range(4) for zero in ("", "0")}
 PLANS = {name: name for name in PLAN_TYPES} | {
     "CSNP": "C-SNP",
@@ -16,6 +19,11 @@ PLANS = {name: name for name in PLAN_TYPES} | {
     "D-SNP": "MA",
     "I-SNP": "MA",
 }
+ESRD_STATUSES, STATUSES_WITHOUT_ESRD = ("11", "21", "31"), ("10", "20")
+KNOWN_STATUSES = (*ESRD_STATUSES, *STATUSES_WITHOUT_ESRD, "00", "40")
+KNOWN_DUAL_CODES = r"^(0[0-689]|10|99|\*\*|XX)$"
+OTHER_PAYERS = r"^(COMMERCIAL|MEDICAID|SELF[-_ ]?INSURED)$"
+OTHER_PAYER = "payer_type is not Medicare (--keep-other-payers scores such spans)"
 OTHER_DATES = ("death_date", "part_a_start_date", "part_b_start_date", "dialysis_start_date", "transplant_date")
 FLAGS = ("long_term_institutional_flag", "hospice_flag", "msp_flag", "plan_switcher_flag")
 # What an MMR says of a month, in place of what dates would imply.
@@ -23,35 +31,56 @@ CMS_STATUS = (
     "struct<esrd_stage: string, new_enrollee: boolean, dual: string, medicaid: boolean, withdrawn: boolean, "
     "reported: date, problem: string>"
 )
+# What only one of CMS's formats tells.
+FORMAT_FACTS = {
+    # The share of the payment that an MMR leaves where Medicare pays second.
+    "msp_factor": "decimal(7,6)",
+    # The parts of Medicare that a RIF month had: A, B, AB or none.
+    "entitlement": "string",
+    # When a CCLF8 file was made, as yymmddhhmmss.
+    "file_stamp": "string",
+}
+# The columns that the spans of an earlier release lack.
+ADDED = {
+    **FORMAT_FACTS,
+    **{"medicaid_flag": "boolean", "esrd_flag": "boolean", "states_dual": "boolean", "states_institutional": "boolean"},
+    **{"set_aside_reason": "string", "source_format": "string", "warning": "string"},
+}
 UNKNOWN_SEGMENT = "MMR factor type"
 OPEN = "9999-01-01"
 # Medicare has more members aged 100 to 109 than under 10.
 YOUNGEST_TWO_DIGIT_AGE = 10
 
 
-def canonical_enrollment(source: Source, payment_year: int) -> DataFrame:
-    cells, last_year, never = Cleaner(source), payment_year + 20, F.lit(OPEN).cast("date")
+def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
+    """A span with a `set_aside_reason` was understood, and gives no month."""
+    cells, last_year, never = Cleaner(source), settings.year + 20, F.lit(OPEN).cast("date")
     member_id = cells.identifier("member_id", required=True)
     start, end = cells.date("enrollment_start_date", last_year), cells.date("enrollment_end_date", 2099)
     cells.reject(start.isNull(), "enrollment_start_date is blank: fill it in")
     cells.reject(end < start, "enrollment_end_date is before enrollment_start_date: correct one")
-    dual = cells.code("dual_status_code", 2)
-    cells.reject(~dual.rlike(r"^(\d\d|\*\*|XX)$"), "dual_status_code is not understood: use CMS's codes, such as 02")
+    dual = _dual_code(cells)
     dates = {name: cells.date(name, last_year) for name in OTHER_DATES}
+    flags = {name: cells.flag(name) for name in FLAGS}
+    status = _medicare_status(cells)
+    has_undated_death = cells.hint("death_flag") & dates["death_date"].isNull()
+    cells.warn(has_undated_death, "death_flag is 1 with no death_date, and ends no month")
     columns = {
         "member_id": member_id,
         # Without these two the member keeps the months, with no score and a reason.
-        "birth_date": cells.date("birth_date", payment_year - YOUNGEST_TWO_DIGIT_AGE, strict=False),
-        "sex": cells.choice("gender", SEXES, None),
+        "birth_date": cells.date("birth_date", settings.year - YOUNGEST_TWO_DIGIT_AGE, strict=False),
+        "sex": F.coalesce(_sex(cells, "gender"), _sex(cells, "sex")),
         "enrollment_start_date": start,
         "enrollment_end_date": F.when(end < never, end),
         **{name: F.when(date < never, date) for name, date in dates.items()},
         "orec": cells.choice("original_reason_entitlement_code", ORECS, "0, 1, 2, 3 or a blank"),
-        "medicare_status_code": cells.code("medicare_status_code", 2),
+        "medicare_status_code": status,
         "dual_status_code": dual,
-        "enrollment_status": cells.choice("enrollment_status", {"NEW": "New", "CONTINUING": "Continuing"}, None),
-        **{name: F.coalesce(cells.flag(name), F.lit(False)) for name in FLAGS},
-        "low_income_subsidy_flag": cells.flag("low_income_subsidy_flag"),
+        "enrollment_status": _enrollment_status(cells, status, flags["long_term_institutional_flag"]),
+        **{name: holds(flag) for name, flag in flags.items()},
+        "low_income_subsidy_flag": F.coalesce(
+            cells.flag("low_income_subsidy_flag"), cells.hint("low_income_subsidy_indicator")
+        ),
         "plan_type": F.coalesce(cells.choice("plan_type", PLANS, ", ".join(PLAN_TYPES)), F.lit("MA")),
         "frailty_score": cells.number("frailty_score", "decimal(4,3)"),
         "contract_id": cells.text("contract_id"),
@@ -61,5 +90,66 @@ def canonical_enrollment(source: Source, payment_year: int) -> DataFrame:
         "county_code": cells.code("county_code", 5),
         "mbi": cells.mbi("mbi"),
         "cms_status": (F.col("cms_status") if cells.has("cms_status") else F.lit(None)).cast(CMS_STATUS),
+        **{name: cells.cell(name).cast(kind) for name, kind in FORMAT_FACTS.items()},
+        "medicaid_flag": cells.hint("medicaid_indicator"),
+        "esrd_flag": _esrd_flag(cells, status),
+        # In CMS's own files NA is no blank: it says that the member has no Medicaid.
+        "states_dual": dual.isNotNull()
+        | holds(F.lit(source.format != TABLE) & (cells.cell("dual_status_code") == "NA")),
+        "states_institutional": flags["long_term_institutional_flag"].isNotNull(),
+        "set_aside_reason": F.coalesce(cells.cell("set_aside_reason"), _other_payer(cells, settings)),
+        "source_format": F.lit(source.format),
     }
-    return cells.finish(columns, ("member_id",))
+    is_set_aside = columns["set_aside_reason"].isNotNull() & member_id.isNotNull() & F.col(PROBLEM).isNull()
+    columns["warning"] = F.when(~is_set_aside, cells.warnings())
+    return cells.finish(columns, ("member_id",), unchecked=is_set_aside)
+
+
+def _sex(cells: Cleaner, name: str) -> Column:
+    if not cells.has(name):
+        return no_text()
+    sex = cells.choice(name, SEXES, None)
+    cells.warn(sex.isNull() & ~cells.code(name).isin(*UNKNOWN_SEXES), f"{name} is not understood: use F or M")
+    return sex
+
+
+def _dual_code(cells: Cleaner) -> Column:
+    code = cells.code("dual_status_code", 2)
+    cells.reject(~code.rlike(r"^(\d\d|\*\*|XX)$"), "dual_status_code is not understood: use CMS's codes, such as 02")
+    cells.warn(~code.rlike(KNOWN_DUAL_CODES), "dual_status_code is not one that we know, and is taken as non-dual")
+    return code
+
+
+def _medicare_status(cells: Cleaner) -> Column:
+    code = cells.code("medicare_status_code", 2)
+    cells.warn(~code.isin(*KNOWN_STATUSES), "medicare_status_code is not one that we know, and shows no ESRD")
+    return code
+
+
+def _esrd_flag(cells: Cleaner, status: Column) -> Column:
+    """Dialysis pays several times as much, so CMS's own status stands against a flag."""
+    flag = cells.hint("esrd_status")
+    is_denied = flag & status.isin(*STATUSES_WITHOUT_ESRD)
+    cells.warn(is_denied, "esrd_status is 1 but medicare_status_code shows no ESRD, so only a date can give it")
+    return F.when(~holds(is_denied), flag)
+
+
+def _enrollment_status(cells: Cleaner, status: Column, institutional: Column) -> Column:
+    """Tuva also has ESRD and Institutional here. Its own data seldom bears those out."""
+    word = cells.code("enrollment_status")
+    has_esrd = status.isin(*ESRD_STATUSES) | cells.text("dialysis_start_date").isNotNull()
+    cells.warn((word == "ESRD") & ~holds(has_esrd), "enrollment_status is ESRD, which is not read: give esrd_status")
+    cells.warn(
+        (word == "INSTITUTIONAL") & ~holds(institutional),
+        "enrollment_status is Institutional, which is not read: give long_term_institutional_flag",
+    )
+    return cells.choice("enrollment_status", {"NEW": "New", "CONTINUING": "Continuing"}, None)
+
+
+def _other_payer(cells: Cleaner, settings: Settings) -> Column:
+    if settings.keep_other_payers:
+        return no_text()
+    payer = cells.code("payer_type")
+    is_other = payer.rlike(OTHER_PAYERS)
+    cells.warn(~is_other & ~payer.contains("MEDICARE"), "payer_type is not one that we know, and is taken as Medicare")
+    return F.when(is_other, OTHER_PAYER)

@@ -7,10 +7,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
-from raf_spark.readers.canonical import CLEANERS, canonical, readable, refuse_misread
+from raf_spark.readers.canonical import CLEANERS, complete, refuse_misread
 from raf_spark.readers.columns import CLAIMS, KINDS, InputKind
+from raf_spark.readers.findings import Finding, Findings, names_of
 from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.source import ORIGIN, PROBLEM, numbered, plain_path
+from raf_spark.readers.tally import row_warnings, tally
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
 
@@ -34,6 +36,8 @@ class Inspection:
     members: int | None = None
     years: dict[str, int] = field(default_factory=dict)
     blank: dict[str, int] = field(default_factory=dict)
+    set_aside: int = 0
+    facts: list[Finding] = field(default_factory=list)
 
 
 def inspect(spark: SparkSession, location: str, kind_name: str | None, settings: Settings) -> list[Inspection]:
@@ -60,7 +64,7 @@ def inspect(spark: SparkSession, location: str, kind_name: str | None, settings:
 def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
     result = Inspection(kind.name, [note for source in opened.sources for note in source.notes], opened.warnings)
     if kind in CLEANERS:
-        rows = canonical(opened.sources, kind, settings.year)
+        rows = complete(opened.sources, kind, settings)
     else:
         rows = union(source.rows.select(*ORIGIN, F.col(PROBLEM).alias("rejected_reason")) for source in opened.sources)
     is_read = F.col("rejected_reason").isNull()
@@ -78,7 +82,11 @@ def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
     result.rejections = _rejections(rows, settings) if result.rejected else []
     if kind in CLEANERS:
         year = F.year("claim_end_date" if kind == CLAIMS else "enrollment_start_date")
-        result.years = {str(key): count for key, count in sorted(readable(rows).groupBy(year).count().collect())}
+        counted = tally(rows, kind, year, {}, F.lit(True))
+        findings = Findings(kind.name, counted.by_file, list(map(names_of, opened.sources)))
+        result.years, result.set_aside = dict(sorted(counted.years.items())), counted.set_aside.total()
+        result.facts = findings.facts()
+        result.warnings += [*row_warnings(counted), *findings.warnings()]
     return result
 
 

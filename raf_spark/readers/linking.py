@@ -1,29 +1,61 @@
-"""Links that a row cannot state by itself: whose MBI it bears, and which claim a CCLF cancellation undoes.
+"""Links that a row cannot state by itself: whose MBI it bears, and what other records make of its claim.
 
-A link has `member_id`, `claim_id` and `linked_id`. Without a claim id it renames the member; with one, it gives the
-claim that this one cites.
+A link without a `claim_id` renames a member to `linked_id`. One with it holds a format's findings on that record.
 """
 
+from collections.abc import Collection
 from itertools import count
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.frames import Keep, union
+from raf_spark.readers.claims import LINK_FACTS
+from raf_spark.readers.cleaning import WARNINGS_JOINT
+from raf_spark.readers.enrollment import ADDED
+from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
+from raf_spark.readers.formats.registry import FORMATS
+from raf_spark.runtime.expressions import unless_empty
+from raf_spark.runtime.frames import Keep, union, with_absent
+
+# The columns that only some formats' claims have, and none of an earlier release.
+ADDED_TO_CLAIMS = LINK_FACTS | {"source_format": "string", "warning": "string"}
+FOR_THE_FILTER = ("claim_key", "cited_key", "linked_verdict")
+# The columns that linking leaves, and that other rows may lack.
+LINKED_CLAIMS = ADDED_TO_CLAIMS | dict.fromkeys(FOR_THE_FILTER, "string")
+LINKED_SPANS = ADDED | {"entitlement_years": "array<int>"}
 
 
-def find_links(claims: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, keep: Keep) -> DataFrame:
+def find_links(
+    claims: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, formats: Collection[str], keep: Keep
+) -> DataFrame:
     members = keep(member_links(claims, enrollment, aliases, keep), "member_links")
-    return union([members, claim_links(rename_members(claims, members))])
+    renamed = rename_members(with_absent(claims, ADDED_TO_CLAIMS), members)
+    rules = [rule for name in sorted(formats) if (rule := FORMATS[name].link_claims)]
+    return union([as_links(members), *(rule(renamed, keep) for rule in rules)])
 
 
-def apply_links(rows: DataFrame, links: DataFrame) -> DataFrame:
-    rows = rename_members(rows, links)
-    if "claim_family" not in rows.columns:
-        return rows
-    cited = links.where(F.col("claim_id").isNotNull()).select("member_id", "claim_id", "linked_id")
-    joined = rows.join(cited, ["member_id", "claim_id"], "left")
-    return joined.withColumn("original_claim_id", F.coalesce("original_claim_id", "linked_id")).select(rows.columns)
+def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
+    """Under the members' final ids, and with the columns FOR_THE_FILTER."""
+    rows = rename_members(with_absent(claims, ADDED_TO_CLAIMS), links)
+    findings = with_absent(links, dict.fromkeys((*RECORD, *FINDINGS), "string")).where(F.col("claim_id").isNotNull())
+    variant = F.coalesce("claim_variant", F.lit("")).alias("variant")
+    findings = findings.select("member_id", "claim_id", variant, *FINDINGS)
+    joined = rows.select("*", variant).join(findings, ["member_id", "claim_id", "variant"], "left")
+    return joined.withColumns(
+        {
+            "original_claim_id": F.coalesce("linked_id", "original_claim_id"),
+            "warning": unless_empty(F.concat_ws(WARNINGS_JOINT, "warning", "linked_warning")),
+        }
+    ).select(*rows.columns, *FOR_THE_FILTER)
+
+
+def link_spans(enrollment: DataFrame, links: DataFrame, formats: Collection[str]) -> DataFrame:
+    """Under the members' final ids, and with what only all of a format's files together can tell."""
+    spans = rename_members(with_absent(enrollment, ADDED), links)
+    for name in sorted(formats):
+        if settle := FORMATS[name].settle_spans:
+            spans = settle(spans)
+    return spans
 
 
 def rename_members(rows: DataFrame, links: DataFrame) -> DataFrame:
@@ -49,34 +81,6 @@ def member_links(rows: DataFrame, enrollment: DataFrame, aliases: DataFrame | No
         "member_id", F.lit(None).cast("string").alias("claim_id"), F.coalesce("owner", "id").alias("linked_id")
     )
     return links.where(F.col("linked_id") != F.col("member_id"))
-
-
-def claim_links(claims: DataFrame) -> DataFrame:
-    """A cancellation or adjustment cites the likeliest earlier claim of its family."""
-    step = "array_position(array('1', '8', '7'), claim_frequency_code)"
-    records = (
-        claims.where("claim_family is not null and rejected_reason is null")
-        .groupBy("member_id", "claim_family", "claim_id", "claim_frequency_code")
-        .agg(
-            F.expr(f"min(struct(coalesce(submitted_date, date'1900-01-01') as day, {step} as step, claim_id)) as turn"),
-            F.expr("sort_array(array_distinct(flatten(collect_set(diagnosis_codes)))) as codes"),
-        )
-    )
-    earlier = records.where("claim_frequency_code != '8'").selectExpr(
-        "member_id", "claim_family", "turn as its_turn", "codes as its_codes"
-    )
-    pairs = records.where("claim_frequency_code != '1'").join(earlier, ["member_id", "claim_family"], "inner")
-    # A cancellation repeats its claim, and the new claim that comes with it bears the same date.
-    likeness = "struct(its_turn.claim_id = claim_id, its_codes = codes, its_turn.day < turn.day, its_turn)"
-    cited = (
-        pairs.where("its_turn < turn")
-        .groupBy("member_id", "claim_id", "claim_frequency_code")
-        .agg(F.expr(f"max({likeness}).its_turn.claim_id as linked_id"))
-    )
-    # Where both cite one claim, the adjustment alone does: it replaces what the cancellation would void.
-    best = F.expr("min_by(claim_id, struct(claim_frequency_code, claim_id)) as claim_id")
-    once = cited.groupBy("member_id", "linked_id").agg(best)
-    return once.groupBy("member_id", "claim_id").agg(F.max("linked_id").alias("linked_id"))
 
 
 def _newest_ids(aliases: DataFrame, keep: Keep) -> DataFrame:

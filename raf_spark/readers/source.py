@@ -1,7 +1,8 @@
 """What every reader gives: rows under our column names, not yet cleaned."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import unquote
 
 from pyspark.sql import Column, DataFrame, Window
@@ -9,24 +10,55 @@ from pyspark.sql import functions as F
 
 ORIGIN = ("source_file", "source_block", "source_position")
 PROBLEM = "source_problem"
+WARNING = "source_warning"
+TABLE = "table"
 # As a `source_block`: the position is the row's number in its file already.
 NUMBERED = -1
 MOST_NAMES = 12
 
 
 @dataclass(frozen=True)
+class Fields:
+    """An input's own names for things: those that each of our columns was `read` from, and those left `unread`."""
+
+    read: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    unread: tuple[str, ...] = ()
+
+    @classmethod
+    def of_table(cls, headers: Sequence[str], places: Mapping[str, int]) -> "Fields":
+        read = {name: (headers[place].strip(),) for name, place in places.items()}
+        others = (header.strip() for place, header in enumerate(headers) if place not in places.values())
+        return cls(read, tuple(filter(None, others)))
+
+    def regrouped(self, groups: Mapping[str, Sequence[str]]) -> "Fields":
+        """For a format whose own columns were read first: each of ours, from those of its group that are there."""
+        read = {
+            ours: tuple(self.read[name][0] for name in names if name in self.read) for ours, names in groups.items()
+        }
+        return Fields(read, self.unread)
+
+    def describe(self) -> tuple[str, ...]:
+        read = [ours if theirs == (ours,) else f"{ours} ({theirs[0]})" for ours, theirs in self.read.items()]
+        unread = [f"Columns not read: {some_of(self.unread)}"] if self.unread else []
+        return (f"Columns read: {', '.join(read)}", *unread)
+
+
+@dataclass(frozen=True)
 class Source:
     """Rows read in one way. `rows` has the ORIGIN columns and PROBLEM, which says why a row could not be split.
 
-    `notes` say how they were read, and `warnings` what had to be derived. With `needs_linking`, a member may go by an
-    MBI, and a cancellation may not name its claim.
+    It may have WARNING, for what was not understood in a row that is kept. `notes` say how the rows were read, and
+    `warnings` what had to be derived. `resources` are what FHIR's spans were made of, which a later export can change.
     """
 
     rows: DataFrame
+    paths: tuple[str, ...]
+    fields: Fields
+    format: str = TABLE
     notes: tuple[str, ...] = ()
-    day_first: bool = False
     warnings: tuple[str, ...] = ()
-    needs_linking: bool = False
+    day_first: bool = False
+    resources: DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -59,8 +91,8 @@ def numbered(chosen: DataFrame, among: DataFrame) -> DataFrame:
 
 
 def shaped(rows: DataFrame, **columns: str | Column) -> DataFrame:
-    """Our columns, each from a Column or from SQL of our own, beside the origin and the problem."""
-    named = ((F.expr(value) if isinstance(value, str) else value).alias(name) for name, value in columns.items())
+    """Our columns, each from a Column or a column's name, beside the origin and the problem."""
+    named = ((F.col(value) if isinstance(value, str) else value).alias(name) for name, value in columns.items())
     return rows.select(*named, *ORIGIN, PROBLEM)
 
 
@@ -69,9 +101,15 @@ def plain_path(uri: str) -> str:
     return "/" + unquote(uri.removeprefix("file:")).lstrip("/") if uri.startswith("file:") else uri
 
 
-def describe_columns(headers: Sequence[str], places: Mapping[str, int]) -> tuple[str, ...]:
-    read = [name if headers[n] == name else f"{name} ({headers[n].strip()})" for name, n in places.items()]
-    others = [header.strip() for n, header in enumerate(headers) if n not in places.values() and header.strip()]
-    more = f" and {len(others) - MOST_NAMES} more" if len(others) > MOST_NAMES else ""
-    ignored = [f"Columns not read: {', '.join(others[:MOST_NAMES])}{more}"] if others else []
-    return (f"Columns read: {', '.join(read)}", *ignored)
+def file_of(source_file: str) -> str:
+    """The path without a workbook's sheet."""
+    return re.sub(r"(?<=\S) \[[^\[\]/]+\]$", "", plain_path(source_file))
+
+
+def some_of(names: Sequence[str], most: int = MOST_NAMES) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def add_problem(rows: DataFrame, when: Column, problem: str) -> DataFrame:
+    """A row keeps the first problem that it is given."""
+    return rows.withColumn(PROBLEM, F.coalesce(PROBLEM, F.when(when, problem)))

@@ -13,7 +13,8 @@ from raf_spark.readers.canonical import canonical, check_rejections, read_crossw
 from raf_spark.readers.columns import CLAIMS
 from raf_spark.readers.files.listing import name_of
 from raf_spark.readers.formats.mao004 import read_mao004
-from raf_spark.readers.formats.mmr.months import net_months, read_mmr
+from raf_spark.readers.formats.mmr.months import net_months
+from raf_spark.readers.formats.mmr.records import read_mmr
 from raf_spark.readers.formats.mmr.spans import with_segments
 from raf_spark.readers.formats.mor import read_mor
 from raf_spark.readers.inputs import report_files
@@ -49,7 +50,7 @@ def read_cms_files(
         records, cms.warnings = read_mor(spark, files["mor"], year, settings)
         read["mor"] = keep(records, "mor")
     if files["mao004"]:
-        claims = canonical(read_mao004(spark, files["mao004"], CLAIMS, settings), CLAIMS, run.payment_year)
+        claims = canonical(read_mao004(spark, files["mao004"], CLAIMS, settings), CLAIMS, year.settings)
         read["mao004"] = keep(claims, "mao004")
         cms.warnings += check_rejections(read["mao004"], name_of(files["mao004"]), settings)
     links = keep(_links(warehouse, run, list(read.values()), settings, keep), "links")

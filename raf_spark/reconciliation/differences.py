@@ -9,7 +9,7 @@ from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.enrollment import canonical_enrollment
 from raf_spark.readers.formats.mmr.spans import spans
-from raf_spark.readers.source import Source
+from raf_spark.readers.source import Fields, Source
 from raf_spark.reconciliation import hccs, months
 from raf_spark.reconciliation.cms_files import CmsFiles
 from raf_spark.reconciliation.months import DIFFERS, MONTH
@@ -47,7 +47,8 @@ def compare_months(ours: Ours, cms: CmsFiles, year: PaymentYear, keep: Keep) -> 
     theirs = hccs.cms_hccs(derived, cms.mor)
     cases = {"hcc_score": (theirs, periods)}
     if cms.months is not None:
-        enrollment = keep(canonical_enrollment(Source(spans(few(cms.months))), payment_year), "enrollment")
+        source = Source(spans(few(cms.months)), (), Fields(), "mmr")
+        enrollment = keep(canonical_enrollment(source, year.settings), "enrollment")
         cases["status_score"] = (member_hccs.select(theirs.columns), member_periods(enrollment, year))
     tagged_hccs, tagged_periods = (
         keep(union(tagged(frames[side], F.lit(name)) for name, frames in cases.items()), "cases") for side in (0, 1)

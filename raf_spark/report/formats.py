@@ -1,5 +1,8 @@
 """Numbers as people read them. What is not known is a dash."""
 
+from raf_spark.readers.findings import Finding
+from raf_spark.readers.source import some_of
+
 
 def dollars(value: float | None, signed: bool = False) -> str:
     if value is None:
@@ -24,8 +27,28 @@ def percent(value: float | None, signed: bool = False) -> str:
 
 def words(name: str) -> str:
     """A code of ours, such as `hcc_only_cms`, as text."""
-    text = " ".join(word.upper() if word in ("hcc", "cms") else word for word in name.split("_"))
+    return sentence_case(" ".join(word.upper() if word in ("hcc", "cms") else word for word in name.split("_")))
+
+
+def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-FILTERS = {function.__name__: function for function in (dollars, short_dollars, score, percent, words)}
+def fact_share(fact: Finding) -> str:
+    """Never rounded to none or to all."""
+    if fact["share"] is None:
+        return f"no {fact['among']}"
+    if not fact["found"]:
+        return "absent"
+    share = min(max(fact["share"], 0.001), 0.999) if fact["found"] < fact["rows"] else 1
+    return f"{share:.1%} of {fact['among']}".replace(".0%", "%")
+
+
+def fact_source(fact: Finding) -> str:
+    return some_of(fact["read_from"], 2) or "-"
+
+
+FILTERS = {
+    function.__name__: function
+    for function in (dollars, short_dollars, score, percent, words, sentence_case, fact_share, fact_source)
+}

@@ -26,6 +26,8 @@ def standings(diagnoses: DataFrame, earlier: list[DataFrame], periods: DataFrame
     refused = "state not in ('counted', 'earlier')"
     facts = {
         "claims": "collect_set(if(state = 'counted', claim_id, null))",
+        # An 837's account number can be that of several visits.
+        "visits": "size(collect_set(if(state = 'counted', struct(claim_id, claim_end_date), null)))",
         "first_date": "min(if(state = 'counted', claim_end_date, null))",
         "only_reviews": "min(if(state = 'counted', chart_review <=> 'add', null))",
         "refusals": f"collect_set(if({refused}, struct(claim_id, state), null))",
@@ -112,7 +114,7 @@ def find_gaps(standings: DataFrame) -> DataFrame:
             "refusals.claim_id",
         ),
         EXPOSURE: (
-            "first_date is not null and would_pay and (size(claims) = 1 or only_reviews)",
+            "first_date is not null and would_pay and (visits = 1 or only_reviews)",
             "if(only_reviews, 'chart_reviews_only', 'single_claim')",
             "claims",
         ),

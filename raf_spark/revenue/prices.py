@@ -10,7 +10,7 @@ from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.revenue.plans import Plan
 from raf_spark.revenue.rates import COLUMNS
 from raf_spark.revenue.terms import Terms, cents, plan_key
-from raf_spark.runtime.frames import lookup, sql_list
+from raf_spark.runtime.frames import lookup, sql_list, with_absent
 
 MONEY = "decimal(11,2)"
 PAYMENTS = (
@@ -31,7 +31,8 @@ def price(scores: DataFrame, terms: Terms) -> DataFrame:
     county_schema = "county_code string, is_pace boolean, " + ", ".join(f"{name} {MONEY}" for name in COLUMNS)
     plan_schema = "contract string, plan string, rate_column string, " + ", ".join(f"plan_{n} {MONEY}" for n in AMOUNTS)
     rows = (
-        scores.select("*", *plan_key(), (F.col("plan_type") == "PACE").alias("is_pace"))
+        with_absent(scores, {"msp_factor": "decimal(7,6)"})
+        .select("*", *plan_key(), (F.col("plan_type") == "PACE").alias("is_pace"))
         .withColumnsRenamed({"reason": "score_reason", "part_d_reason": "part_d_score_reason"})
         .join(lookup(scores, counties, county_schema), ["county_code", "is_pace"], "left")
         .join(lookup(scores, plans, plan_schema), ["contract", "plan"], "left")
@@ -68,7 +69,7 @@ def _steps(terms: Terms) -> list[dict[str, str]]:
             "county_rate": f"case when plan_type = 'PDP' then null when is_esrd then esrd {bonus} else bonus_0 end",
             # PACE does not bid, and a bid leaves out ESRD: both are paid the rate itself.
             "is_bid": "not is_pace and not is_esrd",
-            "share": f"if(msp_flag, {msp}, 1)",
+            "share": f"if(msp_flag, coalesce(msp_factor, {msp}), 1)",
         },
         {
             "benchmark_payment": _money("if(hospice_flag and plan_type != 'PDP', 0, county_rate * risk_score)"),

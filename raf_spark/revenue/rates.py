@@ -1,6 +1,7 @@
 """CMS's county rate books, as CMS publishes them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,6 +11,7 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import header_key
 from raf_spark.readers.files.grids import Grid, amount, padded_code, read_grids
+from raf_spark.readers.inspection import Inspection
 from raf_spark.settings import Settings
 
 # What each column's header comes to, without spaces and signs. PACE's book has `plain` and no bonus columns.
@@ -38,11 +40,7 @@ class RateBook:
 
 def read_rates(spark: SparkSession, locations: Sequence[str], settings: Settings, year: int) -> tuple[Rates, list[str]]:
     """The year's rates, and warnings. Where books of several years are given, the payment year's are taken."""
-    books = [
-        _book(name, rows)
-        for location in locations
-        for name, rows in read_grids(spark, location, lambda row: len(_places(row)), settings)
-    ]
+    books = _books(spark, locations, settings)
     rates: Rates = {}
     warnings = []
     for is_pace in (False, True):
@@ -58,6 +56,24 @@ def read_rates(spark: SparkSession, locations: Sequence[str], settings: Settings
                     f"The {'PACE ' * is_pace}rate book is for {book.year}, and is used as it is for {year}."
                 )
     return rates, warnings
+
+
+def inspect_rates(spark: SparkSession, location: str, settings: Settings) -> list[Inspection]:
+    inspections = []
+    for book in _books(spark, [location], settings):
+        note = f"{book.name}: {'PACE' if book.is_pace else 'county'} rate book for {book.year or 'no stated year'}"
+        blank = Counter(column for rates in book.rates.values() for column, rate in rates.items() if rate is None)
+        counties = len(book.rates)
+        inspections.append(Inspection("rates", [note], [], counties, counties, blank=dict(blank)))
+    return inspections
+
+
+def _books(spark: SparkSession, locations: Sequence[str], settings: Settings) -> list[RateBook]:
+    return [
+        _book(name, rows)
+        for location in locations
+        for name, rows in read_grids(spark, location, lambda row: len(_places(row)), settings)
+    ]
 
 
 def _places(header: list[str]) -> dict[str, int]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -14,6 +15,15 @@ Keep = Callable[[DataFrame, str], DataFrame]
 def recompute(frame: DataFrame, name: str) -> DataFrame:
     """The `Keep` that stores nothing."""
     return frame
+
+
+def checkpoint(frame: DataFrame, name: str) -> DataFrame:
+    """The `Keep` for work without a warehouse: on the executors' own disks, where the platform allows that."""
+    try:
+        return frame.localCheckpoint()
+    except PySparkException:
+        # Serverless refuses it. Any fault in the data shows again when the frame is used.
+        return frame
 
 
 def small_frame(spark: SparkSession, rows: Iterable[Sequence[Any]], schema: str) -> DataFrame:

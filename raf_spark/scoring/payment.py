@@ -11,7 +11,7 @@ from raf_spark.membership.periods import COVERAGE
 from raf_spark.models.payment_year import PaymentYear, Portion
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
-from raf_spark.runtime.frames import lookup
+from raf_spark.runtime.frames import lookup, with_absent
 from raf_spark.scoring.raw import RATE, SCORE, TERMS, Terms, age_band, divide
 
 TYPES: dict[Any, str] = {int: "int", str: "string", bool: "boolean"}
@@ -85,6 +85,8 @@ def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
     sums = member_scores.groupBy("member_id", first_month).agg(
         *(F.sum(F.when(F.col("part") == part, millionths)).alias(part) for part in "CD")
     )
+    # A caller may have stored periods before there was this column.
+    periods = with_absent(periods, {"msp_factor": RATE})
     enrolled = periods.where(F.size("months") > 0).select("*", first_month)
     rows = enrolled.join(sums.hint("shuffle_hash"), ["member_id", "first_month"], "left").join(
         _codes(periods, year), list(STANDINGS), "left"

@@ -6,17 +6,21 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.linking import apply_links
-from raf_spark.runtime.frames import small_frame, sql_list, union, with_absent
+from raf_spark.readers.canonical import readable, used_spans
+from raf_spark.readers.linking import LINKED_CLAIMS, LINKED_SPANS, link_claims, link_spans
+from raf_spark.runtime.frames import small_frame, union, with_absent
 from raf_spark.scoring.classify import feeds_model
 from raf_spark.settings import ModelRunName
+from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
-from raf_spark.warehouse.runs import RunRecord, current_runs, read_runs, stamp_of
+from raf_spark.warehouse.runs import RunRecord, current_runs, read_runs
 from raf_spark.warehouse.store import Warehouse
 from raf_spark.warehouse.tables import (
     ADDED_FLAGS,
+    ALIASES,
     ANALYSES,
     FAILED_REJECTIONS,
+    FHIR_RESOURCES,
     INPUTS,
     LINKS,
     RESULTS,
@@ -28,6 +32,8 @@ GATE_COLUMNS = {
     **dict.fromkeys(("gate", "table", "type", "column", "description", "level"), "string"),
     **{"passed": "boolean", "observed": "double", "finding": "string"},
 }
+# What the readers keep for their own rules is no part of an export.
+ONLY_FOR_RULES = {*LINKED_CLAIMS, *LINKED_SPANS} - {"warning", "medicaid_flag", "esrd_flag", "msp_factor"}
 
 
 def read_table(
@@ -46,11 +52,7 @@ def read_table(
     if table in ANALYSES:
         return read_analysis(store, runs, table)
     if table in INPUTS:
-        # Runs can share a delivery, whose rows must come once.
-        holders = {delivery: run.run_id for run in runs for delivery in run.deliveries}
-        shares = ((run, [delivery for delivery, holder in holders.items() if holder == run.run_id]) for run in runs)
-        rows = union(inputs(store, run, table).where(F.col("delivery_id").isin(own)) for run, own in shares if own)
-        return rows.where(F.col("rejected_reason").isNull()).drop("delivery")
+        return _input_rows(store, runs, table)
     frames = (results(store, run, table) if table in RESULTS else hcc_claims(store, run) for run in runs)
     return union(frames, padded=True)
 
@@ -91,17 +93,37 @@ def results(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
 
 
 def delivered(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
-    return warehouse.read(table).where(F.col("delivery_id").isin(list(run.deliveries)))
+    """The stored rows that stand for a run, with `delivery` numbering the deliveries in order."""
+    held, rows = run.deliveries, warehouse.read(table)
+    if table == ALIASES:
+        return rows.where(F.col("delivery_id").isin(list(held)))
+    input_name = "enrollment" if table == FHIR_RESOURCES else table
+    if table == "enrollment" and "fhir" in deliveries.formats(held, table):
+        # Each run makes FHIR's spans afresh.
+        is_newest = F.col("delivery_id") == deliveries.in_order(held)[-1]
+        rows = rows.where(is_newest | ~F.col("source_format").eqNullSafe("fhir"))
+    return rows.where(deliveries.stands(held, input_name)).withColumn("delivery", deliveries.rank(held, input_name))
 
 
 def inputs(warehouse: Warehouse, run: RunRecord, table: str) -> DataFrame:
-    """The claims or enrollment that a run sees, with `delivery` numbering the deliveries in order."""
-    held = sorted(run.deliveries, key=stamp_of)
-    order = F.expr(f"array_position(array({sql_list(held)}), delivery_id)") if len(held) > 1 else F.lit(1)
-    rows = delivered(warehouse, run, table).withColumn("delivery", order)
-    if not run.deliveries[held[-1]]["linked"]:
+    """The claims or enrollment that a run sees."""
+    rows, newest = delivered(warehouse, run, table), deliveries.in_order(run.deliveries)[-1]
+    if not run.deliveries[newest]["linked"]:
         return rows
-    return apply_links(rows, warehouse.read(LINKS).where(F.col("delivery_id") == held[-1]))
+    links = warehouse.read(LINKS).where(F.col("delivery_id") == newest)
+    if table == "claims":
+        return link_claims(rows, links)
+    return link_spans(rows, links, deliveries.formats(run.deliveries, table))
+
+
+def _input_rows(warehouse: Warehouse, runs: list[RunRecord], table: str) -> DataFrame:
+    """Runs can share a delivery, whose rows must come once."""
+    holders = {delivery: run.run_id for run in runs for delivery in run.deliveries}
+    shares = ((run, [delivery for delivery, holder in holders.items() if holder == run.run_id]) for run in runs)
+    frames = (inputs(warehouse, run, table).where(F.col("delivery_id").isin(own)) for run, own in shares if own)
+    rows = union(frames, padded=True)
+    usable = used_spans(rows) if table == "enrollment" else readable(rows)
+    return usable.drop("delivery", *ONLY_FOR_RULES)
 
 
 def hcc_claims(warehouse: Warehouse, run: RunRecord) -> DataFrame:

@@ -4,8 +4,8 @@ INPUTS = {
     "claims": ("member_id", "claim_id", "claim_line_number"),
     "enrollment": ("member_id", "enrollment_start_date"),
 }
-ALIASES, LINKS = "aliases", "links"
-DELIVERED = (*INPUTS, ALIASES, LINKS)
+ALIASES, LINKS, FHIR_RESOURCES = "aliases", "links", "fhir_resources"
+DELIVERED = (*INPUTS, ALIASES, LINKS, FHIR_RESOURCES)
 RESULTS = {
     "member_months": ("member_id", "payment_month"),
     "member_scores": ("member_id", "months", "part", "model"),
@@ -15,7 +15,7 @@ RESULTS = {
     "rejected_rows": ("input", "source_file", "row_number"),
 }
 # Flags that are null, or absent, in the results of an earlier release.
-ADDED_FLAGS = {"member_hccs": ("provisional",)}
+ADDED_FLAGS = {"member_hccs": ("provisional",), "members": ("assumed_non_dual",)}
 FAILED_REJECTIONS = "failed_rejected_rows"
 SCORE_HISTORY, MODEL_HISTORY = "score_history", "model_history"
 # Each is written by a command that works on a published run.

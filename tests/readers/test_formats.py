@@ -9,8 +9,6 @@ import raf_spark
 from raf_spark import InputError
 from raf_spark.models.reference import Reference
 from raf_spark.readers.formats.x12.segments import separators
-from raf_spark.readers.linking import claim_links
-from raf_spark.runtime.frames import small_frame
 from tests.readers import writers
 from tests.readers.writers import BLUE_BUTTON, concept, interchange, ndjson, record
 from tests.support import (
@@ -59,8 +57,10 @@ def test_837_takes_nothing_from_other_payers_or_dependents(spark, tmp_path):
 
 
 def test_fhir_counts_what_csv_does(spark, tmp_path):
-    """FHIR has no chart reviews, and no date of submission."""
+    """FHIR has no chart reviews and no date of submission, and its voids are no rivals to its replacements."""
     rows = [row | {"submitted_date": ""} for row in read_csv(CASE / "claims.csv.gz") if not row["chart_review"]]
+    replaced = {row["original_claim_id"] for row in rows if writers.frequency(row) == "7"}
+    rows = [row for row in rows if writers.frequency(row) != "8" or row["original_claim_id"] not in replaced]
     (tmp_path / "a.ndjson").write_text(ndjson(map(writers.explanation_of_benefit, writers.by_claim(rows))))
     expected = counted(spark, write_csv(tmp_path / "a.csv", rows))
     assert len(expected) > 500
@@ -99,19 +99,6 @@ def test_cclf_joins_a_plans_claims_across_deliveries_and_mbis(spark, raf, tmp_pa
         ("007", "own", False),
         *(("007", claim_id, True) for claim_id in "367"),
     }
-
-
-def test_a_cclf_cancellation_or_adjustment_finds_its_claim(spark):
-    # Claims 1 and 2 are of one family, and the cancellation repeats 1. Claim 4 is cancelled and adjusted at once.
-    records = [("1", "a", "1", 1, "C61"), ("2", "a", "1", 2, "I509"), ("3", "a", "8", 9, "C61")]
-    records += [("4", "b", "1", 1, "F331"), ("5", "b", "8", 9, "F331"), ("6", "b", "7", 9, "J441")]
-    rows = [("M", *record[:3], date(2025, 6, record[3]), [record[4]], None) for record in records]
-    schema = (
-        "member_id string, claim_id string, claim_family string, claim_frequency_code string, submitted_date date, "
-        "diagnosis_codes array<string>, rejected_reason string"
-    )
-    links = claim_links(small_frame(spark, rows, schema)).collect()
-    assert {link.claim_id: link.linked_id for link in links} == {"3": "1", "6": "4"}
 
 
 def test_cclf8_by_position(spark, tmp_path):

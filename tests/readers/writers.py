@@ -146,3 +146,40 @@ def write_cclf(folder, rows):
         text = "".join(record("cclf", kind, **fields) for fields in records)
         (folder / f"P.A0000.ACO.ZC{kind[-1]}Y25.D250601.T0000000").write_text(text)
     return folder
+
+
+V3 = "https://bluebutton.cms.gov/fhir"
+
+
+def eob(claim_id, member_id, codes, **more):
+    """An office visit that counts for 2026, in FHIR."""
+    row = {"claim_id": claim_id, "member_id": member_id, "claim_type": "professional", "claim_end_date": "2025-05-01"}
+    row |= {"hcpcs_code": "99213"} | {f"diagnosis_code_{n}": code for n, code in enumerate(codes.split(), 1)}
+    return explanation_of_benefit([row]) | more
+
+
+def patient(member_id, **more):
+    return {"resourceType": "Patient", "id": member_id, "birthDate": "1951-06-15", "gender": "female", **more}
+
+
+def coverage(member_id, name, start="2016-06-01", end=None, extensions=None, **more):
+    """As CMS's version 3 writes it."""
+    stated = [
+        {"url": f"{V3}/StructureDefinition/{url}"}
+        | ({"valueString": value} if url.endswith("-NUM") else {"valueCoding": {"code": value}})
+        for url, value in (extensions or {}).items()
+    ]
+    return {
+        "resourceType": "Coverage",
+        "id": f"{name}-{start}-{member_id}",
+        "status": "active",
+        "beneficiary": {"reference": f"Patient/{member_id}"},
+        "class": [{"type": concept("coverage-class", "plan"), "value": name}],
+        "period": {"start": start} | ({"end": end} if end else {}),
+        "extension": stated,
+        **more,
+    }
+
+
+def updated(day):
+    return {"meta": {"lastUpdated": f"{day}T00:00:00Z"}}

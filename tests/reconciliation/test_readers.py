@@ -6,7 +6,8 @@ import pytest
 
 import raf_spark
 from raf_spark import InputError
-from raf_spark.readers.formats.mmr.months import net_months, read_mmr
+from raf_spark.readers.formats.mmr.months import net_months
+from raf_spark.readers.formats.mmr.records import read_mmr
 from raf_spark.readers.formats.mor import read_mor
 from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import report_files
@@ -109,6 +110,32 @@ def test_mmr_segments_follow_its_codes(spark, tmp_path):
     assert [(p.age, p.reason) for p in periods[3:]] == [
         (74, "MMR factor type Q9 is not known, so neither is the segment")
     ]
+
+
+def test_any_sign_of_a_secondary_payer_counts_and_its_factor_is_kept(spark, tmp_path):
+    signs = [{}, {63: "Y"}, {152: "1"}, {152: "N", 419: " 0.2500"}, {152: "0", 419: " 0.0000"}]
+    months = (mmr("M1", *[f"260{n}"] * 3, "1.000", "1.00") for n in range(1, 6))
+    lines = [at(495, {1: line} | sign) for line, sign in zip(months, signs, strict=True)]
+    periods = raf_spark.member_periods(settled(raf_spark.read_enrollment(saved(tmp_path, lines), YEAR)), YEAR)
+    assert [(p.msp_flag, p.msp_factor) for p in periods.orderBy("months").collect()] == [
+        *((False, None), (True, None), (True, None), (True, Decimal("0.25")), (False, None)),
+    ]
+
+
+def test_a_replaced_delete_is_followed_to_its_encounter(spark, tmp_path):
+    records = [
+        mao004("1", "1", "", "A* ", ("E1122", "A"), ("I509", "A"), ("J441", "A")),
+        mao004("2", "7", "1", " * ", ("I509", "D")),
+        mao004("3", "9", "2", " * ", ("J441", "D")),
+        mao004("4", "9", "3", " * ", ("E1122", "D")),
+        mao004("5", "1", "", "A* ", ("C61", "A"), ("F331", "A")),
+        mao004("6", "9", "5", " * ", ("F331", "D")),
+    ]
+    path = saved(tmp_path, [MAO004[0], *records, at(500, {1: "9*MAO-004*H0001*000000000000000006*"})])
+    rows = filtered(path, None, YEAR).where("claim_id in ('1', '5')").collect()
+    assert {row.diagnosis_code: row.reason for row in rows} == {
+        **{"E1122": "deleted", "I509": None, "J441": None, "C61": None, "F331": "deleted"}
+    }
 
 
 def test_mao004_verdicts_voids_replacements_and_deletes(spark, tmp_path):

@@ -31,6 +31,7 @@ MONTH = {
     **{"raft_code": "CN", "risk_score": "1.500", "part_d_raft_code": "D1", "part_d_risk_score": "0.900"},
     **{"plan_type": "MA", "contract_id": "H1", "plan_id": "001", "county_code": "01000"},
     **{"hospice_flag": False, "msp_flag": False, "reason": None, "part_d_reason": None},
+    "msp_factor": None,
 }
 # Each case's changes; then its benchmark payment, and its Part C payment before the cut of 2%.
 CASES = {
@@ -47,6 +48,7 @@ CASES = {
     "dialysis": ({"raft_code": "D"}, "13500", D(9000) * D("1.5")),
     "hospice": ({"hospice_flag": True}, "0", D(130 - 10)),
     "secondary payer": ({"msp_flag": True}, "1890", D(1575) * D("0.2") + 130 - 10),
+    "the MMR's own factor": ({"msp_flag": True, "msp_factor": "0.4"}, "1890", D(1575) * D("0.4") + 130 - 10),
     "PACE": ({"plan_type": "PACE", "contract_id": "H9"}, "2100", D(1400) * D("1.5")),
 }
 UNPRICED = {

@@ -8,9 +8,10 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.dialect import DELIMITERS, LONGEST_LINE, Dialect, is_day_first, sniff
-from raf_spark.readers.files.listing import InputFile, name_of
-from raf_spark.readers.source import ORIGIN, PROBLEM, Source, describe_columns, origin
+from raf_spark.readers.files.dialect import DELIMITERS, Dialect, is_day_first, sniff
+from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE
+from raf_spark.readers.source import ORIGIN, PROBLEM, Fields, Source, origin
 from raf_spark.settings import Settings
 
 PADDING = " \t\u00a0\ufeff\u200b\r\n\x1a"
@@ -34,8 +35,9 @@ def read_delimited(
             group[0].path, set(proven) or (everywhere if len(everywhere) == 1 else set()), settings
         )
         note = f"{name_of(group)}: {_describe(dialect)}{', dates day first' if day_first else ''}"
-        columns = describe_columns(dialect.above[-1], dict(dialect.places))
-        sources.append(Source(_rows(spark, group, dialect), (note, *columns), day_first))
+        fields = Fields.of_table(dialect.above[-1], dict(dialect.places))
+        rows = _rows(spark, group, dialect)
+        sources.append(Source(rows, paths_of(group), fields, notes=(note, *fields.describe()), day_first=day_first))
     return sources
 
 
@@ -55,7 +57,7 @@ def _rows(spark: SparkSession, files: list[InputFile], dialect: Dialect) -> Data
         maxCharsPerColumn=LONGEST_LINE if dialect.multiline or is_wide else -1,
     ).csv([file.pattern for file in files], schema=", ".join(f"{name} string" for name in (*cells, "unsplit")))
     rows = split.select("*", *origin()).where(_is_data(cells, dialect))
-    rows = rows.withColumn(PROBLEM, _problem(dialect))
+    rows = rows.withColumn(PROBLEM, _problem(cells, dialect))
     # A row that was split wrongly may have a name where an id belongs, so none of it is kept.
     values = [
         F.expr(f"if({PROBLEM} is null, btrim(c{place}, '{PADDING}'), null) as {name}") for name, place in dialect.places
@@ -80,15 +82,17 @@ def _bare(text: Column) -> Column:
     return F.regexp_replace(F.coalesce(text, F.lit("")), r"[^\x21\x23-\x7e]", "")
 
 
-def _problem(dialect: Dialect) -> Column:
+def _problem(cells: list[str], dialect: Dialect) -> Column:
     unsplit = F.btrim("unsplit", F.lit("\r\n"))
     delimiter = f"[{dialect.delimiter}]"
     shape = F.regexp_replace(unsplit, r'"[^"]*"', "x")
     count = F.regexp_count(shape, F.lit(delimiter)) + 1
     filled = F.regexp_count(F.regexp_replace(shape, rf"[\s{dialect.delimiter}]++$", ""), F.lit(delimiter)) + 1
     fits = (filled <= dialect.width) & (F.lit(dialect.ragged) | (count >= dialect.width))
+    length = F.expr(" + ".join(f"coalesce(octet_length({cell}), 0)" for cell in cells))
     return (
-        F.when(F.col("unsplit").isNull(), None)
+        F.when(F.greatest(length, F.octet_length("unsplit")) > LONGEST_LINE, LONG_LINE)
+        .when(F.col("unsplit").isNull(), None)
         .when(unsplit.contains("\n") & (shape.contains('"') | ~fits), SWALLOWED_ROWS)
         .when(shape.contains('"'), OPEN_QUOTE)
         .when(~fits, WRONG_WIDTH)

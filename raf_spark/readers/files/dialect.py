@@ -11,11 +11,11 @@ from itertools import islice
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import KINDS, InputKind, header_key, is_date
+from raf_spark.readers.files.text import LONGEST_LINE, check_line_length, wide_encoding
 from raf_spark.settings import Settings
 
 DELIMITERS = {",": "comma", "\t": "tab", "|": "pipe", ";": "semicolon"}
 MOST_TITLE_ROWS = 30
-LONGEST_LINE = 2**20
 NUMERIC_DATE = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2}")
 
 
@@ -56,11 +56,8 @@ def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Set
 
 def decode(path: str, head: bytes, is_whole: bool, settings: Settings) -> tuple[str, str]:
     """Return the encoding under the name that Spark knows it by, and the text."""
-    odd, even = head[1:200:2].count(0), head[0:200:2].count(0)
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        choices = ["UTF-16"]
-    elif settings.encoding == "utf-16" or max(odd, even) > len(head[:200]) / 3:
-        choices = ["UTF-16LE" if odd >= even else "UTF-16BE"]
+    if wide := wide_encoding(head, is_stated=settings.encoding == "utf-16"):
+        choices = [wide]
     else:
         # Spark 4 refuses Windows-1252. Latin-1 agrees with it on every letter that an id or code can hold.
         choices = {"utf-8": ["UTF-8"], "windows-1252": ["ISO-8859-1"]}.get(
@@ -106,11 +103,6 @@ def is_day_first(path: str, proven: set[str], settings: Settings) -> bool:
             "or set `date_order` to month-first or day-first to reject the rows that do not fit."
         )
     return settings.date_order == "day-first" if settings.date_order else proven == {"day-first"}
-
-
-def check_line_length(path: str, length: int, limit: int = LONGEST_LINE) -> None:
-    if length > limit:
-        raise InputError(f"{path} has a line of over {limit:,} characters, which is our limit. Check its line ends.")
 
 
 def split_rows(text: str, delimiter: str, strict: bool = False) -> Iterable[list[str]]:

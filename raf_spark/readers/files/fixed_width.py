@@ -1,20 +1,21 @@
 """One reader for all of CMS's fixed-width files, driven by their layouts. Only the fields asked for are cut out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.files.dialect import check_line_length
 from raf_spark.readers.files.layouts import Field, Record, record_length
 from raf_spark.readers.files.lines import read_lines
 from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE, check_line_length, opening
 from raf_spark.readers.source import ORIGIN, PROBLEM
-from raf_spark.runtime.frames import sql_list, union
+from raf_spark.runtime.expressions import try_date
+from raf_spark.runtime.frames import union
 
 # What CMS's files put where there is no value.
 BLANKS = ("", "~")
-NO_DATES = ("00000000", "0001-01-01", "1000-01-01")
+NO_DATES = ("00000000", "0001-01-01", "1000-01-01", "9999-12-31")
 DATE_FORMS = {"date_iso": "YYYY-MM-DD", "date_yyyymmdd": "YYYYMMDD", "month_yyyymm": "YYYYMM"}
 EXPECTED = {
     **{name: f"a date written as {form}" for name, form in DATE_FORMS.items()},
@@ -27,67 +28,93 @@ def read_records(spark: SparkSession, files: Sequence[InputFile], lengths: Colle
     """Each record as `line`. `is_trimmed` tells that an editor took the trailing spaces off its file's lines."""
     groups: dict[bool, list[InputFile]] = {}
     for file in files:
-        lines = [line for line in file.head(spark)[0].splitlines() if line.strip()]
+        lines = [line for line in opening(spark, file).splitlines() if line.strip()]
         check_line_length(file.path, max(map(len, lines), default=0))
         is_mostly_short = sum(len(line) not in lengths for line in lines) > len(lines) / 2
         groups.setdefault(is_mostly_short and not any(line.endswith(b" ") for line in lines), []).append(file)
-    # Positions count bytes, unless it is the characters that add up: an accent in a name must shift nothing.
-    whole = ", ".join(map(str, lengths))
-    line = F.expr(
-        f"if(length(value) = octet_length(value) or (length(value) in ({whole}) and octet_length(value) not in "
-        f"({whole})), value, decode(cast(value as binary), 'ISO-8859-1'))"
-    )
+    line = _by_position(F.col("value"), lengths).alias("line")
     return union(
-        read_lines(spark, group).select(line.alias("line"), F.lit(is_trimmed).alias("is_trimmed"), *ORIGIN)
+        read_lines(spark, group).select(line, F.lit(is_trimmed).alias("is_trimmed"), *ORIGIN)
         for is_trimmed, group in groups.items()
     )
 
 
-def cut(records: DataFrame, record: Record, names: Sequence[str], *, through: str) -> DataFrame:
-    """The named fields, typed, in place of `line`. Even a trimmed record must reach the field `through`."""
-    length, fields = record_length(record), [record[name] for name in names]
-    misfit = (
-        f"when length(line) < if(is_trimmed, {record[through].start}, {length}) "
-        f"then 'the record is shorter than its {length} characters: {CURE}' "
-        f"when length(rtrim(line)) >= {2 * length} then 'the record is far longer than its {length} characters: {CURE}'"
+def cut(
+    records: DataFrame, record: Record, names: Sequence[str], *, through: str, earlier_length: int | None = None
+) -> DataFrame:
+    """The named fields, typed, in place of `line`. Even a trimmed record must reach the field `through`.
+
+    A record may instead have the `earlier_length`, from before its last fields were added. Those are then blank.
+    """
+    length, actual = record_length(record), F.length("line")
+    least = F.when(F.col("is_trimmed"), record[through].start).otherwise(length)
+    is_short = (actual < least) & (actual != (earlier_length or length))
+    is_long = F.length(F.rtrim("line")) >= 2 * length
+    misfit = F.when(is_short, f"the record is shorter than its {length} characters: {CURE}").when(
+        is_long, f"the record is far longer than its {length} characters: {CURE}"
     )
-    return typed(records, {field: text_of(field) for field in fields}, misfit)
+    return typed(records, {record[name]: text_of(record[name]) for name in names}, misfit)
 
 
-def text_of(field: Field) -> str:
-    return f"substring(line, {field.start}, {field.length})"
+def text_of(field: Field) -> Column:
+    return F.substring("line", field.start, field.length)
 
 
-def typed(records: DataFrame, cells: dict[Field, str], misfit: str) -> DataFrame:
-    """Type each field's text. `misfit` holds SQL `when` clauses that say why a record cannot be cut at all."""
+def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> DataFrame:
+    """Type each field's text. `misfit` says why a record cannot be cut at all."""
     kept = [name for name in records.columns if name not in ("line", "is_trimmed")]
-    blanks = {field: BLANKS + (NO_DATES if field.type in DATE_FORMS else ()) for field in cells}
-    texts = [
-        f"if(trim({cell}) in ({sql_list(blanks[f])}), null, trim({cell})) as {f.name}" for f, cell in cells.items()
-    ]
-    rows = records.selectExpr(*kept, f"case {misfit} end as misfit", *texts)
-    faults = " ".join(
-        f"when {f.name} is not null and {_value(f)} is null then '{f.name} is not {EXPECTED[f.type]}: {CURE}'"
-        for f in cells
-        if f.type in EXPECTED
+    misfit = F.when(F.length("line") > LONGEST_LINE, LONG_LINE).otherwise(misfit)
+    texts = (_unless_blank(cell, field).alias(field.name) for field, cell in cells.items())
+    rows = records.select(*kept, misfit.alias("misfit"), *texts)
+    values = {field: _value(field) for field in cells}
+    faults = (
+        F.when(F.col(field.name).isNotNull() & value.isNull(), f"{field.name} is not {EXPECTED[field.type]}: {CURE}")
+        for field, value in values.items()
+        if field.type in EXPECTED
     )
-    rows = rows.selectExpr("*", f"case when misfit is not null then misfit {faults} end as {PROBLEM}")
+    rows = rows.withColumn(PROBLEM, F.coalesce("misfit", *faults))
     # A record that is out of line may have a name where an id belongs, so none of it is kept.
-    return rows.selectExpr(*kept, PROBLEM, *(f"if({PROBLEM} is null, {_value(f)}, null) as {f.name}" for f in cells))
+    is_sound = F.col(PROBLEM).isNull()
+    return rows.select(*kept, PROBLEM, *(F.when(is_sound, value).alias(field.name) for field, value in values.items()))
 
 
-def _value(field: Field) -> str:
-    name = field.name
-    year_month = f"substring({name}, 1, 4), '-', substring({name}, 5, 2), '-'"
-    signed = f"concat(if(contains({name}, '-'), '-', ''), translate({name}, '-+ ', ''))"
-    shape, value = {
-        "date_iso": (r"\d{4}-\d\d-\d\d", f"try_cast({name} as date)"),
-        "date_yyyymmdd": (r"\d{8}", f"try_cast(concat({year_month}, substring({name}, 7)) as date)"),
-        "month_yyyymm": (r"\d{6}", f"try_cast(concat({year_month}, '01') as date)"),
-        "int": (r"\d+", f"try_cast({name} as bigint)"),
-        # The sign may stand before the padding or after the number. Without a point, only zero is certain.
-        "decimal": (r"[-+0 ]*(\d*\.\d+|0)-?", f"try_cast({signed} as decimal(14,4))"),
-        "bit": ("[01]", f"{name} = '1'"),
-        "flag": ("", f"{name} <=> 'Y'"),
-    }.get(field.type, ("", name))
-    return f"if({name} rlike {sql_list([f'^{shape}$'])}, {value}, null)" if shape else value
+def _by_position(text: Column, lengths: Collection[int]) -> Column:
+    """Positions count bytes, unless it is the characters that add up: an accent in a name must shift nothing."""
+    characters, octets = F.length(text), F.octet_length(text)
+    counts_characters = (characters == octets) | (characters.isin(*lengths) & ~octets.isin(*lengths))
+    return F.when(counts_characters, text).otherwise(F.decode(text.cast("binary"), "ISO-8859-1"))
+
+
+def _unless_blank(cell: Column, field: Field) -> Column:
+    text = F.trim(cell)
+    return F.when(~text.isin(*BLANKS, *(NO_DATES if field.type in DATE_FORMS else ())), text)
+
+
+def _value(field: Field) -> Column:
+    text = F.col(field.name)
+    match field.type:
+        case "date_iso":
+            return F.when(text.rlike(r"^\d{4}-\d\d-\d\d$"), try_date(text))
+        case "date_yyyymmdd":
+            return _compact_date(text)
+        case "month_yyyymm":
+            return _compact_date(F.concat(text, F.lit("01")))
+        case "int":
+            return F.when(text.rlike(r"^\d{1,18}$"), text.cast("long"))
+        case "decimal":
+            return _decimal(text)
+        case "bit":
+            return F.when(text.isin("0", "1"), text == "1")
+        case "flag":
+            return text.eqNullSafe("Y")
+    return text
+
+
+def _compact_date(text: Column) -> Column:
+    return F.when(text.rlike(r"^\d{8}$"), try_date(F.regexp_replace(text, r"(\d{4})(\d\d)", "$1-$2-")))
+
+
+def _decimal(text: Column) -> Column:
+    """The sign may stand before the padding or after the number. Without a point, only zero is certain."""
+    size = F.translate(text, "-+ ", "").cast("decimal(14,4)")
+    return F.when(text.rlike(r"^[-+0 ]*(\d{0,9}\.\d+|0)-?$"), F.when(text.contains("-"), -size).otherwise(size))

@@ -9,11 +9,11 @@ from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.cleaning import BLANKS
-from raf_spark.readers.detect import format_of
+from raf_spark.readers.files.containers import container_of
 from raf_spark.readers.files.delimited import PADDING
 from raf_spark.readers.files.dialect import DELIMITERS, MOST_TITLE_ROWS, decode, split_rows
 from raf_spark.readers.files.listing import HEAD_BYTES, InputFile, existing_files
-from raf_spark.readers.files.typed import open_table
+from raf_spark.readers.files.typed import open_table, parquet_frame
 from raf_spark.readers.files.workbook import sheets
 from raf_spark.settings import Settings
 
@@ -56,11 +56,11 @@ def padded_code(text: str, width: int) -> str:
 
 
 def _readings(spark: SparkSession, file: InputFile, settings: Settings) -> list[Grid]:
-    name = format_of(spark, file)
+    name = container_of(spark, file)
     if name == "workbook":
-        return [list(islice(rows, MOST_ROWS + 1)) for _, rows in sheets(spark, file)]
+        return [list(islice(sheet.rows, MOST_ROWS + 1)) for sheet in sheets(spark, file)]
     if name == "parquet":
-        return [_collected(spark.read.parquet(file.pattern))]
+        return [_collected(parquet_frame(spark, [file]))]
     head, is_whole = file.head(spark, MOST_ROWS)
     if not is_whole:
         raise InputError(f"{file.path} is over {HEAD_BYTES >> 20} MB, our limit for this input. Is it the right file?")

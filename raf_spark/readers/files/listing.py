@@ -70,6 +70,10 @@ def name_of(files: Sequence[InputFile]) -> str:
     return files[0].path + (f" and {len(files) - 1} more" if len(files) > 1 else "")
 
 
+def paths_of(files: Sequence[InputFile]) -> tuple[str, ...]:
+    return tuple(file.path for file in files)
+
+
 def existing_files(spark: SparkSession, location: str) -> list[InputFile]:
     if not (files := list_files(spark, location)):
         raise InputError(f"{location}: no such file, folder or table, or it holds no files. Check the path.")

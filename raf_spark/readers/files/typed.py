@@ -1,26 +1,35 @@
 """Read typed data: Parquet files, Delta folders, catalog tables and the caller's DataFrames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import compress
 
-from pyspark.errors import AnalysisException
+from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.listing import InputFile
-from raf_spark.readers.source import PROBLEM, Source, describe_columns, origin
+from raf_spark.readers.columns import InputKind, is_date
+from raf_spark.readers.files.listing import InputFile, paths_of
+from raf_spark.readers.source import PROBLEM, Fields, Source, origin
+from raf_spark.runtime.expressions import no_text
 from raf_spark.runtime.locations import could_be_table, local_path, quote, quote_dotted
 from raf_spark.settings import Settings
 
+NANOS_AS_LONG = "spark.sql.legacy.parquet.nanosAsLong"
+NANOS_A_DAY = 86_400 * 10**9
 
-def read_frame(frame: DataFrame, name: str, kind: InputKind, settings: Settings, *, has_files: bool = False) -> Source:
+
+def read_frame(
+    frame: DataFrame, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
+) -> Source:
     places = kind.match(name, frame.columns, settings.columns)
     columns = [F.col(quote(frame.columns[place])).alias(ours) for ours, place in places.items()]
-    rows = frame.select(*columns, *origin(None if has_files else name), F.lit(None).cast("string").alias(PROBLEM))
-    return Source(
-        rows, (f"{name}: typed columns", *describe_columns(frame.columns, places)), settings.date_order == "day-first"
-    )
+    rows = frame.select(*columns, *origin(None if files else name), no_text().alias(PROBLEM))
+    fields = Fields.of_table(frame.columns, places)
+    notes = (f"{name}: typed columns", *fields.describe())
+    return Source(rows, paths_of(files) or (name,), fields, notes=notes, day_first=settings.date_order == "day-first")
 
 
 def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
@@ -32,10 +41,52 @@ def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKin
         groups.setdefault((_schema(file), root), []).append(file)
     sources = []
     for (_, root), group in groups.items():
-        reader = spark.read.option("mergeSchema", bool(group[0].stamp)).options(**({"basePath": root} if root else {}))
-        frame = reader.parquet(*(file.pattern for file in group))
-        sources.append(read_frame(frame, group[0].path, kind, settings, has_files=True))
+        source = read_frame(parquet_frame(spark, group, root), group[0].path, kind, settings, group)
+        sources.append(replace(source, rows=_nanoseconds_as_dates(source.rows)))
     return sources
+
+
+def parquet_frame(spark: SparkSession, files: Sequence[InputFile], root: str = "") -> DataFrame:
+    """Spark has no type for a timestamp in nanoseconds, but reads it as a number if the schema says so."""
+    options = {"mergeSchema": str(bool(files[0].stamp))} | ({"basePath": root} if root else {})
+    patterns = [file.pattern for file in files]
+    try:
+        schema = spark.read.options(**options).parquet(*patterns).schema
+    except Exception as error:
+        if "TIMESTAMP(NANOS" not in str(error):
+            raise
+        with _nanoseconds_as_numbers(spark, files[0]):
+            schema = spark.read.options(**options).parquet(*patterns).schema
+    return spark.read.options(**options).schema(schema).parquet(*patterns)
+
+
+@contextmanager
+def _nanoseconds_as_numbers(spark: SparkSession, file: InputFile) -> Iterator[None]:
+    """The session may be the caller's, so the setting is put back."""
+    try:
+        before = spark.conf.get(NANOS_AS_LONG) or "false"
+        spark.conf.set(NANOS_AS_LONG, "true")
+    except PySparkException:
+        raise InputError(
+            f"{file.path} has timestamps in nanoseconds, and this Spark does not allow {NANOS_AS_LONG}. Write it in "
+            "microseconds: coerce_timestamps='us' in pandas and PyArrow."
+        ) from None
+    try:
+        yield
+    finally:
+        spark.conf.set(NANOS_AS_LONG, before)
+
+
+def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
+    """A date column of whole numbers may also hold 20250304, or Excel's serial numbers, which are far smaller."""
+    numbers = [name for name, kind in rows.dtypes if is_date(name) and kind == "bigint"]
+    if not numbers:
+        return rows
+    are_nanos = rows.agg(*(F.max(~F.col(name).between(-NANOS_A_DAY + 1, NANOS_A_DAY - 1)) for name in numbers))
+    for name in compress(numbers, are_nanos.collect()[0]):
+        days = F.expr(f"({name} - pmod({name}, {NANOS_A_DAY})) div {NANOS_A_DAY}")
+        rows = rows.withColumn(name, F.date_from_unix_date(days.cast("int")))
+    return rows
 
 
 def open_table(spark: SparkSession, location: str) -> DataFrame | None:

@@ -4,8 +4,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,25 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
+from raf_spark.readers.dates import EXCEL_SERIAL
 from raf_spark.readers.files.delimited import PADDING
 from raf_spark.readers.files.dialect import MOST_TITLE_ROWS, date_orders, find_header, is_day_first
 from raf_spark.readers.files.listing import InputFile
-from raf_spark.readers.source import NUMBERED, PROBLEM, Source, describe_columns
+from raf_spark.readers.source import NUMBERED, PROBLEM, Fields, Source
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings
 
 LARGEST_FILE, LARGEST_UNZIPPED = 200 * 2**20, 2 * 2**30
 EXACT_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A worksheet's rows as text. `epoch` is the day from which its workbook counts dates: in 1899, or in 1904."""
+
+    name: str
+    rows: Iterator[list[str]]
+    epoch: date
 
 
 def read_workbooks(
@@ -31,8 +42,8 @@ def read_workbooks(
     return [source for file in files for source in _read(spark, file, kind, settings)]
 
 
-def sheets(spark: SparkSession, file: InputFile) -> Iterator[tuple[str, Iterator[list[str]]]]:
-    """Each visible sheet's name, and its rows as text."""
+def sheets(spark: SparkSession, file: InputFile) -> Iterator[Sheet]:
+    """Those that are visible."""
     import openpyxl
 
     if file.size > LARGEST_FILE:
@@ -52,13 +63,14 @@ def sheets(spark: SparkSession, file: InputFile) -> Iterator[tuple[str, Iterator
         raise _too_large(file)
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            yield f"{file.path} [{sheet.title}]", _rows(sheet, file)
+            yield Sheet(f"{file.path} [{sheet.title}]", _rows(sheet, file), book.epoch.date())
 
 
 def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Settings) -> list[Source]:
     """Every sheet that has the columns is read, since long lists run over several."""
     sources, refusals = [], []
-    for name, rows in sheets(spark, file):
+    for sheet in sheets(spark, file):
+        name, rows = sheet.name, sheet.rows
         opening = list(islice(rows, MOST_TITLE_ROWS + 1))
         if not any(map(any, opening)):
             continue
@@ -69,7 +81,7 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
             refusals.append((fit, name, error))
             continue
         body = [
-            (*(row[n] if n < len(row) else "" for n in places.values()), name, NUMBERED, number, None)
+            (*_cells(row, places, sheet.epoch), name, NUMBERED, number, None)
             for number, row in enumerate(chain(opening[at + 1 :], rows), at + 2)
             if any(row)
         ]
@@ -77,13 +89,27 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
         day_first = is_day_first(name, date_orders(str(row[n]) for row in body for n in dates), settings)
         schema = ", ".join(f"{column} string" for column in (*places, "source_file"))
         frame = small_frame(spark, body, f"{schema}, source_block long, source_position long, {PROBLEM} string")
-        sources.append((frame, (f"{name}: a worksheet", *describe_columns(opening[at], places)), day_first))
+        fields = Fields.of_table(opening[at], places)
+        notes = (f"{name}: a worksheet", *fields.describe())
+        sources.append(Source(frame, (file.path,), fields, notes=notes, day_first=day_first))
     if not sources:
         raise max(refusals, key=lambda refusal: refusal[0])[2] if refusals else InputError(f"{file.path} is empty.")
     passed_over = tuple(
         f"Passed over {name}, which does not have the columns of {kind.name}." for _, name, _ in refusals
     )
-    return [Source(*source, warnings=passed_over) for source in sources]
+    return [replace(source, warnings=passed_over) for source in sources]
+
+
+def _cells(row: list[str], places: Mapping[str, int], epoch: date) -> Iterator[str]:
+    for column, place in places.items():
+        text = row[place] if place < len(row) else ""
+        is_serial = is_date(column) and re.match(EXCEL_SERIAL, text)
+        yield _serial_date(text, epoch) if is_serial else text
+
+
+def _serial_date(serial: str, epoch: date) -> str:
+    days = min(int(float(serial)), (date.max - epoch).days)
+    return (epoch + timedelta(days)).isoformat()
 
 
 def _rows(sheet: Any, file: InputFile) -> Iterator[list[str]]:

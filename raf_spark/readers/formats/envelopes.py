@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Iterable
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.files.lines import carried, refuse_first_problem
 from raf_spark.readers.source import PROBLEM
+from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import union
 
 # No source says whether these counts take in the header and the trailer.
@@ -17,43 +18,54 @@ def envelope_problems(
     records: DataFrame,
     opens: str,
     closes: str,
-    counted: str,
-    count: str,
+    counted: Column,
+    count: Column,
     slack: Collection[int] = (0,),
-    key: str = "''",
+    key: Column | None = None,
 ) -> DataFrame:
     """`counted` picks the records that the trailer's `count` covers, and `key` is what it repeats of its header."""
-    rows = records.selectExpr(
-        *("source_file", "source_position as at", "source_position", "record_type"),
-        f"{counted} as is_counted",
-        f"if(record_type = '{closes}', try_cast(trim({count}) as bigint), null) as declared",
-        f"if(record_type in ('{opens}', '{closes}'), {key}, null) as key",
-    ).withColumn("opened", carried(F.col("record_type") == opens, F.col("at")))
-    facts = {
-        **{"found": "count_if(is_counted)", "first": "min(at)", "last": "max(if(is_counted, at, null))"},
-        **{"closed": f"min(if(record_type = '{closes}', at, null))", "trailers": f"count_if(record_type = '{closes}')"},
-        **{"declared": "max(declared)", "agrees": "min(key) = max(key)"},
-    }
-    groups = rows.groupBy("source_file", "opened").agg(*(F.expr(f"{sql} as {name}") for name, sql in facts.items()))
-    problem = f"""case
-        when opened is null then if(found + trailers > 0, 'no header record ({opens}) comes before this one', null)
-        when trailers = 0 then 'this header has no trailer record ({closes}), so the file is cut off'
-        when trailers > 1 or last > closed then 'records follow this trailer without a new header ({opens})'
-        when declared is null then 'the trailer has no record count'
-        when declared - found not in ({", ".join(map(str, slack))})
-            then concat('the trailer counts ', declared, ' records, but there are ', found)
-        when not agrees then 'the trailer does not name what its header does' end"""
-    return groups.selectExpr(
-        "source_file",
-        "if(opened is null, first, coalesce(closed, opened)) as source_position",
-        f"concat({problem}, ': get a whole copy of the file') as {PROBLEM}",
+    line = F.col("source_position")
+    is_header, is_trailer = F.col("record_type") == opens, F.col("record_type") == closes
+    declared = F.when(is_trailer & F.trim(count).rlike(r"^\d{1,18}$"), F.trim(count).cast("long"))
+    repeated = F.when(is_header | is_trailer, F.lit("") if key is None else key)
+    envelopes = (
+        records.withColumn("header_line", carried(is_header, line))
+        .groupBy("source_file", "header_line")
+        .agg(
+            F.count_if(counted).alias("found"),
+            F.count_if(is_trailer).alias("trailers"),
+            F.min(line).alias("first_line"),
+            F.max(F.when(counted, line)).alias("last_counted_line"),
+            F.min(F.when(is_trailer, line)).alias("trailer_line"),
+            F.max(declared).alias("declared"),
+            (F.min(repeated) == F.max(repeated)).alias("agrees"),
+        )
+    )
+    where = F.when(F.col("header_line").isNull(), F.col("first_line")).otherwise(
+        F.coalesce("trailer_line", "header_line")
+    )
+    problem = F.concat(_problem(opens, closes, slack), F.lit(": get a whole copy of the file"))
+    return envelopes.select("source_file", where.alias("source_position"), problem.alias(PROBLEM))
+
+
+def _problem(opens: str, closes: str, slack: Collection[int]) -> Column:
+    found, trailers, declared = F.col("found"), F.col("trailers"), F.col("declared")
+    runs_on = (trailers > 1) | (F.col("last_counted_line") > F.col("trailer_line"))
+    miscount = F.format_string("the trailer counts %d records, but there are %d", declared, found)
+    without_header = F.when(found + trailers > 0, f"no header record ({opens}) comes before this one")
+    return (
+        F.when(F.col("header_line").isNull(), without_header)
+        .when(trailers == 0, f"this header has no trailer record ({closes}), so the file is cut off")
+        .when(runs_on, f"records follow this trailer without a new header ({opens})")
+        .when(declared.isNull(), "the trailer has no record count")
+        .when(~(declared - found).isin(*slack), miscount)
+        .when(~F.col("agrees"), "the trailer does not name what its header does")
     )
 
 
-def foreign_records(records: DataFrame, is_known: str, name: str) -> DataFrame:
-    return records.where(f"not coalesce({is_known}, false)").withColumn(
-        PROBLEM, F.lit(f"this is no {name} record: check the kind of file")
-    )
+def foreign_records(records: DataFrame, is_known: Column, name: str) -> DataFrame:
+    problem = F.lit(f"this is no {name} record: check the kind of file")
+    return records.where(~holds(is_known)).withColumn(PROBLEM, problem)
 
 
 def refuse_faults(frames: Iterable[DataFrame]) -> None:

@@ -2,78 +2,105 @@
 
 from collections.abc import Sequence
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import CURE, read_records, typed
 from raf_spark.readers.files.layouts import Record, record_length, shipped_layout
-from raf_spark.readers.files.listing import InputFile, name_of
+from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
-from raf_spark.readers.source import Source, shaped
+from raf_spark.readers.source import Fields, Source, shaped
+from raf_spark.runtime.expressions import holds, struct_of, translated
 from raf_spark.settings import Settings
 
+HEADER, DETAIL, TRAILER = "0", "1", "9"
 FIELDS = (
     *("beneficiary_id", "encounter_icn", "encounter_type_switch", "linked_icn", "submission_date", "from_date"),
     *("through_date", "service_type", "allowed_flag", "allowed_reason", "icd_version"),
 )
 REASONS = {"D": "after_deadline", "T": "bill_type", "H": "procedure", "N": "claim_type"}
+CLAIM_TYPES = {"P": PROFESSIONAL, "I": INSTITUTIONAL, "O": INSTITUTIONAL}
+# The switches are an encounter's, an adding chart review's and a deleting one's: each sent, voided and replaced.
+FREQUENCIES = dict(zip("123456789", (ORIGINAL, VOID, REPLACEMENT) * 3, strict=True))
+READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 38",)})
 
 
 def read_mao004(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
     """Records are split at their asterisks, since widths may differ between CMS's phases of the report."""
     layout = shipped_layout("mao004")
-    detail, places = layout["1"], _places(layout["1"])
-    records = read_records(spark, files, [record_length(detail)]).selectExpr("*", "split(line, '[*]') as parts")
-    records = records.withColumn("record_type", F.trim(F.get("parts", 0)))
+    detail, places = layout[DETAIL], _places(layout[DETAIL])
+    records = read_records(spark, files, [record_length(detail)]).withColumn("parts", F.split("line", "[*]"))
+    records, record_type = records.withColumn("record_type", _part(0)), F.col("record_type")
     first, count = places["diagnosis_code_1"], sum(name.startswith("diagnosis_code") for name in places)
-    needed = first + 2 * count
-    misfit = (
-        f"when size(parts) < {needed} then 'the record is short of its {needed} fields: {CURE}' "
-        f"when trim(concat_ws('', slice(parts, {needed + 1}, 999))) != '' "
-        f"then 'the record has more than its {needed} fields, so its layout is one that we do not know'"
-    )
-    cells = {detail[name]: f"get(parts, {places[name]})" for name in FIELDS}
-    details = typed(records.where("record_type = '1'"), cells, misfit)
-    declared = f"get(parts, {_places(layout['9'])['record_count']})"
+    cells = {detail[name]: _part(places[name]) for name in FIELDS}
+    details = typed(records.where(record_type == DETAIL), cells, _misfit(first + 2 * count))
+    declared = _part(_places(layout[TRAILER])["record_count"])
     refuse_faults(
         [
             details,
-            foreign_records(records, "record_type in ('0', '1', '9') and trim(get(parts, 1)) = 'MAO-004'", "MAO-004"),
-            envelope_problems(records, "0", "9", "record_type = '1'", declared, EITHER_COUNT),
+            foreign_records(records, record_type.isin(HEADER, DETAIL, TRAILER) & (_part(1) == "MAO-004"), "MAO-004"),
+            envelope_problems(records, HEADER, TRAILER, record_type == DETAIL, declared, EITHER_COUNT),
         ]
     )
-    pair = f"struct(trim(parts[{first} + 2 * n]) as code, trim(parts[{first} + 2 * n + 1]) as flag)"
-    listed = F.expr(f"filter(transform(sequence(0, {count - 1}), n -> {pair}), d -> d.code != '')")
-    rows = _claims(details.withColumn("listed", listed))
-    return [Source(rows, (f"{name_of(files)}: MAO-004",), needs_linking=True)]
+    pairs = F.transform(
+        F.sequence(F.lit(first), F.lit(first + 2 * count - 1), F.lit(2)),
+        lambda place: struct_of(code=_part(place), flag=_part(place + 1)),
+    )
+    rows = _claims(details.withColumn("listed", F.filter(pairs, lambda pair: pair["code"] != "")))
+    return [Source(rows, paths_of(files), READ, "mao004", (f"{name_of(files)}: MAO-004",))]
 
 
 def _places(record: Record) -> dict[str, int]:
     return {name: n for n, name in enumerate(name for name, field in record.items() if field.type != "delimiter")}
 
 
-def _claims(details: DataFrame) -> DataFrame:
-    # Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it.
-    switch = "encounter_type_switch"
-    deletes = (
-        f"({switch} in ('7', '8', '9') and linked_icn is not null and not exists(listed, d -> d.flag = 'A')) "
-        f"or ({switch} = '4' and size(listed) > 0 and forall(listed, d -> d.flag = 'D'))"
+def _part(place: int | Column) -> Column:
+    return F.trim(F.get("parts", place))
+
+
+def _misfit(needed: int) -> Column:
+    beyond = F.trim(F.concat_ws("", F.slice("parts", needed + 1, 999)))
+    return F.when(F.size("parts") < needed, f"the record is short of its {needed} fields: {CURE}").when(
+        beyond != "", f"the record has more than its {needed} fields, so its layout is one that we do not know"
     )
-    reasons = " ".join(f"when '{code}' then '{reason}'" for code, reason in REASONS.items())
+
+
+def _deletes() -> Column:
+    """Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it."""
+    switch, flags = F.col("encounter_type_switch"), F.col("listed.flag")
+    adds_nothing = F.col("linked_icn").isNotNull() & ~F.array_contains(flags, "A")
+    only_deletes = (F.size(flags) > 0) & F.forall(flags, lambda flag: flag == "D")
+    return holds((switch.isin("7", "8", "9") & adds_nothing) | (switch.isin("4", "6") & only_deletes))
+
+
+def _claims(details: DataFrame) -> DataFrame:
+    switch, deletes = F.col("encounter_type_switch"), F.col("deletes")
+    encounters = details.where(switch.isin("1", "3")).select(
+        "beneficiary_id", F.col("encounter_icn").alias("linked_icn"), F.lit(True).alias("cites_encounter")
+    )
+    rows = details.join(encounters.distinct(), ["beneficiary_id", "linked_icn"], "left").withColumn(
+        "deletes", _deletes()
+    )
+    frequency = F.coalesce(translated(switch, FREQUENCIES), F.lit("unknown"))
+    # A delete's replacement seems to cite the earlier delete. One that cites the encounter must not replace that.
+    frequency = F.when(deletes & F.col("cites_encounter") & (frequency == REPLACEMENT), ORIGINAL).otherwise(frequency)
+    standing = F.filter(
+        "listed", lambda pair: (deletes | (pair["flag"] != "D")) & ~F.col("icd_version").eqNullSafe("9")
+    )
+    refusal = F.coalesce(translated(F.col("allowed_reason"), REASONS), F.lit("cms_refused"))
     return shaped(
-        details.withColumn("deletes", F.expr(deletes)),
+        rows,
         claim_id="encounter_icn",
         member_id="beneficiary_id",
-        claim_type="case when service_type = 'P' then 'professional' when service_type in ('I', 'O') "
-        "then 'institutional' else 'other' end",
+        claim_type=F.coalesce(translated(F.col("service_type"), CLAIM_TYPES), F.lit("other")),
         claim_start_date="from_date",
         claim_end_date="through_date",
         submitted_date="submission_date",
-        diagnosis_codes="filter(listed, d -> (deletes or d.flag != 'D') and not icd_version <=> '9').code",
-        claim_frequency_code=f"case when {switch} in ('1', '4', '7') then '1' "
-        f"when {switch} in ('2', '5', '8') then '8' when {switch} in ('3', '6', '9') then '7' else 'unknown' end",
+        diagnosis_codes=standing["code"],
+        claim_frequency_code=frequency,
         original_claim_id="linked_icn",
-        chart_review=f"case when deletes then 'delete' when {switch} >= '4' then 'add' end",
-        cms_verdict=f"if(allowed_flag = 'A', 'counts', case allowed_reason {reasons} else 'cms_refused' end)",
+        chart_review=F.when(deletes, "delete").when(switch >= "4", "add"),
+        cms_verdict=F.when(F.col("allowed_flag") == "A", "counts").otherwise(refusal),
     )

@@ -15,7 +15,7 @@ from raf_spark.readers.files.lines import carried
 from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
-from raf_spark.runtime.frames import small_frame, sql_list, union
+from raf_spark.runtime.frames import small_frame, union
 from raf_spark.settings import Settings
 
 HEADER, TRAILER = "1", "3"
@@ -32,14 +32,11 @@ def read_mor(
 ) -> tuple[DataFrame, list[str]]:
     """One row per record of the payment year, without names; and warnings. `model` is null if it is not scored."""
     layout, payment_year = _layout(settings), year.settings.year
-    header, is_detail = layout[HEADER], f"record_type not in ('{HEADER}', '{TRAILER}')"
+    header, is_detail = layout[HEADER], ~F.col("record_type").isin(HEADER, TRAILER)
     records = read_records(spark, files, set(map(record_length, layout.values())))
     records = records.withColumn("record_type", F.substring("line", 1, 1))
     dated = records.withColumns(
-        {
-            name: carried(F.col("record_type") == HEADER, F.expr(text_of(header[name])))
-            for name in ("run_date", "payment_month")
-        }
+        {name: carried(F.col("record_type") == HEADER, text_of(header[name])) for name in ("run_date", "payment_month")}
     )
     counts = dated.where(is_detail).groupBy("record_type", F.substring("payment_month", 1, 4)).count().collect()
     kinds = sorted({kind for kind, _, _ in counts if kind in layout})
@@ -47,9 +44,12 @@ def read_mor(
     refuse_faults(
         [
             *details.values(),
-            foreign_records(records, "record_type rlike '[A-Z0-9]'", "MOR"),
+            foreign_records(records, F.col("record_type").rlike("[A-Z0-9]"), "MOR"),
             cut(
-                records.where(f"record_type = '{HEADER}'"), _filled(header), ["payment_month"], through="payment_month"
+                records.where(F.col("record_type") == HEADER),
+                _filled(header),
+                ["payment_month"],
+                through="payment_month",
             ),
             envelope_problems(
                 records, HEADER, TRAILER, is_detail, text_of(layout[TRAILER]["record_count"]), EITHER_COUNT
@@ -108,16 +108,16 @@ def _filled(record: Record) -> Record:
 
 def _details(records: DataFrame, record: Record) -> DataFrame:
     places = hcc_places(record)
-    flags = f"transform(array({', '.join(map(str, places.values()))}), place -> substring(line, place, 1))"
+    flags = F.transform(F.lit(list(places.values())), lambda place: F.col("line").substr(place, F.lit(1)))
     last = max(_filled(record).values(), key=lambda field: field.start).name
     # The birth date is read only to see that the record is in line.
     names = [name for name in ("beneficiary_id", "birth_date") if name in record]
-    rows = cut(records.withColumn("flags", F.expr(flags)), record, names, through=last)
-    is_odd = F.expr("beneficiary_id is null or exists(flags, flag -> flag not in ('0', '1', ' '))")
+    rows = cut(records.withColumn("flags", flags), record, names, through=last)
+    is_odd = F.col("beneficiary_id").isNull() | F.exists("flags", lambda flag: ~flag.isin("0", "1", " "))
     return rows.withColumns(
         {
             PROBLEM: F.coalesce(PROBLEM, F.when(is_odd, f"the id is blank, or an HCC's flag is not 1 or 0: {CURE}")),
-            "hccs": F.expr(f"filter(array({sql_list(places)}), (hcc, n) -> flags[n] = '1')"),
+            "hccs": F.filter(F.lit(list(places)), lambda hcc, place: F.col("flags")[place] == "1"),
         }
     )
 

@@ -6,14 +6,15 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
+from raf_spark.readers.claims import ORIGINAL, VOID
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import cut, read_records, text_of
-from raf_spark.readers.files.layouts import Layout, record_length, shipped_layout
+from raf_spark.readers.files.layouts import Layout, Record, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
-from raf_spark.readers.files.listing import InputFile, name_of
+from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
-from raf_spark.readers.source import ORIGIN, PROBLEM, Aliases, Source, shaped
-from raf_spark.runtime.frames import sql_list
+from raf_spark.readers.source import ORIGIN, PROBLEM, Aliases, Fields, Source, shaped
+from raf_spark.runtime.expressions import no_text
 from raf_spark.settings import Settings
 
 PROVIDER_TYPES = {"01": "inpatient principal", "02": "inpatient other", "10": "outpatient", "20": "physician"}
@@ -22,62 +23,61 @@ CLUSTERS = 10
 # A changed id and a duplicate are notices, not refusals.
 NEW_ID, DUPLICATE = "500", "502"
 RECORD_ERRORS = ("sequence_error", "beneficiary_id_error", "birth_date_error")
+READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 10",)})
 
 
 def read_raps(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
     """Each cluster is a claim of its own, named by its content, so that a delete is its void."""
-    clusters = read_clusters(spark, files).withColumn(PROBLEM, F.lit(None).cast("string"))
-    is_refused = f"size(array_except(errors, array('{NEW_ID}', '{DUPLICATE}'))) > 0"
-    parts = f"provider_type, from_date, through_date, diagnosis_code, if({is_refused}, 'refused', null)"
+    clusters, delete = read_clusters(spark, files).withColumn(PROBLEM, no_text()), F.col("delete_indicator")
+    is_refused = F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE))
+    content = ("provider_type", "from_date", "through_date", "diagnosis_code")
+    verdict = (
+        F.when(is_refused | ~delete.isin("", "D"), "cms_refused")
+        .when(F.col("provider_type").isin(*PROVIDER_TYPES), "counts")
+        .otherwise("provider_type")
+    )
     rows = shaped(
         clusters,
-        claim_id=f"concat_ws('-', 'RAPS', {parts})",
+        claim_id=F.concat_ws("-", F.lit("RAPS"), *content, F.when(is_refused, "refused")),
         member_id="member_id",
-        claim_type=f"'{RAPS}'",
+        claim_type=F.lit(RAPS),
         claim_start_date="from_date",
         claim_end_date="through_date",
         diagnosis_codes="diagnosis_code",
         submitted_date="submitted_date",
-        claim_frequency_code=f"if(delete_indicator = 'D' and not {is_refused}, '8', '1')",
-        cms_verdict=f"case when {is_refused} or delete_indicator not in ('', 'D') then 'cms_refused' "
-        f"when provider_type in ({sql_list(PROVIDER_TYPES)}) then 'counts' else 'provider_type' end",
+        claim_frequency_code=F.when((delete == "D") & ~is_refused, VOID).otherwise(ORIGINAL),
+        cms_verdict=verdict,
     )
-    changes = clusters.selectExpr("member_id as alias", "corrected_id as successor")
-    return [Source(rows, (f"{name_of(files)}: RAPS",), needs_linking=True), Aliases(changes)]
+    changes = clusters.select(F.col("member_id").alias("alias"), F.col("corrected_id").alias("successor"))
+    return [Source(rows, paths_of(files), READ, "raps", (f"{name_of(files)}: RAPS",)), Aliases(changes)]
 
 
 def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     """One row per cluster sent, with CMS's `errors` if its return file is there too."""
     layout = shipped_layout("raps")
     detail = layout["CCC"]
-    records = read_records(spark, files, [record_length(detail)]).selectExpr("*", "left(line, 3) as record_type")
+    records = read_records(spark, files, [record_length(detail)]).withColumn("record_type", F.substring("line", 1, 3))
     _check(records, layout)
 
     def inherited(kind: str, *names: str) -> Column:
-        return carried(F.col("record_type") == kind, F.concat(*(F.expr(text_of(layout[kind][n])) for n in names)))
+        return carried(F.col("record_type") == kind, F.concat(*(text_of(layout[kind][name]) for name in names)))
 
-    def cluster(n: int) -> str:
-        errors = [*RECORD_ERRORS, f"cluster_error_a_{n}", f"cluster_error_b_{n}"]
-        listed = f"array_remove(array({', '.join(f'trim({text_of(detail[name])})' for name in errors)}), '')"
-        own = ", ".join(f"trim({text_of(detail[f'{name}_{n}'])}) as {name}" for name in CLUSTER)
-        return f"struct({n} as slot, {own}, {listed} as errors)"
-
-    slots = ", ".join(map(cluster, range(1, CLUSTERS + 1)))
-    used = f"filter(array({slots}), c -> concat(c.provider_type, c.diagnosis_code) != '')"
     sent = records.withColumns(
         {
             "file": inherited("AAA", "submitter_id", "file_id"),
             "batch": inherited("BBB", "sequence_number", "contract_number"),
             "submitted_date": inherited("AAA", "transaction_date"),
         }
-    ).where("record_type = 'CCC'")
-    rows = sent.selectExpr(
-        *("file", "batch", "submitted_date", f"struct({', '.join(ORIGIN)}) as origin", f"inline_outer({used})"),
-        f"{text_of(detail['sequence_number'])} as number",
-        f"trim({text_of(detail['beneficiary_id'])}) as member_id",
-        f"trim({text_of(detail['corrected_beneficiary_id'])}) as corrected_id",
+    ).where(F.col("record_type") == "CCC")
+    slots = F.array(*(_cluster(detail, slot) for slot in range(1, CLUSTERS + 1)))
+    used = F.filter(slots, lambda cluster: F.concat(cluster["provider_type"], cluster["diagnosis_code"]) != "")
+    rows = sent.select(
+        *("file", "batch", "submitted_date", F.struct(*ORIGIN).alias("origin"), F.inline_outer(used)),
+        text_of(detail["sequence_number"]).alias("number"),
+        F.trim(text_of(detail["beneficiary_id"])).alias("member_id"),
+        F.trim(text_of(detail["corrected_beneficiary_id"])).alias("corrected_id"),
     )
     merged = rows.groupBy("file", "batch", "number", "slot", "member_id", *CLUSTER).agg(
         F.array_distinct(F.flatten(F.collect_list("errors"))).alias("errors"),
@@ -87,19 +87,28 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     return merged.select("member_id", *CLUSTER, "submitted_date", "errors", "corrected_id", "origin.*")
 
 
+def _cluster(detail: Record, slot: int) -> Column:
+    error_fields = (*RECORD_ERRORS, f"cluster_error_a_{slot}", f"cluster_error_b_{slot}")
+    errors = F.array_remove(F.array(*(F.trim(text_of(detail[name])) for name in error_fields)), "")
+    own = (F.trim(text_of(detail[f"{name}_{slot}"])).alias(name) for name in CLUSTER)
+    return F.struct(F.lit(slot).alias("slot"), *own, errors.alias("errors"))
+
+
 def _check(records: DataFrame, layout: Layout) -> None:
+    record_type = F.col("record_type")
+
     def envelope(opens: str, closes: str, counted: str, *same: str) -> DataFrame:
         count = text_of(layout[closes][f"{counted.lower()}_record_count"])
-        key = f"concat({', '.join(text_of(layout[opens][name]) for name in same)})"
-        return envelope_problems(records, opens, closes, f"record_type = '{counted}'", count, key=key)
+        key = F.concat(*(text_of(layout[opens][name]) for name in same))
+        return envelope_problems(records, opens, closes, record_type == counted, count, key=key)
 
     def whole(kind: str, name: str) -> DataFrame:
-        return cut(records.where(f"record_type = '{kind}'"), layout[kind], [name], through=name)
+        return cut(records.where(record_type == kind), layout[kind], [name], through=name)
 
     refuse_faults(
         [
             *(whole("AAA", "transaction_date"), whole("CCC", "diagnosis_code_1")),
-            foreign_records(records, f"record_type in ({sql_list(layout)})", "RAPS"),
+            foreign_records(records, record_type.isin(*layout), "RAPS"),
             envelope("AAA", "ZZZ", "BBB", "submitter_id", "file_id"),
             envelope("BBB", "YYY", "CCC", "sequence_number", "contract_number"),
         ]

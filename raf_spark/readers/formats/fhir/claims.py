@@ -1,105 +1,190 @@
-"""Claim lines from ExplanationOfBenefit: R4, as CARIN and CMS's Blue Button write it, and Blue Button's STU3."""
+"""Claim lines from ExplanationOfBenefit: R4, as CARIN and CMS write it, and CMS's STU3."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.readers.claims import INSTITUTIONAL, PROFESSIONAL
+from raf_spark.readers.formats.fhir.adjustments import RELATED, adjustment_facts
 from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
     EXTENSIONS,
+    IDENTIFIER,
+    META,
     PERIOD,
     REFERENCE,
     code,
     codings,
-    extension,
+    day_of,
+    ending_in,
+    is_of,
+    named_values,
     referred_id,
     resources,
 )
-from raf_spark.readers.formats.specialties import specialty_of
-from raf_spark.readers.source import ORIGIN, PROBLEM, shaped
-from raf_spark.settings import Settings
+from raf_spark.readers.formats.fhir.names import Names
+from raf_spark.readers.source import ORIGIN, PROBLEM, WARNING, add_problem, shaped
+from raf_spark.runtime.expressions import first_where, holds, joined, translated
 
 SCHEMA = f"""
-    id string, status string, use string, type {CONCEPT}, patient {REFERENCE}, billablePeriod {PERIOD},
+    id string, meta {META}, identifier array<{IDENTIFIER}>, status string, use string, type {CONCEPT},
+    patient {REFERENCE}, billablePeriod {PERIOD}, related {RELATED},
     extension {EXTENSIONS}, facility struct<extension: {EXTENSIONS}>,
-    related array<struct<claim: {REFERENCE}, reference: struct<value: string>, relationship: {CONCEPT}>>,
     supportingInfo array<struct<category: {CONCEPT}, code: {CONCEPT}>>,
     careTeam array<struct<sequence: int, provider: {REFERENCE}, role: {CONCEPT}, qualification: {CONCEPT}>>,
     diagnosis array<struct<diagnosisCodeableConcept: {CONCEPT}, type: array<{CONCEPT}>>>,
     item array<struct<
         sequence: int, productOrService: {CONCEPT}, service: {CONCEPT}, modifier: array<{CONCEPT}>,
         servicedDate: string, servicedPeriod: {PERIOD}, locationCodeableConcept: {CONCEPT},
-        careTeamSequence: array<int>, careTeamLinkId: array<int>>>"""
-MEDICARE_TYPE = code("type.coding", "/nch_clm_type_cd$")
+        careTeamSequence: array<int>, careTeamLinkId: array<int>, extension: {EXTENSIONS}>>"""
+EOB_TYPES = {
+    **{"CARRIER": PROFESSIONAL, "DME": "dme", "PDE": "pharmacy"},
+    **dict.fromkeys(("INPATIENT", "OUTPATIENT", "SNF", "HHA", "HOSPICE"), INSTITUTIONAL),
+}
+# Version 1 spells the second with hyphens, and the others as the third.
+PROVISIONAL_DIAGNOSES = ("admitting", "reason-for-visit", "patientreasonforvisit")
+RENDERING_ROLES, REFERRING_ROLES = ("rendering", "performing"), ("referring", "prescribing")
+NO_SYSTEM = "^$"
+UNREAD_DIAGNOSES = (
+    "no diagnosis has a code of ICD-10-CM: if yours are under another code system, name it with "
+    "`columns: {diagnosis_codes: NAME}`"
+)
+SOME_UNREAD = "a diagnosis has no code of ICD-10-CM, and was not read"
 
 
-def claim_lines(lines: DataFrame, settings: Settings) -> DataFrame:
+def claim_lines(lines: DataFrame, names: Names) -> DataFrame:
     is_claim = F.col("resource").isNull() | (F.col("resource") == "ExplanationOfBenefit")
-    claim = {name: f"{sql} as {name}" for name, sql in _claim_columns().items()}
-    team = "filter(careTeam, m -> not array_contains(coalesce(m.role.coding.code, array()), 'referring')) as team"
-    items = resources(lines, is_claim, SCHEMA).selectExpr(*claim.values(), team, "item", *ORIGIN, PROBLEM)
-    linked = "filter(team, m -> array_contains(coalesce(line.careTeamSequence, line.careTeamLinkId), m.sequence))"
-    rows = items.withColumn("line", F.explode_outer("item")).withColumn("team", F.expr(f"concat({linked}, team)"))
-    qualifications, modifiers = codings("team.qualification"), codings("line.modifier")
-    return shaped(
-        rows,
-        **{name: name for name in claim},
-        **{f"hcpcs_modifier_{n + 1}": f"get({modifiers}, {n}).code" for n in range(5)},
-        claim_line_number="line.sequence",
-        hcpcs_code=code("coalesce(line.productOrService, line.service).coding", "hcpcs|cpt|^$"),
-        place_of_service_code=code("line.locationCodeableConcept.coding", ""),
-        rendering_npi="get(team, 0).provider.identifier.value",
-        provider_specialty_code=F.coalesce(
-            F.expr(code(qualifications, "/prvdr_spclty$")),
-            specialty_of(F.expr(code(qualifications, "taxonomy")), settings),
-        ),
+    claims = resources(lines, is_claim, SCHEMA).withColumns(
+        {
+            "medicare_type": code(F.col("type.coding"), ending_in("CLM-TYPE-CD", "nch_clm_type_cd")),
+            "eob_type": F.upper(code(F.col("type.coding"), ending_in("eob-type"))),
+            "stated": _stated(),
+            "final_diagnoses": F.filter("diagnosis", _is_final),
+        }
     )
+    claims = claims.withColumns({"bill_type_code": _bill_type(names), "diagnosis_codes": _diagnosis_codes(names)})
+    header = _header() | adjustment_facts()
+    claims = _check_diagnoses(claims).select(
+        *(column.alias(name) for name, column in header.items()),
+        *("bill_type_code", "diagnosis_codes", "stated", "careTeam", "item", *ORIGIN, PROBLEM, WARNING),
+    )
+    rows = claims.withColumn("line", F.explode_outer("item")).withColumn("providers", _providers())
+    kept = {name: name for name in (*header, "bill_type_code", "diagnosis_codes", WARNING)}
+    return shaped(rows, **kept, **_line(names))
 
 
-def _claim_columns() -> dict[str, str]:
-    prior = "get(filter(related, r -> exists(r.relationship.coding, c -> c.code in ('prior', 'replaces'))), 0)"
-    cited = f"coalesce({referred_id(f'{prior}.claim')}, {prior}.reference.value)"
-    starts, ends = (
-        f"transform(item, i -> coalesce(i.servicedPeriod.{end}, i.servicedDate))" for end in ("start", "end")
-    )
+def _stated() -> Column:
+    """All that the claim states under the name of an extension or a code system."""
+    extensions = (named_values(F.col(name)) for name in ("extension", "facility.extension"))
+    return joined(codings(F.col("supportingInfo.code")), F.col("type.coding"), *extensions)
+
+
+def _header() -> dict[str, Column]:
+    def served(end: str) -> Column:
+        return F.transform("item", lambda item: F.coalesce(item["servicedPeriod"][end], item["servicedDate"]))
+
+    is_medicares = F.col("medicare_type").isNotNull() | F.col("eob_type").isNotNull()
     return {
-        "claim_id": "id",
-        "member_id": referred_id("patient"),
+        "claim_id": F.col("id"),
+        "member_id": referred_id(F.col("patient")),
         "claim_type": _claim_type(),
-        "claim_start_date": f"substring(coalesce(billablePeriod.start, array_min({starts})), 1, 10)",
-        "claim_end_date": f"substring(coalesce(billablePeriod.end, array_max({ends})), 1, 10)",
-        "bill_type_code": _bill_type(),
-        "diagnosis_codes": _diagnoses(),
-        "claim_frequency_code": "case when status in ('cancelled', 'entered-in-error') then '8' "
-        f"when {cited} is not null and not coalesce({_bill_type()} like '%__8', false) then '7' end",
-        "original_claim_id": cited,
-        "fee_for_service_flag": f"{MEDICARE_TYPE} is not null",
+        "claim_start_date": day_of(F.coalesce("billablePeriod.start", F.array_min(served("start")))),
+        "claim_end_date": day_of(F.coalesce("billablePeriod.end", F.array_max(served("end")))),
+        "fee_for_service_flag": is_medicares & (_claim_type() != "pharmacy"),
     }
 
 
-def _claim_type() -> str:
-    # Blue Button calls some institutional claims professional, so Medicare's own type comes first.
-    general = code("type.coding", "claim-?type$|^$")
-    return (
-        "case when use in ('preauthorization', 'predetermination') or status = 'draft' then 'other' "
-        f"when {MEDICARE_TYPE} like '7_' then 'professional' when {MEDICARE_TYPE} like '8_' then 'dme' "
-        f"when {MEDICARE_TYPE} is not null then 'institutional' when {general} = 'oral' then 'dental' "
-        f"when {code('type.coding', '/eob-type$')} = 'PDE' then 'pharmacy' else {general} end"
+def _claim_type() -> Column:
+    """CMS calls some institutional claims professional in FHIR's own terms, so Medicare's types come first."""
+    medicare, general = F.col("medicare_type"), code(F.col("type.coding"), f"(?i)claim-?type$|{NO_SYSTEM}")
+    by_number = (
+        F.when(medicare.rlike("^(7.|[12]700)$"), PROFESSIONAL)
+        .when(medicare.rlike("^(8.|[12]800)$"), "dme")
+        .when(medicare.rlike("^[1-4]$"), "pharmacy")
+        .when(medicare.isNotNull(), INSTITUTIONAL)
+    )
+    is_no_claim = F.col("use").isin("preauthorization", "predetermination") | (F.col("status") == "draft")
+    return F.coalesce(
+        F.when(is_no_claim, "other"),
+        translated(F.col("eob_type"), EOB_TYPES),
+        by_number,
+        F.when(general == "oral", "dental"),
+        general,
     )
 
 
-def _bill_type() -> str:
-    facts = "filter(supportingInfo, s -> array_contains(s.category.coding.code, 'typeofbill'))"
-    stated = f"get(filter({codings(f'{facts}.code')}, c -> length(c.code) > 2), 0).code"
-    facility, name = extension("facility.extension", "clm_fac_type_cd"), "clm_srvc_clsfctn_type_cd"
+def _bill_type(names: Names) -> Column:
+    stated, medicare = F.col("stated"), F.col("medicare_type")
+    listed = F.filter("supportingInfo", lambda info: F.array_contains(info["category"]["coding"]["code"], "typeofbill"))
+    whole = first_where(codings(listed["code"]), lambda coding: F.length(coding["code"]) > 2)["code"]
+    facility = code(stated, ending_in("clm_fac_type_cd"))
     # Some exports leave out the classification. A hospital's follows from the claim type.
-    implied = f"if({facility} = '1', case {MEDICARE_TYPE} when '60' then '1' when '40' then '3' end, null)"
-    classification = f"coalesce({code('type.coding', f'/{name}$')}, {extension('extension', name)}, {implied}, 'X')"
-    coded = code(codings("supportingInfo.code"), "TypeOfBill$")
-    return f"coalesce({coded}, {stated}, concat({facility}, {classification}, 'X'))"
+    implied = F.when(facility == "1", translated(medicare, {"60": "1", "40": "3"}))
+    classification = F.coalesce(code(stated, ending_in("clm_srvc_clsfctn_type_cd")), implied, F.lit("X"))
+    # The four-digit types of institutional claims end in the type of bill.
+    by_type = F.when(medicare.rlike(r"^[12]0[1-9]\d$"), F.substring(medicare, 3, 2)).when(medicare == "60", "11")
+    return F.coalesce(
+        code(stated, ending_in(*names["bill_type_code"])),
+        whole,
+        F.concat(facility, classification, F.lit("X")),
+        F.concat(by_type, F.lit("X")),
+    )
 
 
-def _diagnoses() -> str:
-    roles = f"{codings('d.type')}.code"
-    is_provisional = f"size({roles}) > 0 and forall({roles}, role -> role in ('admitting', 'patientreasonforvisit'))"
-    kept = f"filter(diagnosis, d -> not coalesce({is_provisional}, false))"
-    return f"transform({kept}, d -> {code('d.diagnosisCodeableConcept.coding', 'icd-?10(-?cm)?$|^$')})"
+def _is_final(diagnosis: Column) -> Column:
+    roles = codings(diagnosis["type"])["code"]
+    return ~holds((F.size(roles) > 0) & F.forall(roles, lambda role: F.lower(role).isin(*PROVISIONAL_DIAGNOSES)))
+
+
+def _diagnosis_codes(names: Names) -> Column:
+    """Null for each diagnosis that has no code of ICD-10."""
+    icd10 = f"{ending_in(*names['diagnosis_codes'])}|{NO_SYSTEM}"
+    return F.transform("final_diagnoses", lambda one: code(one["diagnosisCodeableConcept"]["coding"], icd10))
+
+
+def _check_diagnoses(claims: DataFrame) -> DataFrame:
+    def is_unread(diagnosis: Column, icd10: Column) -> Column:
+        is_icd9 = F.exists(diagnosis["diagnosisCodeableConcept"]["coding"], lambda one: is_of(one, "(?i)icd-?9"))
+        return icd10.isNull() & ~holds(is_icd9)
+
+    unread = F.zip_with("final_diagnoses", "diagnosis_codes", is_unread)
+    warned = claims.withColumn(WARNING, F.when(F.array_max(unread), SOME_UNREAD))
+    return add_problem(warned, F.array_min(unread), UNREAD_DIAGNOSES)
+
+
+def _providers() -> Column:
+    """Those of the care team who may have given the line's service, the likeliest first."""
+
+    def has_role(member: Column, roles: tuple[str, ...]) -> Column:
+        return holds(F.exists(member["role"]["coding"], lambda coding: coding["code"].isin(*roles)))
+
+    links = F.coalesce("line.careTeamSequence", "line.careTeamLinkId")
+    team = F.filter("careTeam", lambda member: ~has_role(member, REFERRING_ROLES))
+    linked = F.filter(team, lambda member: F.array_contains(links, member["sequence"]))
+    rendering, linked_rendering = (
+        F.filter(some, lambda one: has_role(one, RENDERING_ROLES)) for some in (team, linked)
+    )
+    return (
+        F.when(F.size(linked_rendering) > 0, linked_rendering)
+        .when(F.size(linked) + F.size(rendering) > 0, F.concat(linked, rendering))
+        .otherwise(team)
+    )
+
+
+def _line(names: Names) -> dict[str, Column]:
+    line, providers = F.col("line"), F.col("providers")
+    qualifications = joined(named_values(line["extension"]), codings(providers["qualification"]), F.col("stated"))
+    service = F.coalesce(line["productOrService"], line["service"])["coding"]
+    procedure = code(service, f"(?i)hcpcs|cpt|{NO_SYSTEM}")
+    if names["hcpcs_code"]:
+        mapped = code(joined(service, named_values(line["extension"])), ending_in(*names["hcpcs_code"]))
+        procedure = F.coalesce(mapped, procedure)
+    taxonomies = f"{ending_in(*names['provider_taxonomy_code'])}|taxonomy"
+    return {
+        **{f"hcpcs_modifier_{n + 1}": F.get(codings(line["modifier"]), n)["code"] for n in range(5)},
+        "claim_line_number": line["sequence"],
+        "hcpcs_code": procedure,
+        "place_of_service_code": F.get(line["locationCodeableConcept"]["coding"], 0)["code"],
+        "rendering_npi": F.get(providers, 0)["provider"]["identifier"]["value"],
+        "provider_specialty_code": code(qualifications, ending_in(*names["provider_specialty_code"])),
+        "provider_taxonomy_code": code(qualifications, taxonomies),
+    }

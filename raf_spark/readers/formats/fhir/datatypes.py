@@ -1,14 +1,24 @@
-"""FHIR's shared data types as Spark schemas, and SQL that picks values out of them."""
+"""FHIR's shared data types as Spark schemas, and functions that pick values out of them."""
+
+import re
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.source import ORIGIN, PROBLEM
+from raf_spark.runtime.expressions import first_where, struct_of
 
-CONCEPT = "struct<coding: array<struct<system: string, code: string>>>"
-EXTENSIONS = "array<struct<url: string, valueCoding: struct<code: string>, valueDate: string>>"
-REFERENCE = "struct<reference: string, identifier: struct<value: string>>"
+CODING = "struct<system: string, code: string>"
+CONCEPT = f"struct<coding: array<{CODING}>>"
+SIMPLE_VALUES = ("valueCode", "valueString", "valueDate", "valueBoolean", "valueInteger")
+EXTENSIONS = (
+    "array<struct<url: string, valueCoding: struct<code: string>, "
+    f"valueCodeableConcept: {CONCEPT}, {', '.join(f'{name}: string' for name in SIMPLE_VALUES)}>>"
+)
+IDENTIFIER = "struct<system: string, value: string>"
+REFERENCE = f"struct<reference: string, identifier: {IDENTIFIER}>"
 PERIOD = "struct<start: string, end: string>"
+META = f"struct<lastUpdated: string, tag: array<{CODING}>>"
 MALFORMED = "the line is not a whole, well-formed FHIR resource: export it again"
 
 
@@ -21,21 +31,46 @@ def resources(lines: DataFrame, which: Column, schema: str) -> DataFrame:
     return rows.withColumn(PROBLEM, F.when(is_malformed, MALFORMED)).drop("unparsed")
 
 
-def codings(concepts: str) -> str:
+def ending_in(*names: str) -> str:
+    """A pattern for the URL of an extension or code system that has one of these names."""
+    return f"(?i)(^|[/:])({'|'.join(map(re.escape, names))})/?$"
+
+
+def codings(concepts: Column) -> Column:
     """All the codings of an array of concepts."""
-    return f"flatten(filter({concepts}.coding, codings -> codings is not null))"
+    return F.flatten(F.filter(concepts["coding"], lambda coding: coding.isNotNull()))
 
 
-def code(coding: str, system: str) -> str:
+def is_of(coding: Column, system: str) -> Column:
+    return F.coalesce(coding["system"], F.lit("")).rlike(system)
+
+
+def code(coding: Column, system: str) -> Column:
     """The first code whose system matches a pattern."""
-    return f"get(filter({coding}, c -> coalesce(c.system, '') rlike '(?i){system}'), 0).code"
+    return first_where(coding, lambda one: is_of(one, system))["code"]
 
 
-def extension(extensions: str, name: str, value: str = "valueCoding.code") -> str:
-    return f"get(filter({extensions}, e -> endswith(e.url, '/{name}')), 0).{value}"
+def named_values(extensions: Column) -> Column:
+    """Extensions as codings: each URL as the system, and its value as the code, whatever type that has."""
+
+    def as_coding(extension: Column) -> Column:
+        in_concept = F.get(extension["valueCodeableConcept"]["coding"], 0)["code"]
+        value = F.coalesce(extension["valueCoding"]["code"], in_concept, *(extension[name] for name in SIMPLE_VALUES))
+        return struct_of(system=extension["url"], code=value)
+
+    return F.transform(extensions, as_coding)
 
 
-def referred_id(reference: str) -> str:
+def referred_id(reference: Column) -> Column:
     """`Patient/12/_history/3`, a whole URL and `urn:uuid:12` all refer to 12."""
-    bare = f"regexp_replace({reference}.reference, '/_history/.*|^urn:uuid:', '')"
-    return f"coalesce(substring_index({bare}, '/', -1), {reference}.identifier.value)"
+    bare = F.regexp_replace(reference["reference"], "/_history/.*|^urn:uuid:", "")
+    return F.coalesce(F.substring_index(bare, "/", -1), reference["identifier"]["value"])
+
+
+def last_updated() -> Column:
+    return F.try_to_timestamp(F.col("meta.lastUpdated"))
+
+
+def day_of(moment: Column) -> Column:
+    """The date as it was written, in the writer's own time zone."""
+    return F.substring(moment, 1, 10)

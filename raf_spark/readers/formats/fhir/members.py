@@ -1,106 +1,144 @@
-"""Enrollment from Patient and Coverage."""
+"""What each Patient and Coverage says, without names or addresses. It is stored, as a later export can change it."""
 
-from pyspark.sql import DataFrame
+from collections.abc import Callable, Sequence
+
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
     EXTENSIONS,
+    META,
     PERIOD,
     REFERENCE,
-    extension,
+    code,
+    day_of,
+    ending_in,
+    last_updated,
+    named_values,
     referred_id,
     resources,
 )
-from raf_spark.readers.source import ORIGIN, PROBLEM, shaped
-from raf_spark.runtime.frames import union
+from raf_spark.readers.formats.fhir.names import COPAYMENT_LEVELS, MONTHLY_COST_SHARING, MONTHLY_DUAL, Names
+from raf_spark.readers.formats.low_income import from_copayment_level, from_cost_sharing_group
+from raf_spark.readers.source import ORIGIN, PROBLEM, add_problem
+from raf_spark.runtime.expressions import holds, joined, struct_of, try_date
 
-PATIENT = (
-    f"id string, birthDate string, gender string, deceasedDateTime string, extension {EXTENSIONS}, "
-    f"identifier array<struct<system: string, value: string, extension: {EXTENSIONS}>>"
-)
-COVERAGE = (
-    f"id string, status string, beneficiary {REFERENCE}, period {PERIOD}, type {CONCEPT}, extension {EXTENSIONS}, "
-    "class array<struct<value: string>>, grouping struct<subPlan: string>"
-)
-MBIS = "filter(identifier, i -> endswith(i.system, '/us-mbi'))"
-DERIVED = (
-    "A FHIR Patient's spans are the periods of their Coverage. One for whom no Coverage has a period is taken as "
-    "enrolled until death."
-)
-ENDED = "all of this patient's Coverage is cancelled, and has no period: give it one"
+SCHEMA = f"""
+    id string, meta {META}, extension {EXTENSIONS},
+    birthDate string, gender string, deceasedDateTime string, deceasedBoolean string,
+    identifier array<struct<system: string, value: string, period: {PERIOD}, extension: {EXTENSIONS}>>,
+    status string, beneficiary {REFERENCE}, period {PERIOD}, type {CONCEPT},
+    class array<struct<value: string>>, grouping struct<subPlan: string>"""
+# What a Coverage is of: one of these, or Part A, Part B, Part C or Part D.
+DUAL, PLAN = "dual", "plan"
+# These describe the person, and hold outside the period of the Coverage that states them.
+LASTING = ("original_reason_entitlement_code", "medicare_status_code", "esrd_status", "part_b_start_date", "death_date")
+BAD_PERIOD = "the Coverage's period is not two dates in order: correct it"
+NO_PATIENT = "the resource names no patient: give it an id, or a beneficiary"
+
+
+def member_resources(lines: DataFrame, names: Names) -> DataFrame:
+    """One row per resource. Each of its `statuses` gives one of our columns a `value` from one month to another."""
+    resource, status = F.col("resource"), F.coalesce("status", F.lit("active"))
+    rows = resources(lines, resource.isNull() | resource.isin("Patient", "Coverage"), SCHEMA)
+    # A year alone ends with its December.
+    start, end = day_of(F.col("period.start")), F.regexp_replace(day_of(F.col("period.end")), r"^(\d{4})$", "$1-12-31")
+    rows = rows.withColumns(
+        {"stated": named_values(F.col("extension")), "begins": try_date(start), "ends": try_date(end)}
+    )
+    is_misdated = (start.isNotNull() & F.col("begins").isNull()) | (end.isNotNull() & F.col("ends").isNull())
+    rows = add_problem(rows, is_misdated | (F.col("ends") < F.col("begins")), BAD_PERIOD).withColumns(
+        {
+            "member_id": F.when(resource == "Coverage", referred_id(F.col("beneficiary"))).otherwise(F.col("id")),
+            "coverage": F.when(resource == "Coverage", _coverage_of()),
+            "ends": F.when(F.year("ends") < 9999, F.col("ends")),
+        }
+    )
+    return add_problem(rows, F.col("member_id").isNull(), NO_PATIENT).select(
+        *("resource", F.col("id").alias("resource_id"), last_updated().alias("updated_at"), "member_id"),
+        # A year or a month alone gives no age on 1 February.
+        F.when(F.length("birthDate") >= 10, F.col("birthDate")).alias("birth_date"),
+        "gender",
+        day_of(F.col("deceasedDateTime")).alias("death_date"),
+        F.col("deceasedBoolean").alias("death_flag"),
+        _current_mbi().alias("mbi"),
+        *("coverage", "begins", "ends"),
+        # CMS calls a Coverage cancelled once it has ended.
+        ((status == "active") | ((status == "cancelled") & end.isNotNull())).alias("is_in_force"),
+        _statuses(names).alias("statuses"),
+        *ORIGIN,
+        PROBLEM,
+    )
 
 
 def patient_aliases(lines: DataFrame) -> DataFrame:
-    patients = resources(lines, F.col("resource") == "Patient", PATIENT)
-    return patients.selectExpr("id as alias", f"explode({MBIS}.value) as successor")
+    """The patient's id and earlier MBIs give way to the current MBI."""
+    patients = resources(lines, F.col("resource") == "Patient", SCHEMA)
+    aliases = joined(F.array("id"), _mbis()["value"])
+    return patients.select(F.explode(aliases).alias("alias"), _current_mbi().alias("successor"))
 
 
-def spans(lines: DataFrame) -> DataFrame:
-    resource = F.col("resource")
-    patients = resources(lines, resource.isNull() | (resource == "Patient"), PATIENT)
-    coverage = resources(lines, resource == "Coverage", COVERAGE).withColumn(
-        "id_of", F.expr(referred_id("beneficiary"))
-    )
-    is_usable = F.col(PROBLEM).isNull() & F.col("id_of").isNotNull()
-    joined = patients.join(_by_patient(coverage.where(is_usable)), "id", "full").withColumns(
-        {
-            **{name: F.coalesce(name, f"first.{name}") for name in ORIGIN},
-            PROBLEM: F.coalesce(PROBLEM, F.when(F.col("has_ended"), ENDED)),
-            "facts": F.expr("concat(coalesce(facts, array()), coalesce(extension, array()))"),
-        }
-    )
-    current = f"filter({MBIS}, i -> {extension('i.extension', 'identifier-currency')} = 'current')"
-    rows = shaped(
-        _split_by_dual_status(joined),
-        member_id="id",
-        mbi=f"get(concat({current}, {MBIS}), 0).value",
-        # A year or a month alone gives no age on 1 February.
-        birth_date="if(length(birthDate) >= 10, birthDate, null)",
-        gender="gender",
-        death_date="substring(deceasedDateTime, 1, 10)",
-        part_b_start_date="part_b",
-        original_reason_entitlement_code=extension("facts", "orec"),
-        medicare_status_code=extension("facts", "ms_cd"),
-        dual_status_code="dual",
-        enrollment_start_date="greatest(span.begins, begins)",
-        enrollment_end_date="least(span.ends, ends)",
-    )
-    return union([rows, shaped(coverage.where(~is_usable), member_id="id_of")], padded=True)
+def month_index(day: Column) -> Column:
+    return F.year(day) * 12 + F.month(day) - 1
 
 
-def _by_patient(coverage: DataFrame) -> DataFrame:
-    """A plan's own Coverage gives the spans. Only without one do Medicare's Parts A, B and D."""
-    names = "concat_ws('|', type.coding.code, class.value, `grouping`.subPlan)"
-    holds = "(coalesce(status, 'active') = 'active' or (status = 'cancelled' and period.end is not null))"
-    span = (
-        "struct(coalesce(substring(period.start, 1, 10), '1900-01-01') as begins, substring(period.end, 1, 10) as ends)"
-    )
-    dated = f"{holds} and coalesce(period.start, period.end) is not null"
-    own, every = (
-        f"collect_set(if({dated} and {test}, {span}, null))" for test in (f"{names} not rlike 'Part [ABD]'", "true")
-    )
-    return coverage.groupBy(F.col("id_of").alias("id")).agg(
-        F.expr(f"if(size({own}) > 0, {own}, {every}) as periods"),
-        F.expr(f"min(if({names} rlike 'Part B', substring(period.start, 1, 10), null)) as part_b"),
-        F.expr(f"not max({holds}) as has_ended"),
-        F.expr("flatten(sort_array(collect_list(struct(id, coalesce(extension, array()) as facts))).facts) as facts"),
-        F.min(F.struct(*ORIGIN)).alias("first"),
-    )
+def _mbis() -> Column:
+    return F.filter("identifier", lambda identifier: identifier["system"].endswith("/us-mbi"))
 
 
-def _split_by_dual_status(patients: DataFrame) -> DataFrame:
-    """Blue Button gives dual status for each month of one year. Its first and last stand for the time around it."""
-    year = f"substring({extension('facts', 'rfrnc_yr', 'valueDate')}, 1, 4)"
-    duals = f"array({', '.join(extension('facts', f'dual_{month:02}') for month in range(1, 13))})"
-    first_day = "try_cast(concat(year, '-', n + 1, '-01') as date)"
-    begins, ends = f"if(n = 0, null, string({first_day}))", f"if(n = 11, null, string(last_day({first_day})))"
-    months = f"transform(duals, (dual, n) -> struct({begins} as begins, {ends} as ends, dual))"
-    whole = "array(struct(string(null) as begins, string(null) as ends, get(array_compact(duals), 0) as dual))"
-    always = "array(struct('1900-01-01' as begins, string(null) as ends))"
-    rows = patients.selectExpr(
-        "*", f"{year} as year", f"{duals} as duals", f"explode(if(size(periods) > 0, periods, {always})) as span"
+def _current_mbi() -> Column:
+    def currency(identifier: Column) -> Column:
+        return code(named_values(identifier["extension"]), ending_in("identifier-currency"))
+
+    marked = F.filter(_mbis(), lambda mbi: currency(mbi) == "current")
+    unended = F.filter(_mbis(), lambda mbi: mbi["period"]["end"].isNull() & currency(mbi).isNull())
+    return F.get(F.concat(marked, unended, _mbis()), 0)["value"]
+
+
+def _coverage_of() -> Column:
+    labels = F.concat_ws("|", "type.coding.code", "class.value", "grouping.subPlan")
+    part = F.regexp_extract(labels, r"Part [ABCD]\b", 0)
+    is_dual = labels.rlike("(?i)Dual Medicare/Medicaid")
+    return F.when(is_dual, DUAL).when(part != "", part).otherwise(PLAN)
+
+
+def _statuses(names: Names) -> Column:
+    stated, first, last = F.col("stated"), month_index(F.col("begins")), month_index(F.col("ends"))
+    values = {ours: code(stated, ending_in(*theirs)) for ours, theirs in names.items() if theirs}
+    dated = [_status(name, value, first, last) for name, value in values.items()]
+    dated += [
+        _status(
+            "low_income_subsidy_flag", from_copayment_level(code(stated, ending_in(*COPAYMENT_LEVELS))), first, last
+        )
+    ]
+    on_medicaid = holds(F.col("coverage") == DUAL) & values["dual_status_code"].isNull()
+    dated += [_status("medicaid_indicator", F.when(on_medicaid, "1"), first, last)]
+    lasting = [_status(name, value, F.lit(None), F.lit(None)) for name, value in values.items() if name in LASTING]
+    everything = joined(
+        F.array(*dated, *lasting),
+        _by_month("dual_status_code", MONTHLY_DUAL, lambda dual: dual),
+        _by_month("low_income_subsidy_flag", MONTHLY_COST_SHARING, from_cost_sharing_group),
     )
-    overlapping = f"filter({months}, m -> not coalesce(m.ends < span.begins or m.begins > span.ends, false))"
-    is_split = "year is not null and size(array_distinct(duals)) > 1"
-    return rows.selectExpr("*", f"inline_outer(if({is_split}, {overlapping}, {whole}))")
+    return F.filter(everything, lambda status: status["value"].isNotNull())
+
+
+def _by_month(name: str, extensions: Sequence[str], meaning: Callable[[Column], Column]) -> Column:
+    """Versions 1 and 2 give each month of one year. January and December stand for the time before and after it."""
+    stated = F.col("stated")
+    values = F.transform(
+        F.array(*(code(stated, ending_in(extension)) for extension in extensions)), lambda one: meaning(one)
+    )
+    year = F.year(try_date(F.substring(code(stated, ending_in("rfrnc_yr")), 1, 4)))
+
+    def of_month(value: Column, place: Column) -> Column:
+        month = year * 12 + place
+        return _status(name, value, F.when(place > 0, month), F.when(place < 11, month))
+
+    always = _status(name, F.get(F.array_compact(values), 0), F.lit(None), F.lit(None))
+    varies = year.isNotNull() & (F.size(F.array_distinct(values)) > 1)
+    return F.when(varies, F.transform(values, of_month)).otherwise(F.array(always))
+
+
+def _status(name: str, value: Column, first: Column, last: Column) -> Column:
+    return struct_of(name=F.lit(name), value=value, first=first.cast("int"), last=last.cast("int"))

@@ -1,16 +1,17 @@
 """The MMR as enrollment: a span for each month, in the segment that CMS paid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.enrollment import UNKNOWN_SEGMENT
-from raf_spark.readers.files.listing import InputFile, name_of
-from raf_spark.readers.formats.mmr.months import net_months, read_mmr
-from raf_spark.readers.source import PROBLEM, Source, shaped
-from raf_spark.runtime.frames import sql_list
+from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.formats.mmr.months import net_months
+from raf_spark.readers.formats.mmr.records import read_mmr
+from raf_spark.readers.source import PROBLEM, Fields, Source, shaped
+from raf_spark.runtime.expressions import holds, no_text, translated
 from raf_spark.settings import Settings
 
 # The lists date from 2020 and are not whole; docs/reconciliation.md has their sources.
@@ -29,69 +30,95 @@ STAGES = {
     **{f"{setting}{n}": stage for setting in "CIE" for n, stage in ((1, "graft-4-9"), (2, "graft-10"))},
 }
 DUALS = {"CN": "none", "CP": "partial", "CF": "full"}
+FACTOR_TYPE, PART_D_FACTOR_TYPE = "risk_adjustment_factor_type", "part_d_risk_adjustment_factor_type"
+READ = Fields(
+    {
+        "dual_status_code": (FACTOR_TYPE, "medicaid_dual_status_code"),
+        "original_reason_entitlement_code": ("orec",),
+        "medicare_status_code": (FACTOR_TYPE,),
+        "part_b_start_date": (FACTOR_TYPE,),
+        "long_term_institutional_flag": (FACTOR_TYPE, "lti_flag"),
+        "low_income_subsidy_flag": (PART_D_FACTOR_TYPE,),
+    }
+)
 
 
 def read_mmr_spans(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source]:
     records = read_mmr(spark, files)
-    part_d = [row[0] for row in records.select("part_d_risk_adjustment_factor_type").distinct().collect()]
+    part_d = [row[0] for row in records.select(PART_D_FACTOR_TYPE).distinct().collect()]
     unknown = sorted(set(part_d) - {None, *PACE_PART_D_CODES, *PACE_PART_D_CODES.values()})
     warning = f"The MMR's Part D factor type {', '.join(unknown)} is not known. Part C's status stands in for it."
     notes = (f"{name_of(files)}: MMR, netted into member months",)
-    return [Source(spans(with_segments(net_months(records))), notes, False, (warning,) if unknown else (), True)]
+    rows = spans(with_segments(net_months(records)))
+    return [Source(rows, paths_of(files), READ, "mmr", notes, (warning,) if unknown else ())]
 
 
 def with_segments(months: DataFrame) -> DataFrame:
     """Add `raft_code` and `part_d_raft_code` as we spell them, and `plan_type`."""
-    own = f"coalesce({_mapped('factor_type', PACE_CODES)}, factor_type, {_mapped('default_code', DEFAULT_CODES)})"
-    is_pace = f"factor_type in ({sql_list(PACE_CODES)}) or part_d_factor_type in ({sql_list(PACE_PART_D_CODES)})"
-    has_no_part_c = "coalesce(factor_type, default_code, string(risk_score), string(nullif(part_c_payment, 0))) is null"
-    return months.selectExpr(
-        "*",
-        f"{own} as raft_code",
-        f"coalesce({_mapped('part_d_factor_type', PACE_PART_D_CODES)}, part_d_factor_type) as part_d_raft_code",
-        f"case when {is_pace} then 'PACE' when {own} = 'SE' then 'C-SNP' "
-        f"when {has_no_part_c} and not hospice "
-        "and part_d_factor_type is not null then 'PDP' else 'MA' end as plan_type",
+    part_c, part_d, default = F.col("factor_type"), F.col("part_d_factor_type"), F.col("default_code")
+    raft_code = F.coalesce(translated(part_c, PACE_CODES), part_c, translated(default, DEFAULT_CODES))
+    has_part_c = (
+        part_c.isNotNull() | default.isNotNull() | F.col("risk_score").isNotNull() | holds(F.col("part_c_payment") != 0)
     )
+    plan_type = (
+        F.when(part_c.isin(*PACE_CODES) | part_d.isin(*PACE_PART_D_CODES), "PACE")
+        .when(raft_code == "SE", "C-SNP")
+        .when(~has_part_c & ~F.col("hospice") & part_d.isNotNull(), "PDP")
+        .otherwise("MA")
+    )
+    part_d_raft_code = F.coalesce(translated(part_d, PACE_PART_D_CODES), part_d)
+    return months.withColumns({"raft_code": raft_code, "part_d_raft_code": part_d_raft_code, "plan_type": plan_type})
 
 
 def spans(months: DataFrame) -> DataFrame:
-    def part_d(*numbers: int) -> str:
-        return f"part_d_raft_code in ({sql_list(f'D{n}' for n in numbers)})"
-
-    is_drug_only, stage = "plan_type = 'PDP'", _mapped("raft_code", STAGES)
-    problem = (
-        f"if(if({is_drug_only}, {part_d(*range(1, 10))}, {stage} is not null), null, concat('{UNKNOWN_SEGMENT} ', "
-        f"coalesce(if({is_drug_only}, part_d_factor_type, factor_type), concat('default ', default_code), '(blank)'), "
-        "' is not known, so neither is the segment'))"
+    raft_code = F.col("raft_code")
+    is_institutional = (
+        F.when(raft_code.startswith("I"), True)
+        .when(raft_code.startswith("C"), False)
+        .otherwise(F.col("lti") | _part_d_is(3, 8, 9))
     )
-    status = {
-        "esrd_stage": f"if({is_drug_only}, if(esrd or {part_d(5, 7, 9)}, 'dialysis', 'none'), {stage})",
-        # A transplant month's code does not tell, but Part D's does.
-        "new_enrollee": f"coalesce(if({is_drug_only} or raft_code like 'G_', {part_d(*range(4, 10))}, "
-        "raft_code like 'E%' or raft_code = 'SE'), false)",
-        "dual": _mapped("raft_code", DUALS),
-        **{"medicaid": "medicaid", "withdrawn": "withdrawn", "reported": "reported", "problem": problem},
-    }
     return shaped(
-        months.withColumn(PROBLEM, F.lit(None).cast("string")),
+        months.withColumn(PROBLEM, no_text()),
         **{name: name for name in ("member_id", "birth_date", "contract_id", "plan_id", "county_code", "plan_type")},
-        **{name: name for name in ("dual_status_code", "frailty_score")},
+        **{name: name for name in ("dual_status_code", "frailty_score", "msp_factor")},
         mbi="member_id",
         gender="sex",
         enrollment_start_date="payment_month",
-        enrollment_end_date="last_day(payment_month)",
-        original_reason_entitlement_code="if(orec in ('0', '1', '2', '3'), orec, null)",
-        long_term_institutional_flag="case when raft_code like 'I%' then true when raft_code like 'C%' then false "
-        f"else lti or {part_d(3, 8, 9)} end",
-        low_income_subsidy_flag=f"case when {part_d(2, 6, 7)} then true when {part_d(1, 4, 5)} then false end",
+        enrollment_end_date=F.last_day("payment_month"),
+        original_reason_entitlement_code=F.when(F.col("orec").isin("0", "1", "2", "3"), F.col("orec")),
+        long_term_institutional_flag=is_institutional,
+        low_income_subsidy_flag=F.when(_part_d_is(2, 6, 7), True).when(_part_d_is(1, 4, 5), False),
         hospice_flag="hospice",
         msp_flag="msp",
-        cms_status=f"struct({', '.join(f'{sql} as {name}' for name, sql in status.items())})",
+        cms_status=_cms_status(),
     )
 
 
-def _mapped(name: str, meanings: Mapping[str, str]) -> str:
-    return f"case {name} {' '.join(f'when {code!r} then {meaning!r}' for code, meaning in meanings.items())} end"
+def _part_d_is(*numbers: int) -> Column:
+    return F.col("part_d_raft_code").isin(*(f"D{number}" for number in numbers))
+
+
+def _cms_status() -> Column:
+    raft_code, is_drug_only = F.col("raft_code"), F.col("plan_type") == "PDP"
+    stage = translated(raft_code, STAGES)
+    drug_stage = F.when(F.col("esrd") | _part_d_is(5, 7, 9), "dialysis").otherwise("none")
+    # A transplant month's code does not tell who is new, but Part D's does.
+    is_new = F.when(is_drug_only | raft_code.like("G_"), _part_d_is(*range(4, 10))).otherwise(
+        raft_code.startswith("E") | (raft_code == "SE")
+    )
+    is_known = F.when(is_drug_only, _part_d_is(*range(1, 10))).otherwise(stage.isNotNull())
+    stated = F.coalesce(
+        F.when(is_drug_only, F.col("part_d_factor_type")).otherwise(F.col("factor_type")),
+        F.concat(F.lit("default "), "default_code"),
+        F.lit("(blank)"),
+    )
+    unknown = F.format_string(f"{UNKNOWN_SEGMENT} %s is not known, so neither is the segment", stated)
+    return F.struct(
+        F.when(is_drug_only, drug_stage).otherwise(stage).alias("esrd_stage"),
+        holds(is_new).alias("new_enrollee"),
+        translated(raft_code, DUALS).alias("dual"),
+        *("medicaid", "withdrawn", "reported"),
+        F.when(~holds(is_known), unknown).alias("problem"),
+    )

@@ -1,80 +1,146 @@
-"""Split X12 interchanges into segments, and check that each file is whole."""
+"""Split X12 interchanges into segments, and check that each file is whole.
 
-import codecs
+Each ISA segment declares the separators of its own interchange. A file is cut at the terminator that its first ISA
+declares, and only if a later one declares another is the file read again, in one piece.
+"""
+
 import re
 from collections.abc import Sequence
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
-from raf_spark.readers.files.dialect import check_line_length
-from raf_spark.readers.files.lines import read_lines
+from raf_spark.readers.files.lines import carried, read_lines, read_whole
 from raf_spark.readers.files.listing import InputFile
-from raf_spark.readers.source import ORIGIN, plain_path
+from raf_spark.readers.files.text import check_line_length, opening
+from raf_spark.readers.source import NUMBERED, ORIGIN, plain_path
+from raf_spark.runtime.expressions import unless_empty
 from raf_spark.runtime.frames import union
 
 ENVELOPES = {"ISA": "IEA", "GS": "GE", "ST": "SE"}
+OUTSIDE_TRANSACTIONS = ("ISA", "IEA", "GS", "GE", "TA1")
 ISA_ELEMENTS = 16
+# Its groups are the element separator and the component separator.
+ISA = rf"ISA([^\w\s]|\t)(?=\d\d\1)(?:(?:(?!\1)[\s\S]){{0,20}}\1){{{ISA_ELEMENTS - 1}}}[\r\n]*(\W)"
+# A break after the component separator is the terminator, unless it only wraps the line.
+TERMINATOR = r"(?:[\r\n]+(?=[^\w\s]))?(\W)"
+LARGEST_MIXED_FILE = 256 * 2**20
+# Private to Unicode, and so in no claim.
+ELEMENT, COMPONENT, SEGMENT = "\ue000", "\ue001", "\ue002"
 
 
-def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
-    """`tag`, and `e`: the elements, each a list of its components. `source_position` numbers the segments."""
-    groups: dict[tuple[str, ...], list[InputFile]] = {}
-    for file in files:
-        groups.setdefault(separators(file.path, file.head(spark)[0]), []).append(file)
-    frames = []
-    for (element, component, terminator), group in groups.items():
-        lines = read_lines(spark, group, None if terminator in "\r\n" else terminator)
-        # Line breaks mean nothing, even inside a segment: some systems wrap at 80 columns.
-        text = F.trim(F.translate("value", "\r\n\x1a\ufeff", ""))
-        rows = lines.select(_split(text, element, component).alias("e"), F.length("value").alias("size"), *ORIGIN)
-        frames.append(rows.withColumn("tag", F.get(F.get("e", 0), 0)))
-    return union(frames)
+def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[DataFrame, tuple[str, ...]]:
+    """Warnings, and a row per segment: `tag`, and `elements`, each a list of its components."""
+    segments = _segments(spark, files, ())
+    surveys = _survey(segments)
+    mixed_paths = {plain_path(survey["source_file"]) for survey in surveys if survey["has_other_terminator"]}
+    if mixed := [file for file in files if plain_path(file.path) in mixed_paths]:
+        segments = _segments(spark, [file for file in files if file not in mixed], mixed)
+        surveys = _survey(segments)
+    for survey in surveys:
+        _refuse_damage(survey)
+    miscounted = [plain_path(survey["source_file"]) for survey in surveys if survey["is_miscounted"]]
+    more = f" and {len(miscounted) - 1} more" if len(miscounted) > 1 else ""
+    warning = "SE01 does not match the segments. Check that none is lost."
+    return segments, tuple(f"{path}{more}: {warning}" for path in miscounted[:1])
+
+
+def element(number: int, component: int = 0, segment: str = "elements") -> Column:
+    """As X12 numbers them: CLM05-3 is element(5, 2)."""
+    return unless_empty(F.get(F.get(segment, number), component))
 
 
 def separators(path: str, head: bytes) -> tuple[str, ...]:
-    """The element, component and segment separators, which the ISA segment declares."""
-    text = head.removeprefix(codecs.BOM_UTF8).lstrip()[:1000].decode("latin-1")
+    """The element, component and segment separators of the first interchange."""
+    text = head.lstrip()[:1000].decode("latin-1")
     parts = text.split(text[3], ISA_ELEMENTS) if text.startswith("ISA") and len(text) > 3 else []
     ending = parts[ISA_ELEMENTS].lstrip("\r\n") if len(parts) > ISA_ELEMENTS else ""
-    # A break after the component separator is the terminator, unless it only wraps the line.
-    wrapped = re.match(r"(.)[\r\n]+([^\w\s])", ending)
-    marks = (text[3:4], *(wrapped.groups() if wrapped else ending[:2]))
+    declared = re.match(f"(.){TERMINATOR}", ending)
+    marks = (text[3:4], *(declared.groups() if declared else ()))
     if len(set(marks)) != 3 or not all(mark.isascii() and not mark.isalnum() and mark not in " \0" for mark in marks):
         raise InputError(f"{path} does not begin with a whole X12 ISA segment. Check the file, and its format.")
-    check_line_length(path, max(map(len, head.split(marks[2].encode()))))
     return marks
 
 
-def check_interchanges(segments: DataFrame) -> tuple[str, ...]:
-    """Refuse a file that is cut off, damaged or no 837. Return warnings."""
-    tag, first = F.col("tag"), F.get(F.get("e", 1), 0)
-    is_malformed = ~tag.rlike("^[A-Z][A-Z0-9]{1,2}$") | (F.size("e") < 2)
-    tags = [*ENVELOPES, *ENVELOPES.values()]
-    files = segments.groupBy("source_file").agg(
-        *(F.count_if(tag == name).alias(name) for name in tags),
-        F.min(F.when(is_malformed, F.col("source_position"))).alias("malformed"),
-        F.count_if((tag == "ST") & ~first.eqNullSafe("837")).alias("foreign"),
-        F.max("size").alias("longest"),
-        F.max_by("tag", "source_position").alias("last"),
-        F.count_if(~tag.isin("ISA", "IEA", "GS", "GE")).alias("segments"),
-        F.sum(F.when(tag == "SE", F.expr("try_cast(get(get(e, 1), 0) as int)"))).alias("declared"),
+def _segments(spark: SparkSession, plain: Sequence[InputFile], mixed: Sequence[InputFile]) -> DataFrame:
+    by_terminator: dict[str, list[InputFile]] = {}
+    for file in plain:
+        by_terminator.setdefault(separators(file.path, opening(spark, file))[2], []).append(file)
+    frames = [read_lines(spark, group, None if mark in "\r\n" else mark) for mark, group in by_terminator.items()]
+    frames += [_cut_by_own_terminators(spark, file) for file in mixed]
+    # Line breaks mean nothing, even inside a segment: some systems wrap at 80 columns.
+    rows = union(frames).withColumn("text", F.trim(F.translate("value", "\r\n\x1a\ufeff", "")))
+    text = F.col("text")
+    is_header = text.rlike(r"^ISA\W")
+    marks = F.struct(F.substring(text, 4, 1).alias("element"), F.substring(text, -1, 1).alias("component"))
+    rows = rows.withColumn("marks", carried(is_header, marks))
+    rows = rows.select(
+        _split(text, F.col("marks.element"), F.col("marks.component")).alias("elements"),
+        F.length("value").alias("size"),
+        _hides_an_interchange(text).alias("hides_an_interchange"),
+        *ORIGIN,
     )
-    miscounted = []
-    for file in sorted(files.collect()):
-        path = plain_path(file["source_file"])
-        check_line_length(path, file["longest"])
-        if file["last"] != "IEA" or any(file[opens] != file[closes] for opens, closes in ENVELOPES.items()):
-            raise InputError(f"{path} is cut off or damaged: an ISA, GS or ST lacks its end. Get a whole copy of it.")
-        if file["malformed"]:
-            raise InputError(f"{path}, segment {file['malformed']}: this is no X12 segment. Get a whole copy of it.")
-        if file["foreign"]:
-            raise WrongInputError(f"{path} holds X12 transactions other than 837 claims. Leave it out.")
-        miscounted += [path] if (file["declared"] or 0) != file["segments"] else []
-    more = f" and {len(miscounted) - 1} more" if len(miscounted) > 1 else ""
-    return tuple(f"{path}{more}: SE01 does not match the segments. Check that none is lost." for path in miscounted[:1])
+    return rows.withColumn("tag", F.get(F.get("elements", 0), 0))
 
 
-def _split(segment: Column, element: str, component: str) -> Column:
-    return F.transform(F.split(segment, re.escape(element)), lambda text: F.split(F.trim(text), re.escape(component)))
+def _hides_an_interchange(text: Column) -> Column:
+    """Whether an ISA segment lies in the text with more beside it, as when it has another terminator."""
+    return text.contains("ISA") & text.rlike(ISA) & ~text.rlike(f"^{ISA}$")
+
+
+def _cut_by_own_terminators(spark: SparkSession, file: InputFile) -> DataFrame:
+    if file.size > LARGEST_MIXED_FILE / (10 if file.path.endswith(".gz") else 1):
+        raise InputError(
+            f"{file.path} has interchanges with different segment terminators, and is past our limit for such a file: "
+            f"{LARGEST_MIXED_FILE >> 20} MB, or a tenth of that gzipped. Split it before each ISA."
+        )
+    interchanges = F.split(F.regexp_replace("value", "^\u00ef\u00bb\u00bf", ""), f"(?={ISA})")
+
+    def segments_of(interchange: Column) -> Column:
+        terminator = F.regexp_extract(interchange, f"^{ISA}{TERMINATOR}", 3)
+        return F.split(F.replace(interchange, terminator, F.lit(SEGMENT)), SEGMENT)
+
+    pieces = F.flatten(F.transform(interchanges, segments_of))
+    rows = read_whole(spark, file).select("source_file", F.posexplode(pieces).alias("place", "value"))
+    number = F.row_number().over(Window.partitionBy("source_file").orderBy("place"))
+    return rows.where(F.col("value").rlike(r"[^\s\x1a]")).select(
+        "value",
+        "source_file",
+        F.lit(NUMBERED).cast("long").alias("source_block"),
+        number.cast("long").alias("source_position"),
+    )
+
+
+def _split(segment: Column, element_mark: Column, component_mark: Column) -> Column:
+    marked = F.replace(F.replace(segment, element_mark, F.lit(ELEMENT)), component_mark, F.lit(COMPONENT))
+    return F.transform(F.split(marked, ELEMENT), lambda text: F.split(F.trim(text), COMPONENT))
+
+
+def _survey(segments: DataFrame) -> list[Row]:
+    """One row per file."""
+    tag = F.col("tag")
+    is_malformed = tag.isNull() | ~tag.rlike("^[A-Z][A-Z0-9]{1,2}$") | (F.size("elements") < 2)
+    declared = F.when((tag == "SE") & element(1).rlike(r"^\d{1,9}$"), element(1).cast("int")).otherwise(0)
+    files = segments.groupBy("source_file").agg(
+        *(F.count_if(tag == name).alias(name) for name in (*ENVELOPES, *ENVELOPES.values())),
+        F.max("hides_an_interchange").alias("has_other_terminator"),
+        F.min(F.when(is_malformed, F.col("source_position"))).alias("first_malformed"),
+        F.max((tag == "ST") & ~element(1).eqNullSafe("837")).alias("has_other_transactions"),
+        F.max("size").alias("longest"),
+        F.max_by("tag", "source_position").alias("last_tag"),
+        (F.sum(declared) != F.count_if(~tag.isin(*OUTSIDE_TRANSACTIONS))).alias("is_miscounted"),
+    )
+    return sorted(files.collect())
+
+
+def _refuse_damage(survey: Row) -> None:
+    path = plain_path(survey["source_file"])
+    check_line_length(path, survey["longest"])
+    is_unclosed = any(survey[opens] != survey[closes] for opens, closes in ENVELOPES.items())
+    if is_unclosed or survey["last_tag"] != "IEA" or survey["has_other_terminator"]:
+        raise InputError(f"{path} is cut off or damaged: an ISA, GS or ST lacks its end. Get a whole copy of it.")
+    if number := survey["first_malformed"]:
+        raise InputError(f"{path}, segment {number}: this is no X12 segment. Get a whole copy of it.")
+    if survey["has_other_transactions"]:
+        raise WrongInputError(f"{path} holds X12 transactions other than 837 claims. Leave it out.")

@@ -1,0 +1,43 @@
+"""A chart review that deletes takes its codes off the record that it cites.
+
+id  frequency  cites  codes
+E   1                 I509 E119    the encounter
+D   1          E      I509         a delete
+R   7          D      E119         replaces D, and so takes E119 off E, while I509 counts again
+"""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from raf_spark.readers.claims import REPLACEMENT, VOID
+from raf_spark.runtime.expressions import first_where
+
+
+def apply_deletes(records: DataFrame) -> DataFrame:
+    """Give each record `deleted_codes`."""
+    frequency, member = F.col("claim_frequency_code"), Window.partitionBy("member_id")
+    citation = F.when(F.col("cited_key") != F.col("claim_key"), F.struct("claim_key", "cited_key"))
+    reviews = records.where(F.col("chart_review") == "delete").withColumns(
+        {
+            "citations": F.sort_array(F.collect_set(citation).over(member)),
+            "replacements": F.count_if(frequency == REPLACEMENT).over(member),
+        }
+    )
+    deletes = (
+        reviews.where(F.col("fate").isNull() & ~frequency.eqNullSafe(VOID))
+        .groupBy("member_id", _reviewed_record().alias("claim_key"))
+        .agg(F.flatten(F.collect_set("codes")).alias("deleted_codes"))
+    )
+    return records.join(deletes, ["member_id", "claim_key"], "left")
+
+
+def _reviewed_record() -> Column:
+    """A replacement cites the delete that it replaces, so follow the deletes back to a record that is none."""
+
+    def back(key: Column, _: Column) -> Column:
+        earlier = first_where(F.col("citations"), lambda citation: citation["claim_key"] == key)
+        return F.coalesce(earlier["cited_key"], key)
+
+    steps = F.array_repeat(F.lit(0), F.col("replacements").cast("int"))
+    followed = F.aggregate(steps, F.coalesce("cited_key", "claim_key"), back)
+    return F.when(F.col("claim_frequency_code") == REPLACEMENT, followed).otherwise(F.col("cited_key"))

@@ -1,0 +1,91 @@
+"""A claim's own values can be blank on some of its lines. A blank takes the claim's value.
+
+    claim  line  bill type  procedure                bill type
+    B1     1     131                        gives    131
+    B1     2                99284                    131
+
+Most feeds repeat the values on every line, so the claims that need this are picked out first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from raf_spark.readers.cleaning import Cleaner
+from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS
+from raf_spark.readers.source import ORIGIN, TABLE, Source
+from raf_spark.runtime.frames import union
+
+DATES = ("claim_start_date", "claim_end_date")
+# Records that share a claim id are told apart by these, so a blank may be another version's own.
+VERSION = ("submitted_date", "claim_frequency_code", "original_claim_id", "chart_review")
+HEADER = (
+    *("claim_type", *DATES, "bill_type_code", "fee_for_service_flag"),
+    *("provider_specialty_code", "provider_taxonomy_code", "rendering_npi"),
+)
+
+
+def uneven_claims(claims: DataFrame) -> DataFrame:
+    """From canonical lines: a `key` for each claim id whose lines do not all leave the same values blank."""
+    nullable = ("member_id", "claim_type", *DATES, "bill_type_code", "provider_specialty_code", "rendering_npi")
+    blanks = F.hash(
+        *(F.col(name).isNull() for name in (*nullable, *VERSION)),
+        # A blank end date has become the start date by now, and a blank flag false.
+        F.col("claim_end_date").eqNullSafe(F.col("claim_start_date")),
+        F.col("fee_for_service_flag"),
+        F.size("diagnosis_codes") == 0,
+    )
+    lines = claims.where((F.col("source_format") == TABLE) & F.col("claim_id").isNotNull())
+    by_claim = lines.groupBy(F.xxhash64("claim_id").alias("key"))
+    return by_claim.agg((F.min(blanks) != F.max(blanks)).alias("is_uneven")).where("is_uneven").select("key")
+
+
+def fill_headers(source: Source, uneven: DataFrame) -> Source:
+    if source.format != TABLE:
+        return source
+    cells = Cleaner(source)
+    rows = source.rows.withColumn("key", F.xxhash64(F.trim(cells.cell("claim_id"))))
+    filled = _filled(rows.join(uneven, "key", "left_semi"), cells)
+    return replace(source, rows=union([rows.join(uneven, "key", "left_anti"), filled]).drop("key"))
+
+
+def _filled(lines: DataFrame, cells: Cleaner) -> DataFrame:
+    def present(names: Sequence[str]) -> list[str]:
+        return [name for name in names if cells.has(name)]
+
+    members, version, diagnoses = present(MEMBER_IDS), present(VERSION), present(DIAGNOSES)
+    lines = lines.withColumns({name: _stated(cells, name) for name in (*members, *version, *present(HEADER))})
+    lines = lines.withColumns(_only_values(members, ["claim_id"], cells))
+    lines = lines.withColumns(_only_values(version, ["claim_id", *members], cells))
+    record = ["claim_id", *members, *version]
+    has_codes = ~F.array_min(F.array(*map(cells.is_blank, diagnoses)))
+    codes = _nearest(F.when(has_codes, F.struct(*diagnoses)), record)
+    lines = lines.withColumns({"codes": codes} | {name: _nearest(F.col(name), record) for name in present(HEADER)})
+    return lines.withColumns({name: F.col("codes")[name] for name in diagnoses}).drop("codes")
+
+
+def _stated(cells: Cleaner, name: str) -> Column:
+    return F.when(~cells.is_blank(name), F.col(name))
+
+
+def _only_values(names: Sequence[str], claim: Sequence[str], cells: Cleaner) -> dict[str, Column]:
+    """Fill in where the claim has one value, and this line is surely of the same record as the line that has it."""
+    same_claim = Window.partitionBy(*claim)
+    numbers = F.collect_set(F.when(~cells.is_blank("claim_line_number"), cells.cell("claim_line_number")))
+    is_numbered_once = F.size(numbers.over(same_claim)) == F.count("*").over(same_claim)
+    cannot_stand_alone = cells.is_blank("claim_type") | (cells.is_blank(DATES[0]) & cells.is_blank(DATES[1]))
+    filled = {}
+    for name in names:
+        least, greatest = F.min(name).over(same_claim), F.max(name).over(same_claim)
+        filled[name] = F.coalesce(name, F.when((least == greatest) & (is_numbered_once | cannot_stand_alone), least))
+    return filled
+
+
+def _nearest(value: Column, record: Sequence[str]) -> Column:
+    """The line's own value, else the nearest above it, else the nearest below."""
+    in_order = Window.partitionBy(*record).orderBy(*ORIGIN)
+    above = F.last(value, ignorenulls=True).over(in_order.rowsBetween(Window.unboundedPreceding, 0))
+    whole = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
+    return F.coalesce(above, F.first(value, ignorenulls=True).over(whole))

@@ -1,0 +1,140 @@
+"""What was found of each fact that moves a score, and which unread names look like those that were not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypedDict
+
+from raf_spark.readers.columns import DIAGNOSES
+from raf_spark.readers.facts import FACTS, Fact
+from raf_spark.readers.lookalikes import has_unknown_values, is_accounted_for, looks_like
+from raf_spark.readers.source import TABLE, Source, file_of, some_of
+
+# Nearly every enrollment system has these, under one name or another.
+USUAL_FACTS = ("dual_status", "orec")
+MOST_STORED_NAMES, MOST_SHOWN = 500, 40
+
+
+class Names(TypedDict):
+    """A source's own names for things, as they are stored with its delivery."""
+
+    files: list[str]
+    format: str
+    read: dict[str, list[str]]
+    unread: list[str]
+
+
+class Unread(TypedDict):
+    """`setting` would map the name to `column`."""
+
+    name: str
+    column: str
+    setting: str
+
+
+class Finding(TypedDict):
+    """The fact was `found` on so many of the `rows` that it applies to, which `among` names."""
+
+    fact: str
+    label: str
+    input: str
+    read_from: list[str]
+    found: int
+    rows: int
+    share: float | None
+    among: str
+    if_absent: str
+    lookalikes: list[Unread]
+
+
+def names_of(source: Source) -> Names:
+    read = {ours: list(theirs) for ours, theirs in source.fields.read.items() if theirs}
+    unread = list(source.fields.unread[:MOST_STORED_NAMES])
+    return Names(files=list(source.paths), format=source.format, read=read, unread=unread)
+
+
+class Findings:
+    """For one input. `by_file` has its tallies, and `sources` the names in those of its files that we know them of."""
+
+    def __init__(self, input_name: str, by_file: Mapping[str, Counter[str]], sources: Sequence[Names]) -> None:
+        self._input, self._sources = input_name, sources
+        self._totals = sum(by_file.values(), Counter())
+        self._by_path: dict[str, Counter[str]] = defaultdict(Counter)
+        for source_file, counts in by_file.items():
+            self._by_path[file_of(source_file)].update(counts)
+
+    def facts(self) -> list[Finding]:
+        return [self._finding(fact) for fact in FACTS[self._input]]
+
+    def warnings(self) -> list[str]:
+        """Each once, with the first of the files that it is about."""
+        files: dict[str, list[str]] = defaultdict(list)
+        for source in self._sources:
+            for warning in self._warnings(source):
+                files[warning] += source["files"]
+        return [f"{some_of(list(dict.fromkeys(paths)), 1)}: {warning}" for warning, paths in files.items()]
+
+    def _finding(self, fact: Fact) -> Finding:
+        found, rows = self._totals[f"{fact.name}_found"], self._totals[f"{fact.name}_rows"]
+        read_from = (name for source in self._sources for ours in fact.columns for name in source["read"].get(ours, ()))
+        lookalikes = {
+            unread["name"]: unread
+            for source in self._sources
+            for unread in self._lookalikes(source)
+            if self._fact_of(unread["column"]) is fact
+        }
+        return Finding(
+            fact=fact.name,
+            label=fact.label,
+            input=self._input,
+            read_from=list(dict.fromkeys(read_from)),
+            found=found,
+            rows=rows,
+            share=found / rows if rows else None,
+            among=fact.among,
+            if_absent=fact.if_absent,
+            lookalikes=list(lookalikes.values()),
+        )
+
+    def _warnings(self, source: Names) -> Iterator[str]:
+        by_column: dict[str, list[Unread]] = defaultdict(list)
+        for unread in self._lookalikes(source):
+            by_column["diagnoses" if unread["column"] in DIAGNOSES else unread["column"]].append(unread)
+        for column, unreads in by_column.items():
+            names = some_of([unread["name"] for unread in unreads])
+            looks = "was not read, and looks" if len(unreads) == 1 else "were not read, and look"
+            yield f"{names} {looks} like {column}. If so, set `{unreads[0]['setting']}`."
+        if unknown := [name for name in source["unread"] if has_unknown_values(name)]:
+            yield f"not read, as the meaning of the values is not known: {', '.join(unknown)}."
+        absent = [fact for fact in FACTS[self._input] if fact.name in USUAL_FACTS and self._is_absent(fact, source)]
+        others = [name for name in source["unread"] if not is_accounted_for(name) and not looks_like(name, self._input)]
+        unexplained = [fact for fact in absent if not by_column.keys() & set(fact.columns)]
+        if unexplained and others and source["format"] == TABLE:
+            yield (
+                f"no {' or '.join(fact.label for fact in unexplained)} was found, and these columns were not read: "
+                f"{some_of(others, MOST_SHOWN)}. If one has it, set `{_setting(unexplained[0].columns[0], 'NAME')}`."
+            )
+
+    def _lookalikes(self, source: Names) -> Iterator[Unread]:
+        free_diagnoses = iter([name for name in DIAGNOSES if name not in source["read"]])
+        for name in source["unread"]:
+            if not (lookalike := looks_like(name, self._input)):
+                continue
+            column, fact = lookalike.column, self._fact_of(lookalike.column)
+            if column in DIAGNOSES:
+                column = next(free_diagnoses, column) if source["format"] == TABLE else "diagnosis_codes"
+            is_wanted = lookalike.always and source["format"] == TABLE and column not in source["read"]
+            if is_wanted or (fact and self._is_absent(fact, source)):
+                yield Unread(name=name, column=column, setting=_setting(column, name))
+
+    def _fact_of(self, column: str) -> Fact | None:
+        return next((fact for fact in FACTS[self._input] if column in fact.columns), None)
+
+    def _is_absent(self, fact: Fact, source: Names) -> bool:
+        counts = sum((self._by_path.get(path, Counter()) for path in source["files"]), Counter())
+        if not counts["read"]:
+            return not source["read"].keys() & set(fact.columns)
+        return bool(counts[f"{fact.name}_rows"]) and not counts[f"{fact.name}_found"]
+
+
+def _setting(column: str, name: str) -> str:
+    return f"columns: {{{column}: {name}}}"

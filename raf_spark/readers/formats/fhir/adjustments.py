@@ -1,0 +1,194 @@
+"""Which of FHIR's claims stand, over all deliveries.
+
+    id  identifier  status     related
+    r1  N100        active                    replaced: r2 cites its identifier
+    r2  N101        active     prior N100     stands
+    r3  N200        cancelled                 ended, and no rival to a claim that cites it
+    r4  N300        active     replacedby     replaced, by its own word
+
+Before any of that, of two versions of one resource the later `meta.lastUpdated` stands.
+"""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from raf_spark.readers.claims import REPLACEMENT, VOID
+from raf_spark.readers.formats.fhir.datatypes import (
+    CONCEPT,
+    IDENTIFIER,
+    REFERENCE,
+    code,
+    ending_in,
+    is_of,
+    last_updated,
+    referred_id,
+)
+from raf_spark.readers.formats.links import RECORD, as_links, records_of
+from raf_spark.readers.formats.pairing import pair_cancellations
+from raf_spark.runtime.expressions import first_where, holds, struct_of
+from raf_spark.runtime.frames import Keep, union
+
+RELATED = f"array<struct<claim: {REFERENCE}, reference: {IDENTIFIER}, relationship: {CONCEPT}>>"
+# The `system` of a citation that names a resource's id, and not an identifier.
+BY_ID = "id"
+CONTROL_NUMBER = ending_in("CLM-CNTL-NUM")
+# As a `resource_status`.
+REPLACED, NOT_FINAL, NO_CLAIM = "replaced", "not_final", "no_claim"
+UNMATCHED = "the claim that it adjusts or voids is not loaded"
+
+
+def adjustment_facts() -> dict[str, Column]:
+    """What a resource says of itself. It needs `stated` and `bill_type_code`."""
+    status = F.col("status")
+    cites = F.filter(F.transform(_related("prior", "replaces"), _citation), lambda cited: cited["value"].isNotNull())
+    in_category = F.filter(
+        "supportingInfo", lambda info: F.array_contains(info["category"]["coding"]["code"], "CLM_ADJSTMT_TYPE_CD")
+    )
+    adjustment_type = F.coalesce(
+        code(F.col("stated"), ending_in("CLM-ADJSTMT-TYPE-CD")),
+        F.get(F.get(in_category, 0)["code"]["coding"], 0)["code"],
+    )
+    is_void = (
+        status.isin("cancelled", "entered-in-error") | (adjustment_type == "1") | F.col("bill_type_code").like("%__8")
+    )
+    is_no_claim = status.isin("entered-in-error", "draft") | F.col("use").isin("preauthorization", "predetermination")
+    return {
+        "claim_frequency_code": F.when(is_void, VOID).when(F.size(cites) > 0, REPLACEMENT),
+        "original_claim_id": F.get(cites, 0)["value"],
+        "claim_variant": F.concat_ws("|", F.lit("fhir"), "meta.lastUpdated"),
+        "updated_at": last_updated(),
+        "identifiers": F.col("identifier"),
+        "cites": cites,
+        "resource_status": F.when(is_no_claim, NO_CLAIM)
+        .when(F.size(_related("replacedby")) > 0, REPLACED)
+        .when(F.array_contains("meta.tag.code", "NotFinalAction"), NOT_FINAL)
+        .otherwise(status),
+    }
+
+
+def _related(*relationships: str) -> Column:
+    def is_so(related: Column) -> Column:
+        return F.exists(related["relationship"]["coding"], lambda coding: F.lower(coding["code"]).isin(*relationships))
+
+    return F.filter("related", is_so)
+
+
+def _citation(related: Column) -> Column:
+    by_id = struct_of(system=F.lit(BY_ID), value=referred_id(related["claim"]))
+    by_identifier = F.coalesce(related["reference"], related["claim"]["identifier"])
+    return F.when(related["claim"]["reference"].isNotNull(), by_id).otherwise(by_identifier)
+
+
+def link_fhir_claims(claims: DataFrame, keep: Keep) -> DataFrame:
+    """FHIR has no date of submission, so no deadline bears on this, and the verdicts are given here."""
+    records = keep(_records(claims), "fhir_records")
+    current = records.where(~F.col("is_outdated"))
+    citations = keep(_citations(current, claims), "fhir_citations")
+    hits = citations.where(F.col("cited").isNotNull())
+    voided = union([_cancelled_by_control_number(current), _cancelled_under_other_formats(current, claims)])
+    ended = union([hits.select("member_id", "cited.*", "is_void"), voided.withColumn("is_void", F.lit(True))])
+    verdict = F.when(F.min("is_void"), "voided").otherwise("replaced")
+    # Other formats' claims have no variant, and a null would not join.
+    ended = ended.fillna("", ["claim_variant"]).groupBy(*RECORD).agg(verdict.alias("ended"))
+    citing = citations.groupBy(*RECORD).agg(
+        F.min("cited.claim_id").alias("linked_id"),
+        F.min(F.coalesce("cited.claim_id", "citation.value")).alias("target"),
+    )
+    rows = records.join(citing, RECORD, "left").join(ended, RECORD, "full")
+    own = F.when(F.col("resource_status").isin(REPLACED, NOT_FINAL), F.col("resource_status"))
+    rows = rows.withColumn("verdict", F.coalesce(F.when(F.col("is_outdated"), "superseded"), "ended", own))
+    # A key of its own keeps the filter from ranking such a record against others again.
+    is_settled = F.col("is_outdated") | F.col("is_void") | F.col("target").isNotNull()
+    key = F.when(F.col("is_outdated") | F.col("is_void"), F.concat_ws("|", "claim_id", "claim_variant"))
+    return as_links(
+        rows,
+        claim_key=key,
+        cited_key=F.when(is_settled | F.col("cites").isNotNull(), F.coalesce(key, "claim_id")),
+        linked_verdict=F.coalesce("verdict", F.when(_has_later_rival(), "superseded")),
+        linked_warning=F.when(F.col("target").isNotNull() & F.col("linked_id").isNull(), UNMATCHED),
+    )
+
+
+def _records(claims: DataFrame) -> DataFrame:
+    """One row per version of a resource."""
+    facts = ("updated_at", "identifiers", "resource_status")
+    records = (
+        records_of(claims, "fhir")
+        .groupBy(*RECORD)
+        .agg(
+            *(F.max(name).alias(name) for name in facts),
+            F.max(F.when(F.size("cites") > 0, F.col("cites"))).alias("cites"),
+            F.max(holds(F.col("claim_frequency_code") == VOID)).alias("is_void"),
+            F.max(F.sort_array("diagnosis_codes")).alias("codes"),
+        )
+    )
+    updated, same_id = F.col("updated_at"), Window.partitionBy("member_id", "claim_id")
+    has_later = F.struct(updated) < F.max(F.struct(updated)).over(same_id)
+    # A correction can move a claim to another patient. Its identifiers tell it from another server's claim of that id.
+    was_moved = (F.size("identifiers") > 0) & (
+        updated < F.max(updated).over(Window.partitionBy("claim_id", "identifiers"))
+    )
+    return records.withColumn("is_outdated", has_later | holds(was_moved))
+
+
+def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
+    """One row per citation and claim that it names, or with no `cited` if it names none."""
+    citing = current.where(~F.col("resource_status").eqNullSafe(NO_CLAIM) & ~_cancels_by_control_number())
+    citations = citing.select(*RECORD, "is_void", F.explode("cites").alias("citation"))
+    other = F.struct("claim_id", "claim_variant").alias("cited")
+    by_identifier = current.select("member_id", other, F.col("cites").alias("its_cites"), F.inline("identifiers"))
+    every_claim = claims.where(F.col("rejected_reason").isNull())
+    by_id = every_claim.join(citations.select("member_id"), "member_id", "left_semi").select(
+        "member_id", other, F.lit(BY_ID).alias("system"), F.col("claim_id").alias("value")
+    )
+    names = union([by_identifier, by_id.distinct()], padded=True).withColumnRenamed("member_id", "its_member")
+    # An adjustment may bear the number that it cites, so another that cites it too is a rival and not its claim.
+    is_rival = holds(F.array_contains("its_cites.value", F.col("value")))
+    matches = (
+        (F.col("member_id") == F.col("its_member"))
+        & (F.col("citation.value") == F.col("value"))
+        & (F.col("cited.claim_id") != F.col("claim_id"))
+        & ~is_rival
+    )
+    fit = F.struct(F.col("citation.system").eqNullSafe(F.col("system")), ~F.col("system").eqNullSafe(BY_ID))
+    rank = F.rank().over(Window.partitionBy(*RECORD, "citation").orderBy(fit.desc()))
+    pairs = citations.join(names, matches, "left").withColumn("rank", rank)
+    return pairs.where(F.col("rank") == 1).select(*RECORD, "is_void", "citation", "cited")
+
+
+def _control_number() -> Column:
+    return first_where(F.col("identifiers"), lambda identifier: is_of(identifier, CONTROL_NUMBER))["value"]
+
+
+def _cancels_by_control_number() -> Column:
+    """A void of CMS's that cites no other number than its own. The claim sent in its place may bear that too."""
+    cites_another = holds(F.exists("cites", lambda cited: cited["value"] != _control_number()))
+    return holds(
+        F.col("is_void") & (F.col("resource_status") == "active") & _control_number().isNotNull() & ~cites_another
+    )
+
+
+def _cancelled_by_control_number(current: DataFrame) -> DataFrame:
+    is_candidate = ~F.col("is_void") & ~F.col("resource_status").eqNullSafe(NOT_FINAL)
+    records = current.where(_cancels_by_control_number() | is_candidate).withColumns(
+        {
+            "family": _control_number(),
+            "is_cancellation": F.col("is_void"),
+            "turn": F.struct(F.col("cites").isNotNull().alias("is_adjustment"), "updated_at", "claim_id"),
+        }
+    )
+    paired = pair_cancellations(records.where(F.col("family").isNotNull()), [["codes"]])
+    return paired.where(F.col("partner").isNotNull() & ~F.col("is_void")).select(*RECORD)
+
+
+def _cancelled_under_other_formats(current: DataFrame, claims: DataFrame) -> DataFrame:
+    """The claims that came with a void's own id in another format, or were stored by an earlier release."""
+    others = claims.where(~F.col("source_format").eqNullSafe("fhir") & F.col("rejected_reason").isNull())
+    return others.join(current.where("is_void"), ["member_id", "claim_id"], "left_semi").select(*RECORD)
+
+
+def _has_later_rival() -> Column:
+    """Of several standing adjustments of one claim, the last updated stands, and then the greater id."""
+    is_rival = F.col("target").isNotNull() & F.col("verdict").isNull() & ~F.col("is_void")
+    turn = F.when(is_rival, F.struct("updated_at", "claim_id"))
+    return turn < F.max(turn).over(Window.partitionBy("member_id", "target"))

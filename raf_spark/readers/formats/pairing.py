@@ -1,0 +1,37 @@
+"""Medicare's own cancellations do not name the claim that they cancel. They copy it.
+
+    id  kind          payment  codes
+    1   original      80.00    I509
+    2   original      95.00    I509
+    3   cancellation  95.00    I509     pairs with 2, and 1 stands
+
+Each cancellation takes one claim of its family: the likest, and of equals the earliest.
+"""
+
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+UNPAIRED = "the cancellation matches no claim that is loaded, and cancels nothing"
+
+
+def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) -> DataFrame:
+    """Give each paired record the other's `turn`, as `partner`.
+
+    `records` has `member_id`, `family`, `is_cancellation`, and `turn`, which orders a family. Each of `likenesses`
+    lists columns that a pair has in common, from the most telling down.
+    """
+    is_cancellation, turn = F.col("is_cancellation"), F.col("turn")
+    rows = records.repartition("member_id").withColumn("partner", F.when(F.lit(False), turn))
+    for columns in (*likenesses, ()):
+        rows = rows.withColumn("is_paired", F.col("partner").isNotNull())
+        alike = ["member_id", "family", "is_paired", *columns]
+        # The first free cancellation pairs with the first free claim, the second with the second, and so on.
+        rows = rows.withColumn(
+            "place", F.row_number().over(Window.partitionBy(*alike, "is_cancellation").orderBy(turn))
+        )
+        pair = Window.partitionBy(*alike, "place")
+        claim, cancellation = (F.max(F.when(side, turn)).over(pair) for side in (~is_cancellation, is_cancellation))
+        rows = rows.withColumn("partner", F.coalesce("partner", F.when(is_cancellation, claim).otherwise(cancellation)))
+    return rows.drop("is_paired", "place")

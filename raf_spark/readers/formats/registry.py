@@ -1,0 +1,76 @@
+"""Every format: how it is recognized, what reads it, and what ties its records together across deliveries."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame, SparkSession
+
+from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
+from raf_spark.readers.files.containers import container_of
+from raf_spark.readers.files.delimited import read_delimited
+from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.text import opening
+from raf_spark.readers.files.typed import read_parquet
+from raf_spark.readers.files.workbook import read_workbooks
+from raf_spark.readers.formats.cclf.cancellations import link_cclf_claims
+from raf_spark.readers.formats.cclf.members import keep_latest_status
+from raf_spark.readers.formats.cclf.reader import is_cclf, read_cclf
+from raf_spark.readers.formats.fhir.adjustments import link_fhir_claims
+from raf_spark.readers.formats.fhir.reader import read_fhir
+from raf_spark.readers.formats.mao004 import read_mao004
+from raf_spark.readers.formats.mmr.spans import read_mmr_spans
+from raf_spark.readers.formats.raps import read_raps
+from raf_spark.readers.formats.rif.members import add_entitlement_years
+from raf_spark.readers.formats.rif.reader import is_rif, read_rif
+from raf_spark.readers.formats.x12.accounts import link_x12_claims
+from raf_spark.readers.formats.x12.reader import read_x12
+from raf_spark.readers.source import Aliases, Source
+from raf_spark.runtime.frames import Keep
+from raf_spark.settings import Settings
+
+Reader = Callable[[SparkSession, Sequence[InputFile], InputKind, Settings], Sequence[Source | Aliases]]
+Recognizer = Callable[[str, bytes], bool]
+
+
+@dataclass(frozen=True)
+class Format:
+    """`kinds` are the inputs that it can be, or None for any. `recognizes` takes a file's path and first bytes.
+
+    `link_claims` and `settle_spans` see the rows of every delivery, under the members' final ids.
+    """
+
+    read: Reader | None
+    kinds: tuple[InputKind, ...] | None = None
+    recognizes: Recognizer | None = None
+    link_claims: Callable[[DataFrame, Keep], DataFrame] | None = None
+    settle_spans: Callable[[DataFrame], DataFrame] | None = None
+
+
+def _opens_with(pattern: bytes) -> Recognizer:
+    return lambda path, head: bool(re.match(pattern, head.lstrip()))
+
+
+# Text is of the first format that recognizes it.
+FORMATS = {
+    "x12": Format(read_x12, (CLAIMS,), _opens_with(rb"ISA\W..\W"), link_claims=link_x12_claims),
+    "mmr": Format(read_mmr_spans, (ENROLLMENT,), _opens_with(rb"[A-Z]\d{4}20\d{6}20\d{4}[^,|;\t]{12}")),
+    "mor": Format(None, (), _opens_with(rb"1[A-Z]\d{4}20\d{6}20\d{4}( |\r|\n)")),
+    "mao004": Format(read_mao004, (CLAIMS,), _opens_with(rb"[019]\*MAO-004")),
+    "raps": Format(read_raps, (CLAIMS,), _opens_with(rb"AAA[^,|;\t]{16}\d{8}")),
+    "fhir": Format(read_fhir, (CLAIMS, ENROLLMENT), _opens_with(rb"[{\[]\s*[\"{]"), link_claims=link_fhir_claims),
+    "rif": Format(read_rif, (CLAIMS, ENROLLMENT), is_rif, settle_spans=add_entitlement_years),
+    "cclf": Format(read_cclf, (CLAIMS, ENROLLMENT, CROSSWALK), is_cclf, link_cclf_claims, keep_latest_status),
+    "delimited": Format(read_delimited),
+    "parquet": Format(read_parquet),
+    "workbook": Format(read_workbooks),
+}
+
+
+def format_of(spark: SparkSession, file: InputFile, chosen: str | None = None) -> str:
+    """`chosen` decides among the kinds of text."""
+    if (container := container_of(spark, file)) != "text":
+        return container
+    head = opening(spark, file)
+    recognized = (name for name, known in FORMATS.items() if known.recognizes and known.recognizes(file.path, head))
+    return chosen or next(recognized, "delimited")

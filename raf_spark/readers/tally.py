@@ -1,0 +1,79 @@
+"""Count an input's canonical rows in one pass: what became of them, and what they state. Only totals come out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from raf_spark.readers.cleaning import WARNINGS_JOINT
+from raf_spark.readers.columns import CLAIMS, InputKind
+from raf_spark.readers.enrollment import ADDED
+from raf_spark.readers.facts import fact_tests, needs_diagnosis
+from raf_spark.readers.source import plain_path
+from raf_spark.runtime.frames import with_absent
+
+
+class RowsOfFile(TypedDict):
+    file: str
+    reason: str
+    rows: int
+
+
+@dataclass
+class Tally:
+    """`by_file` counts each file's rows as `read` and `rejected`, and its usable rows by each test."""
+
+    by_file: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    new: Counter[str] = field(default_factory=Counter)
+    years: Counter[str] = field(default_factory=Counter)
+    new_rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
+    warnings: Counter[tuple[str, str]] = field(default_factory=Counter)
+    set_aside: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def totals(self) -> Counter[str]:
+        return sum(self.by_file.values(), Counter())
+
+
+def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Column], is_new: Column) -> Tally:
+    """`year` sorts the usable rows into years, and `is_new` picks those of the newest delivery."""
+    tests = {**tests, **fact_tests(kind.name)}
+    if kind == CLAIMS:
+        tests["several_diagnoses"] = needs_diagnosis() & (F.size("diagnosis_codes") > 1)
+    keys = ("source_file", "rejected_reason", "set_aside_reason", "warning", is_new.alias("is_new"), year.alias("year"))
+    counts = (F.count_if(test).alias(name) for name, test in tests.items())
+    result = Tally()
+    for group in with_absent(rows, ADDED).groupBy(*keys).agg(F.count("*").alias("rows"), *counts).collect():
+        file, reason, count = group["source_file"], group["rejected_reason"], group["rows"]
+        outcome = {"read": count, "rejected": count if reason else 0}
+        result.by_file[file].update(outcome)
+        result.new.update(outcome if group["is_new"] else {})
+        if reason:
+            result.new_rejections.update({(file, reason): count} if group["is_new"] else {})
+        elif group["set_aside_reason"]:
+            result.set_aside[group["set_aside_reason"]] += count
+        else:
+            result.by_file[file].update({name: group[name] for name in tests})
+            result.years[str(group["year"] or "open")] += count
+            warnings = group["warning"].split(WARNINGS_JOINT) if group["warning"] else []
+            result.warnings.update({(file, warning): count for warning in warnings})
+    return result
+
+
+def listed(counts: Counter[tuple[str, str]]) -> list[RowsOfFile]:
+    return [RowsOfFile(file=file, reason=reason, rows=rows) for (file, reason), rows in counts.most_common()]
+
+
+def row_warnings(counted: Tally) -> list[str]:
+    """One line for each thing that was not understood or was set aside, however many files have it."""
+    by_reason: dict[str, Counter[str]] = defaultdict(Counter)
+    for (file, reason), rows in sorted(counted.warnings.items()):
+        by_reason[reason][plain_path(file)] = rows
+    lines = []
+    for reason, files in by_reason.items():
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        lines.append(f"In {files.total():,} rows of {files.most_common(1)[0][0]}{others}, {reason}.")
+    return lines + [f"{rows:,} spans give no month, as {reason}." for reason, rows in counted.set_aside.most_common()]
