@@ -68,8 +68,9 @@ def priced(spark, tmp_path_factory):
     changes = {name: case[0] for name, case in CASES.items()} | UNPRICED
     changes["drug plan"] = {"plan_type": "PDP", "raft_code": None, "risk_score": None}
     months = [{"member_id": name, **MONTH, **change} for name, change in changes.items()]
-    rows = [[D(v) if v and name.endswith("score") else v for name, v in month.items()] + [[1]] for month in months]
-    types = {"score": "decimal(9,3)", "flag": "boolean"}
+    numbers = ("score", "factor")
+    rows = [[D(v) if v and name.endswith(numbers) else v for name, v in month.items()] + [[1]] for month in months]
+    types = {"score": "decimal(9,3)", "factor": "decimal(7,6)", "flag": "boolean"}
     schema = ", ".join(f"{name} {types.get(name.split('_')[-1], 'string')}" for name in months[0])
     scores = small_frame(spark, rows, f"{schema}, months array<int>")
     rates, _ = read_rates(spark, [str(folder / "book.csv"), str(folder / "pace.csv")], settings, 2026)
