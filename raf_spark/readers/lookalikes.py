@@ -68,7 +68,7 @@ LOOKALIKES = {
         Lookalike("hcpcs_modifier_1", r"modifier|mdfr|_mod_", always=True),
         Lookalike(
             "hcpcs_code",
-            "hcpc|cpt|_proc(edure)?_|(svc|service)_?(cd|code)",
+            "hcpc|_cpt(?!l)|_proc(edure)?_|(svc|service)_?(cd|code)",
             unless="icd|pcs_(cd|code)_[0-9]|place|type|date|_dt_|desc|_yr_",
         ),
         Lookalike(

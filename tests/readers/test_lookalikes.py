@@ -1,5 +1,6 @@
 import pytest
 
+from raf_spark.readers.formats.fhir.names import CLAIM_NAMES, fields
 from raf_spark.readers.lookalikes import looks_like
 
 NAMES = {
@@ -23,7 +24,8 @@ NAMES = {
         "hcpcs_code": "CPT_CD PROC_CD",
         "diagnosis_code": "DX2 ICD_DIAG_03 diagnosis_code_26",
         "claim_frequency_code": "CLM_FREQ_CD",
-        None: "diagnosis_poa_1 diagnosis_code_type procedure_code_1 ADMIT_DX specimen paid_date index",
+        None: "diagnosis_poa_1 diagnosis_code_type procedure_code_1 ADMIT_DX specimen paid_date index "
+        "clm_pps_cptl_ime_amt EXCPTN_CD",
     },
 }
 
@@ -33,3 +35,7 @@ def test_what_a_name_looks_like(input_name):
     expected = {name: column for column, names in NAMES[input_name].items() for name in names.split()}
     found = {name: looks_like(name, input_name) for name in expected}
     assert {name: lookalike and lookalike.column for name, lookalike in found.items()} == expected
+
+
+def test_a_code_system_that_is_read_is_no_lookalike():
+    assert fields(CLAIM_NAMES, {"hcpcs", "cpt", "local-codes"}).unread == ("local-codes",)

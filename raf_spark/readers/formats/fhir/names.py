@@ -32,6 +32,7 @@ OTHER_NAMES: Names = {
     "dual_status_code": MONTHLY_DUAL,
     "low_income_subsidy_flag": (*COPAYMENT_LEVELS, *MONTHLY_COST_SHARING),
     "bill_type_code": ("clm_fac_type_cd", "clm_srvc_clsfctn_type_cd"),
+    "hcpcs_code": ("hcpcs", "cpt", "HCPCSReleaseCodeSets"),
 }
 ELEMENTS: Names = {
     "death_date": ("Patient.deceasedDateTime",),
