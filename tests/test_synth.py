@@ -22,7 +22,7 @@ def test_the_seed_decides_the_rows(spark):
 
 
 def test_its_codes_are_billable():
-    assert {*conditions.CHRONIC, *conditions.ACUTE, *conditions.MINOR} <= set(Reference().billable_codes)
+    assert {*conditions.CHRONIC, *conditions.ACUTE, *conditions.MINOR} <= Reference().code_list.billable
 
 
 def test_it_does_not_overwrite_other_files(spark, raf, tmp_path):

@@ -2,6 +2,7 @@
 
 import pytest
 
+import raf_spark
 from tests.support import inspected, statuses, write_csv
 
 
@@ -50,3 +51,24 @@ def test_without_the_collection_year_it_is_assumed(spark, folder):
 def test_a_year_without_entitlement_is_no_rejected_row(spark, raf, folder):
     found = inspected(raf, folder, "--kind", "enrollment")["enrollment"]
     assert (found["rejected"], found["set_aside"]) == (0, 1)
+
+
+def test_files_that_went_through_a_spreadsheet(spark, tmp_path):
+    def under_a_title(path):
+        path.write_text("Extract for review\n\n" + path.read_text(), encoding="utf-8")
+        return path
+
+    row = person("a", "2026.0", ["0.0"] * 10 + ["3.0", "\uff13"], STATE_CODE="1.0", COUNTY_CD="10.0")
+    months = statuses(under_a_title(write_csv(tmp_path / "b.csv", [row | {"CST_SHR_GRP_CD_12": "4.0"}])))["a"]
+    assert {n: (p.county_code, p.low_income) for n, p in months.items()} == {11: ("01010", False), 12: ("01010", True)}
+
+    line = {"BENE_ID": "a", "CLM_THRU_DT": "2025-05-01", "HCPCS_CD": "99213", "PRNCPAL_DGNS_CD": "E119"}
+    types = {"point": "71.0", "wide": "\uff17\uff11", "odd": "7x"}
+    lines = [line | {"CLM_ID": name, "NCH_CLM_TYPE_CD": code} for name, code in types.items()]
+    path = under_a_title(write_csv(tmp_path / "c.csv", lines))
+    claims = raf_spark.read_claims(path, raf_spark.PaymentYear(payment_year=2026)).collect()
+    assert {row.claim_id: (row.claim_type, bool(row.rejected_reason)) for row in claims} == {
+        "point": ("professional", False),
+        "wide": ("professional", False),
+        "odd": (None, True),
+    }

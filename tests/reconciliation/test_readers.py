@@ -171,7 +171,7 @@ def test_mor_type_j_and_types_without_a_layout(spark, tmp_path):
     records, warnings = read(spark, "mor", str(tmp_path))
     rows = records.orderBy("record_type").collect()
     assert [(row.record_type, row.model, row.hccs) for row in rows] == [
-        *(("4", None, []), ("D", None, []), ("J", "cms-hcc-v24", ["HCC18", "HCC85"])),
+        *(("4", None, []), ("D", "cms-hcc-v22", []), ("J", "cms-hcc-v24", ["HCC18", "HCC85"])),
     ]
     assert "1 MOR records of type M have no layout" in " ".join(warnings)
     assert not any(text in str(rows) for text in ("SECRET", "123456789"))

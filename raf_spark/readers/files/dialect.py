@@ -83,10 +83,14 @@ def find_header(rows: Sequence[Sequence[str]], kind: InputKind, settings: Settin
     return best, fits.index(best) if fits else 0
 
 
-def header_names(head: bytes) -> set[str]:
-    """What a file's first line would name, if it were a header."""
-    first = re.split(rb"[\r\n]", head[:LONGEST_LINE].replace(b"\0", b"").lstrip(), maxsplit=1)[0]
-    return set(map(header_key, re.split(f"[{''.join(DELIMITERS)}]", first.decode("ascii", "ignore"))))
+def header_names(head: bytes, having: str | None = None) -> set[str]:
+    """What a file's first line would name, if it were a header. With `having`, the first top line that names that."""
+    text = head[:LONGEST_LINE].replace(b"\0", b"").lstrip().decode("ascii", "ignore")
+    for line in re.split(r"[\r\n]+", text, maxsplit=MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]:
+        names = set(map(header_key, re.split(f"[{''.join(DELIMITERS)}]", line)))
+        if having is None or having in names:
+            return names
+    return set()
 
 
 def date_orders(cells: Iterable[str]) -> set[str]:

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 from raf_spark.readers.columns import InputKind
+from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import Source, shaped
 from raf_spark.runtime.frames import with_absent
 
@@ -43,8 +44,9 @@ def as_claims(table: Source) -> Source:
     facility, classification, frequency = BILL_TYPE
     bill_type = F.concat(facility, classification, F.coalesce(frequency, F.lit("X")))
     is_withdrawn = (F.col("FINAL_ACTION") == "N") | (F.col("DML_IND") == "DELETE") | (F.col(frequency) == VOID)
+    plain = with_plain_codes(table.rows, (*CODES.values(), *BILL_TYPE, "NCH_CLM_TYPE_CD", "FINAL_ACTION", "DML_IND"))
     rows = shaped(
-        with_absent(table.rows, dict.fromkeys(RIF_CLAIMS.columns, "string")),
+        with_absent(plain, dict.fromkeys(RIF_CLAIMS.columns, "string")),
         **{f"hcpcs_modifier_{n}": name for n, name in enumerate(MODIFIERS, 1)},
         claim_id="CLM_ID",
         member_id="BENE_ID",
@@ -70,4 +72,6 @@ def _icd10(code: str, version: str) -> Column:
 
 
 def _claim_type(code: Column) -> Column:
-    return F.when(code.like("7_"), PROFESSIONAL).when(code.like("8_"), "dme").when(code.like("__"), INSTITUTIONAL)
+    """Anything but two digits is passed on, to be rejected."""
+    known = F.when(code.like("7_"), PROFESSIONAL).when(code.like("8_"), "dme").otherwise(INSTITUTIONAL)
+    return F.when(code.rlike(r"^\d\d$"), known).otherwise(code)

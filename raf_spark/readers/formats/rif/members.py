@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import STATUS_COLUMNS, InputKind
 from raf_spark.readers.formats.low_income import from_cost_sharing_group
+from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import WARNING, Source, shaped
 from raf_spark.runtime.expressions import translated, try_date
 from raf_spark.runtime.frames import with_absent
@@ -74,9 +75,11 @@ ODD_BUY_IN = "a month's buy-in indicator is not understood, and is taken as Part
 def as_enrollment(table: Source) -> Source:
     months = F.array(*(_month(number) for number in range(1, 13)))
     entitled = F.filter(months, lambda month: ~month["buy_in"].eqNullSafe(NO_PART))
-    rows = with_absent(table.rows, dict.fromkeys(RIF_MEMBERS.columns, "string")).select("*", F.inline_outer(entitled))
+    monthly = [name for fact in ("buy_in", "cost_sharing") for name in MONTHLY[fact].names]
+    plain = with_plain_codes(table.rows, ("RFRNC_YR", "STATE_CODE", "BENE_COUNTY_CD", *monthly))
+    rows = with_absent(plain, dict.fromkeys(RIF_MEMBERS.columns, "string")).select("*", F.inline_outer(entitled))
     has_no_month = F.col("month").isNull()
-    year = F.regexp_extract("RFRNC_YR", r"^(\d{4})(\.0*)?$", 1)
+    year = F.regexp_extract("RFRNC_YR", r"^\d{4}$", 0)
     first_day = try_date(F.concat_ws("-", year, F.coalesce("month", F.lit(1)), F.lit(1)))
     own = {
         "original_reason_entitlement_code": F.col("BENE_ENTLMT_RSN_ORIG"),
@@ -85,7 +88,7 @@ def as_enrollment(table: Source) -> Source:
         "medicare_status_code": F.col("status"),
         "low_income_subsidy_flag": from_cost_sharing_group(F.col("cost_sharing")),
     }
-    entitlement = translated(F.when(has_no_month, NO_PART).otherwise(F.upper("buy_in")), PARTS)
+    entitlement = translated(F.when(has_no_month, NO_PART).otherwise(F.col("buy_in")), PARTS)
     spans = shaped(
         rows,
         **{name: F.coalesce(name, own[name]) if name in own else F.col(name) for name in STATUS_COLUMNS},

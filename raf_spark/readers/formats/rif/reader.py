@@ -18,7 +18,7 @@ from raf_spark.settings import Settings
 
 
 def is_rif(path: str, head: bytes) -> bool:
-    names = header_names(head)
+    names = header_names(head, having="beneid")
     return "beneid" in names and bool(names & {"nchclmtypecd", "benebirthdt", "pdeid"})
 
 
@@ -26,7 +26,9 @@ def read_rif(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
     """One folder can be given as both claims and enrollment: each takes its own files."""
-    names = {file: header_names(opening(spark, file)) for file in files}
+    heads = {file: opening(spark, file) for file in files}
+    # The `columns` setting may give BENE_ID another name.
+    names = {file: header_names(head, having="beneid") or header_names(head) for file, head in heads.items()}
     claims = [file for file in files if "clmid" in names[file]]
     members = [file for file in files if file not in claims and "pdeid" not in names[file]]
     if not (own := {CLAIMS: claims, ENROLLMENT: members}.get(kind)):
