@@ -60,6 +60,11 @@ CLAIMS = {
         [("1", "I509", numbered("2")), ("2", "J441", {}), ("3", "C61", cites("2"))],
         {"I509": "replaced", "J441": None, "C61": None},
     ),
+    "a status in capitals": ([("1", "I509", {"status": "Cancelled "})], {"I509": "void"}),
+    "a date that is not FHIR's": (
+        [("1", "I509", {"billablePeriod": {"end": "04/03/2025"}}), ("2", "C61", {})],
+        {"C61": None},
+    ),
     "replaced by its own word": ([("1", "I509", cites("N2", relationship="replacedby"))], {"I509": "replaced"}),
     "two merged into one": (
         [("1", "I509", numbered("N1")), ("2", "J441", numbered("N2")), ("3", "C61", cites("N1", "N2"))],

@@ -28,7 +28,9 @@ def resources(lines: DataFrame, which: Column, schema: str) -> DataFrame:
     # Through a generator, or Spark would parse the line again for each column.
     rows = lines.where(which).select("resource", *ORIGIN, F.inline(F.array(parsed)))
     is_malformed = F.col("resource").isNull() | F.col("unparsed").isNotNull()
-    return rows.withColumn(PROBLEM, F.when(is_malformed, MALFORMED)).drop("unparsed")
+    # FHIR's codes are in lower case, but a `Cancelled` claim must not count for that.
+    status = F.lower(F.trim("status"))
+    return rows.withColumns({PROBLEM: F.when(is_malformed, MALFORMED), "status": status}).drop("unparsed")
 
 
 def ending_in(*names: str) -> str:
@@ -72,5 +74,9 @@ def last_updated() -> Column:
 
 
 def day_of(moment: Column) -> Column:
-    """The date as it was written, in the writer's own time zone."""
-    return F.substring(moment, 1, 10)
+    """The date as it was written, in the writer's own time zone.
+
+    FHIR puts the year first. 04/03/2025 could be either day, so it is left unreadable, to be rejected.
+    """
+    day = F.substring(moment, 1, 10)
+    return F.when(day.rlike(r"^\d\d?\D"), F.concat(F.lit("?"), day)).otherwise(day)
