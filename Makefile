@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOCK := requirements-dev.lock
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test test-slow lint format bench bench-large cluster platform-wheel install java
+.PHONY: demo test test-quick test-slow lint format docs lock bench bench-large cluster platform-wheel install java
 
 demo: install
 	$(BIN)/raf demo
@@ -10,6 +12,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest
+
+# The tests that need no Spark, and so no Java.
+test-quick: $(VENV)/.installed
+	$(BIN)/pytest -m "not spark and not slow"
 
 # Clusters, servers, other installs, killed runs and the longer whole runs. Pick some with ONLY=connect.
 test-slow: install $(VENV)/.slow
@@ -31,22 +37,33 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 format: $(VENV)/.installed
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
+# The reference pages that are made from the code.
+docs: $(VENV)/.installed
+	$(BIN)/python -m tests.docs.pages
+
+# After a change to setup.py. To move every version on, add UPGRADE=--upgrade.
+lock:
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip compile setup.py --quiet --extra dev --extra slow --extra bench --universal --python-version 3.10 \
+		--no-annotate --custom-compile-command "make lock" --output-file $(LOCK) $(UPGRADE)
+
 install: java $(VENV)/.installed
 
 java:
-	@$(PYTHON) -I raf_spark/runtime/java.py
+	@$(PYTHON) -I raf_spark/runtime/java.py $(VENV)
 
-$(VENV)/.installed: setup.py
+$(VENV)/.installed: setup.py $(LOCK)
 	@echo "Installing into $(VENV). The first time takes a few minutes."
 	@$(PYTHON) -m venv $(VENV)
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@$(PIP_INSTALL) --editable '.[dev]'
 	@touch $@
 
 $(VENV)/.slow $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@$(PIP_INSTALL) --editable '.[$*]'
 	@touch $@

@@ -15,8 +15,9 @@ from pyspark.sql import functions as F
 
 import raf_spark
 from benchmarks import scoring
-from raf_spark.pipeline import STAGES
-from raf_spark.synth import Population, write_population
+from benchmarks.jvm import flag_ratios
+from raf_spark.pipeline.run import STAGES
+from raf_spark.synth.population import Population, write_population
 
 TINY_DELTA_TABLE = """
 import sys
@@ -149,6 +150,13 @@ def small(bench: Bench) -> None:
     report("1,000 members / starting Spark and one tiny table", run, process("-c", TINY_DELTA_TABLE), most=4)
 
 
+def jvm(bench: Bench) -> None:
+    for members, is_small in ((1000, True), (bench.members // 10, False)):
+        print(f"Without each flag / with all, for {members:,} members", flush=True)
+        for flag, without, with_all in flag_ratios(bench.data(members), bench.scratch(), small=is_small):
+            report(f"  {flag[:48]}", without, with_all)
+
+
 def large(bench: Bench) -> None:
     """Five copies of the population under other ids, in Spark's default 4 GB."""
     for name, ids in (("enrollment", ["member_id"]), ("claims", ["member_id", "claim_id", "original_claim_id"])):
@@ -168,13 +176,13 @@ def large(bench: Bench) -> None:
     print(f"  seconds: {record.seconds}")
 
 
-PARTS = {part.__name__: part for part in (whole, forecast, growth, score, skew, small, history, large)}
-LONGEST = ("history", "large")
+PARTS = {part.__name__: part for part in (whole, forecast, growth, score, skew, small, history, jvm, large)}
+LONGEST = ("history", "jvm", "large")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all but the last two)")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all but the last three)")
     parser.add_argument("--members", type=int, default=1_000_000)
     parser.add_argument("--folder", type=Path, default=Path(".bench"))
     options = parser.parse_args()

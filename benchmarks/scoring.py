@@ -24,16 +24,16 @@ NOT_V28 = ("plan_type", "dialysis_start_date", "transplant_date")
 
 def filtered(spark: SparkSession, data: Path, output: Path) -> tuple[DataFrame, DataFrame]:
     """Periods and counted diagnoses, stored. Both engines start from these."""
-    keep = Staging(Warehouse(spark, str(output)), "bench").keep
+    materialize = Staging(Warehouse(spark, str(output)), "bench").materialize
     # Without these columns every member is in a V28 segment.
     enrollment = read_enrollment(spark.read.parquet(str(data / "enrollment")).drop(*NOT_V28), YEAR)
-    periods = keep(member_periods(enrollment, YEAR), "periods")
-    claims = keep(read_claims(str(data / "claims"), YEAR).select(FILTER_NEEDS), "claims")
-    counted = line_diagnoses(line_verdicts(claims, periods, YEAR, keep), YEAR).where("reason is null")
+    periods = materialize(member_periods(enrollment, YEAR), "periods")
+    claims = materialize(read_claims(str(data / "claims"), YEAR).select(FILTER_NEEDS), "claims")
+    counted = line_diagnoses(line_verdicts(claims, periods, YEAR, materialize), YEAR).where("reason is null")
     codes = counted.groupBy("member_id", "diagnosis_code", "reason").agg(
         F.min("claim_end_date").alias("claim_end_date")
     )
-    return periods, keep(codes, "diagnoses")
+    return periods, materialize(codes, "diagnoses")
 
 
 def with_raf_spark(periods: DataFrame, diagnoses: DataFrame, output: Path) -> None:

@@ -1,4 +1,5 @@
-# Every setting at its default. Copy what you need into a file for --config; docs/settings.md explains each one.
+# Every setting at its default. Copy what you need into a file for --config.
+# docs/reference/settings.md explains each one.
 
 payment_year:
 model_run: final

@@ -1,4 +1,4 @@
-# After ingest. `raf gates --copy-to DIR` copies these files for editing; docs/gates.md lists the measures.
+# After ingest. `raf gates --copy-to DIR` copies these files for editing; docs/reference/gates.md lists the measures.
 # `level` is fail or warn. Unless said otherwise, `table` is measures and `type` is expect_column_values_to_be_between.
 
 - description: Claim lines can be read, and have their ids and dates

@@ -1,7 +1,7 @@
 """Exact Medicare Advantage risk scores on Spark.
 
-The names below are the public API, described in docs/python.md. Each is imported when first used, so that the
-command line and the calculator start without Spark.
+The names below are the public API, described in docs/how-to/use-python.md. Each is imported when first used, so
+that the command line and the calculator start without Spark.
 """
 
 from importlib import import_module
@@ -16,15 +16,15 @@ if TYPE_CHECKING:
     from raf_spark.models.calculator import calculate
     from raf_spark.models.payment_year import PaymentYear
     from raf_spark.models.reference import load_model
-    from raf_spark.pipeline import run
     from raf_spark.pipeline.forecast import forecast
+    from raf_spark.pipeline.published import read_table
     from raf_spark.pipeline.reconcile import reconcile
+    from raf_spark.pipeline.run import run
     from raf_spark.readers.canonical import read_claims, read_enrollment
-    from raf_spark.report import write_report
+    from raf_spark.report.page import write_report
     from raf_spark.runtime.session import spark_session
     from raf_spark.scoring.classify import classify
     from raf_spark.scoring.payment import member_months, score_members
-    from raf_spark.warehouse.published import read_table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -61,12 +61,12 @@ _MODULES = {
     "member_periods": "membership.periods",
     "read_claims": "readers.canonical",
     "read_enrollment": "readers.canonical",
-    "read_table": "warehouse.published",
+    "read_table": "pipeline.published",
     "reconcile": "pipeline.reconcile",
-    "run": "pipeline",
+    "run": "pipeline.run",
     "score_members": "scoring.payment",
     "spark_session": "runtime.session",
-    "write_report": "report",
+    "write_report": "report.page",
 }
 
 

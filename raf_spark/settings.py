@@ -4,19 +4,23 @@ from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
 
 from raf_spark.errors import InputError
 
 CHART_REVIEW_MARKER = "09*AA"
 ModelRunName = Literal["initial", "midyear", "final"]
+MODEL_RUNS: tuple[str, ...] = get_args(ModelRunName)
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
 CountyCodes = Literal["ssa", "fips"]
 Year = Annotated[int, Field(ge=2000, le=2100)]
 Share = Annotated[Decimal, Field(ge=0, le=1, decimal_places=6)]
+Options = dict[str, Any]
+"""Settings by name, as keywords, a YAML file or a stored run give them. `Settings.of` checks them."""
 Dollars = Annotated[Decimal, Field(ge=0, lt=10**6, decimal_places=2)]
 
 
@@ -57,7 +61,7 @@ class Deadline(_Strict):
 
 
 class Settings(_Strict):
-    """The options that docs/settings.md describes."""
+    """The options that docs/reference/settings.md describes."""
 
     payment_year: Year | None = None
     model_run: ModelRunName = "final"
@@ -130,6 +134,11 @@ class Settings(_Strict):
             raise InputError("Bad settings. " + " ".join(map(_describe, error.errors()))) from None
 
     @property
+    def stated(self) -> Options:
+        """Those that were not left to their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    @property
     def location(self) -> str:
         """The warehouse, for work that cannot do without it."""
         if not self.warehouse:
@@ -149,7 +158,7 @@ class Settings(_Strict):
         return self.payment_year
 
 
-def read_config(path: str) -> dict[str, Any]:
+def read_config(path: str) -> Options:
     """Read a YAML settings file. Keys may be spelled as flags are, with hyphens."""
     content = read_yaml(path)
     if not isinstance(content, dict | None):
@@ -167,7 +176,7 @@ def read_yaml(path: str) -> Any:
         raise InputError(f"{path} is not valid YAML" + (f": see line {mark.line + 1}." if mark else ".")) from None
 
 
-def _describe(error: Any) -> str:
+def _describe(error: ErrorDetails) -> str:
     name = ".".join(map(str, error["loc"]))
     if error["type"] != "extra_forbidden":
         return f"{name}: {error['msg']}."

@@ -1,8 +1,23 @@
 import pytest
+from hypothesis import HealthCheck, settings
 
 from raf_spark.cli import main
-from raf_spark.runtime.session import JAVA_OPTIONS, get_spark
+from raf_spark.runtime.jvm_flags import common_flags
+from raf_spark.runtime.session import get_spark
 from raf_spark.settings import Settings
+
+# Seeded, and untimed: the same examples on every machine.
+settings.register_profile(
+    "raf", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("raf")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
 
 
 @pytest.fixture(scope="session")
@@ -10,7 +25,7 @@ def spark():
     # VACUUM lists files in 10,000 tasks by default.
     options = {"spark.driver.memory": "3g", "spark.sql.sources.parallelPartitionDiscovery.parallelism": "2"}
     # The session lives long enough to repay Java's optimizing compiler.
-    options["spark.driver.extraJavaOptions"] = f"{JAVA_OPTIONS} -Xmn1g"
+    options["spark.driver.extraJavaOptions"] = " ".join([*common_flags(), "-Xmn1g"])
     return get_spark(Settings(spark=options), small=True)
 
 

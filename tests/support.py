@@ -119,3 +119,11 @@ def assert_months_match(months, folder, kind="pipeline"):
         return sorted(tuple(cell(name, row[name]) for name in expected[0]) for row in rows)
 
     assert comparable(months) == comparable(expected)
+
+
+def assert_as_declared(spark, warehouse, declared):
+    """Each stored table has its declared columns, in order and of their types."""
+    for table in declared:
+        stored = spark.read.format("delta").load(f"{warehouse}/{table.name}").dtypes
+        columns = [column for column in table.columns if not column.optional or column.name in dict(stored)]
+        assert stored == [(column.name, column.type.replace(" ", "")) for column in columns], table.name

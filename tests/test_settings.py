@@ -1,7 +1,6 @@
 import pytest
 
 from raf_spark.resources import shipped
-from raf_spark.runtime.java import java_problem
 from raf_spark.settings import Settings, read_config
 
 
@@ -38,16 +37,3 @@ def test_a_year_without_tables_names_the_flags(raf):
     assert status == 2
     assert "--model-year" in printed
     assert "--carry-forward" in printed
-
-
-@pytest.mark.parametrize(
-    ("version", "said"), [(None, "not found"), ("1.8.0_402", "Java 8"), ("25", "Java 25"), ("21.0.2", None)]
-)
-def test_java_is_checked(tmp_path, monkeypatch, version, said):
-    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
-    if version:
-        (tmp_path / "bin").mkdir()
-        (tmp_path / "bin" / "java").write_text(f"#!/bin/sh\necho 'openjdk version \"{version}\"' >&2")
-        (tmp_path / "bin" / "java").chmod(0o755)
-    problem = java_problem()
-    assert problem is None if said is None else said in problem and "install Java 17 or 21" in problem

@@ -1,70 +1,29 @@
 """What a change of model does to a population."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.audit.comparison import CodeChange, Comparison, SegmentChange, VariableChange
 from raf_spark.encounters.diagnoses import line_diagnoses, line_verdicts
 from raf_spark.errors import InputError
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import SingleModel, round3
-from raf_spark.runtime.frames import Keep, union
+from raf_spark.runtime.frames import Materialize, union
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import score_members
 
 OTHER_FACTORS = "(age, sex and status)"
 
 
-@dataclass(frozen=True)
-class SegmentChange:
-    """Mean scores of a segment, or of all if it is None. A payment score is None if a factor is unknown."""
-
-    segment: str | None
-    months: int
-    raw_before: Decimal
-    raw_after: Decimal
-    payment_before: Decimal | None
-    payment_after: Decimal | None
-
-
-@dataclass(frozen=True)
-class VariableChange:
-    """A variable's part in the mean raw score. An HCC number that two models use differently has a row for each."""
-
-    variable: str
-    label: str
-    before: Decimal
-    after: Decimal
-
-
-@dataclass(frozen=True)
-class CodeChange:
-    """A code in use that only one of the models maps."""
-
-    code: str
-    hccs_before: str
-    hccs_after: str
-    members: int
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Over the member months that both models score."""
-
-    segments: list[SegmentChange]
-    variables: list[VariableChange]
-    codes: list[CodeChange]
-
-
 def compare_models(
-    claims: DataFrame, enrollment: DataFrame, before: SingleModel, after: SingleModel, keep: Keep
+    claims: DataFrame, enrollment: DataFrame, before: SingleModel, after: SingleModel, materialize: Materialize
 ) -> Comparison:
-    periods = keep(member_periods(enrollment, before), "periods")
-    lines = line_verdicts(claims, periods, before, keep)
+    periods = materialize(member_periods(enrollment, before), "periods")
+    lines = line_verdicts(claims, periods, before, materialize)
     counted = union(line_diagnoses(lines, year) for year in (before, after)).where(F.col("reason").isNull())
-    diagnoses = keep(
+    diagnoses = materialize(
         counted.groupBy("member_id", "diagnosis_code", "claim_type", "reason").agg(
             F.min("claim_end_date").alias("claim_end_date")
         ),
@@ -76,7 +35,7 @@ def compare_models(
         )
         for name, year in (("old", before), ("new", after))
     ]
-    both = keep(
+    both = materialize(
         sides[0].join(sides[1], ["member_id", "months"], "inner").withColumn("weight", F.size("months")), "both"
     )
     if not (segments := _segments(both)):

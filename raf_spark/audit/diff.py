@@ -1,13 +1,17 @@
 """Whose scores moved between two runs, and why. It reads the history tables, to which runs only ever add."""
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
+from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.scoring.payment import RATES
-from raf_spark.warehouse.runs import PUBLISHED, RunRecord
+from raf_spark.tables.logs import STEPS
+from raf_spark.tables.results import SCORES
+from raf_spark.tables.run_record import PUBLISHED, RunRecord
+from raf_spark.warehouse.results import read_history
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.tables import MODEL_HISTORY, SCORE_HISTORY, SCORES, STEPS
+
+RATES = ("normalization_factor", "coding_adjustment", "blend_weight")
 
 
 def choose_runs(runs: list[RunRecord], names: list[str], payment_year: int | None) -> tuple[RunRecord, RunRecord]:
@@ -25,20 +29,13 @@ def choose_runs(runs: list[RunRecord], names: list[str], payment_year: int | Non
 
 def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> DataFrame:
     """One row per member and set of calendar months whose score or RAFT code differs, with its `cause`."""
-    sides = [_history(warehouse, before, "old"), _history(warehouse, after, "new")]
-    # Most members are the same on both sides, and are set aside before they become twelve rows.
-    keyed = [side.withColumn("key", F.xxhash64(*side.columns)) for side in sides]
-    old, new = (
-        own.join(other.select("member_id", "key"), ["member_id", "key"], "left_anti").select(
-            "member_id", F.explode("months").alias("month"), name
-        )
-        for own, other, name in ((keyed[0], keyed[1], "old"), (keyed[1], keyed[0], "new"))
-    )
-    moved = old.join(new, ["member_id", "month"], "full").where(
-        F.col("old").isNull() | F.col("new").isNull() | _differ(*SCORES)
-    )
+    old = _history(warehouse, before, "old")
+    new = _history(warehouse, after, "new")
+    months = _changed_months(old, new, "old").join(_changed_months(new, old, "new"), ["member_id", "month"], "full")
+    moved = months.where(F.col("old").isNull() | F.col("new").isNull() | _differ(*SCORES))
     described = moved.select(
-        *("member_id", "month"),
+        "member_id",
+        "month",
         *(
             F.col(f"{side}.{name}").alias(f"{name}_{label}")
             for name in SCORES
@@ -54,12 +51,18 @@ def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> 
 
 
 def _history(warehouse: Warehouse, run: RunRecord, name: str) -> DataFrame:
-    scores, steps = (
-        warehouse.read(table).where(F.col("run_id") == run.run_id) for table in (SCORE_HISTORY, MODEL_HISTORY)
-    )
+    scores = read_history(warehouse, run, tables.SCORE_HISTORY)
+    steps = read_history(warehouse, run, tables.MODEL_HISTORY)
     models = steps.groupBy("member_id", "months").agg(F.sort_array(F.collect_list(F.struct(*STEPS))).alias("models"))
     joined = scores.join(models, ["member_id", "months"], "left")
-    return joined.select("member_id", "months", F.struct(*SCORES, "frailty_score", "models").alias(name))
+    periods = joined.select("member_id", "months", F.struct(*SCORES, "frailty_score", "models").alias(name))
+    return periods.withColumn("checksum", F.xxhash64(*periods.columns))
+
+
+def _changed_months(side: DataFrame, other: DataFrame, name: str) -> DataFrame:
+    """Most members are the same on both sides, and are set aside before they become twelve rows."""
+    changed = side.join(other.select("member_id", "checksum"), ["member_id", "checksum"], "left_anti")
+    return changed.select("member_id", F.explode("months").alias("month"), name)
 
 
 def _differ(*names: str) -> Column:
@@ -89,3 +92,13 @@ def _cause() -> Column:
         .when(named != "", named)
         .otherwise("demographics or coefficients")
     )
+
+
+def changes_by_cause(changes: DataFrame) -> list[Row]:
+    """Each cause, with its members and its months."""
+    return sorted(changes.groupBy("cause").agg(F.count_distinct("member_id"), F.sum(F.size("months"))).collect())
+
+
+def largest_changes(changes: DataFrame, most: int) -> list[Row]:
+    move = F.coalesce("risk_score_after", F.lit(0)) - F.coalesce("risk_score_before", F.lit(0))
+    return changes.orderBy(F.abs(move).desc(), "member_id", "months").limit(most).collect()

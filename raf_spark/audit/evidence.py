@@ -3,29 +3,32 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from raf_spark import tables
+from raf_spark.pipeline.published import StoredRun
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import MEMBER_IDS, MEMBER_LIST
 from raf_spark.readers.inputs import open_input
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
-from raf_spark.warehouse.published import hcc_claims, inputs, results
-from raf_spark.warehouse.runs import RunRecord
-from raf_spark.warehouse.store import Warehouse
 
 FACTS = ("claim_id", "claim_end_date", "claim_type", "chart_review", "rendering_npi", "fee_for_service_flag")
 
 
-def best_claims(warehouse: Warehouse, run: RunRecord, members: str, most: int, settings: Settings) -> DataFrame:
+def best_claims(run: StoredRun, members: str, most: int, settings: Settings) -> DataFrame:
     """Every member listed has a row, with a `reason` if there is nothing to support."""
-    listed = _listed(warehouse, run, members, settings)
-    paid = hcc_claims(warehouse, run).where("paid and model not like 'rxhcc%'").join(listed, "member_id", "inner")
+    listed = _listed(run, members, settings)
+    paid = run.hcc_claims().where("paid and model not like 'rxhcc%'").join(listed, "member_id", "inner")
     claims = paid.groupBy("listed_id", "member_id", "model", "hcc", *FACTS).agg(
         F.sort_array(F.collect_set("diagnosis_code")).alias("diagnosis_codes")
     )
     # The plan's own records are the ones it can get, and a hospital's are the fullest.
     order = [
-        *(F.col("fee_for_service_flag"), F.col("chart_review").isNotNull(), F.col("claim_type") != "institutional"),
-        *(F.col("rendering_npi").isNull(), F.col("claim_end_date").desc(), F.col("claim_id")),
+        F.col("fee_for_service_flag"),
+        F.col("chart_review").isNotNull(),
+        F.col("claim_type") != "institutional",
+        F.col("rendering_npi").isNull(),
+        F.col("claim_end_date").desc(),
+        F.col("claim_id"),
     ]
     rank = F.row_number().over(Window.partitionBy("listed_id", "member_id", "model", "hcc").orderBy(*order))
     best = claims.withColumn("rank", rank).where(F.col("rank") <= most)
@@ -35,16 +38,16 @@ def best_claims(warehouse: Warehouse, run: RunRecord, members: str, most: int, s
     return rows.select(*names, *FACTS, "diagnosis_codes", "reason").orderBy(*names)
 
 
-def _listed(warehouse: Warehouse, run: RunRecord, members: str, settings: Settings) -> DataFrame:
+def _listed(run: StoredRun, members: str, settings: Settings) -> DataFrame:
     """Each `listed_id`, and the `member_id` that has it as their id or MBI."""
     frames = []
-    for source in open_input(warehouse.spark, [members], MEMBER_LIST, settings).sources:
+    for source in open_input(run.warehouse.spark, [members], MEMBER_LIST, settings).sources:
         cells = Cleaner(source)
         frames.append(cells.finish({"listed_id": F.coalesce(*map(cells.text, (*MEMBER_IDS, "mbi")))}, ()))
     names = union(
         [
-            results(warehouse, run, "members").selectExpr("member_id", "member_id as listed_id"),
-            inputs(warehouse, run, "enrollment").selectExpr("member_id", "mbi as listed_id"),
+            run.result(tables.MEMBERS).selectExpr("member_id", "member_id as listed_id"),
+            run.enrollment().selectExpr("member_id", "mbi as listed_id"),
         ]
     )
     return union(frames).select("listed_id").join(names, "listed_id", "left").distinct()

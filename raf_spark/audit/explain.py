@@ -1,112 +1,142 @@
 """One member's audit trail, from the claims to each month's score."""
 
 from contextlib import suppress
-from typing import Any
+from datetime import date
+from typing import TypeVar, cast
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Row, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark import tables
+from raf_spark.audit.trail import Diagnosis, NotCounted, Trail, TrailHcc, TrailMonth, TrailScore
 from raf_spark.encounters.verdicts import EXPLANATIONS
 from raf_spark.errors import InputError
-from raf_spark.membership.periods import ASSUMPTIONS
 from raf_spark.models.calculator import FAILS_EDIT, why_dropped
 from raf_spark.models.codes import NEWER, UNMAPPED
-from raf_spark.models.model import RAPS, RAPS_MODELS
+from raf_spark.models.model import RAPS, RAPS_MODELS, CodeMapping
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.pipeline.published import StoredRun
 from raf_spark.readers.canonical import readable
-from raf_spark.warehouse.published import inputs, published_runs, results
-from raf_spark.warehouse.runs import RunRecord
+from raf_spark.tables.counts import ASSUMPTIONS
+from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.table import Table
+from raf_spark.warehouse.results import without_run_columns
+from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.tables import RESULTS
 
-Row = dict[str, Any]
+Kind = TypeVar("Kind")
 
 
 def explain(
     spark: SparkSession, warehouse: str, member_id: str, payment_year: int | None = None, model_run: str | None = None
-) -> dict[str, Any]:
+) -> Trail:
     """The member in the last published run, or in that of the year and model run given."""
     store = Warehouse(spark, str(warehouse))
-    run = published_runs(store, payment_year, model_run)[-1]
-
-    def own(rows: DataFrame) -> list[Row]:
-        found = rows.where(F.col("member_id") == member_id).drop("member_id", "payment_year", "model_run", "run_id")
-        return [row.asDict(recursive=True) for row in found.collect()]
-
-    def table(name: str) -> list[Row]:
-        return sorted(own(results(store, run, name)), key=lambda row: [row[key] or "" for key in RESULTS[name][1:]])
-
-    if not (members := table("members")):
+    record = published_runs(store, payment_year, model_run)[-1]
+    run = StoredRun(store, record)
+    members = _rows(run, tables.MEMBERS, member_id)
+    if not members:
         raise InputError(
-            f"That member is in neither input of the {run.payment_year} {run.model_run} run. Check the id, with its "
-            "leading zeros, or give --payment-year and --model-run."
+            f"That member is in neither input of the {record.payment_year} {record.model_run} run. Check the id, with "
+            "its leading zeros, or give --payment-year and --model-run."
         )
-    member, diagnoses, year = members[0], table("diagnoses"), _year(run)
+    member = members[0]
+    year = _year(record)
+    diagnoses = _as_dicts(_rows(run, tables.DIAGNOSES, member_id), Diagnosis)
+    hccs = _as_dicts(_rows(run, tables.MEMBER_HCCS, member_id), TrailHcc)
+    hccs.sort(key=lambda hcc: (hcc["model"], int(hcc["hcc"].lstrip("RXHC"))))
     models = {model.name: model for model in year.models} if year else {}
-    hccs = sorted(table("member_hccs"), key=lambda row: (row["model"], int(row["hcc"].lstrip("RXHC"))))
     for hcc in hccs:
-        hcc["claims"] = [
-            row
-            for row in diagnoses
-            if not row["reason"] and row["diagnosis_code"] in hcc["diagnosis_codes"]
-            if row["claim_type"] != RAPS or hcc["model"] in RAPS_MODELS
-        ]
-        model = models.get(hcc["model"])
-        hcc["dropped"] = None if hcc["paid"] else why_dropped(model, hcc["hcc"], hcc["superseded_by"])
-    lines = readable(inputs(store, run, "claims")).select(
-        "member_id", "claim_id", "claim_end_date", F.explode("diagnosis_codes").alias("diagnosis_code")
+        hcc["claims"] = [diagnosis for diagnosis in diagnoses if _supports(diagnosis, hcc)]
+        hcc["dropped"] = (
+            None if hcc["paid"] else why_dropped(models.get(hcc["model"]), hcc["hcc"], hcc["superseded_by"])
+        )
+    return Trail(
+        member_id=member_id,
+        payment_year=record.payment_year,
+        model_run=record.model_run,
+        run_id=record.run_id,
+        age=member["age"],
+        sex=member["sex"],
+        reason=member["reason"],
+        assumptions=[text for name, text in ASSUMPTIONS.items() if member[name]],
+        hccs=hccs,
+        scores=_as_dicts(_rows(run, tables.MEMBER_SCORES, member_id), TrailScore),
+        months=_as_dicts(_rows(run, tables.MEMBER_MONTHS, member_id), TrailMonth),
+        not_counted=_not_counted(_claim_codes(run, member_id), diagnoses, hccs, member, year),
     )
-    return {
-        **{"member_id": member_id, "payment_year": run.payment_year, "model_run": run.model_run, "run_id": run.run_id},
-        **{name: member[name] for name in ("age", "sex", "reason")},
-        "assumptions": [text for name, text in ASSUMPTIONS.items() if member[name]],
-        "hccs": hccs,
-        "scores": table("member_scores"),
-        "months": table("member_months"),
-        "not_counted": _not_counted(own(lines), diagnoses, hccs, member, year),
-    }
 
 
-def _year(run: RunRecord) -> PaymentYear | None:
+def _rows(run: StoredRun, table: Table, member_id: str) -> list[Row]:
+    """The member's rows in the table's order, without the columns that they all share."""
+    rows = run.result(table).where(F.col("member_id") == member_id)
+    order = [name for name in table.key if name != "member_id"]
+    collected = without_run_columns(rows).drop("member_id").collect()
+    return sorted(collected, key=lambda row: [row[name] or "" for name in order])
+
+
+def _as_dicts(rows: list[Row], kind: type[Kind]) -> list[Kind]:
+    return [cast(Kind, row.asDict(recursive=True)) for row in rows]
+
+
+def _claim_codes(run: StoredRun, member_id: str) -> list[Row]:
+    """Every code on the member's claims, mapped or not."""
+    lines = readable(run.claims()).where(F.col("member_id") == member_id)
+    return lines.select("claim_end_date", "claim_id", F.explode("diagnosis_codes").alias("diagnosis_code")).collect()
+
+
+def _year(record: RunRecord) -> PaymentYear | None:
     """Only for finer reasons: the trail stands even if the run's reference folder is gone."""
     with suppress(InputError):
-        year = PaymentYear(**run.settings)
+        year = PaymentYear(**record.settings)
         return year if year.models else None
     return None
 
 
+def _supports(diagnosis: Diagnosis, hcc: TrailHcc) -> bool:
+    feeds_model = diagnosis["claim_type"] != RAPS or hcc["model"] in RAPS_MODELS
+    return not diagnosis["reason"] and diagnosis["diagnosis_code"] in hcc["diagnosis_codes"] and feeds_model
+
+
 def _not_counted(
-    lines: list[Row], diagnoses: list[Row], hccs: list[Row], member: Row, year: PaymentYear | None
-) -> list[Row]:
-    used = {code for hcc in hccs for code in hcc["diagnosis_codes"]}
-    stored = {(row["claim_id"], row["diagnosis_code"]) for row in diagnoses}
-    found = {}
-    for row in (*diagnoses, *(line for line in lines if (line["claim_id"], line["diagnosis_code"]) not in stored)):
-        code = row["diagnosis_code"]
-        if row.get("reason"):
-            reason, text = row["reason"], EXPLANATIONS[row["reason"]]
-        elif code in used:
-            continue
-        elif "reason" not in row:
-            reason, text = "unmapped", UNMAPPED
-        elif member["reason"]:
-            reason, text = "member_not_scored", f"the member is not scored: {member['reason']}"
-        elif row["claim_type"] == RAPS:
-            reason, text = "raps", f"{UNMAPPED} in a model of this member's that takes RAPS"
-        elif year and _fails_edit(code, member, year):
-            reason, text = "edit", FAILS_EDIT
-        elif year and code in year.successor_codes and not year.settings.successor_codes:
-            reason, text = "newer_code", f"{NEWER}: --successor-codes scores it as the code that it replaces"
-        else:
-            reason, text = "unmapped", f"{UNMAPPED} in this member's models"
-        key = (row["claim_end_date"], row["claim_id"], code, reason)
-        found[key] = dict(
-            zip(("claim_end_date", "claim_id", "diagnosis_code", "reason"), key, strict=True), explanation=text
-        )
-    return [found[key] for key in sorted(found)]
+    claim_codes: list[Row], diagnoses: list[Diagnosis], hccs: list[TrailHcc], member: Row, year: PaymentYear | None
+) -> list[NotCounted]:
+    earning = {code for hcc in hccs for code in hcc["diagnosis_codes"]}
+    explanations: dict[tuple[date, str, str, str], str] = {}
+    for diagnosis in diagnoses:
+        code = diagnosis["diagnosis_code"]
+        if diagnosis["reason"] or code not in earning:
+            reason, explanation = _why_nothing(diagnosis, member, year)
+            explanations[diagnosis["claim_end_date"], diagnosis["claim_id"], code, reason] = explanation
+
+    # A code that maps to no HCC is not in `diagnoses` at all.
+    mapped = {(diagnosis["claim_id"], diagnosis["diagnosis_code"]) for diagnosis in diagnoses}
+    for end_date, claim_id, code in claim_codes:
+        if (claim_id, code) not in mapped and code not in earning:
+            explanations[end_date, claim_id, code, "unmapped"] = UNMAPPED
+    return [
+        NotCounted(claim_end_date=end_date, claim_id=claim_id, diagnosis_code=code, reason=reason, explanation=text)
+        for (end_date, claim_id, code, reason), text in sorted(explanations.items())
+    ]
+
+
+def _why_nothing(diagnosis: Diagnosis, member: Row, year: PaymentYear | None) -> tuple[str, str]:
+    code = diagnosis["diagnosis_code"]
+    if reason := diagnosis["reason"]:
+        return reason, EXPLANATIONS[reason]
+    if member["reason"]:
+        return "member_not_scored", f"the member is not scored: {member['reason']}"
+    if diagnosis["claim_type"] == RAPS:
+        return "raps", f"{UNMAPPED} in a model of this member's that takes RAPS"
+    if year and _fails_edit(code, member, year):
+        return "edit", FAILS_EDIT
+    if year and code in year.successor_codes and not year.settings.successor_codes:
+        return "newer_code", f"{NEWER}: --successor-codes scores it as the code that it replaces"
+    return "unmapped", f"{UNMAPPED} in this member's models"
 
 
 def _fails_edit(code: str, member: Row, year: PaymentYear) -> bool:
-    person = (member["age"], member["sex"], year.settings.mce_edits)
-    knowing = (model for model in year.models if code in model.mappings)
-    return any(not any(mapping.is_valid(*person) for mapping in model.mappings[code]) for model in knowing)
+    def is_valid(mapping: CodeMapping) -> bool:
+        return mapping.is_valid(member["age"], member["sex"], year.settings.mce_edits)
+
+    return any(not any(map(is_valid, model.mappings[code])) for model in year.models if code in model.mappings)

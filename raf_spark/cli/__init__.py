@@ -4,9 +4,8 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
-from raf_spark.cli.parser import build_parser
+from raf_spark.cli.parser import parse
 from raf_spark.errors import InputError, RafError
 from raf_spark.runtime.failures import explained
 
@@ -40,13 +39,9 @@ def job(arguments: Sequence[str] | None = None) -> None:
 
 
 def _dispatch(arguments: Sequence[str] | None) -> None:
-    from_flags = build_parser().parse_args(arguments)
-    from raf_spark.cli.options import resolve
-
-    options, settings = resolve(from_flags)
-    if not settings.verbose:
+    command, given = parse(arguments)
+    if not given.settings.verbose:
         # Py4J logs a stack trace when Spark is interrupted.
         logging.getLogger().addHandler(logging.NullHandler())
-    module, _, function = options.handler.partition(":")
-    with explained(settings.verbose):
-        getattr(import_module(f"raf_spark.cli.{module}"), function)(options, settings)
+    with explained(given.settings.verbose):
+        command.work(given)

@@ -1,21 +1,24 @@
 """A chart review that deletes takes its codes off the record that it cites.
 
-id  frequency  cites  codes
-E   1                 I509 E119    the encounter
-D   1          E      I509         a delete
-R   7          D      E119         replaces D, and so takes E119 off E, while I509 counts again
+    id  frequency  cites  codes
+    E   1                 I509 E119    the encounter
+    D   1          E      I509         a delete
+    R   7          D      E119         replaces D, and so takes E119 off E, while I509 counts again
+
+A delete that is itself voided or replaced takes nothing off.
 """
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import REPLACEMENT, VOID
 from raf_spark.runtime.expressions import first_where
+from raf_spark.tables.codes import REPLACEMENT, VOID
 
 
 def apply_deletes(records: DataFrame) -> DataFrame:
     """Give each record `deleted_codes`."""
-    frequency, member = F.col("claim_frequency_code"), Window.partitionBy("member_id")
+    frequency = F.col("claim_frequency_code")
+    member = Window.partitionBy("member_id")
     citation = F.when(F.col("cited_key") != F.col("claim_key"), F.struct("claim_key", "cited_key"))
     reviews = records.where(F.col("chart_review") == "delete").withColumns(
         {
@@ -24,7 +27,7 @@ def apply_deletes(records: DataFrame) -> DataFrame:
         }
     )
     deletes = (
-        reviews.where(F.col("fate").isNull() & ~frequency.eqNullSafe(VOID))
+        reviews.where(F.col("version_verdict").isNull() & ~frequency.eqNullSafe(VOID))
         .groupBy("member_id", _reviewed_record().alias("claim_key"))
         .agg(F.flatten(F.collect_set("codes")).alias("deleted_codes"))
     )

@@ -4,12 +4,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import judge_lines
+from raf_spark.encounters.records import judge_records
 from raf_spark.encounters.verdicts import Verdict, reason_of
-from raf_spark.encounters.versions import RECORD, judge_records
+from raf_spark.encounters.versions import RECORD
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.frames import Keep, lookup, recompute
-
-EVIDENCE = ("claim_end_date", "submitted_date", "claim_type", "chart_review", "rendering_npi", "fee_for_service_flag")
+from raf_spark.runtime.frames import Materialize, lookup, recompute
+from raf_spark.tables.results import EVIDENCE
 
 
 def filter_diagnoses(claims: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
@@ -17,11 +17,12 @@ def filter_diagnoses(claims: DataFrame, periods: DataFrame, year: PaymentYear) -
     return claim_diagnoses(line_verdicts(claims, periods, year, recompute), year)
 
 
-def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, keep: Keep) -> DataFrame:
+def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
     lines = judge_lines(claims, year)
-    alone = F.least("own_verdict", F.when(F.col("is_late"), Verdict.AFTER_DEADLINE.column))
-    judged = lines.join(judge_records(lines, periods, year, keep), RECORD, "left")
-    return judged.withColumn("verdict", F.coalesce("record_verdict", alone))
+    records = judge_records(lines, periods, year, materialize)
+    # Most lines have no record there, and are judged by what they say themselves.
+    by_itself = F.least("line_verdict", F.when(F.col("is_late"), Verdict.AFTER_DEADLINE.column))
+    return lines.join(records, RECORD, "left").withColumn("verdict", F.coalesce("record_verdict", by_itself))
 
 
 def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:

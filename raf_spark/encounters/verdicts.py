@@ -53,9 +53,12 @@ EXPLANATIONS = {
 
 
 def verdict_named(column: str) -> Column:
-    return F.expr(f"case {column} {' '.join(f'when {v.name.lower()!r} then {v.value}' for v in Verdict)} end")
+    """The verdict whose name the column holds, in lower case."""
+    cases = " ".join(f"when '{verdict.name.lower()}' then {verdict.value}" for verdict in Verdict)
+    return F.expr(f"case {column} {cases} end")
 
 
 def reason_of(verdict: Column) -> Column:
     """The verdict's name, or null if the diagnosis counts."""
-    return F.array(*(F.lit(None if v is Verdict.COUNTS else v.name.lower()) for v in Verdict))[verdict]
+    names = [None if each is Verdict.COUNTS else each.name.lower() for each in Verdict]
+    return F.array(*map(F.lit, names))[verdict]

@@ -89,7 +89,8 @@ def calculate(
     With `model`, `risk_score` is that model's payment score before any blend weight.
     """
     orec = (DISABILITY if age < AGED else OLD_AGE) if orec is None else orec
-    sex, is_dual = sex_code(sex), dual != "none"
+    sex = sex_code(sex)
+    is_dual = dual != "none"
     _check(age=(age, range(OLDEST + 1)), sex=(sex, ("F", "M")), orec=(orec, range(4)), dual=(dual, DUAL_STATUSES))
     _check(esrd_stage=(esrd_stage, ESRD_STAGES), plan_type=(plan_type, PLAN_TYPES))
     subsidized = is_dual if low_income is None else low_income
@@ -148,7 +149,10 @@ def score_factors(model: Model, segment: Segment, profile: Profile, hccs: Collec
 
 
 def _steps(portion: Portion, codes: list[str], profile: Profile, year: PaymentYear) -> ModelSteps:
-    model, segment, factor, settings = portion.model, portion.segment, portion.factor, year.settings
+    model = portion.model
+    segment = portion.segment
+    factor = portion.factor
+    settings = year.settings
     if model is None or segment is None or factor is None:
         return ModelSteps(portion.part, portion.raft_code, factor.model if factor else None, reason=portion.reason)
     mapped = tuple(

@@ -26,7 +26,9 @@ class Condition:
 
     @classmethod
     def parse(cls, text: str) -> "Condition":
-        traits, groups, count = [], [], None
+        traits = []
+        groups = []
+        count = None
         for clause in text.split():
             name, _, value = clause.partition("=")
             if name == "any":

@@ -84,10 +84,10 @@ class Model:
         return (*self.hccs, *derived)
 
     def segment_for(self, raft_code: str, profile: Profile) -> Segment:
-        found = [s for s in self.segments.values() if raft_code in s.raft_codes and s.when.fits(profile)]
-        if len(found) != 1:
+        fitting = [s for s in self.segments.values() if raft_code in s.raft_codes and s.when.fits(profile)]
+        if len(fitting) != 1:
             raise InputError(f"{self.name} has no single score for RAFT code {raft_code}. Check the `factors` setting.")
-        return found[0]
+        return fitting[0]
 
     def open_factors(self, segment: Segment, profile: Profile) -> dict[str, Decimal]:
         """The segment's factors that such a person has, or would have with the right diagnoses."""

@@ -23,7 +23,8 @@ class ModelRun:
 
     @classmethod
     def of(cls, settings: Settings, reference: Reference) -> "ModelRun":
-        year, name = settings.year, settings.model_run
+        year = settings.year
+        name = settings.model_run
         first_day, last_day = collection_period(settings)
         supplied = [d.date for d in settings.deadlines if (d.payment_year, d.model_run) == (year, name)]
         deadline = supplied[-1] if supplied else reference.deadline(year, name)

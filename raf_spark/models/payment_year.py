@@ -81,7 +81,8 @@ class PaymentYear:
         return [portion for part, code in raft_codes.items() if code for portion in self._blend(part, code, status)]
 
     def _blend(self, part: str, raft_code: str, status: Status) -> list[Portion]:
-        program, component = _program(status), _component(part, raft_code)
+        program = _program(status)
+        component = _component(part, raft_code)
         if blend := self._blends.get((program, component)):
             return [self._portion(part, raft_code, factor, status) for factor in blend]
         reason = f"no model is known for {self.model_year} {program} {component}: add it to the `factors` setting"
@@ -127,14 +128,14 @@ class SingleModel(PaymentYear):
         if raft_code is None or not any(raft_code in segment.raft_codes for segment in self.model.segments.values()):
             return []
         component = _component(part, raft_code)
-        found = (
+        candidates = (
             factor
             for program in (_program(status), "MA", "PACE", "PDP")
             for factor in self._blends.get((program, component), ())
             if factor.model == name
         )
         unknown = {"payment_year": self.model_year, "component": component, "model": name}
-        factor = next(found, None) or Factor.model_validate(unknown)
+        factor = next(candidates, None) or Factor.model_validate(unknown)
         return [self._portion(part, raft_code, factor.model_copy(update={"weight": Decimal(1)}), status)]
 
 

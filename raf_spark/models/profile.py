@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 AGED = 65
-OLD_AGE, DISABILITY = 0, 1
+OLD_AGE = 0
+DISABILITY = 1
 
 
 @dataclass(frozen=True)

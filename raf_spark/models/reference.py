@@ -82,13 +82,13 @@ class Reference:
         """The eligible CPT and HCPCS codes by service year. A user's list replaces ours for the years that it has."""
         lists: dict[int, set[str]] = {}
         for path in self._paths("procedures.csv"):
-            found = defaultdict(set)
+            by_year = defaultdict(set)
             for row in read_rows(path, ("code", "service_years")):
                 for year in row["service_years"].split():
                     if not year.isdigit():
                         raise InputError(f"{path}: service_years must be years with spaces between them.")
-                    found[int(year)].add(row["code"].strip().upper().zfill(5))
-            lists |= found
+                    by_year[int(year)].add(row["code"].strip().upper().zfill(5))
+            lists |= by_year
         return lists
 
     @cached_property

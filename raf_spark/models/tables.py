@@ -88,6 +88,7 @@ def _segments(tables: Mapping[str, list[Row]]) -> dict[str, Segment]:
         _require(row["column"].split(), columns, "segments")
         _require(row["add_ons"].split(), columns[ADD_ON], "segments")
         factors = columns.get(row["column"], {}) | {name: columns[ADD_ON][name] for name in row["add_ons"].split()}
-        raft_codes, when = tuple(row["raft_codes"].split()), Condition.parse(row["when"])
+        raft_codes = tuple(row["raft_codes"].split())
+        when = Condition.parse(row["when"])
         segments[row["segment"]] = Segment(row["segment"], raft_codes, when, factors, Decimal(row["divisor"]))
     return segments

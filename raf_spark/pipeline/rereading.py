@@ -7,17 +7,19 @@ from collections.abc import Iterable, Mapping
 
 from pyspark.sql import functions as F
 
+from raf_spark import tables
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.source import TABLE, file_of, some_of
+from raf_spark.readers.source import TABLE, file_of
+from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
-from raf_spark.warehouse.deliveries import Deliveries, Reread, StoredFile, first_delivery, standing_files
+from raf_spark.tables.run_record import Deliveries, Reread
+from raf_spark.warehouse.deliveries import StoredFile, first_delivery, standing_files
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.tables import FHIR_RESOURCES
 
 # Raise this whenever a reader would make something else of a file that it has read before.
 RULES_VERSION = 2
 SHARED_SETTINGS = {"columns", "date_order", "encoding", "multiline"}
-OWN_SETTINGS = {
+SETTINGS_BY_INPUT = {
     "claims": {"claims_format", "taxonomy_specialties", "x12_chart_review_marker"},
     "enrollment": {"enrollment_format", "keep_other_payers"},
 }
@@ -25,26 +27,28 @@ OWN_SETTINGS = {
 
 def reading_of(kind: InputKind, settings: Settings) -> str:
     """A mark of the rules and settings under which an input is read."""
-    chosen = settings.model_dump(mode="json", include=SHARED_SETTINGS | OWN_SETTINGS[kind.name], exclude_defaults=True)
+    chosen = settings.model_dump(
+        mode="json", include=SHARED_SETTINGS | SETTINGS_BY_INPUT[kind.name], exclude_defaults=True
+    )
     return f"{RULES_VERSION}-{hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]}"
 
 
-def already_loaded(held: Deliveries, kind: InputKind, settings: Settings) -> set[str]:
+def already_loaded(earlier: Deliveries, kind: InputKind, settings: Settings) -> set[str]:
     reading = reading_of(kind, settings)
-    return {file.fingerprint for file in standing_files(held, kind.name) if file.reading == reading}
+    return {file.fingerprint for file in standing_files(earlier, kind.name) if file.reading == reading}
 
 
-def given_again(held: Deliveries, kind: InputKind, files: Mapping[str, str]) -> list[StoredFile]:
+def given_again(earlier: Deliveries, kind: InputKind, files: Mapping[str, str]) -> list[StoredFile]:
     """The stored files that have the content of one of `files`, which maps paths to fingerprints."""
     fingerprints = set(files.values()) - {TABLE}
-    return [file for file in standing_files(held, kind.name) if file.fingerprint in fingerprints]
+    return [file for file in standing_files(earlier, kind.name) if file.fingerprint in fingerprints]
 
 
 def find_rereads(
-    warehouse: Warehouse, held: Deliveries, delivery_id: str, kind: InputKind, files: Mapping[str, str]
+    warehouse: Warehouse, earlier: Deliveries, delivery_id: str, kind: InputKind, files: Mapping[str, str]
 ) -> list[Reread]:
     """Once the new delivery is stored."""
-    if not (again := given_again(held, kind, files)):
+    if not (again := given_again(earlier, kind, files)):
         return []
     stored = _source_files(warehouse, kind, {delivery_id, *(file.delivery_id for file in again)})
     new: dict[str, list[str]] = defaultdict(list)
@@ -57,7 +61,7 @@ def find_rereads(
             path=file.path,
             old_source_files=stored[file.delivery_id, file_of(file.path)],
             new_source_files=new[file.fingerprint],
-            ranks_as=first_delivery(held, kind.name, file),
+            ranks_as=first_delivery(earlier, kind.name, file),
         )
         for file in again
     ]
@@ -65,8 +69,10 @@ def find_rereads(
 
 def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> list[str]:
     again = list(dict.fromkeys(reread["path"] for reread in rereads))
-    standing = (file for name in OWN_SETTINGS for file in standing_files(deliveries, name))
-    outdated = list(dict.fromkeys(f.path for f in standing if not (f.reading or "").startswith(f"{RULES_VERSION}-")))
+    standing = (file for name in SETTINGS_BY_INPUT for file in standing_files(deliveries, name))
+    outdated = list(
+        dict.fromkeys(file.path for file in standing if not (file.reading or "").startswith(f"{RULES_VERSION}-"))
+    )
     warnings = []
     if again:
         warnings.append(f"Read {some_of(again, 1)} again, as the rules or settings for reading have changed.")
@@ -80,9 +86,9 @@ def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> lis
 
 def _source_files(warehouse: Warehouse, kind: InputKind, delivery_ids: set[str]) -> dict[tuple[str, str], list[str]]:
     """What Spark called each delivery's files: a URI, or for a workbook a name for each sheet."""
-    found: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for table in filter(warehouse.exists, (kind.name, FHIR_RESOURCES)):
+    source_files: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for table in filter(warehouse.exists, (tables.EXPORTS[kind.name], tables.FHIR_RESOURCES)):
         rows = warehouse.read(table).where(F.col("delivery_id").isin(list(delivery_ids)))
         for delivery_id, source_file in sorted(rows.select("delivery_id", "source_file").distinct().collect()):
-            found[delivery_id, file_of(source_file)].append(source_file)
-    return found
+            source_files[delivery_id, file_of(source_file)].append(source_file)
+    return source_files

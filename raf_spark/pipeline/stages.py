@@ -5,37 +5,38 @@ from raf_spark.errors import InputError
 from raf_spark.membership.members import list_members
 from raf_spark.membership.periods import member_periods
 from raf_spark.pipeline.context import Run
-from raf_spark.quality.counts import count_members, count_scores, count_statuses, count_verdicts
+from raf_spark.quality.counts import count_members, count_scores, count_verdicts
 from raf_spark.quality.measures import filter_measures, publish_measures
-from raf_spark.runtime.parallel import together
+from raf_spark.runtime.parallel import both
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import period_scores, score_members
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
 
 
 def filter_stage(run: Run) -> None:
-    claims, enrollment, keep = run.input("claims"), run.input("enrollment"), run.staging.keep
-    periods = keep(member_periods(enrollment, run.year), "periods")
-    members, lines = together(
-        lambda: keep(list_members(periods, enrollment, claims), "members"),
-        lambda: line_verdicts(claims, periods, run.year, keep),
+    claims = run.claims
+    enrollment = run.enrollment
+    materialize = run.staging.materialize
+    periods = materialize(member_periods(enrollment, run.year), "periods")
+    members, lines = both(
+        lambda: materialize(list_members(periods, enrollment, claims), "members"),
+        lambda: line_verdicts(claims, periods, run.year, materialize),
     )
-    diagnoses = keep(claim_diagnoses(lines, run.year), "diagnoses")
+    diagnoses = materialize(claim_diagnoses(lines, run.year), "diagnoses")
     with run.checking():
-        run.counts["verdicts"], run.counts["members"] = together(
-            lambda: count_verdicts(lines, diagnoses), lambda: count_members(members) | count_statuses(periods)
+        run.counts["verdicts"], run.counts["members"] = both(
+            lambda: count_verdicts(lines, diagnoses),
+            lambda: count_members(members, periods),
         )
         # Where there are earlier results, the gate says how much would be lost.
-        if not run.counts["members"]["months"] and (
-            run.last is None or run.settings.allow_shrink or run.settings.append
-        ):
+        if not run.counts["members"]["months"] and run.guarded_counts is None:
             raise InputError(_why_nobody(run))
         run.gate("filter", filter_measures, {"diagnoses": diagnoses, "members": members})
 
 
 def classify_stage(run: Run) -> None:
     read = run.staging.read
-    run.staging.keep(classify(read("diagnoses"), read("periods"), run.year), "member_hccs")
+    run.staging.materialize(classify(read("diagnoses"), read("periods"), run.year), "member_hccs")
     _report_new_codes(run)
 
 
@@ -54,26 +55,30 @@ def _report_new_codes(run: Run) -> None:
 
 
 def score_stage(run: Run) -> None:
-    read, keep = run.staging.read, run.staging.keep
-    scores = keep(score_members(read("member_hccs"), read("periods"), run.year), "member_scores")
-    totals = keep(period_scores(scores, read("periods"), run.year), "period_scores")
+    read = run.staging.read
+    materialize = run.staging.materialize
+    scores = materialize(score_members(read("member_hccs"), read("periods"), run.year), "member_scores")
+    totals = materialize(period_scores(scores, read("periods"), run.year), "period_scores")
     with run.checking():
         run.counts["scores"] = count_scores(totals)
-        tables = {"member_hccs": read("member_hccs"), "member_scores": scores, "period_scores": totals}
-        run.gate("publish", publish_measures, tables)
+        frames = {"member_hccs": read("member_hccs"), "member_scores": scores, "period_scores": totals}
+        run.gate("publish", publish_measures, frames)
 
 
 def _why_nobody(run: Run) -> str:
-    service_years, ends = run.counts["claims"]["years"], run.counts["enrollment"]["years"]
     message = f"Nobody can be scored: no member is enrolled in any month of {run.settings.year}."
-    if run.counts["enrollment"]["set_aside"] and not ends:
+    end_years = run.counts["enrollment"]["years"]
+    if run.counts["enrollment"]["set_aside"] and not end_years:
         return f"{message} None of the spans is Medicare's. --keep-other-payers scores those of other payers."
-    if ends and "open" not in ends:
-        message += f" The enrollment ends in {max(ends)}."
-    fitting = int(max(service_years, key=service_years.get)) + 1 if service_years else run.settings.year
-    message += f" Most claims are from {fitting - 1}." if service_years else ""
-    newest = run.year.model_year
+    if end_years and "open" not in end_years:
+        message += f" The enrollment ends in {max(end_years)}."
+
+    fitting_year = run.settings.year
+    if lines_by_year := run.counts["claims"]["years"]:
+        service_year = int(max(lines_by_year, key=lambda year: lines_by_year[year]))
+        message += f" Most claims are from {service_year}."
+        fitting_year = service_year + 1
     return (
         f"{message} Use --carry-forward to keep those enrolled at the end of the collection period, and --model-year "
-        f"for a year without tables: --payment-year {fitting} --model-year {newest} --carry-forward."
+        f"for a year without tables: --payment-year {fitting_year} --model-year {run.year.model_year} --carry-forward."
     )

@@ -8,7 +8,7 @@ from typing import Any
 from raf_spark.errors import InputError
 from raf_spark.quality.gates import great_expectations
 from raf_spark.quality.suites import GATES
-from raf_spark.warehouse.runs import RunRecord
+from raf_spark.tables.run_record import GateResult, RunRecord
 
 
 def build_data_docs(runs: Sequence[RunRecord], folder: Path) -> Path:
@@ -32,7 +32,7 @@ def build_data_docs(runs: Sequence[RunRecord], folder: Path) -> Path:
     return folder.resolve() / "index.html"
 
 
-def _add_validation(gx: Any, context: Any, run: RunRecord, gate: str, results: list[dict[str, Any]]) -> None:
+def _add_validation(gx: Any, context: Any, run: RunRecord, gate: str, results: list[GateResult]) -> None:
     outcomes = []
     for result in results:
         text = f"{result['description']} [{result['level']}]: {result['finding']}"
@@ -50,7 +50,9 @@ def _add_validation(gx: Any, context: Any, run: RunRecord, gate: str, results: l
         "success_percent": 100 * passed / len(results),
     }
     meta = {
-        **{"run_id": run_id, "expectation_suite_name": gate, "great_expectations_version": gx.__version__},
+        "run_id": run_id,
+        "expectation_suite_name": gate,
+        "great_expectations_version": gx.__version__,
         "active_batch_definition": {"data_asset_name": f"{run.payment_year} {run.model_run}"},
     }
     validation = gx.core.ExpectationSuiteValidationResult(

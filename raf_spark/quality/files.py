@@ -2,22 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import TypedDict
 
 from raf_spark.readers.facts import FACTS
 from raf_spark.readers.source import plain_path
+from raf_spark.tables.counts import OddFile
 
 # With fewer, a share says little.
 FEWEST_ROWS = 50
-
-
-class OddFile(TypedDict):
-    """`share` of the file's rows are as `measure` says, against `others` of the other files' rows."""
-
-    file: str
-    measure: str
-    share: float
-    others: float
 
 
 def oddest_file(input_name: str, by_file: Mapping[str, Counter[str]]) -> OddFile | None:
@@ -26,11 +17,13 @@ def oddest_file(input_name: str, by_file: Mapping[str, Counter[str]]) -> OddFile
     totals = sum(by_file.values(), Counter())
     candidates = []
     # Smallest first, so that of two files the smaller is the odd one.
-    for file, own in sorted(by_file.items(), key=lambda item: (item[1]["read"], item[0])):
+    for file, counts in sorted(by_file.items(), key=lambda item: (item[1]["read"], item[0])):
         for measure, (part, whole) in measures.items():
-            if min(own[whole], totals[whole] - own[whole]) >= FEWEST_ROWS:
-                others = (totals[part] - own[part]) / (totals[whole] - own[whole])
-                candidates.append(OddFile(file=file, measure=measure, share=own[part] / own[whole], others=others))
+            if min(counts[whole], totals[whole] - counts[whole]) >= FEWEST_ROWS:
+                others = (totals[part] - counts[part]) / (totals[whole] - counts[whole])
+                candidates.append(
+                    OddFile(file=file, measure=measure, share=counts[part] / counts[whole], others=others)
+                )
     return max(candidates, key=difference, default=None)
 
 

@@ -9,9 +9,10 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from raf_spark.errors import InputError
+from raf_spark.quality.measures import Measures
 from raf_spark.quality.suites import MEASURES, Check
+from raf_spark.tables.run_record import GateResult
 
-Measures = Mapping[str, float | None]
 COUNTS_ONLY = {"result_format": "BASIC", "partial_unexpected_count": 0}
 COUNTS = ("element_count", "unexpected_count", "unexpected_percent")
 
@@ -26,33 +27,39 @@ def great_expectations() -> Any:
     return great_expectations
 
 
-def run_gate(
-    gate: str, checks: list[Check], measures: Measures, tables: Mapping[str, DataFrame]
-) -> list[dict[str, Any]]:
+def run_gate(gate: str, checks: list[Check], measures: Measures, frames: Mapping[str, DataFrame]) -> list[GateResult]:
     """One result for each check, in the suite's order."""
     gx = great_expectations()
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
-    results: dict[int, Any] = {}
+    outcomes = {}
     for table in dict.fromkeys(check.table for check in checks):
-        if table == MEASURES:
-            import pandas
-
-            source, rows = context.data_sources.add_pandas(table), pandas.DataFrame([measures], dtype=float)
-        else:
-            source, rows = context.data_sources.add_spark(table, persist=False), tables[table]
-        asset = source.add_dataframe_asset(table).add_batch_definition_whole_dataframe(table)
-        own = [_expectation(gate, number, check) for number, check in enumerate(checks) if check.table == table]
+        expectations = [
+            _expectation(gate, number, check) for number, check in enumerate(checks) if check.table == table
+        ]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            outcome = asset.get_batch({"dataframe": rows}).validate(
-                gx.ExpectationSuite(gate, own), result_format=COUNTS_ONLY
-            )
-        results |= {result.expectation_config.meta["number"]: result for result in outcome.results}
-    return [_summary(gate, check, results[number], measures) for number, check in enumerate(checks)]
+            batch = _batch(context, table, measures, frames)
+            validation = batch.validate(gx.ExpectationSuite(gate, expectations), result_format=COUNTS_ONLY)
+        for outcome in validation.results:
+            outcomes[outcome.expectation_config.meta["number"]] = outcome
+    return [_result(gate, check, outcomes[number], measures) for number, check in enumerate(checks)]
 
 
-def describe(result: Mapping[str, Any]) -> str:
+def _batch(context: Any, table: str, measures: Measures, frames: Mapping[str, DataFrame]) -> Any:
+    if table == MEASURES:
+        import pandas
+
+        source = context.data_sources.add_pandas(table)
+        rows = pandas.DataFrame([measures], dtype=float)
+    else:
+        source = context.data_sources.add_spark(table, persist=False)
+        rows = frames[table]
+    definition = source.add_dataframe_asset(table).add_batch_definition_whole_dataframe(table)
+    return definition.get_batch({"dataframe": rows})
+
+
+def describe(result: GateResult) -> str:
     return f"{result['description']} ({result['type']}): {result['finding']}."
 
 
@@ -65,9 +72,10 @@ def _expectation(gate: str, number: int, check: Check) -> Any:
         raise InputError(f"{gate}.yml, {check.type}: {' '.join(str(error).split())}") from None
 
 
-def _summary(gate: str, check: Check, outcome: Any, measures: Measures) -> dict[str, Any]:
+def _result(gate: str, check: Check, outcome: Any, measures: Measures) -> GateResult:
     counts = {name: float(outcome.result[name]) for name in COUNTS if outcome.result.get(name) is not None}
-    column, observed = check.kwargs.get("column"), None
+    column = check.kwargs.get("column")
+    observed = None
     if not outcome.success and not outcome.result and outcome.exception_info.get("raised_exception", True):
         finding = f"it could not be evaluated on {check.table}; check its column and values"
     elif check.table == MEASURES and column and column in measures:
@@ -75,21 +83,32 @@ def _summary(gate: str, check: Check, outcome: Any, measures: Measures) -> dict[
         finding = f"{column} does not apply" if observed is None else _against_bounds(column, observed, check.kwargs)
     elif "unexpected_count" in counts:
         observed = counts["unexpected_count"]
-        share, allowed = counts.get("unexpected_percent", 0), 100 * (1 - check.kwargs.get("mostly", 1))
+        share = counts.get("unexpected_percent", 0)
+        allowed = 100 * (1 - check.kwargs.get("mostly", 1))
         finding = f"{observed:,.0f} rows of {check.table} ({share:.3g}%) do not meet it; {allowed:.3g}% may"
     elif check.type.startswith("expect_table_row_count"):
         observed = outcome.result["observed_value"]
         finding = _against_bounds(f"the row count of {check.table}", observed, check.kwargs)
     else:
         finding = "the observed value is withheld, as it may be a member's"
-    return {
-        **{"gate": gate, **check.model_dump(mode="json"), "column": column, "passed": bool(outcome.success)},
-        **{"observed": None if observed is None else float(observed), "finding": finding, "counts": counts},
-    }
+    return GateResult(
+        gate=gate,
+        description=check.description,
+        level=check.level,
+        table=check.table,
+        type=check.type,
+        kwargs=check.model_dump(mode="json")["kwargs"],
+        column=column,
+        passed=bool(outcome.success),
+        observed=None if observed is None else float(observed),
+        finding=finding,
+        counts=counts,
+    )
 
 
-def _against_bounds(name: str, value: float, bounds: Mapping[str, Any]) -> str:
-    low, high = bounds.get("min_value"), bounds.get("max_value")
+def _against_bounds(name: str, value: float, bounds: Mapping[str, float]) -> str:
+    low = bounds.get("min_value")
+    high = bounds.get("max_value")
     if high is not None and value > high:
         return f"{name} is {_number(value)}, which is {_number(value - high)} over the limit of {_number(high)}"
     if low is not None and value < low:

@@ -1,5 +1,6 @@
 """The suites, as the files that a data engineer edits."""
 
+import shutil
 from pathlib import Path
 from typing import Any, Literal
 
@@ -33,8 +34,8 @@ def load_suite(gate: str, folder: str | None) -> list[Check]:
     """The user's file for the gate if there is one, else ours."""
     if folder and not any(Path(folder, f"{name}.yml").is_file() for name in GATES):
         raise InputError(f"{folder} holds no suite. `raf gates --copy-to {folder}` puts the default ones there.")
-    own = Path(folder or "", f"{gate}.yml")
-    path = own if folder and own.is_file() else shipped("expectations") / f"{gate}.yml"
+    edited = Path(folder or "", f"{gate}.yml")
+    path = edited if folder and edited.is_file() else shipped("expectations") / f"{gate}.yml"
     try:
         checks = TypeAdapter(list[Check]).validate_python(yaml.safe_load(path.read_bytes()) or [])
     except yaml.YAMLError:
@@ -45,3 +46,11 @@ def load_suite(gate: str, folder: str | None) -> list[Check]:
     if unknown := [check.table for check in checks if check.table not in GATES[gate]]:
         raise InputError(f"{path}: this gate has no table {unknown[0]}. It has {', '.join(GATES[gate])}.")
     return checks
+
+
+def copy_suites(folder: Path) -> None:
+    """A suite that is there already may have been edited, and is left alone."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for suite in sorted(shipped("expectations").glob("*.yml")):
+        if not (folder / suite.name).exists():
+            shutil.copyfile(suite, folder / suite.name)

@@ -19,7 +19,7 @@ from raf_spark.readers.files.typed import read_frame
 from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.linking import LINKED_CLAIMS, LINKED_SPANS, find_links, link_claims, link_spans
 from raf_spark.readers.source import PROBLEM, TABLE, Source, numbered, plain_path
-from raf_spark.runtime.frames import Keep, checkpoint, small_frame, union, with_absent
+from raf_spark.runtime.frames import Materialize, checkpoint, small_frame, union, with_absent
 from raf_spark.settings import Settings
 
 CLEANERS: dict[InputKind, Callable[[Source, Settings], DataFrame]] = {
@@ -43,12 +43,12 @@ def canonical(sources: Sequence[Source], kind: InputKind, settings: Settings) ->
 
 
 def with_headers_filled(
-    claims: DataFrame, sources: Sequence[Source], settings: Settings, keep: Keep
+    claims: DataFrame, sources: Sequence[Source], settings: Settings, materialize: Materialize
 ) -> DataFrame | None:
     """The sources' canonical `claims` again, with blank header values filled in; or None if no claim needs that."""
     if all(source.format != TABLE for source in sources):
         return None
-    uneven = keep(uneven_claims(claims), "uneven_claims")
+    uneven = materialize(uneven_claims(claims), "uneven_claims")
     if uneven.isEmpty():
         return None
     return canonical([fill_headers(source, uneven) for source in sources], CLAIMS, settings)
@@ -120,23 +120,23 @@ def read_linked(
     spark: SparkSession, claims: Sequence[str], enrollment: Sequence[str], settings: Settings
 ) -> list[DataFrame]:
     """Claims and enrollment, with their members matched, for work that stores nothing. Either may be left empty."""
-    opened = {
+    inputs = {
         kind: open_input(spark, places, kind, settings)
         for kind, places in zip(CLEANERS, (claims, enrollment), strict=True)
     }
     lines, spans = (
-        complete(found.sources, kind, settings) if found.sources else _nothing(spark, kind, settings)
-        for kind, found in opened.items()
+        complete(opened.sources, kind, settings) if opened.sources else _nothing(spark, kind, settings)
+        for kind, opened in inputs.items()
     )
-    everything = [*opened.values(), read_crosswalk(spark, settings)]
-    if not any(found.needs_linking for found in everything):
+    everything = [*inputs.values(), read_crosswalk(spark, settings)]
+    if not any(opened.needs_linking for opened in everything):
         return [lines, spans]
-    aliases = [pairs for found in everything for pairs in found.aliases]
+    aliases = [pairs for opened in everything for pairs in opened.aliases]
     # Linking names these frames many times over, and planning each again would take minutes.
     lines, spans = checkpoint(lines, "claims"), checkpoint(spans, "enrollment")
-    links = find_links(lines, spans, union(aliases) if aliases else None, opened[CLAIMS].formats, checkpoint)
+    links = find_links(lines, spans, union(aliases) if aliases else None, inputs[CLAIMS].formats, checkpoint)
     links = checkpoint(links, "links")
-    return [link_claims(lines, links), link_spans(spans, links, opened[ENROLLMENT].formats)]
+    return [link_claims(lines, links), link_spans(spans, links, inputs[ENROLLMENT].formats)]
 
 
 def _nothing(spark: SparkSession, kind: InputKind, settings: Settings) -> DataFrame:

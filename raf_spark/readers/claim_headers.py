@@ -15,15 +15,21 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS
-from raf_spark.readers.source import ORIGIN, TABLE, Source
+from raf_spark.readers.source import TABLE, Source
 from raf_spark.runtime.frames import union
+from raf_spark.tables.inputs import ORIGIN
 
 DATES = ("claim_start_date", "claim_end_date")
 # Records that share a claim id are told apart by these, so a blank may be another version's own.
 VERSION = ("submitted_date", "claim_frequency_code", "original_claim_id", "chart_review")
 HEADER = (
-    *("claim_type", *DATES, "bill_type_code", "fee_for_service_flag"),
-    *("provider_specialty_code", "provider_taxonomy_code", "rendering_npi"),
+    "claim_type",
+    *DATES,
+    "bill_type_code",
+    "fee_for_service_flag",
+    "provider_specialty_code",
+    "provider_taxonomy_code",
+    "rendering_npi",
 )
 
 
@@ -55,7 +61,9 @@ def _filled(lines: DataFrame, cells: Cleaner) -> DataFrame:
     def present(names: Sequence[str]) -> list[str]:
         return [name for name in names if cells.has(name)]
 
-    members, version, diagnoses = present(MEMBER_IDS), present(VERSION), present(DIAGNOSES)
+    members = present(MEMBER_IDS)
+    version = present(VERSION)
+    diagnoses = present(DIAGNOSES)
     lines = lines.withColumns({name: _stated(cells, name) for name in (*members, *version, *present(HEADER))})
     lines = lines.withColumns(_only_values(members, ["claim_id"], cells))
     lines = lines.withColumns(_only_values(version, ["claim_id", *members], cells))
@@ -78,7 +86,8 @@ def _only_values(names: Sequence[str], claim: Sequence[str], cells: Cleaner) -> 
     cannot_stand_alone = cells.is_blank("claim_type") | (cells.is_blank(DATES[0]) & cells.is_blank(DATES[1]))
     filled = {}
     for name in names:
-        least, greatest = F.min(name).over(same_claim), F.max(name).over(same_claim)
+        least = F.min(name).over(same_claim)
+        greatest = F.max(name).over(same_claim)
         filled[name] = F.coalesce(name, F.when((least == greatest) & (is_numbered_once | cannot_stand_alone), least))
     return filled
 

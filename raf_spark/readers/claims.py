@@ -12,28 +12,16 @@ from raf_spark.readers.source import Source
 from raf_spark.readers.specialties import with_specialties
 from raf_spark.runtime.frames import sql_list
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
+from raf_spark.tables.inputs import LINK_FACTS
 
-PROFESSIONAL, INSTITUTIONAL = "professional", "institutional"
 CLAIM_TYPES = {
     **dict.fromkeys(("PROFESSIONAL", "P", "837P"), PROFESSIONAL),
     **dict.fromkeys(("INSTITUTIONAL", "I", "837I"), INSTITUTIONAL),
     **dict.fromkeys(("UNDETERMINED", "OTHER", "DME", "DENTAL", "VISION", "PHARMACY"), "other"),
     "RAPS": RAPS,
 }
-ORIGINAL, REPLACEMENT, VOID = "1", "7", "8"
 EARLIEST = "1900-01-01"
-IDENTIFIERS = "array<struct<system: string, value: string>>"
-# What a format tells the rules that link its claims. Only its own rows have these.
-LINK_FACTS = {
-    # What tells apart the records that share a claim id.
-    "claim_variant": "string",
-    "billing_provider": "string",
-    "paid_amount": "decimal(17,2)",
-    "resource_status": "string",
-    "updated_at": "timestamp",
-    "identifiers": IDENTIFIERS,
-    "cites": IDENTIFIERS,
-}
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
@@ -45,7 +33,8 @@ UNSPLIT_CODES = "the diagnosis codes could not be split: put only a space, comma
 
 
 def canonical_claims(source: Source, settings: Settings) -> DataFrame:
-    cells, last_year = Cleaner(replace(source, rows=with_specialties(source, settings))), settings.year + 20
+    cells = Cleaner(replace(source, rows=with_specialties(source, settings)))
+    last_year = settings.year + 20
     ids = {name: cells.identifier(name, required=True) for name in ("member_id", "claim_id")}
     claim_type = cells.choice("claim_type", CLAIM_TYPES, "professional, institutional or other")
     cells.reject(claim_type.isNull(), "claim_type is blank: use professional, institutional or other")
@@ -79,7 +68,7 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
         "fee_for_service_flag": F.coalesce(cells.flag("fee_for_service_flag"), F.lit(False)),
         "claim_family": cells.cell("claim_family"),
         "cms_verdict": cells.cell("cms_verdict"),
-        **{name: F.col(name).cast(kind) for name, kind in LINK_FACTS.items() if cells.has(name)},
+        **{fact.name: F.col(fact.name).cast(fact.type) for fact in LINK_FACTS if cells.has(fact.name)},
     }
     return cells.finish(columns | {"source_format": F.lit(source.format), "warning": cells.warnings()}, tuple(ids))
 
@@ -99,7 +88,7 @@ def _diagnosis_codes(cells: Cleaner) -> Column:
     names = [name for name in DIAGNOSES if cells.has(name)]
     cells.draft("diagnoses", F.concat_ws(",", *map(cells.cell, names)))
     bare = F.replace(F.upper(F.expr(narrowed("diagnoses_draft"))), F.lit("."))
-    listed = cells.keep("diagnoses", F.regexp_replace(bare, SEPARATORS, ","))
+    listed = cells.compute("diagnoses", F.regexp_replace(bare, SEPARATORS, ","))
     has_no_other = listed.rlike(CODE_WITH_OTHER_TEXT) & ~listed.rlike(CODE_ALONE)
     cells.reject(~listed.rlike(CLEAN_CODES) & (listed.rlike(TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES)
     blanks = F.expr(f"array({sql_list(sorted({blank.upper() for blank in BLANKS}))})")

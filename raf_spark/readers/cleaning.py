@@ -7,9 +7,10 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import MEMBER_IDS
 from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text
-from raf_spark.readers.source import ORIGIN, PROBLEM, WARNING, Source
+from raf_spark.readers.source import PROBLEM, WARNING, Source
 from raf_spark.runtime.expressions import no_text, unless_empty
 from raf_spark.runtime.frames import sql_list
+from raf_spark.tables.inputs import ORIGIN
 
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
 FLAGS = {**dict.fromkeys(("1", "Y", "YES", "T", "TRUE"), True), **dict.fromkeys(("0", "N", "NO", "F", "FALSE"), False)}
@@ -78,13 +79,13 @@ class Cleaner:
         """Compute `NAME_draft` once, for a value to be kept."""
         self._drafts[f"{name}_draft"] = value
 
-    def keep(self, name: str, value: Column) -> Column:
+    def compute(self, name: str, value: Column) -> Column:
         self._values[f"{name}_value"] = value
         return F.col(f"{name}_value")
 
     def identifier(self, name: str, *, required: bool = False) -> Column:
         names = MEMBER_IDS if name == "member_id" else (name,)
-        value = self.keep(name, F.coalesce(*map(self.text, names)))
+        value = self.compute(name, F.coalesce(*map(self.text, names)))
         if required:
             self.reject(value.isNull(), f"{name} is blank: fill it in")
         is_rounded = value.contains("+") & value.rlike(r"^\d([.,]\d+)?[Ee]\+\d+$")
@@ -102,10 +103,11 @@ class Cleaner:
         if not self.has(name):
             return self.cell(name)
         self.text(name)
-        text, draft = f"{name}_text", f"{name}_draft"
+        text = f"{name}_text"
+        draft = f"{name}_draft"
         self._drafts[draft] = F.expr(f"upper(if({text} like '%.%', regexp_replace({text}, '[.]0*$', ''), {text}))")
         padded = f"if(length({draft}) < {width} and {draft} rlike '^[0-9]+$', lpad({draft}, {width}, '0'), {draft})"
-        return self.keep(name, F.expr(padded if width > 1 else draft))
+        return self.compute(name, F.expr(padded if width > 1 else draft))
 
     def choice(self, name: str, meanings: Mapping[str, str | int | bool], allowed: str | None) -> Column:
         """What the code means. Another code rejects the row, or is null if `allowed` is None."""
@@ -130,7 +132,7 @@ class Cleaner:
         if not self.has(name):
             return F.lit(None).cast(kind)
         self._drafts[f"{name}_draft"] = F.replace(self.text(name), F.lit(","), F.lit("."))
-        value = self.keep(name, F.expr(f"try_cast({name}_draft as {kind})"))
+        value = self.compute(name, F.expr(f"try_cast({name}_draft as {kind})"))
         self.reject(self.text(name).isNotNull() & value.isNull(), f"{name} is not a number in range: correct it")
         return value
 
@@ -141,9 +143,10 @@ class Cleaner:
             return F.date_from_unix_date(F.floor(F.unix_seconds(name) / SECONDS_A_DAY).cast("int"))
         if self._types.get(name, "date").startswith(("date", "timestamp")):
             return (F.col(name) if self.has(name) else F.lit(None)).cast("date")
-        text, day_first = self.text(name), self._source.day_first
+        text = self.text(name)
+        day_first = self._source.day_first
         self._drafts[f"{name}_draft"] = iso_text(f"{name}_text", day_first, last_year)
-        value = self.keep(name, F.expr(f"try_cast({name}_draft as date)"))
+        value = self.compute(name, F.expr(f"try_cast({name}_draft as date)"))
         is_unread = text.isNotNull() & value.isNull()
         self.reject(
             is_unread & text.rlike(ONLY_MONTH_FIRST if day_first else ONLY_DAY_FIRST), f"{name} {OTHER_DATE_ORDER}"

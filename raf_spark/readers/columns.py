@@ -11,9 +11,17 @@ DIAGNOSES = (*(f"diagnosis_code_{n}" for n in range(1, 26)), "diagnosis_code", "
 MODIFIERS = tuple(f"hcpcs_modifier_{n}" for n in range(1, 6))
 # What `columns` can map in RIF and FHIR too.
 STATUS_COLUMNS = (
-    *("dual_status_code", "medicaid_indicator", "original_reason_entitlement_code", "medicare_status_code"),
-    *("esrd_status", "dialysis_start_date", "transplant_date", "part_b_start_date", "death_date"),
-    *("long_term_institutional_flag", "low_income_subsidy_flag"),
+    "dual_status_code",
+    "medicaid_indicator",
+    "original_reason_entitlement_code",
+    "medicare_status_code",
+    "esrd_status",
+    "dialysis_start_date",
+    "transplant_date",
+    "part_b_start_date",
+    "death_date",
+    "long_term_institutional_flag",
+    "low_income_subsidy_flag",
 )
 
 
@@ -54,15 +62,15 @@ class InputKind:
         wanted = {name: key for name, key in usual.items() if key not in theirs.values()} | theirs
         return {name: [i for i, k in enumerate(keys) if k == key] for name, key in wanted.items() if key in keys}
 
-    def lacks(self, found: Mapping[str, object]) -> list[str]:
-        return [group[-1 if group == MEMBER_IDS else 0] for group in self.required if not found.keys() & set(group)]
+    def lacks(self, positions: Mapping[str, object]) -> list[str]:
+        return [group[-1 if group == MEMBER_IDS else 0] for group in self.required if not positions.keys() & set(group)]
 
     def refusal(self, source: str, content: str) -> WrongInputError:
         return WrongInputError(f"{source} holds {content}, not {self.name}. Are the inputs swapped?")
 
     def match(self, source: str, headers: Sequence[str], renames: Mapping[str, str]) -> dict[str, int]:
-        found = self.find(headers, renames)
-        if missing := self.lacks(found):
+        positions = self.find(headers, renames)
+        if missing := self.lacks(positions):
             for other in KINDS:
                 if other != self and not other.lacks(other.find(headers, renames)):
                     raise self.refusal(source, other.name)
@@ -70,30 +78,60 @@ class InputKind:
                 f"{source} has no column {', '.join(missing)}, which {self.name} must have. Add it, or name yours "
                 f"in the settings: `columns: {{{missing[0]}: YOUR_NAME}}`."
             )
-        if repeated := [name for name, places in found.items() if len(places) > 1]:
+        if repeated := [name for name, places in positions.items() if len(places) > 1]:
             raise InputError(f"{source} has the column {repeated[0]} twice. Remove or rename one.")
-        return {name: places[0] for name, places in found.items()}
+        return {name: places[0] for name, places in positions.items()}
 
 
 CLAIMS = InputKind(
     "claims",
     (("claim_id",), MEMBER_IDS, ("claim_type",), ("claim_end_date", "claim_start_date"), DIAGNOSES),
     (
-        *("claim_line_number", "bill_type_code", "hcpcs_code", *MODIFIERS, "place_of_service_code"),
-        *("provider_specialty_code", "rendering_npi", "claim_frequency_code", "original_claim_id", "chart_review"),
-        *("submitted_date", "fee_for_service_flag", "provider_taxonomy_code"),
+        "claim_line_number",
+        "bill_type_code",
+        "hcpcs_code",
+        *MODIFIERS,
+        "place_of_service_code",
+        "provider_specialty_code",
+        "rendering_npi",
+        "claim_frequency_code",
+        "original_claim_id",
+        "chart_review",
+        "submitted_date",
+        "fee_for_service_flag",
+        "provider_taxonomy_code",
     ),
 )
 ENROLLMENT = InputKind(
     "enrollment",
     (MEMBER_IDS, ("birth_date",), ("gender", "sex"), ("enrollment_start_date",)),
     (
-        *("enrollment_end_date", "death_date", "original_reason_entitlement_code", "medicare_status_code"),
-        *("dual_status_code", "part_a_start_date", "part_b_start_date", "enrollment_status"),
-        *("long_term_institutional_flag", "hospice_flag", "low_income_subsidy_flag", "dialysis_start_date"),
-        *("transplant_date", "plan_type", "frailty_score", "msp_flag", "plan_switcher_flag", "contract_id"),
-        *("plan_id", "county_code", "mbi", "payer_type", "low_income_subsidy_indicator", "medicaid_indicator"),
-        *("esrd_status", "death_flag"),
+        "enrollment_end_date",
+        "death_date",
+        "original_reason_entitlement_code",
+        "medicare_status_code",
+        "dual_status_code",
+        "part_a_start_date",
+        "part_b_start_date",
+        "enrollment_status",
+        "long_term_institutional_flag",
+        "hospice_flag",
+        "low_income_subsidy_flag",
+        "dialysis_start_date",
+        "transplant_date",
+        "plan_type",
+        "frailty_score",
+        "msp_flag",
+        "plan_switcher_flag",
+        "contract_id",
+        "plan_id",
+        "county_code",
+        "mbi",
+        "payer_type",
+        "low_income_subsidy_indicator",
+        "medicaid_indicator",
+        "esrd_status",
+        "death_flag",
     ),
 )
 BENEFICIARIES = InputKind(

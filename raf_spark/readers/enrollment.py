@@ -8,6 +8,8 @@ from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.source import PROBLEM, TABLE, Source
 from raf_spark.runtime.expressions import holds, no_text
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import ESRD_STATUSES, STATUSES_WITHOUT_ESRD
+from raf_spark.tables.inputs import CMS_STATUS, SPAN_FACTS
 
 SEXES = {**dict.fromkeys(("F", "FEMALE", "2"), "F"), **dict.fromkeys(("M", "MALE", "1"), "M")}
 UNKNOWN_SEXES = ("UNKNOWN", "U", "0", "OTHER")
@@ -19,34 +21,12 @@ PLANS = {name: name for name in PLAN_TYPES} | {
     "D-SNP": "MA",
     "I-SNP": "MA",
 }
-ESRD_STATUSES, STATUSES_WITHOUT_ESRD = ("11", "21", "31"), ("10", "20")
 KNOWN_STATUSES = (*ESRD_STATUSES, *STATUSES_WITHOUT_ESRD, "00", "40")
 KNOWN_DUAL_CODES = r"^(0[0-689]|10|99|\*\*|XX)$"
 OTHER_PAYERS = r"^(COMMERCIAL|MEDICAID|SELF[-_ ]?INSURED)$"
 OTHER_PAYER = "payer_type is not Medicare (--keep-other-payers scores such spans)"
 OTHER_DATES = ("death_date", "part_a_start_date", "part_b_start_date", "dialysis_start_date", "transplant_date")
 FLAGS = ("long_term_institutional_flag", "hospice_flag", "msp_flag", "plan_switcher_flag")
-# What an MMR says of a month, in place of what dates would imply.
-CMS_STATUS = (
-    "struct<esrd_stage: string, new_enrollee: boolean, dual: string, medicaid: boolean, withdrawn: boolean, "
-    "reported: date, problem: string>"
-)
-# What only one of CMS's formats tells.
-FORMAT_FACTS = {
-    # The share of the payment that an MMR leaves where Medicare pays second.
-    "msp_factor": "decimal(7,6)",
-    # The parts of Medicare that a RIF month had: A, B, AB or none.
-    "entitlement": "string",
-    # When a CCLF8 file was made, as yymmddhhmmss.
-    "file_stamp": "string",
-}
-# The columns that the spans of an earlier release lack.
-ADDED = {
-    **FORMAT_FACTS,
-    **{"medicaid_flag": "boolean", "esrd_flag": "boolean", "states_dual": "boolean", "states_institutional": "boolean"},
-    **{"set_aside_reason": "string", "source_format": "string", "warning": "string"},
-}
-UNKNOWN_SEGMENT = "MMR factor type"
 OPEN = "9999-01-01"
 # Medicare has more members aged 100 to 109 than under 10.
 YOUNGEST_TWO_DIGIT_AGE = 10
@@ -54,9 +34,12 @@ YOUNGEST_TWO_DIGIT_AGE = 10
 
 def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
     """A span with a `set_aside_reason` was understood, and gives no month."""
-    cells, last_year, never = Cleaner(source), settings.year + 20, F.lit(OPEN).cast("date")
+    cells = Cleaner(source)
+    last_year = settings.year + 20
+    never = F.lit(OPEN).cast("date")
     member_id = cells.identifier("member_id", required=True)
-    start, end = cells.date("enrollment_start_date", last_year), cells.date("enrollment_end_date", 2099)
+    start = cells.date("enrollment_start_date", last_year)
+    end = cells.date("enrollment_end_date", 2099)
     cells.reject(start.isNull(), "enrollment_start_date is blank: fill it in")
     cells.reject(end < start, "enrollment_end_date is before enrollment_start_date: correct one")
     dual = _dual_code(cells)
@@ -90,7 +73,7 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
         "county_code": cells.code("county_code", 5),
         "mbi": cells.mbi("mbi"),
         "cms_status": (F.col("cms_status") if cells.has("cms_status") else F.lit(None)).cast(CMS_STATUS),
-        **{name: cells.cell(name).cast(kind) for name, kind in FORMAT_FACTS.items()},
+        **{fact.name: cells.cell(fact.name).cast(fact.type) for fact in SPAN_FACTS},
         "medicaid_flag": cells.hint("medicaid_indicator"),
         "esrd_flag": _esrd_flag(cells, status),
         # In CMS's own files NA is no blank: it says that the member has no Medicaid.

@@ -8,8 +8,8 @@ from operator import or_
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, PROFESSIONAL, VOID
 from raf_spark.readers.columns import DIAGNOSES
+from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, VOID
 
 
 @dataclass(frozen=True)

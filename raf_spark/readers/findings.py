@@ -2,61 +2,33 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypedDict
 
 from raf_spark.readers.columns import DIAGNOSES
 from raf_spark.readers.facts import FACTS, Fact
 from raf_spark.readers.lookalikes import has_unknown_values, is_accounted_for, looks_like
-from raf_spark.readers.source import TABLE, Source, file_of, some_of
+from raf_spark.readers.source import TABLE, Source, file_of
+from raf_spark.runtime.wording import some_of
+from raf_spark.tables.counts import Finding, Unread
+from raf_spark.tables.run_record import SourceNames
 
 # Nearly every enrollment system has these, under one name or another.
 USUAL_FACTS = ("dual_status", "orec")
-MOST_STORED_NAMES, MOST_SHOWN = 500, 40
+MOST_STORED_NAMES = 500
+MOST_SHOWN = 40
 
 
-class Names(TypedDict):
-    """A source's own names for things, as they are stored with its delivery."""
-
-    files: list[str]
-    format: str
-    read: dict[str, list[str]]
-    unread: list[str]
-
-
-class Unread(TypedDict):
-    """`setting` would map the name to `column`."""
-
-    name: str
-    column: str
-    setting: str
-
-
-class Finding(TypedDict):
-    """The fact was `found` on so many of the `rows` that it applies to, which `among` names."""
-
-    fact: str
-    label: str
-    input: str
-    read_from: list[str]
-    found: int
-    rows: int
-    share: float | None
-    among: str
-    if_absent: str
-    lookalikes: list[Unread]
-
-
-def names_of(source: Source) -> Names:
+def names_of(source: Source) -> SourceNames:
     read = {ours: list(theirs) for ours, theirs in source.fields.read.items() if theirs}
     unread = list(source.fields.unread[:MOST_STORED_NAMES])
-    return Names(files=list(source.paths), format=source.format, read=read, unread=unread)
+    return SourceNames(files=list(source.paths), format=source.format, read=read, unread=unread)
 
 
 class Findings:
     """For one input. `by_file` has its tallies, and `sources` the names in those of its files that we know them of."""
 
-    def __init__(self, input_name: str, by_file: Mapping[str, Counter[str]], sources: Sequence[Names]) -> None:
-        self._input, self._sources = input_name, sources
+    def __init__(self, input_name: str, by_file: Mapping[str, Counter[str]], sources: Sequence[SourceNames]) -> None:
+        self._input = input_name
+        self._sources = sources
         self._totals = sum(by_file.values(), Counter())
         self._by_path: dict[str, Counter[str]] = defaultdict(Counter)
         for source_file, counts in by_file.items():
@@ -74,7 +46,8 @@ class Findings:
         return [f"{some_of(list(dict.fromkeys(paths)), 1)}: {warning}" for warning, paths in files.items()]
 
     def _finding(self, fact: Fact) -> Finding:
-        found, rows = self._totals[f"{fact.name}_found"], self._totals[f"{fact.name}_rows"]
+        found = self._totals[f"{fact.name}_found"]
+        rows = self._totals[f"{fact.name}_rows"]
         read_from = (name for source in self._sources for ours in fact.columns for name in source["read"].get(ours, ()))
         lookalikes = {
             unread["name"]: unread
@@ -95,7 +68,7 @@ class Findings:
             lookalikes=list(lookalikes.values()),
         )
 
-    def _warnings(self, source: Names) -> Iterator[str]:
+    def _warnings(self, source: SourceNames) -> Iterator[str]:
         by_column: dict[str, list[Unread]] = defaultdict(list)
         for unread in self._lookalikes(source):
             by_column["diagnoses" if unread["column"] in DIAGNOSES else unread["column"]].append(unread)
@@ -114,12 +87,13 @@ class Findings:
                 f"{some_of(others, MOST_SHOWN)}. If one has it, set `{_setting(unexplained[0].columns[0], 'NAME')}`."
             )
 
-    def _lookalikes(self, source: Names) -> Iterator[Unread]:
+    def _lookalikes(self, source: SourceNames) -> Iterator[Unread]:
         free_diagnoses = iter([name for name in DIAGNOSES if name not in source["read"]])
         for name in source["unread"]:
             if not (lookalike := looks_like(name, self._input)):
                 continue
-            column, fact = lookalike.column, self._fact_of(lookalike.column)
+            column = lookalike.column
+            fact = self._fact_of(lookalike.column)
             if column in DIAGNOSES:
                 column = next(free_diagnoses, column) if source["format"] == TABLE else "diagnosis_codes"
             is_wanted = lookalike.always and source["format"] == TABLE and column not in source["read"]
@@ -129,7 +103,7 @@ class Findings:
     def _fact_of(self, column: str) -> Fact | None:
         return next((fact for fact in FACTS[self._input] if column in fact.columns), None)
 
-    def _is_absent(self, fact: Fact, source: Names) -> bool:
+    def _is_absent(self, fact: Fact, source: SourceNames) -> bool:
         counts = sum((self._by_path.get(path, Counter()) for path in source["files"]), Counter())
         if not counts["read"]:
             return not source["read"].keys() & set(fact.columns)

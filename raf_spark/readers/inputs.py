@@ -30,8 +30,12 @@ class Opened:
 
     @property
     def warnings(self) -> list[str]:
-        own = dict.fromkeys(warning for source in self.sources for warning in source.warnings)
-        return [*own, *self.unused_mappings, *(f"Skipped {path}, which is already loaded." for path in self.skipped)]
+        of_sources = dict.fromkeys(warning for source in self.sources for warning in source.warnings)
+        return [
+            *of_sources,
+            *self.unused_mappings,
+            *(f"Skipped {path}, which is already loaded." for path in self.skipped),
+        ]
 
     @property
     def formats(self) -> set[str]:
@@ -59,24 +63,25 @@ def open_input(
             continue
         for file in existing_files(spark, location):
             by_format.setdefault(format_of(spark, file, chosen), {})[file] = file.fingerprint()
-    for name, marks in by_format.items():
-        read, kinds = FORMATS[name].read, FORMATS[name].kinds
+    for name, by_file in by_format.items():
+        read = FORMATS[name].read
+        kinds = FORMATS[name].kinds
         if read is None:
             raise InputError(
-                f"{name_of(list(marks))} is a {name.upper()}, which holds no {kind.name}. Give it to `raf reconcile`."
+                f"{name_of(list(by_file))} is a {name.upper()}, which holds no {kind.name}. Give it to `raf reconcile`."
             )
         if kinds and kind not in kinds:
-            raise kind.refusal(name_of(list(marks)), f"{name.upper()} {kinds[0].name}")
-        new = [file for file, mark in marks.items() if mark not in loaded]
+            raise kind.refusal(name_of(list(by_file)), f"{name.upper()} {kinds[0].name}")
+        new = [file for file, fingerprint in by_file.items() if fingerprint not in loaded]
         # A copy of an MMR would be netted twice.
-        new = list({marks[file]: file for file in new}.values()) if name == "mmr" else new
-        opened.skipped += [file.path for file in marks if file not in new]
-        opened.files |= {file.path: marks[file] for file in new}
-        for found in read(spark, new, kind, settings) if new else ():
-            if isinstance(found, Aliases):
-                opened.aliases.append(found.pairs)
+        new = list({by_file[file]: file for file in new}.values()) if name == "mmr" else new
+        opened.skipped += [file.path for file in by_file if file not in new]
+        opened.files |= {file.path: by_file[file] for file in new}
+        for part in read(spark, new, kind, settings) if new else ():
+            if isinstance(part, Aliases):
+                opened.aliases.append(part.pairs)
             else:
-                opened.sources.append(found)
+                opened.sources.append(part)
     opened.unused_mappings = _unused_mappings(opened.sources, kind, settings)
     return opened
 
@@ -85,8 +90,8 @@ def report_files(spark: SparkSession, locations: Sequence[str], name: str) -> li
     """The files of one of CMS's reports, each once."""
     files = [file for location in locations for file in existing_files(spark, location)]
     for file in files:
-        if (found := format_of(spark, file)) != name:
-            looks = "a table, or is empty" if FORMATS[found].kinds is None else found.upper()
+        if (actual := format_of(spark, file)) != name:
+            looks = "a table, or is empty" if FORMATS[actual].kinds is None else actual.upper()
             raise InputError(
                 f"{file.path}, line 1: this is no {name.upper()} file; it looks like {looks}. Check --{name}."
             )

@@ -1,20 +1,19 @@
 """How an input will be read, and what is wrong with it. Only counts and column names come out."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
 from raf_spark.readers.canonical import CLEANERS, complete, refuse_misread
 from raf_spark.readers.columns import CLAIMS, KINDS, InputKind
-from raf_spark.readers.findings import Finding, Findings, names_of
+from raf_spark.readers.findings import Findings, names_of
 from raf_spark.readers.inputs import Opened, open_input
-from raf_spark.readers.source import ORIGIN, PROBLEM, numbered, plain_path
+from raf_spark.readers.inspection_report import Inspection, Rejections
+from raf_spark.readers.source import PROBLEM, numbered, plain_path
 from raf_spark.readers.tally import row_warnings, tally
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
+from raf_spark.tables.inputs import ORIGIN
 
 WATCHED = {
     "claims": ("hcpcs_code", "provider_specialty_code", "submitted_date"),
@@ -22,43 +21,25 @@ WATCHED = {
 }
 
 
-@dataclass
-class Inspection:
-    """`records` are the file's own rows, resources or claims. Each gives one or more `rows`: claim lines or spans."""
-
-    kind: str
-    read_as: list[str]
-    warnings: list[str]
-    records: int = 0
-    rows: int = 0
-    rejected: int = 0
-    rejections: list[dict[str, Any]] = field(default_factory=list)
-    members: int | None = None
-    years: dict[str, int] = field(default_factory=dict)
-    blank: dict[str, int] = field(default_factory=dict)
-    set_aside: int = 0
-    facts: list[Finding] = field(default_factory=list)
-
-
 def inspect(spark: SparkSession, location: str, kind_name: str | None, settings: Settings) -> list[Inspection]:
     """One inspection for each kind of input that the location holds."""
-    found: list[Inspection] = []
+    inspections: list[Inspection] = []
     refusals = []
     for kind in (kind for kind in KINDS if kind_name in (None, kind.name)):
-        if found and kind not in CLEANERS:
+        if inspections and kind not in CLEANERS:
             break
         try:
             opened = open_input(spark, [location], kind, settings)
         except InputError as error:
             refusals.append(error)
             continue
-        found += [_inspect(opened, kind, settings)] if opened.sources else []
-    if not found:
+        inspections += [_inspect(opened, kind, settings)] if opened.sources else []
+    if not inspections:
         # The most telling refusal is of a file of the right kind, with the fewest columns missing.
         faults = [error for error in refusals if not isinstance(error, WrongInputError)] or refusals
         nothing = InputError(f"{location} holds only changes of MBI. Give it with the other CCLF files.")
         raise min(faults[:2], key=lambda error: str(error).count(","), default=nothing)
-    return found
+    return inspections
 
 
 def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
@@ -84,18 +65,19 @@ def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
         year = F.year("claim_end_date" if kind == CLAIMS else "enrollment_start_date")
         counted = tally(rows, kind, year, {}, F.lit(True))
         findings = Findings(kind.name, counted.by_file, list(map(names_of, opened.sources)))
-        result.years, result.set_aside = dict(sorted(counted.years.items())), counted.set_aside.total()
+        result.years = dict(sorted(counted.years.items()))
+        result.set_aside = counted.set_aside.total()
         result.facts = findings.facts()
         result.warnings += [*row_warnings(counted), *findings.warnings()]
     return result
 
 
-def _rejections(rows: DataFrame, settings: Settings) -> list[dict[str, Any]]:
+def _rejections(rows: DataFrame, settings: Settings) -> list[Rejections]:
     rejected = numbered(rows.where(F.col("rejected_reason").isNotNull()), rows)
     groups = rejected.groupBy("source_file", "rejected_reason").agg(F.count("*"), F.min("source_position")).collect()
     for file, reason, *_ in groups:
         refuse_misread(file, reason, settings)
     return [
-        {"file": plain_path(file), "reason": reason, "rows": count, "first_row": first}
+        Rejections(file=plain_path(file), reason=reason, rows=count, first_row=first)
         for file, reason, count, first in sorted(groups)
     ]

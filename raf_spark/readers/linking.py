@@ -1,5 +1,12 @@
 """Links that a row cannot state by itself: whose MBI it bears, and what other records make of its claim.
 
+    enrollment  member 007 has the MBI 1AA0
+    crosswalk   1AA0 gave way to 2BB0, and 2BB0 to 3CC0
+    claims      a CCLF claim of 3CC0
+
+All three MBIs are one person's, and only 007 has had one of them. So a link renames 3CC0 to 007. Had two members had
+them, the claim would keep the newest MBI as its member, and be reported as unmatched.
+
 A link without a `claim_id` renames a member to `linked_id`. One with it holds a format's findings on that record.
 """
 
@@ -9,34 +16,35 @@ from itertools import count
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import LINK_FACTS
+from raf_spark import tables
 from raf_spark.readers.cleaning import WARNINGS_JOINT
-from raf_spark.readers.enrollment import ADDED
 from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
 from raf_spark.readers.formats.registry import FORMATS
-from raf_spark.runtime.expressions import unless_empty
-from raf_spark.runtime.frames import Keep, union, with_absent
+from raf_spark.runtime.expressions import no_text, unless_empty
+from raf_spark.runtime.frames import Materialize, union, with_absent
 
-# The columns that only some formats' claims have, and none of an earlier release.
-ADDED_TO_CLAIMS = LINK_FACTS | {"source_format": "string", "warning": "string"}
 FOR_THE_FILTER = ("claim_key", "cited_key", "linked_verdict")
 # The columns that linking leaves, and that other rows may lack.
-LINKED_CLAIMS = ADDED_TO_CLAIMS | dict.fromkeys(FOR_THE_FILTER, "string")
-LINKED_SPANS = ADDED | {"entitlement_years": "array<int>"}
+LINKED_CLAIMS = tables.CLAIMS.optional_types | dict.fromkeys(FOR_THE_FILTER, "string")
+LINKED_SPANS = tables.ENROLLMENT.optional_types | {"entitlement_years": "array<int>"}
 
 
 def find_links(
-    claims: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, formats: Collection[str], keep: Keep
+    claims: DataFrame,
+    enrollment: DataFrame,
+    aliases: DataFrame | None,
+    formats: Collection[str],
+    materialize: Materialize,
 ) -> DataFrame:
-    members = keep(member_links(claims, enrollment, aliases, keep), "member_links")
-    renamed = rename_members(with_absent(claims, ADDED_TO_CLAIMS), members)
+    members = materialize(member_links(claims, enrollment, aliases, materialize), "member_links")
+    renamed = rename_members(with_absent(claims, tables.CLAIMS.optional_types), members)
     rules = [rule for name in sorted(formats) if (rule := FORMATS[name].link_claims)]
-    return union([as_links(members), *(rule(renamed, keep) for rule in rules)])
+    return union([as_links(members), *(rule(renamed, materialize) for rule in rules)])
 
 
 def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
     """Under the members' final ids, and with the columns FOR_THE_FILTER."""
-    rows = rename_members(with_absent(claims, ADDED_TO_CLAIMS), links)
+    rows = rename_members(with_absent(claims, tables.CLAIMS.optional_types), links)
     findings = with_absent(links, dict.fromkeys((*RECORD, *FINDINGS), "string")).where(F.col("claim_id").isNotNull())
     variant = F.coalesce("claim_variant", F.lit("")).alias("variant")
     findings = findings.select("member_id", "claim_id", variant, *FINDINGS)
@@ -51,7 +59,7 @@ def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
 
 def link_spans(enrollment: DataFrame, links: DataFrame, formats: Collection[str]) -> DataFrame:
     """Under the members' final ids, and with what only all of a format's files together can tell."""
-    spans = rename_members(with_absent(enrollment, ADDED), links)
+    spans = rename_members(with_absent(enrollment, tables.ENROLLMENT.optional_types), links)
     for name in sorted(formats):
         if settle := FORMATS[name].settle_spans:
             spans = settle(spans)
@@ -64,37 +72,55 @@ def rename_members(rows: DataFrame, links: DataFrame) -> DataFrame:
     return joined.withColumn("member_id", F.coalesce("linked_id", "member_id")).select(rows.columns)
 
 
-def member_links(rows: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, keep: Keep) -> DataFrame:
+def member_links(
+    rows: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, materialize: Materialize
+) -> DataFrame:
     """The plan's own ids stand. Another becomes that of the one member who has had that MBI, or the newest MBI."""
     spans = enrollment.where(F.col("member_id").isNotNull()).select("member_id", "mbi").distinct()
-    own = spans.where(~F.col("member_id").eqNullSafe(F.col("mbi")))
-    keys = own.select(F.col("member_id").alias("owner"), F.explode(F.array("member_id", "mbi")).alias("id"))
-    others = union(frame.select("member_id") for frame in (rows, spans)).distinct().join(own, "member_id", "left_anti")
-    others = others.withColumn("id", F.col("member_id"))
+    plan_members = spans.where(~F.col("member_id").eqNullSafe(F.col("mbi")))
+    known_ids = plan_members.select(
+        F.col("member_id").alias("plan_member_id"),
+        F.explode(F.array("member_id", "mbi")).alias("id"),
+    )
+    every_id = union([rows.select("member_id"), spans.select("member_id")]).distinct()
+    other_ids = every_id.join(plan_members, "member_id", "left_anti").withColumn("id", F.col("member_id"))
     if aliases is not None:
-        newest = _newest_ids(aliases, keep)
-        keys, others = (
-            frame.join(newest, "id", "left").withColumn("id", F.coalesce("newest", "id")) for frame in (keys, others)
-        )
-    owners = keys.groupBy("id").agg(F.when(F.min("owner") == F.max("owner"), F.min("owner")).alias("owner"))
-    links = others.join(owners, "id", "left").select(
-        "member_id", F.lit(None).cast("string").alias("claim_id"), F.coalesce("owner", "id").alias("linked_id")
+        newest = _newest_ids(aliases, materialize)
+        known_ids = _as_newest(known_ids, newest)
+        other_ids = _as_newest(other_ids, newest)
+
+    is_one_member = F.min("plan_member_id") == F.max("plan_member_id")
+    owners = known_ids.groupBy("id").agg(F.when(is_one_member, F.min("plan_member_id")).alias("plan_member_id"))
+    links = other_ids.join(owners, "id", "left").select(
+        "member_id",
+        no_text().alias("claim_id"),
+        F.coalesce("plan_member_id", "id").alias("linked_id"),
     )
     return links.where(F.col("linked_id") != F.col("member_id"))
 
 
-def _newest_ids(aliases: DataFrame, keep: Keep) -> DataFrame:
-    """For each `id`, the `newest` that it is tied to, however long the chain: one that has no successor."""
+def _as_newest(ids: DataFrame, newest: DataFrame) -> DataFrame:
+    return ids.join(newest, "id", "left").withColumn("id", F.coalesce("newest", "id"))
+
+
+def _newest_ids(aliases: DataFrame, materialize: Materialize) -> DataFrame:
+    """For each `id`, the `newest` that it is tied to, however long the chain: one that has no successor.
+
+    Each id starts with itself as its label, and takes its neighbours' least label until no label changes.
+    """
     pairs = aliases.where("alias != '' and successor != ''").select("alias", "successor").distinct()
-    ends = "array(alias, successor)"
-    edges = keep(
-        pairs.selectExpr(f"explode({ends}) as id", "*").selectExpr("*", f"explode({ends}) as other"), "aliases"
-    )
-    labels = edges.groupBy("id").agg(F.expr("struct(max(id = alias and id != successor) as is_old, id) as label"))
-    state = None
+    either_end = F.explode(F.array("alias", "successor"))
+    neighbours = materialize(pairs.withColumn("id", either_end).withColumn("neighbour", either_end), "aliases")
+
+    # False sorts first, so an id that never gave way is the least.
+    gave_way = F.max((F.col("id") == F.col("alias")) & (F.col("id") != F.col("successor")))
+    labels = neighbours.groupBy("id").agg(F.struct(gave_way.alias("gave_way"), "id").alias("label"))
+    last_checksum = None
     for turn in count():
-        seen = edges.join(labels.withColumnRenamed("id", "other"), "other", "inner")
-        labels = keep(seen.groupBy("id").agg(F.min("label").alias("label")), f"aliases_{turn}")
-        if state == (state := labels.agg(F.bit_xor(F.xxhash64("id", "label"))).collect()[0]):
+        offered = neighbours.join(labels.withColumnRenamed("id", "neighbour"), "neighbour", "inner")
+        labels = materialize(offered.groupBy("id").agg(F.min("label").alias("label")), f"aliases_{turn}")
+        checksum = labels.agg(F.bit_xor(F.xxhash64("id", "label"))).collect()[0]
+        if checksum == last_checksum:
             break
+        last_checksum = checksum
     return labels.select("id", F.col("label.id").alias("newest"))

@@ -20,7 +20,8 @@ class Lookalike:
 
 
 DATED = "(start|begin|bgn|eff|from|date|_dt_)"
-REASON, ENTITLEMENT = "(rsn|reason)", "(entl|entit|elig)"
+REASON = "(rsn|reason)"
+ENTITLEMENT = "(entl|entit|elig)"
 IDENTIFIER = "_(id|num|nbr|number|no|name|state|months?|mons|cnt|count)_"
 # A name goes with the first that it fits.
 LOOKALIKES = {

@@ -8,13 +8,14 @@ from urllib.parse import unquote
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-ORIGIN = ("source_file", "source_block", "source_position")
+from raf_spark.runtime.wording import some_of
+from raf_spark.tables.inputs import ORIGIN
+
 PROBLEM = "source_problem"
 WARNING = "source_warning"
 TABLE = "table"
 # As a `source_block`: the position is the row's number in its file already.
 NUMBERED = -1
-MOST_NAMES = 12
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,6 @@ def plain_path(uri: str) -> str:
 def file_of(source_file: str) -> str:
     """The path without a workbook's sheet."""
     return re.sub(r"(?<=\S) \[[^\[\]/]+\]$", "", plain_path(source_file))
-
-
-def some_of(names: Sequence[str], most: int = MOST_NAMES) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def add_problem(rows: DataFrame, when: Column, problem: str) -> DataFrame:

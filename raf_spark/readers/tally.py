@@ -3,23 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypedDict
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark import tables
 from raf_spark.readers.cleaning import WARNINGS_JOINT
 from raf_spark.readers.columns import CLAIMS, InputKind
-from raf_spark.readers.enrollment import ADDED
 from raf_spark.readers.facts import fact_tests, needs_diagnosis
 from raf_spark.readers.source import plain_path
 from raf_spark.runtime.frames import with_absent
-
-
-class RowsOfFile(TypedDict):
-    file: str
-    reason: str
-    rows: int
+from raf_spark.tables.counts import RowsOfFile
 
 
 @dataclass
@@ -46,8 +40,15 @@ def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Co
     keys = ("source_file", "rejected_reason", "set_aside_reason", "warning", is_new.alias("is_new"), year.alias("year"))
     counts = (F.count_if(test).alias(name) for name, test in tests.items())
     result = Tally()
-    for group in with_absent(rows, ADDED).groupBy(*keys).agg(F.count("*").alias("rows"), *counts).collect():
-        file, reason, count = group["source_file"], group["rejected_reason"], group["rows"]
+    for group in (
+        with_absent(rows, tables.ENROLLMENT.optional_types)
+        .groupBy(*keys)
+        .agg(F.count("*").alias("rows"), *counts)
+        .collect()
+    ):
+        file = group["source_file"]
+        reason = group["rejected_reason"]
+        count = group["rows"]
         outcome = {"read": count, "rejected": count if reason else 0}
         result.by_file[file].update(outcome)
         result.new.update(outcome if group["is_new"] else {})
@@ -63,7 +64,7 @@ def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Co
     return result
 
 
-def listed(counts: Counter[tuple[str, str]]) -> list[RowsOfFile]:
+def by_file_and_reason(counts: Counter[tuple[str, str]]) -> list[RowsOfFile]:
     return [RowsOfFile(file=file, reason=reason, rows=rows) for (file, reason), rows in counts.most_common()]
 
 

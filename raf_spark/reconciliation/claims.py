@@ -6,7 +6,11 @@ from pyspark.sql import functions as F
 from raf_spark.models.model import RAPS
 from raf_spark.runtime.frames import union
 
-COUNTS, NOT_SUBMITTED, NOT_OURS = "counts", "not_submitted", "not_in_our_claims"
+COUNTS = "counts"
+NOT_SUBMITTED = "not_submitted"
+NOT_OURS = "not_in_our_claims"
+MEMBER_CODE = ["member_id", "diagnosis_code"]
+MEMBER_CODE_DAY = [*MEMBER_CODE, "claim_end_date"]
 # CMS has these from elsewhere, so no MAO-004 lists them.
 IS_ELSEWHERE = f"(fee_for_service_flag or claim_type = '{RAPS}')"
 
@@ -16,21 +20,21 @@ def pair_diagnoses(ours: DataFrame, theirs: DataFrame) -> DataFrame:
 
     A claim id that is an ICN pairs by that. Otherwise the member, end date and code do.
     """
-    key, day = ["member_id", "diagnosis_code"], ["claim_end_date"]
-    own, other = (
-        _verdicts(ours.where(f"not {IS_ELSEWHERE}"), "claim_id", "reason"),
-        _verdicts(theirs, "icn", "cms_reason"),
-    )
-    by_id = own.join(other.drop(*day).withColumn("claim_id", F.col("icn")), [*key, "claim_id"], "inner")
-    own, other = own.join(by_id, [*key, "claim_id"], "left_anti"), other.join(by_id, [*key, "icn"], "left_anti")
+    ours = _verdicts(ours.where(f"not {IS_ELSEWHERE}"), "claim_id", "reason")
+    theirs = _verdicts(theirs, "icn", "cms_reason")
+    theirs_by_id = theirs.drop("claim_end_date").withColumn("claim_id", F.col("icn"))
+    by_id = ours.join(theirs_by_id, [*MEMBER_CODE, "claim_id"], "inner")
 
-    def best(rows: DataFrame, name: str, reason: str) -> DataFrame:
-        found = rows.groupBy(*key, *day).agg(F.expr(f"max(struct({reason} = '{COUNTS}', {name}, {reason})) as best"))
-        return found.select(*key, *day, f"best.{name}", f"best.{reason}")
-
-    # A day's claims cannot be told apart, so each side's best verdict is the one to compare.
-    by_day = best(own, "claim_id", "reason").join(best(other, "icn", "cms_reason"), key + day, "full")
+    our_rest = _best_of_day(ours.join(by_id, [*MEMBER_CODE, "claim_id"], "left_anti"), "claim_id", "reason")
+    their_rest = _best_of_day(theirs.join(by_id, [*MEMBER_CODE, "icn"], "left_anti"), "icn", "cms_reason")
+    by_day = our_rest.join(their_rest, MEMBER_CODE_DAY, "full")
     return union([by_id, by_day]).fillna({"reason": NOT_OURS, "cms_reason": NOT_SUBMITTED})
+
+
+def _best_of_day(verdicts: DataFrame, claim: str, reason: str) -> DataFrame:
+    """A day's claims cannot be told apart, so each side's best verdict is the one to compare."""
+    best = F.max(F.struct(F.col(reason) == COUNTS, claim, reason)).alias("best")
+    return verdicts.groupBy(MEMBER_CODE_DAY).agg(best).select(*MEMBER_CODE_DAY, f"best.{claim}", f"best.{reason}")
 
 
 def claim_differences(pairs: DataFrame) -> DataFrame:

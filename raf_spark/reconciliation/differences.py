@@ -1,8 +1,9 @@
 """Score the members who differ again, one change at a time, to see which change gives CMS's score."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.membership.periods import member_periods
@@ -13,7 +14,8 @@ from raf_spark.readers.source import Fields, Source
 from raf_spark.reconciliation import hccs, months
 from raf_spark.reconciliation.cms_files import CmsFiles
 from raf_spark.reconciliation.months import DIFFERS, MONTH
-from raf_spark.runtime.frames import Keep, union
+from raf_spark.runtime.expressions import no_text
+from raf_spark.runtime.frames import Materialize, union
 from raf_spark.scoring.cases import score_hccs, tagged, untagged
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import spread_over_months
@@ -31,40 +33,76 @@ class Ours:
     pairs: DataFrame | None
 
 
-def compare_months(ours: Ours, cms: CmsFiles, year: PaymentYear, keep: Keep) -> tuple[DataFrame, DataFrame]:
+class Case(NamedTuple):
+    """One way to score the members again."""
+
+    hccs: DataFrame
+    periods: DataFrame
+
+
+def compare_months(
+    ours: Ours, cms: CmsFiles, year: PaymentYear, materialize: Materialize
+) -> tuple[DataFrame, DataFrame]:
     """All the months compared, and those that differ with their causes."""
-    payment_year = year.settings.year
-    own = spread_over_months(ours.scores.where("plan_type != 'PDP'"), payment_year)
-    both = None if cms.months is None else keep(months.beside_mmr(own, cms), "both")
-    suspects = None if both is None else keep(both.where(DIFFERS).select("member_id").distinct(), "suspects")
-
-    def few(rows: DataFrame) -> DataFrame:
-        return rows if suspects is None else rows.join(suspects, "member_id", "left_semi")
-
-    periods, diagnoses, member_hccs = map(few, (ours.periods, ours.diagnoses, ours.member_hccs))
-    likely = hccs.likely_diagnoses(diagnoses, cms.diagnoses, is_guess=both is not None)
-    derived = keep(classify(likely, periods, year), "derived")
-    theirs = hccs.cms_hccs(derived, cms.mor)
-    cases = {"hcc_score": (theirs, periods)}
+    our_months = spread_over_months(ours.scores.where("plan_type != 'PDP'"), year.settings.year)
+    compared = None
+    differing_members = None
     if cms.months is not None:
-        source = Source(spans(few(cms.months)), (), Fields(), "mmr")
-        enrollment = keep(canonical_enrollment(source, year.settings), "enrollment")
-        cases["status_score"] = (member_hccs.select(theirs.columns), member_periods(enrollment, year))
-    tagged_hccs, tagged_periods = (
-        keep(union(tagged(frames[side], F.lit(name)) for name, frames in cases.items()), "cases") for side in (0, 1)
-    )
-    rescored = spread_over_months(untagged(score_hccs(tagged_hccs, tagged_periods, year)), payment_year)
-    tried = (
-        F.max(F.when(F.col("tag") == name, F.col("risk_score"))).alias(name) for name in ("hcc_score", "status_score")
-    )
-    scores = keep(rescored.groupBy(MONTH).agg(*tried), "rescored")
-    if both is None:
-        both = keep(months.beside_hccs(own, scores.selectExpr(*MONTH, "hcc_score as risk_score"), cms), "both")
-    causes = hccs.hcc_causes(member_hccs, theirs, derived, hccs.claim_marks(diagnoses, ours.pairs, periods, year), year)
-    differing = both.where(DIFFERS).join(scores, MONTH, "left").join(causes, "member_id", "left")
-    differing = differing.withColumn("earlier_run", F.lit(None).cast("string"))
-    for name, rows in ours.earlier.items():
-        then = spread_over_months(few(rows), payment_year).selectExpr(*MONTH, "risk_score as earlier_score")
-        named = F.when(F.col("earlier_score") == F.col("cms_risk_score"), name).otherwise(F.col("earlier_run"))
-        differing = differing.join(then, MONTH, "left").withColumn("earlier_run", named).drop("earlier_score")
-    return both, months.with_causes(differing, has_hccs=cms.mor is not None or cms.diagnoses is not None)
+        compared = materialize(months.beside_mmr(our_months, cms), "compared")
+        differing_members = materialize(compared.where(DIFFERS).select("member_id").distinct(), "differing_members")
+
+    def narrowed(rows: DataFrame) -> DataFrame:
+        """With an MMR, only the members who differ need be scored again."""
+        return rows if differing_members is None else rows.join(differing_members, "member_id", "left_semi")
+
+    periods = narrowed(ours.periods)
+    diagnoses = narrowed(ours.diagnoses)
+    our_hccs = narrowed(ours.member_hccs)
+    cms_diagnoses = hccs.likely_diagnoses(diagnoses, cms.diagnoses, is_guess=compared is not None)
+    derived_hccs = materialize(classify(cms_diagnoses, periods, year), "derived")
+    cms_hccs = hccs.cms_hccs(derived_hccs, cms.mor)
+
+    cases = {"hcc_score": Case(cms_hccs, periods)}
+    if cms.months is not None:
+        cms_periods = _mmr_periods(narrowed(cms.months), year, materialize)
+        cases["status_score"] = Case(our_hccs.select(cms_hccs.columns), cms_periods)
+    scores = _score_cases(cases, year, materialize)
+    if compared is None:
+        cms_scores = scores.select(*MONTH, F.col("hcc_score").alias("risk_score"))
+        compared = materialize(months.beside_hccs(our_months, cms_scores, cms), "compared")
+
+    marks = hccs.claim_marks(diagnoses, ours.pairs, periods, year)
+    causes = hccs.hcc_causes(our_hccs, cms_hccs, derived_hccs, marks, year)
+    differing = compared.where(DIFFERS).join(scores, MONTH, "left").join(causes, "member_id", "left")
+    differing = _with_earlier_run(differing, {name: narrowed(rows) for name, rows in ours.earlier.items()}, year)
+    return compared, months.with_causes(differing, has_hccs=cms.mor is not None or cms.diagnoses is not None)
+
+
+def _mmr_periods(mmr_months: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
+    source = Source(spans(mmr_months), (), Fields(), "mmr")
+    return member_periods(materialize(canonical_enrollment(source, year.settings), "enrollment"), year)
+
+
+def _score_cases(cases: dict[str, Case], year: PaymentYear, materialize: Materialize) -> DataFrame:
+    """For each month, `hcc_score` (CMS's HCCs, our status) and `status_score` (the other way round)."""
+    case_hccs = union(tagged(case.hccs, F.lit(name)) for name, case in cases.items())
+    case_periods = union(tagged(case.periods, F.lit(name)) for name, case in cases.items())
+    scores = score_hccs(materialize(case_hccs, "case_hccs"), materialize(case_periods, "case_periods"), year)
+    by_month = spread_over_months(untagged(scores), year.settings.year).groupBy(MONTH)
+
+    def score_of(case: str) -> Column:
+        return F.max(F.when(F.col("tag") == case, F.col("risk_score"))).alias(case)
+
+    return materialize(by_month.agg(score_of("hcc_score"), score_of("status_score")), "rescored")
+
+
+def _with_earlier_run(differing: DataFrame, earlier: dict[str, DataFrame], year: PaymentYear) -> DataFrame:
+    """`earlier_run` names the last of our earlier runs that has CMS's score."""
+    differing = differing.withColumn("earlier_run", no_text())
+    for name, scores in earlier.items():
+        by_month = spread_over_months(scores, year.settings.year).select(
+            *MONTH, F.col("risk_score").alias("earlier_score")
+        )
+        earlier_run = F.when(F.col("earlier_score") == F.col("cms_risk_score"), name).otherwise(F.col("earlier_run"))
+        differing = differing.join(by_month, MONTH, "left").withColumn("earlier_run", earlier_run).drop("earlier_score")
+    return differing

@@ -1,7 +1,5 @@
 """Submission health: duplicates, the spread over the year, lags and errors."""
 
-from typing import Any
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -10,8 +8,9 @@ from raf_spark.encounters.verdicts import EXPLANATIONS, reason_of
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.formats.raps import DUPLICATE, PROVIDER_TYPES
+from raf_spark.reconciliation.health_report import LONGEST_LAG, ErrorCount, Health
+from raf_spark.tables.codes import REPLACEMENT, VOID
 
-MOST_DUPLICATES, QUARTER_SHARE, LONGEST_LAG = 0.05, 0.25, 90
 CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis_code"]
 
 
@@ -21,7 +20,9 @@ def raps_clusters(clusters: DataFrame) -> DataFrame:
 
     names = " ".join(f"when '{code}' then '{name}'" for code, name in PROVIDER_TYPES.items())
     return clusters.selectExpr(
-        *("member_id", "diagnosis_code", *map(day, ("from_date", "through_date", "submitted_date"))),
+        "member_id",
+        "diagnosis_code",
+        *map(day, ("from_date", "through_date", "submitted_date")),
         f"case provider_type {names} else 'other' end as provider_type",
         "transform(errors, code -> if(code rlike '^[0-9]{3}$', code, 'other')) as errors",
         "delete_indicator != 'D' as is_new",
@@ -32,33 +33,31 @@ def claim_clusters(claims: DataFrame, year: PaymentYear) -> DataFrame:
     """Each diagnosis of each claim that the plan sends. Its error is our filter's reason for refusing the claim."""
     inpatient = F.substring("bill_type_code", 1, 2).isin([code[:2] for code in year.settings.inpatient_bill_types])
     provider_type = F.when(inpatient, "inpatient").when(F.col("claim_type") == "institutional", "outpatient")
-    corrects = F.col("claim_frequency_code").isin("7", "8") | (F.col("chart_review") == "delete")
+    corrects = F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
     lines = judge_lines(claims.where("not fee_for_service_flag"), year).select(
-        *(
-            "member_id",
-            "claim_id",
-            "submitted_date",
-            "own_verdict",
-            F.explode("diagnosis_codes").alias("diagnosis_code"),
-        ),
+        "member_id",
+        "claim_id",
+        "submitted_date",
+        "line_verdict",
+        F.explode("diagnosis_codes").alias("diagnosis_code"),
         F.coalesce(provider_type, "claim_type").alias("provider_type"),
         F.coalesce("claim_start_date", "claim_end_date").alias("from_date"),
         F.col("claim_end_date").alias("through_date"),
         (~corrects.eqNullSafe(True)).alias("is_new"),
     )
-    reason = F.when(F.col("is_new"), reason_of(F.max("own_verdict")))
+    reason = F.when(F.col("is_new"), reason_of(F.max("line_verdict")))
     return lines.groupBy(*CLUSTER, "claim_id", "submitted_date", "is_new").agg(
         F.array_compact(F.array(reason)).alias("errors")
     )
 
 
-def submission_health(clusters: DataFrame, year: PaymentYear) -> dict[str, Any]:
+def submission_health(clusters: DataFrame, year: PaymentYear) -> Health:
     """Over the clusters that end in the run's period, and those whose date cannot be read."""
     ends = F.col("through_date")
-    own = clusters.where(ends.between(year.run.first_day, year.run.last_day) | ends.isNull())
+    in_period = clusters.where(ends.between(year.run.first_day, year.run.last_day) | ends.isNull())
     lag = F.datediff("submitted_date", "through_date")
     groups = (
-        own.where("is_new")
+        in_period.where("is_new")
         .groupBy(CLUSTER)
         .agg(
             F.count("*").alias("clusters"),
@@ -70,7 +69,7 @@ def submission_health(clusters: DataFrame, year: PaymentYear) -> dict[str, Any]:
     names = ("clusters", "duplicates", "dated", "late")
     cells = (
         groups.groupBy("provider_type", F.quarter(ends).alias("quarter"))
-        .agg(*(F.sum(n).alias(n) for n in names))
+        .agg(*(F.sum(name).alias(name) for name in names))
         .collect()
     )
     if not cells:
@@ -80,11 +79,16 @@ def submission_health(clusters: DataFrame, year: PaymentYear) -> dict[str, Any]:
     for cell in (cell for cell in cells if cell["quarter"]):
         by_type.setdefault(cell["provider_type"], [0] * 4)[cell["quarter"] - 1] = cell["clusters"]
     meanings = EXPLANATIONS | year.reference.raps_errors
-    errors = own.select(F.explode("errors").alias("code")).groupBy("code").count().orderBy(F.desc("count"), "code")
-    return {
-        **totals,
-        "duplicate_share": totals["duplicates"] / totals["clusters"],
-        "late_share": totals["late"] / totals["dated"] if totals["dated"] else None,
-        "quarters": {kind: [n / sum(counts) for n in counts] for kind, counts in sorted(by_type.items())},
-        "errors": [{"code": code, "clusters": n, "meaning": meanings.get(code)} for code, n in errors.collect()],
-    }
+    errors = (
+        in_period.select(F.explode("errors").alias("code")).groupBy("code").count().orderBy(F.desc("count"), "code")
+    )
+    return Health(
+        clusters=totals["clusters"],
+        duplicates=totals["duplicates"],
+        dated=totals["dated"],
+        late=totals["late"],
+        duplicate_share=totals["duplicates"] / totals["clusters"],
+        late_share=totals["late"] / totals["dated"] if totals["dated"] else None,
+        quarters={kind: [count / sum(counts) for count in counts] for kind, counts in sorted(by_type.items())},
+        errors=[ErrorCount(code=code, clusters=count, meaning=meanings.get(code)) for code, count in errors.collect()],
+    )

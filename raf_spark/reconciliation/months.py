@@ -17,7 +17,10 @@ def beside_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
     """Every month that either side has, within the months and contracts that the MMRs cover."""
     assert cms.months is not None
     theirs = cms.months.where("plan_type != 'PDP'").selectExpr(
-        *(*MONTH, "not withdrawn as is_cms", "part_c_rate as cms_rate", "hospice as cms_hospice"),
+        *MONTH,
+        "not withdrawn as is_cms",
+        "part_c_rate as cms_rate",
+        "hospice as cms_hospice",
         *(f"if(withdrawn, null, {name}) as cms_{name}" for name in ("risk_score", "raft_code")),
     )
     both = ours.withColumn("is_ours", F.lit(True)).join(theirs, MONTH, "full")
@@ -93,7 +96,12 @@ def with_dollars(differing: DataFrame, mmr: DataFrame | None, revenue: DataFrame
     theirs = "if(not is_cms or cms_hospice, 0, cms_risk_score * coalesce(cms_rate, our_rate))"
     rated = rows.withColumn("our_rate", F.expr(f"cast(coalesce({', '.join(rates)}) as decimal(11,4))"))
     return rated.selectExpr(
-        *(*MONTH, "risk_score", "cms_risk_score", "cause"),
+        *MONTH,
+        "risk_score",
+        "cms_risk_score",
+        "cause",
         f"cast({ours} - {theirs} as decimal(11,2)) as dollars",
-        *("raft_code", "cms_raft_code", "detail"),
+        "raft_code",
+        "cms_raft_code",
+        "detail",
     )

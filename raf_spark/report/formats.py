@@ -1,7 +1,7 @@
 """Numbers as people read them. What is not known is a dash."""
 
-from raf_spark.readers.findings import Finding
-from raf_spark.readers.source import some_of
+from raf_spark.runtime.wording import some_of
+from raf_spark.tables.counts import Finding
 
 
 def dollars(value: float | None, signed: bool = False) -> str:

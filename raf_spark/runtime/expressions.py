@@ -45,3 +45,9 @@ def joined(*arrays: Column) -> Column:
 def try_date(text: Column) -> Column:
     """From YYYY-MM-DD, or null."""
     return F.try_to_timestamp(text).cast("date")
+
+
+def age_on_february_first(birth_date: Column, year: int) -> Column:
+    birthday = F.month(birth_date) * 100 + F.dayofmonth(birth_date)
+    is_after_february_first = birthday > 201
+    return year - F.year(birth_date) - is_after_february_first.cast("int")

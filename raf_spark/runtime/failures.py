@@ -32,7 +32,7 @@ def _translate(error: Exception) -> RafError:
             return InputError(f"{file} has a quoted value that is never closed. Remove the stray quote.")
         return InputError(f"{file} could not be read to its end. It may be cut off or damaged: get a whole copy.")
     if "No FileSystem for scheme" in text or "S3AFileSystem not found" in text:
-        return InputError("Spark has no connector for that kind of URI. docs/running.md shows how to add one.")
+        return InputError("Spark has no connector for that kind of URI. See docs/how-to/run-on-a-platform.md.")
     condition = re.search(r"\[([A-Z][A-Z_.]{5,})\]", text)
     return RafError(
         f"The work failed with {condition[1] if condition else type(error).__name__}. The details can quote member "

@@ -8,17 +8,17 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-Keep = Callable[[DataFrame, str], DataFrame]
+Materialize = Callable[[DataFrame, str], DataFrame]
 """Stores a frame under a name and reads it back, so that it is computed once and Spark knows its size."""
 
 
 def recompute(frame: DataFrame, name: str) -> DataFrame:
-    """The `Keep` that stores nothing."""
+    """The `Materialize` that stores nothing."""
     return frame
 
 
 def checkpoint(frame: DataFrame, name: str) -> DataFrame:
-    """The `Keep` for work without a warehouse: on the executors' own disks, where the platform allows that."""
+    """The `Materialize` for work without a warehouse: on the executors' own disks, where the platform allows that."""
     try:
         return frame.localCheckpoint()
     except PySparkException:

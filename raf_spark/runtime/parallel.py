@@ -4,11 +4,18 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-T = TypeVar("T")
+First = TypeVar("First")
+Second = TypeVar("Second")
 THREADS = 3
 
 
-def together(*work: Callable[[], T]) -> list[T]:
-    """The results in order. If one fails, those not yet begun are dropped, and the rest are waited for."""
+def together(*work: Callable[[], object]) -> None:
+    """If one fails, those not yet begun are dropped, and the rest are waited for."""
     with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(lambda do: do(), work))
+        list(pool.map(lambda do: do(), work))
+
+
+def both(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        return first(), other.result()

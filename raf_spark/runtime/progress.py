@@ -4,13 +4,16 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+
+from rich import progress as bars
+from rich.console import Console
 
 HEARTBEAT_SECONDS = 30
 
 
 class Progress:
-    """Writes to standard error: a ticking line on a terminal, and a line now and then in a log."""
+    """Writes to standard error: a spinner on a terminal, and a plain line now and then in a log."""
 
     def __init__(self, *, shown: bool = True) -> None:
         self.shown = shown
@@ -18,27 +21,54 @@ class Progress:
 
     @contextmanager
     def step(self, name: str, label: str) -> Iterator[None]:
-        started, done = time.monotonic(), threading.Event()
-        is_live = sys.stderr.isatty()
-        restart = "\r\x1b[K" if is_live else ""
-
-        def tick() -> None:
-            while not done.wait(1 if is_live else HEARTBEAT_SECONDS):
-                self._write(f"{restart}{label} ... {time.monotonic() - started:.0f} s" + ("" if is_live else "\n"))
-
-        self._write(f"{label} ..." + ("" if is_live else "\n"))
-        ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
+        started = time.monotonic()
         try:
-            yield
+            with ExitStack() as stack:
+                if self.shown:
+                    display = _spinner if sys.stderr.isatty() else _heartbeat
+                    stack.enter_context(display(label, started))
+                yield
         finally:
-            done.set()
-            ticker.join()
-            elapsed = time.monotonic() - started
-            self.seconds[name] = round(self.seconds.get(name, 0) + elapsed, 2)
-            if is_live:
-                self._write(f"{restart}{label} ({elapsed:.0f} s)\n")
+            self.seconds[name] = round(self.seconds.get(name, 0) + time.monotonic() - started, 2)
 
-    def _write(self, text: str) -> None:
-        if self.shown:
-            print(text, end="", file=sys.stderr, flush=True)
+
+@contextmanager
+def _spinner(label: str, started: float) -> Iterator[None]:
+    live = bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.TimeElapsedColumn(),
+        console=Console(stderr=True, force_terminal=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        refresh_per_second=4,
+    )
+    live.add_task(label, total=None)
+    try:
+        with live:
+            yield
+    finally:
+        _log(f"{label} ({time.monotonic() - started:.0f} s)")
+
+
+@contextmanager
+def _heartbeat(label: str, started: float) -> Iterator[None]:
+    done = threading.Event()
+
+    def beat() -> None:
+        while not done.wait(HEARTBEAT_SECONDS):
+            _log(f"{label} ... {time.monotonic() - started:.0f} s")
+
+    _log(f"{label} ...")
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def _log(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

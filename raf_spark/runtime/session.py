@@ -15,18 +15,10 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError, RafError
 from raf_spark.resources import shipped
-from raf_spark.runtime.java import java_problem
+from raf_spark.runtime.java import choose_java
+from raf_spark.runtime.jvm_flags import common_flags, driver_flags
 from raf_spark.runtime.locations import is_catalog_schema
 from raf_spark.settings import Settings
-
-# Spark generates methods past the size that Java compiles by default.
-JAVA_OPTIONS = "-XX:+UseParallelGC -XX:-DontCompileHugeMethods -XX:MetaspaceSize=512m"
-# Otherwise Java discards compiled code between stages, and spends a core on compiling it again.
-JAVA_OPTIONS += " -XX:-UseCodeCacheFlushing -XX:ReservedCodeCacheSize=512m"
-if sys.platform == "linux":
-    # Hadoop starts a chmod for every file that it writes.
-    JAVA_OPTIONS += " -Djdk.lang.Process.launchMechanism=VFORK -XX:+UseTransparentHugePages"
-QUICK_START = "-XX:TieredStopAtLevel=1 -Xmn400m"
 
 
 def spark_session(**settings: Any) -> SparkSession:
@@ -52,7 +44,8 @@ def get_spark(settings: Settings, *, small: bool = False) -> SparkSession:
 
 def delta_coordinate() -> str:
     try:
-        spark, delta = ".".join(version("pyspark").split(".")[:2]), version("delta-spark")
+        spark = ".".join(version("pyspark").split(".")[:2])
+        delta = version("delta-spark")
     except PackageNotFoundError:
         raise RafError("Local mode needs Spark and Delta: pip install 'pyspark==4.1.*' delta-spark==4.4.1") from None
     suffix = "2.12" if spark.startswith("3") else "2.13" if delta.startswith("4.0") else f"{spark}_2.13"
@@ -64,8 +57,8 @@ def _local_options(settings: Settings, small: bool) -> dict[str, str]:
     options = dict(line.split(maxsplit=1) for line in lines if line.strip() and not line.startswith("#"))
     options["spark.master"] = settings.master or "local[*]"
     options["spark.app.name"] = "raf-spark"
-    options["spark.driver.extraJavaOptions"] = f"{JAVA_OPTIONS} {QUICK_START if small else _spare_the_planner()}"
-    options["spark.executor.extraJavaOptions"] = JAVA_OPTIONS
+    options["spark.driver.extraJavaOptions"] = " ".join(driver_flags(small=small))
+    options["spark.executor.extraJavaOptions"] = " ".join(common_flags())
     if options["spark.master"].startswith("local"):
         options["spark.sql.shuffle.partitions"] = "1" if small else str(max(32, 4 * (os.cpu_count() or 1)))
     if small:
@@ -80,13 +73,8 @@ def _local_options(settings: Settings, small: bool) -> dict[str, str]:
     return options
 
 
-def _spare_the_planner() -> str:
-    """Keep Java's optimizing compiler for the code that touches rows. On two cores it is otherwise always behind."""
-    return f'-XX:+UnlockDiagnosticVMOptions "-XX:CompilerDirectivesFile={shipped("conf") / "jit-directives.json"}"'
-
-
 def _start(settings: Settings, options: dict[str, str]) -> SparkSession:
-    if problem := java_problem():
+    if problem := choose_java(Path(sys.prefix)):
         raise RafError(problem)
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)

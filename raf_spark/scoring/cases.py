@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.frames import Keep
+from raf_spark.runtime.frames import Materialize
 from raf_spark.scoring.classify import apply_hierarchies, classify
 from raf_spark.scoring.payment import period_scores, score_members
 
@@ -30,5 +30,5 @@ def score_hccs(member_hccs: DataFrame, periods: DataFrame, year: PaymentYear) ->
     return period_scores(score_members(member_hccs, periods, year), periods, year)
 
 
-def score_diagnoses(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear, keep: Keep) -> DataFrame:
-    return score_hccs(keep(classify(diagnoses, periods, year), "hccs"), periods, year)
+def score_diagnoses(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
+    return score_hccs(materialize(classify(diagnoses, periods, year), "hccs"), periods, year)

@@ -17,9 +17,8 @@ def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Dat
     """One row per member, model that scores the member, and category. `paid` is false if a hierarchy drops it."""
     counted = diagnoses.where(F.col("reason").isNull()).groupBy("member_id", "diagnosis_code")
     is_raps = F.col("claim_type") == RAPS if "claim_type" in diagnoses.columns else F.lit(False)
-    codes = counted.agg(F.min("claim_end_date").alias("first_date"), F.min(is_raps).alias("only_raps")).withColumn(
-        "claim_type", F.when(F.col("only_raps"), RAPS)
-    )
+    codes = counted.agg(F.min("claim_end_date").alias("first_date"), F.min(is_raps).alias("only_raps"))
+    codes = codes.withColumn("claim_type", F.when(F.col("only_raps"), RAPS))
     categories = categorize(codes, people_by_model(periods, year), year.models, year.settings.mce_edits)
     return apply_hierarchies(categories, year.models).withColumn("provisional", _is_provisional(year.models))
 
@@ -84,12 +83,17 @@ def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFra
     """Mark each member's categories that a more severe one supersedes, or that the model discards."""
     present = F.col("present")
     kept = present
-    for model, hcc in ((m, h) for m in models for h in m.hccs.values() if h.requires is not None):
+    conditional = [(model, hcc) for model in models for hcc in model.hccs.values() if hcc.requires is not None]
+    for model, hcc in conditional:
         is_alone = ~F.arrays_overlap(present, F.array(*map(F.lit, hcc.requires or ())).cast("array<string>"))
         discarded = F.when((F.col("model") == model.name) & is_alone, hcc.name).otherwise("")
         # By name, because PySpark 3.5's own function takes no column there.
         kept = F.call_function("array_remove", kept, discarded)
-    rules = [(m.name, name, hcc.label, list(m.superiors[name])) for m in models for name, hcc in m.hccs.items()]
+    rules = [
+        (model.name, name, hcc.label, list(model.superiors[name]))
+        for model in models
+        for name, hcc in model.hccs.items()
+    ]
     schema = "model string, hcc string, label string, superiors array<string>"
     ranked = (
         categories.withColumn("present", F.collect_list("hcc").over(Window.partitionBy("member_id", "model")))
@@ -99,8 +103,12 @@ def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFra
     is_kept = F.array_contains("kept", F.col("hcc"))
     is_superseded = is_kept & F.arrays_overlap("superiors", "kept")
     return ranked.select(
-        *("member_id", "model", "hcc", "label"),
+        "member_id",
+        "model",
+        "hcc",
+        "label",
         (is_kept & ~is_superseded).alias("paid"),
         F.when(is_superseded, F.array_intersect("superiors", "kept")).alias("superseded_by"),
-        *("diagnosis_codes", "first_date"),
+        "diagnosis_codes",
+        "first_date",
     )

@@ -1,114 +1,39 @@
-"""The replacement for CMS's own program: every score of one model, for everyone in its two input files."""
+"""What CMS's own program computes: every score of one model, for every beneficiary."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.errors import InputError
-from raf_spark.membership.periods import age_on_february_first
-from raf_spark.models.calculator import OLDEST
 from raf_spark.models.model import Model
 from raf_spark.models.profile import Profile
-from raf_spark.readers.canonical import check_rejections, readable
-from raf_spark.readers.cleaning import Cleaner
-from raf_spark.readers.columns import BENEFICIARIES, CMS_DIAGNOSES
-from raf_spark.readers.enrollment import ORECS, SEXES, YOUNGEST_TWO_DIGIT_AGE
-from raf_spark.readers.inputs import open_input
-from raf_spark.readers.source import Source
-from raf_spark.runtime.frames import lookup, union
+from raf_spark.runtime.frames import lookup
 from raf_spark.scoring.classify import apply_hierarchies, categorize
-from raf_spark.scoring.raw import TERMS, Terms, age_band
+from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, age_band
 from raf_spark.settings import Settings
 
-# Each flag of a Profile, in its order, and CMS's names for it.
-FLAGS = {
-    "medicaid": ("LTIMCAID", "MCAID"),
-    "new_enrollee_medicaid": ("NEMCAID",),
-    "full_dual": ("FBDual",),
-    "partial_dual": ("PBDual",),
-    "institutional": ("LTI",),
-    "esrd": ("ESRD",),
-}
+FLAGS = ("medicaid", "new_enrollee_medicaid", "full_dual", "partial_dual", "institutional", "esrd")
 PROFILE = ["age", "sex", "orec", *FLAGS]
 PROFILE_SCHEMA = "age int, sex string, orec int, " + ", ".join(f"{flag} boolean" for flag in FLAGS)
 
 
-@dataclass(frozen=True)
-class Scored:
-    scores: DataFrame
-    warnings: list[str]
-
-
-def score_files(spark: SparkSession, beneficiaries: str, diagnoses: str, model: Model, settings: Settings) -> Scored:
-    """A beneficiary who cannot be read keeps a row, with no scores and a REASON."""
-    sources = open_input(spark, [beneficiaries], BENEFICIARIES, settings).sources
-    everyone = union(_beneficiaries(source, beneficiaries, model) for source in sources)
-    listed = union(map(_diagnoses, open_input(spark, [diagnoses], CMS_DIAGNOSES, settings).sources))
-    rejections, warnings = (
-        check_rejections(everyone, beneficiaries, settings),
-        check_rejections(listed, diagnoses, settings),
-    )
-    people, codes = readable(everyone).withColumn("model", F.lit(model.name)), readable(listed)
-    if repeated := people.groupBy("member_id").count().where("count > 1").count():
-        raise InputError(f"{beneficiaries}: {repeated:,} values of ID occur more than once. Keep one row for each.")
-    hccs = _hccs(codes, people, model, settings)
-    scores = _all_scores(people, hccs, model)
-    if rejections:
-        unread = everyone.select(F.col("member_id").alias("ID"), F.col("rejected_reason").alias("REASON"))
-        scores = scores.unionByName(unread.where(F.col("REASON").isNotNull()), allowMissingColumns=True)
-    return Scored(scores, rejections + warnings + _diagnosis_warnings(codes, people, hccs, model, settings))
-
-
-def _beneficiaries(source: Source, path: str, model: Model) -> DataFrame:
-    cells = Cleaner(source)
-    member_id = cells.identifier("ID", required=True)
-    birth_date = cells.date("DOB", model.payment_year - YOUNGEST_TWO_DIGIT_AGE)
-    age = age_on_february_first(birth_date, model.payment_year)
-    cells.reject(~age.between(0, OLDEST), f"DOB gives an age outside 0 to {OLDEST}: correct it")
-    sex, orec = cells.choice("SEX", SEXES, "1 or 2"), cells.choice("OREC", ORECS, "0, 1, 2 or 3")
-    for name, value in (("DOB", birth_date), ("SEX", sex), ("OREC", orec)):
-        cells.reject(value.isNull(), f"{name} is blank: fill it in")
-    used = {trait for when in model.variables.values() for trait, _ in when.traits}
-    flags = {
-        trait: _flag(cells, path, names, model) if trait in used else F.lit(False) for trait, names in FLAGS.items()
-    }
-    return cells.finish({"member_id": member_id, "age": age, "sex": sex, "orec": orec, **flags}, ("member_id",))
-
-
-def _flag(cells: Cleaner, path: str, names: Sequence[str], model: Model) -> Column:
-    preferred = names[::-1] if model.name.startswith("esrd") else names
-    if not (name := next(filter(cells.has, preferred), None)):
-        raise InputError(f"{path} has no column {preferred[0]}, which {model.name} needs. Add it, with 1 or 0.")
-    return F.coalesce(cells.flag(name), F.lit(False))
-
-
-def _diagnoses(source: Source) -> DataFrame:
-    cells = Cleaner(source)
-    columns = {"member_id": cells.identifier("ID", required=True), "diagnosis_code": cells.cell("ICD10")}
-    return cells.finish(columns | {"first_date": F.lit(None).cast("date")}, ("member_id",))
-
-
-def _hccs(codes: DataFrame, people: DataFrame, model: Model, settings: Settings) -> DataFrame:
+def program_hccs(codes: DataFrame, people: DataFrame, model: Model, settings: Settings) -> DataFrame:
     return apply_hierarchies(categorize(codes, people, [model], settings.mce_edits), [model])
 
 
-def _all_scores(people: DataFrame, hccs: DataFrame, model: Model) -> DataFrame:
+def program_scores(people: DataFrame, hccs: DataFrame, model: Model) -> DataFrame:
     banded = people.withColumn("age", age_band(F.col("age"), [model]))
-    terms = Terms()
-    plan = [
-        (*row, *terms.of(model, segment, Profile(*row)))
+    factors = FactorTable()
+    segment_rows = [
+        (*row, *factors.row(model, segment, Profile(*row)))
         for row in banded.select(PROFILE).distinct().collect()
         for segment in model.segments.values()
     ]
-    rows = banded.join(lookup(people, plan, f"{PROFILE_SCHEMA}, {TERMS}"), PROFILE, "inner")
-    scores = terms.add_raw_scores(rows, hccs)
+    rows = banded.join(lookup(people, segment_rows, f"{PROFILE_SCHEMA}, {SEGMENT_SCHEMA}"), PROFILE, "inner")
+    scores = factors.add_raw_scores(rows, hccs)
     columns = (F.max(F.when(F.col("segment") == s, F.col("raw_score"))).alias(f"SCORE_{s}") for s in model.segments)
     return scores.groupBy(F.col("member_id").alias("ID"), F.array_join("hccs", " ").alias("HCCS")).agg(*columns)
 
 
-def _diagnosis_warnings(
+def diagnosis_warnings(
     codes: DataFrame, people: DataFrame, hccs: DataFrame, model: Model, settings: Settings
 ) -> list[str]:
     cleaned = F.regexp_replace(F.upper("diagnosis_code"), r"[.\s\u00a0]", "")
@@ -119,7 +44,7 @@ def _diagnosis_warnings(
     )
     warnings = [f"{unknown:,} diagnoses have an ID that is not among the beneficiaries read."] if unknown else []
     if untidy:
-        tidy = _hccs(codes.withColumn("diagnosis_code", cleaned), people, model, settings)
+        tidy = program_hccs(codes.withColumn("diagnosis_code", cleaned), people, model, settings)
         paid = [frame.where("paid").select("member_id", "hcc") for frame in (tidy, hccs)]
         if changed := paid[0].subtract(paid[1]).select("member_id").distinct().count():
             warnings.append(

@@ -1,29 +1,35 @@
 """Payment scores: each period's segment, normalization, coding adjustment, blend and frailty."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from itertools import product
-from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.membership.periods import COVERAGE
+from raf_spark import tables
 from raf_spark.models.payment_year import PaymentYear, Portion
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
 from raf_spark.runtime.frames import lookup, with_absent
-from raf_spark.scoring.raw import RATE, SCORE, TERMS, Terms, age_band, divide
+from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, SegmentFactors, age_band, divide
+from raf_spark.tables.results import COVERAGE
+from raf_spark.tables.table import RATE, SCORE
 
-TYPES: dict[Any, str] = {int: "int", str: "string", bool: "boolean"}
 STATUS = [field.name for field in fields(Status)]
-STATUS_SCHEMA = ", ".join(f"{field.name} {TYPES[field.type]}" for field in fields(Status))
-STANDINGS: dict[str, tuple[Any, ...]] = {
-    **{"plan_type": PLAN_TYPES, "esrd_stage": ESRD_STAGES, "dual": DUAL_STATUSES},
-    **dict.fromkeys(("institutional", "low_income", "new_enrollee"), (False, True)),
-}
-RATES = ("normalization_factor", "coding_adjustment", "blend_weight")
+STATUS_SCHEMA = (
+    "age int, sex string, orec int, dual string, medicaid boolean, institutional boolean, low_income boolean, "
+    "new_enrollee boolean, esrd_stage string, plan_type string"
+)
 PORTION_SCHEMA = (
-    f"part string, raft_code string, model string, reason string, {', '.join(f'{n} {RATE}' for n in RATES)}"
+    "part string, raft_code string, model string, reason string, "
+    f"normalization_factor {RATE}, coding_adjustment {RATE}, blend_weight {RATE}"
+)
+# What a RAFT code depends on.
+RAFT_FACTS = ["plan_type", "esrd_stage", "dual", "institutional", "low_income", "new_enrollee"]
+RAFT_SCHEMA = (
+    "plan_type string, esrd_stage string, dual string, institutional boolean, low_income boolean, "
+    "new_enrollee boolean, C_code string, D_code string, C_reason string, D_reason string"
 )
 
 
@@ -34,41 +40,22 @@ def score_members(member_hccs: DataFrame, periods: DataFrame, year: PaymentYear)
     """
     scorable = periods.where(F.col("reason").isNull()).withColumn("age", age_band(F.col("age"), year.models))
     statuses = [Status(*row) for row in scorable.select(STATUS).distinct().collect()]
-    terms = Terms()
-    plan = [
-        (*vars(status).values(), *_plan(portion, status, terms))
-        for status in statuses
-        for portion in year.portions(status)
-    ]
-    rows = scorable.select("member_id", "months", *STATUS).join(
-        lookup(periods, plan, f"{STATUS_SCHEMA}, {PORTION_SCHEMA}, {TERMS}"), STATUS, "inner"
-    )
+    factors = FactorTable()
+    portion_rows = [_portion_row(status, portion, factors) for status in statuses for portion in year.portions(status)]
+    portions = lookup(periods, portion_rows, f"{STATUS_SCHEMA}, {PORTION_SCHEMA}, {SEGMENT_SCHEMA}")
+    rows = scorable.select("member_id", "months", *STATUS).join(portions, STATUS, "inner").drop(*STATUS)
+
+    normalized = divide(F.col("raw_score"), F.col("normalization_factor"))
+    adjusted = F.round(F.col("normalized_score") * (1 - F.col("coding_adjustment")), 3)
     weighted = F.col("adjusted_score") * F.col("blend_weight")
+    if year.settings.round_blend_portions:
+        weighted = F.round(weighted, 3)
     return (
-        terms.add_raw_scores(rows.drop(*STATUS), member_hccs)
-        .withColumn("normalized_score", divide(F.col("raw_score"), F.col("normalization_factor")))
-        .withColumn(
-            "adjusted_score", F.round(F.col("normalized_score") * (1 - F.col("coding_adjustment")), 3).cast(SCORE)
-        )
-        .select(
-            *(
-                "member_id",
-                "months",
-                "part",
-                "raft_code",
-                "model",
-                "segment",
-                "hccs",
-                "factors",
-                "divisor",
-                "raw_score",
-            ),
-            *("normalization_factor", "normalized_score", "coding_adjustment", "adjusted_score", "blend_weight"),
-            (F.round(weighted, 3) if year.settings.round_blend_portions else weighted)
-            .cast("decimal(9,6)")
-            .alias("portion"),
-            "reason",
-        )
+        factors.add_raw_scores(rows, member_hccs)
+        .withColumn("normalized_score", normalized)
+        .withColumn("adjusted_score", adjusted.cast(SCORE))
+        .withColumn("portion", weighted.cast("decimal(9,6)"))
+        .select(tables.MEMBER_SCORES.own_names)
     )
 
 
@@ -88,9 +75,8 @@ def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
     # A caller may have stored periods before there was this column.
     periods = with_absent(periods, {"msp_factor": RATE})
     enrolled = periods.where(F.size("months") > 0).select("*", first_month)
-    rows = enrolled.join(sums.hint("shuffle_hash"), ["member_id", "first_month"], "left").join(
-        _codes(periods, year), list(STANDINGS), "left"
-    )
+    rows = enrolled.join(sums.hint("shuffle_hash"), ["member_id", "first_month"], "left")
+    rows = rows.join(lookup(periods, _raft_rows(year), RAFT_SCHEMA), RAFT_FACTS, "left")
     is_scorable = F.col("reason").isNull()
 
     def total(part: str, extra: Column) -> Column:
@@ -98,7 +84,8 @@ def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
         return F.when(F.col(f"{part}_reason").isNull(), F.round(exact, 3).cast(SCORE))
 
     return rows.select(
-        *("member_id", "months"),
+        "member_id",
+        "months",
         F.when(is_scorable, F.col("C_code")).alias("raft_code"),
         total("C", F.coalesce("frailty_score", F.expr("0BD"))).alias("risk_score"),
         F.when(is_scorable, F.col("D_code")).alias("part_d_raft_code"),
@@ -116,21 +103,35 @@ def spread_over_months(scores: DataFrame, payment_year: int) -> DataFrame:
     return months.select("member_id", firsts[F.col("month") - 1].alias("payment_month"), *rest)
 
 
-def _plan(portion: Portion, status: Status, terms: Terms) -> tuple[Any, ...]:
-    factor, model, segment = portion.factor, portion.model, portion.segment
-    rates = (factor.normalization, factor.coding_adjustment, factor.weight) if factor else (None,) * 3
-    known = terms.of(model, segment, status.profile) if model and segment else (None,) * 5
-    return (portion.part, portion.raft_code, factor.model if factor else None, portion.reason, *rates, *known)
+def _portion_row(status: Status, portion: Portion, factors: FactorTable) -> tuple[object, ...]:
+    """A row of STATUS_SCHEMA, PORTION_SCHEMA and SEGMENT_SCHEMA. What is unknown is null."""
+    factor = portion.factor
+    model = portion.model
+    segment = portion.segment
+    model_name = factor.model if factor else None
+    rates = (factor.normalization, factor.coding_adjustment, factor.weight) if factor else (None, None, None)
+    no_factors = (None,) * len(SegmentFactors._fields)
+    segment_factors = factors.row(model, segment, status.profile) if model and segment else no_factors
+    return (
+        *vars(status).values(),
+        portion.part,
+        portion.raft_code,
+        model_name,
+        portion.reason,
+        *rates,
+        *segment_factors,
+    )
 
 
-def _codes(periods: DataFrame, year: PaymentYear) -> DataFrame:
+def _raft_rows(year: PaymentYear) -> Iterator[tuple[object, ...]]:
     """Each part's RAFT code, and what is unknown about it. Neither depends on age, sex or OREC."""
-    rows = []
-    for values in product(*STANDINGS.values()):
-        standing: dict[str, Any] = dict(zip(STANDINGS, values, strict=True))
-        status = Status(age=AGED, sex="F", orec=OLD_AGE, medicaid=False, **standing)
+    flag = (False, True)
+    for facts in product(PLAN_TYPES, ESRD_STAGES, DUAL_STATUSES, flag, flag, flag):
+        plan_type, esrd_stage, dual, institutional, low_income, new_enrollee = facts
+        status = Status(AGED, "F", OLD_AGE, dual, False, institutional, low_income, new_enrollee, esrd_stage, plan_type)
         portions = year.portions(status)
-        reasons = ("; ".join(p.reason for p in portions if p.part == part and p.reason) or None for part in "CD")
-        rows.append((*values, status.raft_code, status.part_d_raft_code, *reasons))
-    keys = ", ".join(f"{name} {TYPES[type(values[0])]}" for name, values in STANDINGS.items())
-    return lookup(periods, rows, f"{keys}, C_code string, D_code string, C_reason string, D_reason string")
+        yield (*facts, status.raft_code, status.part_d_raft_code, _unknowns(portions, "C"), _unknowns(portions, "D"))
+
+
+def _unknowns(portions: list[Portion], part: str) -> str | None:
+    return "; ".join(portion.reason for portion in portions if portion.part == part and portion.reason) or None

@@ -1,25 +1,11 @@
 """HCCs that hang on codes which are newer than CMS's tables."""
 
-from typing import TypedDict
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.scoring.classify import classify
-
-
-class ProvisionalHcc(TypedDict):
-    model: str
-    hcc: str
-    members: int
-
-
-class Provisional(TypedDict):
-    """The members who have a paid HCC only if successors score as their predecessors, and those HCCs."""
-
-    members: int
-    hccs: list[ProvisionalHcc]
+from raf_spark.tables.counts import Provisional, ProvisionalHcc
 
 
 def count_provisional(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Provisional:
@@ -31,8 +17,8 @@ def count_provisional(diagnoses: DataFrame, periods: DataFrame, year: PaymentYea
         periods.join(affected, "member_id", "left_semi"),
         with_successors,
     )
-    hanging = hccs.where(F.col("paid") & F.col("provisional"))
-    rows = hanging.rollup("model", "hcc").agg(F.count_distinct("member_id").alias("members")).collect()
+    at_stake = hccs.where(F.col("paid") & F.col("provisional"))
+    rows = at_stake.rollup("model", "hcc").agg(F.count_distinct("member_id").alias("members")).collect()
     by_hcc = [ProvisionalHcc(model=model, hcc=hcc, members=members) for model, hcc, members in rows if hcc]
     everyone = sum(members for model, _, members in rows if model is None)
     return Provisional(members=everyone, hccs=sorted(by_hcc, key=lambda row: (row["model"], row["hcc"])))

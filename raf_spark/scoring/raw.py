@@ -3,9 +3,9 @@
 A model's disease variables go by their position in `Model.disease_variables`, and are summed as whole thousandths.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -14,59 +14,76 @@ from raf_spark.models.conditions import parse_range
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.profile import Profile
 from raf_spark.runtime.frames import lookup
+from raf_spark.tables.results import FACTORS
+from raf_spark.tables.table import RATE, SCORE
 
-SCORE = "decimal(9,3)"
-RATE = "decimal(7,6)"
-FACTORS = "array<struct<variable: string, factor: decimal(6,3)>>"
-TERMS = f"segment string, fixed {FACTORS}, fixed_sum int, weights_id int, divisor {RATE}"
+SEGMENT_SCHEMA = f"segment string, fixed {FACTORS}, fixed_sum int, weights_id int, divisor {RATE}"
 
 
-class Terms:
-    """Works out each segment's factors for each kind of person."""
+class SegmentFactors(NamedTuple):
+    """One segment's factors for one kind of person, as a row of SEGMENT_SCHEMA.
+
+    `fixed` are those that need no diagnosis. `weights_id` names the list of those that do.
+    """
+
+    segment: str
+    fixed: list[tuple[str, Decimal]]
+    fixed_sum: int
+    weights_id: int
+    divisor: Decimal
+
+
+class FactorTable:
+    """Works out each segment's factors for each kind of person, and then adds them up for each member."""
 
     def __init__(self) -> None:
         self._weights: dict[tuple[Model, tuple[Decimal | None, ...]], int] = {}
-        self._known: dict[tuple[Segment, Profile], tuple[Any, ...]] = {}
+        self._rows: dict[tuple[Segment, Profile], SegmentFactors] = {}
 
-    def of(self, model: Model, segment: Segment, profile: Profile) -> tuple[Any, ...]:
-        """A row of the TERMS columns."""
-        if (segment, profile) not in self._known:
+    def row(self, model: Model, segment: Segment, profile: Profile) -> SegmentFactors:
+        if (segment, profile) not in self._rows:
             factors = model.open_factors(segment, profile)
             weights = tuple(factors.pop(name, None) for name in model.disease_variables)
-            weights_id = self._weights.setdefault((model, weights), len(self._weights))
-            fixed_sum = int(sum(factors.values()) * 1000)
-            self._known[segment, profile] = (
-                segment.name,
-                list(factors.items()),
-                fixed_sum,
-                weights_id,
-                segment.divisor,
+            self._rows[segment, profile] = SegmentFactors(
+                segment=segment.name,
+                fixed=list(factors.items()),
+                fixed_sum=int(sum(factors.values()) * 1000),
+                weights_id=self._weights.setdefault((model, weights), len(self._weights)),
+                divisor=segment.divisor,
             )
-        return self._known[segment, profile]
+        return self._rows[segment, profile]
 
     def add_raw_scores(self, rows: DataFrame, member_hccs: DataFrame) -> DataFrame:
-        """To rows with `member_id`, `model` and the TERMS columns, add `hccs`, `factors` and `raw_score`."""
+        """To rows with `member_id`, `model` and SEGMENT_SCHEMA, add `hccs`, `factors` and `raw_score`."""
         models = list(dict.fromkeys(model for model, _ in self._weights))
-        tables = [
-            (n, list(zip(model.disease_variables, weights, strict=True)), [int((w or 0) * 1000) for w in weights])
-            for (model, weights), n in self._weights.items()
-        ]
         rows = rows.join(_disease_variables(member_hccs, models).hint("shuffle_hash"), ["member_id", "model"], "left")
-        kept = rows.columns
-        rows = rows.join(
-            lookup(rows, tables, f"weights_id int, terms {FACTORS}, weights array<int>"), "weights_id", "left"
-        )
-        positions, variables = (F.coalesce(name, F.array().cast("array<int>")) for name in ("positions", "variables"))
+        columns = rows.columns
+        weights_schema = f"weights_id int, terms {FACTORS}, weights array<int>"
+        rows = rows.join(lookup(rows, self._weight_rows(), weights_schema), "weights_id", "left")
+
+        no_positions = F.array().cast("array<int>")
+        positions = F.coalesce("positions", no_positions)
+        variables = F.coalesce("variables", no_positions)
         terms = F.col("terms")
-        own = F.filter(F.transform(variables, lambda n: terms[n]), lambda term: term["factor"].isNotNull())
+        weights = F.col("weights")
+        disease_terms = F.transform(variables, lambda position: terms[position])
+        disease_factors = F.filter(disease_terms, lambda term: term["factor"].isNotNull())
         # One projection, because each copies the tables that came with the join.
         summed = rows.select(
-            *kept,
-            F.transform(positions, lambda n: terms[n]["variable"]).alias("hccs"),
-            F.concat("fixed", own).alias("factors"),
-            F.aggregate(variables, F.col("fixed_sum"), lambda total, n: total + F.col("weights")[n]).alias("total"),
+            *columns,
+            F.transform(positions, lambda position: terms[position]["variable"]).alias("hccs"),
+            F.concat("fixed", disease_factors).alias("factors"),
+            F.aggregate(variables, F.col("fixed_sum"), lambda total, position: total + weights[position]).alias(
+                "total"
+            ),
         )
         return summed.withColumn("raw_score", divide(_points(F.col("total")), F.col("divisor")))
+
+    def _weight_rows(self) -> Iterator[tuple[object, ...]]:
+        for (model, weights), weights_id in self._weights.items():
+            terms = list(zip(model.disease_variables, weights, strict=True))
+            thousandths = [int((weight or 0) * 1000) for weight in weights]
+            yield weights_id, terms, thousandths
 
 
 def divide(score: Column, divisor: Column) -> Column:
@@ -76,8 +93,10 @@ def divide(score: Column, divisor: Column) -> Column:
 
 def age_band(age: Column, models: Sequence[Model]) -> Column:
     """The lowest age that all the models treat as they do this one. It keeps the number of statuses small."""
-    ranges = [r for m in models for when in m.variables.values() for name, r in when.traits if name.endswith("age")]
-    cuts = {0, 64, 65} | {r.start for r in ranges} | {r.stop for r in ranges if r.stop < parse_range("").stop}
+    conditions = (condition for model in models for condition in model.variables.values())
+    ranges = [ages for condition in conditions for trait, ages in condition.traits if trait.endswith("age")]
+    no_end = parse_range("").stop
+    cuts = {0, 64, 65} | {ages.start for ages in ranges} | {ages.stop for ages in ranges if ages.stop < no_end}
     return F.greatest(*(F.when(age >= cut, cut) for cut in sorted(cuts)))
 
 
@@ -100,9 +119,17 @@ def _disease_variables(member_hccs: DataFrame, models: Sequence[Model]) -> DataF
     return lists.select("member_id", "model", "positions", variables.alias("variables"))
 
 
-def _rules(model: Model) -> tuple[Any, ...]:
-    place = {name: n for n, name in enumerate(model.disease_variables)}
-    derived = {place[name]: model.variables[name] for name in model.disease_variables if name not in model.hccs}
-    interactions = [(n, [[place[hcc] for hcc in group] for group in w.groups]) for n, w in derived.items() if w.groups]
-    counts = [[n for n, w in derived.items() if w.count and size in w.count] for size in range(len(model.hccs) + 1)]
+def _rules(model: Model) -> tuple[object, ...]:
+    """The model's interactions, as groups of HCC positions; and for each number of HCCs, its count variables."""
+    position = {name: number for number, name in enumerate(model.disease_variables)}
+    derived = {position[name]: model.variables[name] for name in model.disease_variables if name not in model.hccs}
+    interactions = [
+        (variable, [[position[hcc] for hcc in group] for group in condition.groups])
+        for variable, condition in derived.items()
+        if condition.groups
+    ]
+    counts = [
+        [variable for variable, condition in derived.items() if condition.count and hcc_count in condition.count]
+        for hcc_count in range(len(model.hccs) + 1)
+    ]
     return model.name, interactions, counts

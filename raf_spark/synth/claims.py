@@ -6,7 +6,9 @@ from pyspark.sql import functions as F
 from raf_spark.synth.conditions import ACUTE, MINOR
 from raf_spark.synth.draws import Draws
 
-OFFICE, INPATIENT, NURSING = "office", "111", "211"
+OFFICE = "office"
+INPATIENT = "111"
+NURSING = "211"
 SETTINGS: dict[str | None, int] = {
     OFFICE: 64,
     "laboratory": 9,
@@ -32,17 +34,23 @@ def synthetic_claims(people: DataFrame, year: int, years: int, draws: Draws) -> 
     back = F.col("back")
     people = people.withColumn("back", F.explode(F.sequence(F.lit(0), F.lit(years - 1))))
     begun = F.filter("conditions", lambda code: draws.by("member_id").uniform(code) >= back * NEW_EACH_YEAR)
-    people, yearly = people.withColumn("conditions", begun), draws.by("back")
+    people = people.withColumn("conditions", begun)
+    yearly = draws.by("back")
     # No two years are alike, for the plan as a whole: visits and lags both drift.
     plan = Draws(draws.seed, ("back",))
     pace = F.when(back == 0, 1).otherwise(0.9 + 0.2 * plan.uniform("pace"))
     count = F.floor((2.2 + 1.5 * F.size("conditions")) * (0.4 + 1.2 * yearly.uniform("visits")) * pace).cast("int")
     claims = people.where(~yearly.chance("no claims", 0.04)).select(
-        *("id", "member_id", "conditions", "back"),
+        "id",
+        "member_id",
+        "conditions",
+        "back",
         (24 + 12 * plan.uniform("lag")).alias("mean_lag"),
         F.explode(F.sequence(back * 100, back * 100 + F.least(count, F.lit(99)))).alias("number"),
     )
-    record, visit, kind = draws.by("number"), draws.by("visit"), F.col("kind")
+    record = draws.by("number")
+    visit = draws.by("visit")
+    kind = F.col("kind")
     claims = claims.withColumn(
         "kind", F.when(F.col("number") % 2 == 1, record.weighted("kind", KINDS)).otherwise("original")
     )
@@ -59,7 +67,9 @@ def synthetic_claims(people: DataFrame, year: int, years: int, draws: Draws) -> 
 
 
 def _headers(claims: DataFrame, record: Draws, visit: Draws) -> DataFrame:
-    setting, kind, cites = F.col("setting"), F.col("kind"), F.col("visit") != F.col("number")
+    setting = F.col("setting")
+    kind = F.col("kind")
+    cites = F.col("visit") != F.col("number")
     is_institutional = F.length(setting) == len(INPATIENT)
     lag = (
         5
@@ -72,7 +82,11 @@ def _headers(claims: DataFrame, record: Draws, visit: Draws) -> DataFrame:
     )
     provider = 9 * 10**9 + F.floor(F.col("id") / 400) * 4 + visit.below("provider", 4)
     return claims.select(
-        *("id", "visit", "setting", "member_id", _claim_id("number").alias("claim_id")),
+        "id",
+        "visit",
+        "setting",
+        "member_id",
+        _claim_id("number").alias("claim_id"),
         F.when(is_institutional, "institutional").otherwise("professional").alias("claim_type"),
         F.date_sub("ended", stay).alias("claim_start_date"),
         F.col("ended").alias("claim_end_date"),
@@ -89,7 +103,8 @@ def _headers(claims: DataFrame, record: Draws, visit: Draws) -> DataFrame:
 
 
 def _lines(claims: DataFrame, visit: Draws) -> DataFrame:
-    setting, count = F.col("setting"), 1 + F.floor(4 * F.pow(visit.uniform("lines"), 1.6)).cast("int")
+    setting = F.col("setting")
+    count = 1 + F.floor(4 * F.pow(visit.uniform("lines"), 1.6)).cast("int")
     is_visit = (F.col("line") == 1) & visit.chance("visit", F.when(setting.isin(*SPECIALTIES), 0.1).otherwise(0.88))
     procedure = F.when(is_visit, visit.one_of("procedure", VISITS)).otherwise(
         visit.by("line").one_of("service", SERVICES)
@@ -109,7 +124,8 @@ def _claim_id(number: str) -> Column:
 
 def _codes(record: Draws, visit: Draws) -> Column:
     """A stay lists most of a member's conditions, and a visit one or two. A delete names its visit's first."""
-    conditions, is_stay = F.col("conditions"), F.col("setting") == INPATIENT
+    conditions = F.col("conditions")
+    is_stay = F.col("setting") == INPATIENT
     some = F.greatest(F.size(conditions), F.lit(1))
     main = F.when(visit.chance("chronic", 0.8), F.get(conditions, visit.below("main", some)))
     second = F.when(record.chance("second", 0.45), F.get(conditions, record.below("other", some)))

@@ -27,7 +27,8 @@ def synthetic_members(ids: DataFrame, draws: Draws) -> DataFrame:
 
 def synthetic_enrollment(people: DataFrame, year: int, draws: Draws) -> DataFrame:
     """A few members become dual during the year, and have two spans."""
-    age, january = F.col("age"), F.lit(date(year, 1, 1))
+    age = F.col("age")
+    january = F.lit(date(year, 1, 1))
     born = F.date_sub(F.make_date(year - age, F.lit(2), F.lit(1)), draws.below("birthday", 365))
     is_disabled = (age < 65) | draws.chance("once disabled", 0.09)
     entitled = F.when(is_disabled, F.add_months(january, -2 - draws.below("entitled", 160))).otherwise(
@@ -55,7 +56,8 @@ def synthetic_enrollment(people: DataFrame, year: int, draws: Draws) -> DataFram
     plan_type = draws.weighted("plan type", {"MA": 93, "C-SNP": 4, "PDP": 2, "PACE": 1})
     is_dual_now = F.col("is_dual") & ~is_earlier
     return people.select(
-        *("member_id", "birth_date"),
+        "member_id",
+        "birth_date",
         F.when(draws.chance("sex", 0.56), "female").otherwise("male").alias("gender"),
         F.when(is_earlier, joined).otherwise(F.coalesce("change", joined)).alias("enrollment_start_date"),
         F.when(is_earlier, F.date_sub("change", 1)).otherwise(left).alias("enrollment_end_date"),

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.frames import Keep
+from raf_spark.runtime.frames import Materialize
 from raf_spark.synth.claims import SPECIALTIES
 from raf_spark.synth.draws import Draws
 
@@ -32,17 +32,19 @@ class World:
         return cls(enrollment, claims, enrollment.withColumn("cause", F.lit("")), claims, claims)
 
 
-def plant(enrollment: DataFrame, claims: DataFrame, payment_year: int, draws: Draws, keep: Keep) -> World:
-    causes = keep(_choose(enrollment, claims, payment_year, draws), "causes")
-    spans, cause = enrollment.join(causes, "member_id", "left").fillna("", ["cause"]), F.col("cause")
+def plant(enrollment: DataFrame, claims: DataFrame, payment_year: int, draws: Draws, materialize: Materialize) -> World:
+    causes = materialize(_choose(enrollment, claims, payment_year, draws), "causes")
+    spans = enrollment.join(causes, "member_id", "left").fillna("", ["cause"])
+    cause = F.col("cause")
     initial = PaymentYear(payment_year=payment_year, model_run="initial").run
-    ended, is_marker = F.col("claim_end_date"), F.col("claim_id").startswith("P")
+    ended = F.col("claim_end_date")
+    is_marker = F.col("claim_id").startswith("P")
     # Left alone, the two stricter rules would make differences of their own.
     is_disputed = F.col("provider_specialty_code").isin(*SPECIALTIES.values()) | (F.col("hcpcs_modifier_1") == "93")
     lines = claims.withColumn("hcpcs_code", F.when(is_disputed, "36415").otherwise(F.col("hcpcs_code")))
     lines = lines.join(causes, "member_id", "left").fillna("", ["cause"])
     lines = lines.where((cause != "earlier_run") | (F.year(ended) == payment_year - 1))
-    lines = keep(lines.unionByName(_markers(causes, payment_year), allowMissingColumns=True), "lines")
+    lines = materialize(lines.unionByName(_markers(causes, payment_year), allowMissingColumns=True), "lines")
 
     def without(*names: str) -> DataFrame:
         return lines.where(~(is_marker & cause.isin(*names)))
@@ -83,9 +85,14 @@ def _markers(causes: DataFrame, year: int) -> DataFrame:
     day = F.make_date(F.lit(year - 1), F.when(F.col("cause") == "earlier_run", 10).otherwise(3), F.lit(15))
     return causes.where(F.col("cause").isin(*MARKED)).withColumns(
         {
-            **{"claim_id": F.concat(F.lit("P"), "member_id"), "claim_type": F.lit("professional")},
-            **{"claim_start_date": day, "claim_end_date": day, "submitted_date": F.date_add(day, 20)},
-            **{"claim_line_number": F.lit(1), "hcpcs_code": F.lit("99213"), "diagnosis_code_1": F.lit(MARKER)},
+            "claim_id": F.concat(F.lit("P"), "member_id"),
+            "claim_type": F.lit("professional"),
+            "claim_start_date": day,
+            "claim_end_date": day,
+            "submitted_date": F.date_add(day, 20),
+            "claim_line_number": F.lit(1),
+            "hcpcs_code": F.lit("99213"),
+            "diagnosis_code_1": F.lit(MARKER),
             "provider_specialty_code": F.when(F.col("cause") == "stricter_rule", "30").otherwise("11"),
         }
     )

@@ -23,7 +23,8 @@ RECORD_TYPES = {model: kind for kind, model in reversed(MODELS.items())}
 
 def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: int) -> None:
     """For the record types whose layouts we lack, it makes one up and writes that too."""
-    layout, written = shipped_layout("mor_part_c"), 0
+    layout = shipped_layout("mor_part_c")
+    written = 0
     made_up = {kind: _made_up(m) for m in models if (kind := RECORD_TYPES.get(m.name)) and kind not in layout}
     rows = [
         dict(zip((*COLUMNS, "notes"), (kind, *astuple(field), "MADE UP: not CMS's layout"), strict=True))
@@ -44,7 +45,9 @@ def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: i
 
 
 def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
-    layout, about, written = shipped_layout("mao004"), {"report_id": "MAO-004", **CONTRACT}, 0
+    layout = shipped_layout("mao004")
+    about = {"report_id": "MAO-004", **CONTRACT}
+    written = 0
     letters = {Verdict[reason.upper()]: letter for letter, reason in REASONS.items()}
     folder.mkdir()
     with (folder / f"MAO004.{year}.txt").open("w") as file:
@@ -54,11 +57,17 @@ def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
             switch += {"8": 1, "7": 2}.get(claim["claim_frequency_code"], 0)
             flags = {Verdict.COUNTS: "A", Verdict.VOID: None, Verdict.DELETE_REVIEW: None}
             values = {
-                **{"beneficiary_id": claim["mbi"], "encounter_icn": claim["claim_id"], "icd_version": "0"},
-                **{"encounter_type_switch": switch, "linked_icn": claim["original_claim_id"]},
-                **{"from_date": claim["claim_start_date"], "through_date": claim["claim_end_date"]},
-                **{"submission_date": claim["submitted_date"], "service_type": _service_type(claim)},
-                **{"allowed_flag": flags.get(claim["verdict"], "D"), "allowed_reason": letters.get(claim["verdict"])},
+                "beneficiary_id": claim["mbi"],
+                "encounter_icn": claim["claim_id"],
+                "icd_version": "0",
+                "encounter_type_switch": switch,
+                "linked_icn": claim["original_claim_id"],
+                "from_date": claim["claim_start_date"],
+                "through_date": claim["claim_end_date"],
+                "submission_date": claim["submitted_date"],
+                "service_type": _service_type(claim),
+                "allowed_flag": flags.get(claim["verdict"], "D"),
+                "allowed_reason": letters.get(claim["verdict"]),
             }
             flag = "D" if claim["chart_review"] == "delete" else "A"
             for n, code in enumerate(claim["diagnosis_codes"], 1):
@@ -70,7 +79,8 @@ def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
 
 def write_raps(folder: Path, diagnoses: Iterable[Row], year: int) -> None:
     """Return files, one for each day of submission, joined. Every fiftieth cluster is sent twice."""
-    layout, numbers = shipped_layout("raps"), count(1)
+    layout = shipped_layout("raps")
+    numbers = count(1)
     folder.mkdir()
     with (folder / f"RAPS.{year}.txt").open("w") as file:
 
@@ -78,11 +88,9 @@ def write_raps(folder: Path, diagnoses: Iterable[Row], year: int) -> None:
             file.write(line(layout[kind], record_id=kind, **values))
 
         for day, rows in groupby(diagnoses, lambda row: row["submitted_date"]):
-            sender, batch, sent = (
-                {"submitter_id": "SH0001", "file_id": f"F{day:%Y%m%d}"},
-                {"sequence_number": 1, **CONTRACT},
-                0,
-            )
+            sender = {"submitter_id": "SH0001", "file_id": f"F{day:%Y%m%d}"}
+            batch = {"sequence_number": 1, **CONTRACT}
+            sent = 0
             write("AAA", **sender, transaction_date=day, prod_test_indicator="TEST", diagnosis_type="ICD10")
             write("BBB", **batch)
             for row in rows:

@@ -21,7 +21,7 @@ def check_output(output: str) -> None:
         raise InputError(f"--output {output} must be a file on this machine. For an object store, write .parquet.")
 
 
-def export(rows: DataFrame, output: str) -> None:
+def write_file(rows: DataFrame, output: str) -> None:
     """A CSV file streams through the driver a partition at a time, and appears only when it is whole."""
     check_output(output)
     path = local_path(output)
@@ -44,7 +44,8 @@ def export(rows: DataFrame, output: str) -> None:
 
 
 def _cell(field: StructField) -> Column:
-    value, kind = F.col(quote(field.name)), field.dataType
+    value = F.col(quote(field.name))
+    kind = field.dataType
     if isinstance(kind, ArrayType) and isinstance(kind.elementType, StructType):
         names = kind.elementType.names
         value = F.transform(value, lambda item: F.concat_ws("=", *(item[name].cast("string") for name in names)))

@@ -1,97 +1,96 @@
 """The `runs` table. A run is published once its row is there, and every reader goes by it."""
 
 import json
-import re
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict
 from datetime import datetime, timezone
-from typing import Any
 
+from pyspark.sql import Row
+
+from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.runtime.frames import small_frame
-from raf_spark.warehouse.store import FORMAT_VERSION, Warehouse
+from raf_spark.settings import MODEL_RUNS
+from raf_spark.tables.run_record import FORMAT_VERSION, PUBLISHED, RUN_ID_FORM, RunRecord, current_runs
+from raf_spark.warehouse.store import Warehouse
 
-PUBLISHED, FAILED = "published", "failed"
-RUN_ID = re.compile(r"\d{4}_(initial|midyear|final)_\d{20}")
 STAMP = "%Y%m%d%H%M%S%f"
-
-
-@dataclass
-class RunRecord:
-    """`status` is published, failed, or the last stage done of a run that goes a stage at a time."""
-
-    run_id: str
-    payment_year: int
-    model_run: str
-    status: str = "started"
-    recorded_at: str = ""
-    reference_fingerprint: str = ""
-    format_version: int = FORMAT_VERSION
-    settings: dict[str, Any] = field(default_factory=dict)
-    deliveries: dict[str, Any] = field(default_factory=dict)
-    counts: dict[str, Any] = field(default_factory=dict)
-    gates: list[dict[str, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    table_versions: dict[str, int] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def prefix(self) -> str:
-        """What the ids of all runs of this payment year and model run begin with."""
-        return f"{self.payment_year}_{self.model_run}_"
-
-    @property
-    def stamp(self) -> str:
-        return stamp_of(self.run_id)
-
-    @property
-    def predicate(self) -> str:
-        return f"payment_year = {self.payment_year} AND model_run = '{self.model_run}'"
-
-
-SCALARS = {f.name: "int" if f.type is int else "string" for f in fields(RunRecord) if f.type in (int, str)}
-SCHEMA = ", ".join(f"{f.name} {SCALARS.get(f.name, 'string')}" for f in fields(RunRecord))
-
-
-def stamp_of(run_id: str) -> str:
-    return run_id.rpartition("_")[2]
+JSON_COLUMNS = ("settings", "deliveries", "counts", "gates", "warnings", "table_versions", "seconds")
 
 
 def new_run(payment_year: int, model_run: str, earlier: list[RunRecord]) -> RunRecord:
     """Ids rise with time, even if the clock went back."""
-    stamp = max([int(datetime.now(timezone.utc).strftime(STAMP)), *(int(run.stamp) + 1 for run in earlier)])
+    now = int(datetime.now(timezone.utc).strftime(STAMP))
+    stamp = max([now, *(int(run.stamp) + 1 for run in earlier)])
     return RunRecord(f"{payment_year}_{model_run}_{stamp}", payment_year, model_run)
 
 
+def timestamp() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="microseconds")
+
+
 def record_run(warehouse: Warehouse, run: RunRecord, status: str) -> None:
-    run.status, run.recorded_at = status, datetime.now(timezone.utc).isoformat(timespec="microseconds")
-    row = [value if name in SCALARS else json.dumps(value) for name, value in asdict(run).items()]
-    warehouse.write("runs", small_frame(warehouse.spark, [row], SCHEMA), run.run_id)
+    run.status = status
+    run.recorded_at = timestamp()
+    values = asdict(run)
+    row = [json.dumps(values[name]) if name in JSON_COLUMNS else values[name] for name in tables.RUNS.names]
+    warehouse.write(tables.RUNS, small_frame(warehouse.spark, [row], tables.RUNS.schema), run.run_id)
 
 
 def read_runs(warehouse: Warehouse) -> list[RunRecord]:
     """Each run as last recorded, oldest first."""
-    rows = [row.asDict() for row in warehouse.read("runs").collect()] if warehouse.exists("runs") else []
-    if (newest := max((row.get("format_version") or 0 for row in rows), default=FORMAT_VERSION)) > FORMAT_VERSION:
+    rows = warehouse.read(tables.RUNS).collect() if warehouse.exists(tables.RUNS) else []
+    _check_ours(warehouse, rows)
+    # Once published, a run stays so, whatever was recorded of it later.
+    rows.sort(key=lambda row: (row["status"] == PUBLISHED, row["recorded_at"]))
+    latest = {row["run_id"]: row for row in rows}
+    return sorted(map(_as_record, latest.values()), key=lambda run: run.stamp)
+
+
+def _as_record(row: Row) -> RunRecord:
+    values = {name: json.loads(row[name]) if name in JSON_COLUMNS else row[name] for name in tables.RUNS.names}
+    return RunRecord(**values)
+
+
+def _check_ours(warehouse: Warehouse, rows: list[Row]) -> None:
+    newest = max((row.asDict().get("format_version") or 0 for row in rows), default=FORMAT_VERSION)
+    if newest > FORMAT_VERSION:
         raise InputError(
             f"The warehouse {warehouse.location} has format {newest}, and this raf-spark reads up to "
             f"{FORMAT_VERSION}. Upgrade raf-spark. Nothing was changed."
         )
-    if not all(RUN_ID.fullmatch(str(row.get("run_id"))) for row in rows):
+    if not all(RUN_ID_FORM.fullmatch(str(row.asDict().get("run_id"))) for row in rows):
         raise InputError(
             f"{warehouse.location} has a `runs` table that raf-spark did not write. Choose another warehouse."
         )
-    names = [f.name for f in fields(RunRecord)]
-    latest = {
-        row["run_id"]: row for row in sorted(rows, key=lambda row: (row["status"] == PUBLISHED, row["recorded_at"]))
+
+
+def all_runs(warehouse: Warehouse) -> list[RunRecord]:
+    if not (runs := read_runs(warehouse)):
+        raise InputError(f"{warehouse.location} holds no runs. Check --warehouse, or use `raf run` first.")
+    return runs
+
+
+def published_runs(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> list[RunRecord]:
+    runs = all_runs(warehouse)
+    if not (chosen := current_runs(runs, payment_year, model_run)):
+        others = ", ".join(f"{run.payment_year} {run.model_run}" for run in current_runs(runs)) or "none"
+        raise InputError(f"{warehouse.location} has no such published run. It has: {others}.")
+    return chosen
+
+
+def furthest_run(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> RunRecord:
+    """Of the latest payment year, the final run if there is one, else the midyear or the initial."""
+    runs = published_runs(warehouse, payment_year, model_run)
+    return max(runs, key=lambda run: (run.payment_year, MODEL_RUNS.index(run.model_run)))
+
+
+def numbered_runs(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> dict[int, RunRecord]:
+    """Those of that year and model run, each under its number among all the runs."""
+    chosen = {
+        number: run
+        for number, run in enumerate(all_runs(warehouse), 1)
+        if payment_year in (None, run.payment_year) and model_run in (None, run.model_run)
     }
-    runs = [RunRecord(*(row[n] if n in SCALARS else json.loads(row[n]) for n in names)) for row in latest.values()]
-    return sorted(runs, key=lambda run: run.stamp)
-
-
-def current_runs(
-    runs: list[RunRecord], payment_year: int | None = None, model_run: str | None = None
-) -> list[RunRecord]:
-    """The last published run of each payment year and model run, oldest first."""
-    last = {run.prefix: run for run in runs if run.status == PUBLISHED}
-    chosen = (r for r in last.values() if payment_year in (None, r.payment_year) and model_run in (None, r.model_run))
-    return sorted(chosen, key=lambda run: run.stamp)
+    if not chosen:
+        raise InputError("The warehouse has no run of that payment year and model run.")
+    return chosen

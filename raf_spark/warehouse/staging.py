@@ -8,9 +8,9 @@ from uuid import uuid4
 
 from pyspark.sql import DataFrame
 
-from raf_spark.readers.files.listing import list_files
-from raf_spark.runtime.frames import Keep
+from raf_spark.runtime.frames import Materialize
 from raf_spark.runtime.locations import escape_glob
+from raf_spark.runtime.storage import remote_files
 from raf_spark.warehouse.store import Warehouse
 
 
@@ -18,10 +18,12 @@ class Staging:
     """Parquet under `staging/RUN_ID/`, which needs no commits; in a catalog, tables named `staging__RUN_ID__NAME`."""
 
     def __init__(self, warehouse: Warehouse, run_id: str) -> None:
-        self._warehouse, self._spark, self._run_id = warehouse, warehouse.spark, run_id
+        self._warehouse = warehouse
+        self._spark = warehouse.spark
+        self._run_id = run_id
         self._frames: dict[str, DataFrame] = {}
 
-    def keep(self, rows: DataFrame, name: str) -> DataFrame:
+    def materialize(self, rows: DataFrame, name: str) -> DataFrame:
         writer = rows.write.mode("overwrite")
         if self._warehouse.schema:
             writer.format("delta").saveAsTable(self._address(name))
@@ -33,9 +35,9 @@ class Staging:
     def read(self, name: str) -> DataFrame:
         if self._warehouse.schema:
             return self._spark.table(self._address(name))
-        return (
-            self._frames[name] if name in self._frames else self._spark.read.parquet(escape_glob(self._address(name)))
-        )
+        if name in self._frames:
+            return self._frames[name]
+        return self._spark.read.parquet(escape_glob(self._address(name)))
 
     def remove(self, is_finished: Callable[[str], bool]) -> None:
         """Remove the work of each run that `is_finished` picks by its id."""
@@ -49,9 +51,8 @@ class Staging:
                 if is_finished(folder.name):
                     shutil.rmtree(folder, ignore_errors=True)
         else:
-            paths = [
-                file.path.rpartition("/staging/")[2] for file in list_files(self._spark, warehouse.address("staging"))
-            ]
+            files = remote_files(self._spark, warehouse.address("staging"))
+            paths = [file.path.rpartition("/staging/")[2] for file in files]
             for run_id in filter(is_finished, {path.split("/")[0] for path in paths if path.count("/") > 1}):
                 # The DataFrame API cannot delete files, but it can write nothing over them.
                 self._spark.range(0).write.mode("overwrite").parquet(warehouse.address(f"staging/{run_id}"))
@@ -62,11 +63,12 @@ class Staging:
 
 
 @contextmanager
-def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Keep]:
+def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Materialize]:
     """Room to work on a published run. If the work is killed, the year's next run sweeps it away."""
-    own, numbers = f"{run_id}_{uuid4().hex[:8]}", count()
-    staging = Staging(warehouse, own)
+    scratch_id = f"{run_id}_{uuid4().hex[:8]}"
+    staging = Staging(warehouse, scratch_id)
+    numbers = count()
     try:
-        yield lambda rows, name: staging.keep(rows, f"{name}_{next(numbers)}")
+        yield lambda rows, name: staging.materialize(rows, f"{name}_{next(numbers)}")
     finally:
-        staging.remove(own.__eq__)
+        staging.remove(lambda staged_id: staged_id == scratch_id)

@@ -4,20 +4,26 @@ import json
 import os
 import random
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError, RafError
-from raf_spark.readers.files.typed import is_delta
 from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
+from raf_spark.runtime.storage import is_delta
+from raf_spark.tables.run_record import FORMAT_VERSION
+from raf_spark.tables.table import Table
 
-FORMAT_VERSION = 1
 CONFLICTS = ("DELTA_CONCURRENT", "DELTA_PROTOCOL_CHANGED", "DELTA_METADATA_CHANGED", "TABLE_OR_VIEW_ALREADY_EXISTS")
 ATTEMPTS = 5
+
+
+class Commit(NamedTuple):
+    version: int
+    run_id: str
 
 
 class Warehouse:
@@ -42,51 +48,61 @@ class Warehouse:
                 f"Cannot make the schema {self.location}. Check the catalog; for a folder, write ./{self.location}."
             ) from None
 
-    def address(self, table: str) -> str:
-        return f"{self.schema}.{quote(table)}" if self.schema else f"{self.location}/{table}"
+    def address(self, name: str) -> str:
+        """Where a table or folder of that name is."""
+        return f"{self.schema}.{quote(name)}" if self.schema else f"{self.location}/{name}"
 
-    def exists(self, table: str) -> bool:
+    def exists(self, table: Table) -> bool:
         if not self.schema:
-            return is_delta(self.spark, self.address(table))
+            return is_delta(self.spark, self.address(table.name))
         try:
-            return self.spark.catalog.tableExists(self.address(table))
+            return self.spark.catalog.tableExists(self.address(table.name))
         except AnalysisException:
             return False
 
-    def read(self, table: str, version: int | None = None) -> DataFrame:
+    def read(self, table: Table, version: int | None = None) -> DataFrame:
         reader = self.spark.read.format("delta")
         reader = reader if version is None else reader.option("versionAsOf", version)
-        return reader.table(self.address(table)) if self.schema else reader.load(self.address(table))
+        return reader.table(self.address(table.name)) if self.schema else reader.load(self.address(table.name))
 
-    def write(self, table: str, rows: DataFrame, run_id: str, partitions: Sequence[str] = (), **options: Any) -> None:
-        """Append, or with `replaceWhere` overwrite a part, in one commit that names the run."""
-        writer = rows.write.format("delta").partitionBy(*partitions).options(**options)
+    def write(
+        self, table: Table, rows: DataFrame, run_id: str, replace_where: str | None = None, **options: str | int
+    ) -> None:
+        """Append the declared columns, or overwrite a part of the table, in one commit that names the run."""
+        present = set(rows.columns)
+        declared = [column.name for column in table.columns if column.name in present or not column.optional]
+        writer = rows.select(declared).write.format("delta").partitionBy(*table.partitions).options(**options)
+        writer = writer.option("userMetadata", json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id}))
         # A table that an earlier release wrote gains the columns added since.
         writer = writer.option("mergeSchema", True)
-        writer = writer.option("userMetadata", json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id}))
-        # Only the first column, the member id, is worth the cost of statistics.
-        writer = writer.option("delta.dataSkippingNumIndexedCols", 1) if not self.exists(table) else writer
-        writer = writer.mode("overwrite" if "replaceWhere" in options else "append")
-        self._commit(table, lambda: (writer.saveAsTable if self.schema else writer.save)(self.address(table)))
+        if not self.exists(table):
+            # Only the first column, the member id, is worth the cost of statistics.
+            writer = writer.option("delta.dataSkippingNumIndexedCols", 1)
+        if replace_where:
+            writer = writer.option("replaceWhere", replace_where)
+        writer = writer.mode("overwrite" if replace_where else "append")
+        save = writer.saveAsTable if self.schema else writer.save
+        self._commit(table, lambda: save(self.address(table.name)))
 
-    def delete(self, table: str, predicate: str) -> None:
+    def delete(self, table: Table, predicate: str) -> None:
         if self.exists(table):
             self._commit(table, lambda: self.spark.sql(f"DELETE FROM {self._sql_name(table)} WHERE {predicate}"))
 
-    def commits(self, table: str, limit: int | None = None) -> list[tuple[int, str]]:
-        """The version and run id of our commits, newest first."""
-        history = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(table)}" + (f" LIMIT {limit}" if limit else ""))
+    def commits(self, table: Table, limit: int | None = None) -> list[Commit]:
+        """Our own commits, newest first."""
+        limit_clause = f" LIMIT {limit}" if limit else ""
+        history = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(table)}{limit_clause}")
         rows = history.select("version", "userMetadata").collect()
         return [
-            (version, json.loads(note)["run_id"])
+            Commit(version, json.loads(note)["run_id"])
             for version, note in rows
             if (note or "").startswith('{"format_version')
         ]
 
-    def _sql_name(self, table: str) -> str:
-        return self.address(table) if self.schema else f"delta.{quote(self.address(table))}"
+    def _sql_name(self, table: Table) -> str:
+        return self.address(table.name) if self.schema else f"delta.{quote(self.address(table.name))}"
 
-    def _commit(self, table: str, action: Callable[[], object]) -> None:
+    def _commit(self, table: Table, action: Callable[[], object]) -> None:
         for attempt in range(ATTEMPTS):
             try:
                 with self._lock(table):
@@ -96,16 +112,16 @@ class Warehouse:
                 if not any(conflict in str(error) for conflict in CONFLICTS):
                     raise
                 time.sleep(random.uniform(0, 2**attempt))
-        raise RafError(f"Other runs kept changing the table {table}. Nothing of this run was published: retry.")
+        raise RafError(f"Other runs kept changing the table {table.name}. Nothing of this run was published: retry.")
 
     @contextmanager
-    def _lock(self, table: str) -> Iterator[None]:
+    def _lock(self, table: Table) -> Iterator[None]:
         """Delta's commits are not atomic between processes on a local disk, so writers there take turns."""
         if not self.folder or os.name != "posix" or self.location.startswith(("/Volumes/", "/dbfs/")):
             yield
             return
         import fcntl
 
-        with (self.folder / f".{table}.lock").open("w") as lock:
+        with (self.folder / f".{table.name}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield

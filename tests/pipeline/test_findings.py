@@ -6,8 +6,9 @@ from decimal import Decimal
 import pytest
 
 import raf_spark
+from raf_spark import tables
 from tests.readers.writers import coverage, eob, ndjson, patient, updated
-from tests.support import claim, span, write_csv
+from tests.support import assert_as_declared, claim, span, write_csv
 
 MEMBERS, IN_2026 = 1000, {"claim_end_date": "2026-10-15"}
 OWN_NAMES = {"original_reason_entitlement_code": "", "DUAL_ELIG_CD": "02", "MBR_OREC": "1", "birth_date": "1948-06-15"}
@@ -125,3 +126,4 @@ def test_a_since_export_changes_earlier_deliveries(spark, tmp_path):
     months = raf_spark.read_table(spark, tmp_path / "w", "member_months").collect()
     # The older version of the claim came later, and does not stand: (0.395 + 0.319) / 1.067 = 0.669, x 0.941
     assert sorted((row.payment_month.month, str(row.risk_score)) for row in months) == [(n, "0.630") for n in (1, 2, 3)]
+    assert_as_declared(spark, tmp_path / "w", tables.DELIVERED)

@@ -195,7 +195,7 @@ def test_a_half_published_run_is_not_seen(spark, warehouse, tmp_path, monkeypatc
     write = Warehouse.write
 
     def dies_last(self, table, *more, **options):
-        if table == "runs":
+        if table.name == "runs":
             raise KeyboardInterrupt
         write(self, table, *more, **options)
 

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 
 import pytest
 
-import raf_spark
-from raf_spark.warehouse.tables import INPUTS, RESULTS
+import raf_spark.tables
 from tests.platforms.processes import BIN, background
 from tests.support import claim, span, write_csv
 
 pytestmark = pytest.mark.slow
 
+RESULTS = [table.name for table in raf_spark.tables.RESULTS]
+INPUTS = [table.name for table in raf_spark.tables.INPUTS]
 # `raf`, but it kills itself and its JVM right after its Nth write.
 DOOMED = """
 import itertools, os, signal, sys
@@ -29,7 +30,7 @@ def doomed(method):
             os.killpg(0, signal.SIGKILL)
         return result
     return write
-Warehouse._commit, Staging.keep = doomed(Warehouse._commit), doomed(Staging.keep)
+Warehouse._commit, Staging.materialize = doomed(Warehouse._commit), doomed(Staging.materialize)
 sys.exit(main(sys.argv[2:]))
 """
 # 0.395, and 0.395 + 0.360 for heart failure; / 1.067, x 0.941.

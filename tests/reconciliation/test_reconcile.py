@@ -5,11 +5,12 @@ import shutil
 import pytest
 
 import raf_spark
+from raf_spark import tables
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
-from raf_spark.synth import Population, write_population
 from raf_spark.synth.plants import CAUSES
-from tests.reconciliation.test_readers import MAO004, mmr, saved
-from tests.support import claim, read_csv, span, write_csv
+from raf_spark.synth.population import Population, write_population
+from tests.readers.formats.test_cms_reports import MAO004, mmr, saved
+from tests.support import assert_as_declared, claim, read_csv, span, write_csv
 
 CMS_RULES = {"provider_type_rule": False, "audio_only_rule": False}
 
@@ -46,6 +47,7 @@ def test_causes_and_dollars_by_hand(spark, raf, tmp_path):
     }
     (row,) = table(spark, tmp_path, "claim_differences")
     assert (row.claim_id, row.icn, row.reason, row.cms_reason) == ("b", "3", "counts", "procedure")
+    assert_as_declared(spark, tmp_path / "w", (tables.SCORE_DIFFERENCES, tables.CLAIM_DIFFERENCES, tables.CMS_MONTHS))
 
 
 @pytest.mark.slow
@@ -82,6 +84,7 @@ def test_without_plants_all_ties_out_and_cms_files_alone_give_the_same_scores(sp
         for name in ("member_scores", "mor_scores")
     )
     assert own == from_mor
+    assert_as_declared(spark, tmp_path / "w", tables.RECONCILIATION)
     assert {"J", "M"} <= {row.record_type for row in table(spark, tmp_path, "mor_hccs")}
 
     expected = {

@@ -1,13 +1,14 @@
-"""Seeded random people, scored by the calculator and by Spark."""
+"""Any people, scored by the calculator and by Spark."""
 
 import random
 from decimal import Decimal
 
 import pytest
+from hypothesis import strategies as st
 
 from raf_spark.models.calculator import calculate_month
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.status import PLAN_TYPES, Status
+from tests.strategies import code_lists, examples, statuses
 from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, span
 
 # The stage that each pair of dates gives in January: years before the payment year, and the month.
@@ -21,15 +22,6 @@ ESRD = {
     "graft-10": {"transplant_date": (3, 1)},
 }
 DUAL_CODES = {"none": "00", "partial": "01", "full": "02"}
-
-
-def random_status(draw):
-    dual, stage = draw.choice(list(DUAL_CODES)), draw.choice(["none"] * 4 + list(ESRD))
-    flags = [draw.random() < 0.3 for _ in range(3)]
-    age = draw.choice([64, 65, draw.randrange(100), draw.randrange(60, 100)])
-    return Status(
-        age, draw.choice("FM"), draw.randrange(4), dual, dual != "none", *flags, stage, draw.choice(PLAN_TYPES)
-    )
 
 
 def january(member_id, status, year):
@@ -51,7 +43,6 @@ def january(member_id, status, year):
 
 @pytest.mark.parametrize("year", [2024, 2025, 2026, 2027])
 def test_calculator_and_spark_agree_on_every_model(spark, year):
-    draw = random.Random(year)
     pace_esrd = [
         {"payment_year": 2027, "program": "PACE", "component": component, "model": model, "weight": "0.5"}
         for component in ("dialysis", "graft")
@@ -64,10 +55,10 @@ def test_calculator_and_spark_agree_on_every_model(spark, year):
         "mce_edits": year != 2025,
     }
     rules = PaymentYear(**settings)
-    # One code for each HCC and edit, so that hierarchies and interactions are met often.
-    pool = sorted({mappings: code for model in rules.models for code, mappings in model.mappings.items()}.values())
-    people = {str(n): (random_status(draw), draw.sample(pool, draw.choice([1, 3, 8, 25]))) for n in range(500)}
-    claims = [claim(n, n, " ".join(codes), claim_end_date=f"{year - 1}-05-01") for n, (_, codes) in people.items()]
+    people = {str(n): person for n, person in enumerate(examples(st.tuples(statuses(), code_lists(rules)), 500))}
+    claims = [
+        claim(n, n, " ".join(codes) or "Z0000", claim_end_date=f"{year - 1}-05-01") for n, (_, codes) in people.items()
+    ]
     enrollment = [january(n, status, year) for n, (status, _) in people.items()]
 
     months = score_months(frame(spark, enrollment), frame(spark, claims), **settings)

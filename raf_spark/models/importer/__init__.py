@@ -37,7 +37,8 @@ def _store(folder: Path, entry: Row, tables: dict[str, list[Row]]) -> None:
     index = read_rows(folder / INDEX, INDEX_COLUMNS) if (folder / INDEX).exists() else []
     others = [row for row in index if (row["model"], row["payment_year"]) != (entry["model"], entry["payment_year"])]
     for kind, rows in tables.items():
-        text, taken = to_csv(rows, MODEL_TABLES[kind]), sorted({row[kind] for row in others})
+        text = to_csv(rows, MODEL_TABLES[kind])
+        taken = sorted({row[kind] for row in others})
         # A table that another model or year already has stands once, and is never overwritten.
         name = next((name for name in taken if (folder / name).read_text(encoding="utf-8") == text), None)
         if name is None:

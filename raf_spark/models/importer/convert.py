@@ -19,7 +19,8 @@ LABEL_COLUMNS = ("Label", "New Enrollees")
 def convert(package: Package) -> dict[str, list[Row]]:
     hccs = _hccs(package)
     names = {row["hcc"] for row in hccs}
-    by_dual, divisors = package.has(INSTITUTIONAL_GRAFTS), _special_cases(package.model, "divisor")
+    by_dual = package.has(INSTITUTIONAL_GRAFTS)
+    divisors = _special_cases(package.model, "divisor")
     if by_dual and set(divisors) != set(DURATIONS):
         raise InputError(f"The graft divisors of {package.model} are not known, and CMS's tables do not give them.")
     segments = segments_of(package.model, by_dual, divisors)
@@ -75,7 +76,8 @@ def _mappings(package: Package, hccs: set[str]) -> Iterator[Row]:
     edits = [] if package.model.startswith("rxhcc") else ["AGE_EDIT_CONDITION", "SEX_EDIT_CONDITION"]
     table = package.table(MAPPINGS, ["ICD10", "CC", "MCE_AGE_CONDITION", *edits])
     for row in table.rows:
-        mce_age, age = age_range(row["MCE_AGE_CONDITION"]), age_range(row.get("AGE_EDIT_CONDITION", ""))
+        mce_age = age_range(row["MCE_AGE_CONDITION"])
+        age = age_range(row.get("AGE_EDIT_CONDITION", ""))
         sex = {"": "", "1": "M", "2": "F"}.get(row.get("SEX_EDIT_CONDITION", "").removesuffix(".0"))
         if mce_age is None or age is None or sex is None:
             raise table.fault(f"an edit of {row['ICD10']} is not understood")

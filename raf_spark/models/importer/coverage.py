@@ -14,12 +14,12 @@ def check_coverage(model: Model) -> None:
     cells = {name: when for name, when in model.variables.items() if _is_cell(name)}
     for age, sex, orec, dual in product(AGES, "FM", (0, 1, 2), (False, True)):
         profile = Profile(age, sex, orec, medicaid=dual, new_enrollee_medicaid=dual, full_dual=dual, esrd=dual)
-        own = {name for name, when in cells.items() if when.fits(profile)}
+        names = {name for name, when in cells.items() if when.fits(profile)}
         for segment in model.segments.values():
-            if segment.when.fits(profile) and len(own.intersection(segment.factors)) != 1:
+            if segment.when.fits(profile) and len(names.intersection(segment.factors)) != 1:
                 raise InputError(
                     f"{model.name}: {segment.name} has no single age and sex factor for sex {sex}, age {age} and "
-                    f"OREC {orec}. Look at the rows {', '.join(sorted(own)) or 'for that age'}. Nothing was imported."
+                    f"OREC {orec}. Look at the rows {', '.join(sorted(names)) or 'for that age'}. Nothing was imported."
                 )
 
 

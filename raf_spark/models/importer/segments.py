@@ -63,7 +63,9 @@ def _grafts() -> Iterator[Row]:
 
 def _grafts_by_dual(divisors: Mapping[str, str]) -> Iterator[Row]:
     for (dual, duals), (age, ages), (duration, stage) in product(DUALS.items(), AGES.items(), DURATIONS.items()):
-        row, when, community = f"{age}_{duration}_{dual}", f"{ages} {duals}", f"GRAFT_COMM_{dual}_{age}"
+        row = f"{age}_{duration}_{dual}"
+        when = f"{ages} {duals}"
+        community = f"GRAFT_COMM_{dual}_{age}"
         yield _segment(f"{community}_{duration}", f"C{stage}", when, community, f"{row} PBD_{age}_flag")
         add_ons = f"FGI_{row} FGI_PBD_{age}_flag LTI_{age}"
         yield _segment(f"GRAFT_INST_{dual}_{age}_{duration}", f"I{stage}", when, "GRAFT_INST", add_ons)

@@ -11,8 +11,9 @@ from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.dialect import DELIMITERS, Dialect, is_day_first, sniff
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE
-from raf_spark.readers.source import ORIGIN, PROBLEM, Fields, Source, origin
+from raf_spark.readers.source import PROBLEM, Fields, Source, origin
 from raf_spark.settings import Settings
+from raf_spark.tables.inputs import ORIGIN
 
 PADDING = " \t\u00a0\ufeff\u200b\r\n\x1a"
 WRONG_WIDTH = "the row has more or fewer cells than the header: quote values that hold the delimiter"

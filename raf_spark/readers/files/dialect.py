@@ -37,9 +37,9 @@ def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Set
     encoding, text = decode(path, head, is_whole, settings)
     check_line_length(path, max(map(len, text.splitlines()), default=0))
     openings = {mark: list(islice(split_rows(text, mark), MOST_TITLE_ROWS + 1)) for mark in DELIMITERS}
-    found = {mark: find_header(rows, kind, settings) for mark, rows in openings.items()}
-    delimiter = max(DELIMITERS, key=lambda mark: found[mark][0])
-    header_row = found[delimiter][1]
+    headers = {mark: find_header(rows, kind, settings) for mark, rows in openings.items()}
+    delimiter = max(DELIMITERS, key=lambda mark: headers[mark][0])
+    header_row = headers[delimiter][1]
     if not openings[delimiter]:
         raise InputError(f"{path} is empty. It needs at least a header row.")
     header = openings[delimiter][header_row]
@@ -120,13 +120,13 @@ def _lines(text: str, delimiter: str) -> Iterable[list[str]]:
 
 def _has_quoted_breaks(text: str, delimiter: str, is_whole: bool) -> bool:
     """A stray quote is not one: read across lines, it would swallow the rows that follow it."""
-    found = False
+    has_break = False
     try:
         for row in split_rows(text, delimiter, strict=True) if '"' in text else ():
-            found = found or any("\n" in cell or "\r" in cell for cell in row)
+            has_break = has_break or any("\n" in cell or "\r" in cell for cell in row)
     except csv.Error as error:
-        return found and not is_whole and "end of data" in str(error)
-    return found
+        return has_break and not is_whole and "end of data" in str(error)
+    return has_break
 
 
 def _width(header: int, body: list[list[str]]) -> tuple[int, bool]:

@@ -9,9 +9,10 @@ from raf_spark.readers.files.layouts import Field, Record, record_length
 from raf_spark.readers.files.lines import read_lines
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE, check_line_length, opening
-from raf_spark.readers.source import ORIGIN, PROBLEM
+from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime.expressions import try_date
 from raf_spark.runtime.frames import union
+from raf_spark.tables.inputs import ORIGIN
 
 # What CMS's files put where there is no value.
 BLANKS = ("", "~")
@@ -19,7 +20,9 @@ NO_DATES = ("00000000", "0001-01-01", "1000-01-01", "9999-12-31")
 DATE_FORMS = {"date_iso": "YYYY-MM-DD", "date_yyyymmdd": "YYYYMMDD", "month_yyyymm": "YYYYMM"}
 EXPECTED = {
     **{name: f"a date written as {form}" for name, form in DATE_FORMS.items()},
-    **{"int": "a whole number", "decimal": "a number with its point", "bit": "1 or 0"},
+    "int": "a whole number",
+    "decimal": "a number with its point",
+    "bit": "1 or 0",
 }
 CURE = "check the kind of file, and get a whole copy of it"
 
@@ -46,7 +49,8 @@ def cut(
 
     A record may instead have the `earlier_length`, from before its last fields were added. Those are then blank.
     """
-    length, actual = record_length(record), F.length("line")
+    length = record_length(record)
+    actual = F.length("line")
     least = F.when(F.col("is_trimmed"), record[through].start).otherwise(length)
     is_short = (actual < least) & (actual != (earlier_length or length))
     is_long = F.length(F.rtrim("line")) >= 2 * length
@@ -80,7 +84,8 @@ def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> 
 
 def _by_position(text: Column, lengths: Collection[int]) -> Column:
     """Positions count bytes, unless it is the characters that add up: an accent in a name must shift nothing."""
-    characters, octets = F.length(text), F.octet_length(text)
+    characters = F.length(text)
+    octets = F.octet_length(text)
     counts_characters = (characters == octets) | (characters.isin(*lengths) & ~octets.isin(*lengths))
     return F.when(counts_characters, text).otherwise(F.decode(text.cast("binary"), "ISO-8859-1"))
 

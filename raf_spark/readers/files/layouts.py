@@ -52,7 +52,8 @@ def read_layout(path: Path) -> Layout:
             )
         if not all(re.fullmatch(r"[1-9][0-9]{0,4}", text) for text in (start, length)):
             raise InputError(f"{path}, line {line}: start and length must be whole numbers from 1.")
-        field, record = Field(name, int(start), int(length), type_name), layout.setdefault(kind, {})
+        field = Field(name, int(start), int(length), type_name)
+        record = layout.setdefault(kind, {})
         if any(o.name == name or (o.start <= field.end and field.start <= o.end) for o in record.values()):
             raise InputError(f"{path}, line {line}: {name} repeats or overlaps an earlier field. Correct it.")
         record[name] = field

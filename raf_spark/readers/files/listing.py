@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.runtime.locations import escape_glob, local_path
+from raf_spark.runtime.storage import remote_files
 
 HEAD_BYTES = 2 * 2**20
 HEAD_LINES = 2000
@@ -49,8 +49,8 @@ class InputFile:
         """The first bytes, uncompressed, and whether they are the whole file."""
         if self.stamp:
             lines = spark.read.text(self.pattern, lineSep="\n").select(F.col("value").cast("binary"))
-            found = lines.limit(most_lines).collect()
-            return b"".join(bytes(row[0]) + b"\n" for row in found), len(found) < most_lines
+            rows = lines.limit(most_lines).collect()
+            return b"".join(bytes(row[0]) + b"\n" for row in rows), len(rows) < most_lines
         try:
             with Path(self.path).open("rb") as file:
                 is_gzip = file.peek(2).startswith(GZIP_MAGIC)
@@ -84,24 +84,19 @@ def list_files(spark: SparkSession, location: str) -> list[InputFile]:
     """The files of a path, folder or glob, but for hidden ones such as `_SUCCESS`."""
     if (path := local_path(location)) is not None:
         return local_files(path)
-    try:
-        listing = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(location)
-        rows = listing.select("path", "length", F.col("modificationTime").cast("long")).collect()
-    except AnalysisException:
-        return []
-    return [InputFile(row[0], row[1], str(row[2])) for row in sorted(rows)]
+    return [InputFile(file.path, file.size, str(file.modified)) for file in remote_files(spark, location)]
 
 
 def local_files(path: Path) -> list[InputFile]:
     matches = [path] if path.exists() else map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
-    found = set()
+    files = set()
     for match in matches:
         if match == path and path.is_file() and path.name.startswith(("_", ".")):
             raise InputError(f"{path}: Spark skips a file whose name starts with _ or a dot. Rename it.")
         inside = match.rglob("*") if match.is_dir() else [match]
         base = match if match.is_dir() else match.parent
-        found |= {file for file in inside if file.is_file() and not any(map(_is_hidden, file.relative_to(base).parts))}
-    return [InputFile(str(file), file.stat().st_size) for file in sorted(found)]
+        files |= {file for file in inside if file.is_file() and not any(map(_is_hidden, file.relative_to(base).parts))}
+    return [InputFile(str(file), file.stat().st_size) for file in sorted(files)]
 
 
 def _is_hidden(name: str) -> bool:

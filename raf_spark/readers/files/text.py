@@ -17,7 +17,8 @@ def wide_encoding(head: bytes, *, is_stated: bool = False) -> str | None:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "UTF-16"
     sample = head[:SAMPLE_BYTES]
-    odd, even = sample[1::2].count(0), sample[0::2].count(0)
+    odd = sample[1::2].count(0)
+    even = sample[0::2].count(0)
     if is_stated or max(odd, even) > len(sample) / 3:
         return "UTF-16LE" if odd >= even else "UTF-16BE"
     return None

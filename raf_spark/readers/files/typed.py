@@ -15,6 +15,7 @@ from raf_spark.readers.files.listing import InputFile, paths_of
 from raf_spark.readers.source import PROBLEM, Fields, Source, origin
 from raf_spark.runtime.expressions import no_text
 from raf_spark.runtime.locations import could_be_table, local_path, quote, quote_dotted
+from raf_spark.runtime.storage import is_delta
 from raf_spark.settings import Settings
 
 NANOS_AS_LONG = "spark.sql.legacy.parquet.nanosAsLong"
@@ -98,15 +99,6 @@ def open_table(spark: SparkSession, location: str) -> DataFrame | None:
             is_table = False
         return spark.table(quote_dotted(location)) if is_table else None
     return spark.read.format("delta").load(str(local_path(location) or location)) if is_delta(spark, location) else None
-
-
-def is_delta(spark: SparkSession, location: str) -> bool:
-    if (path := local_path(location)) is not None:
-        return any((path / "_delta_log").glob("*.json"))
-    try:
-        return bool(spark.read.format("delta").load(location).columns)
-    except AnalysisException:
-        return False
 
 
 def _schema(file: InputFile) -> str:

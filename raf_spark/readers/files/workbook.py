@@ -23,7 +23,8 @@ from raf_spark.readers.source import NUMBERED, PROBLEM, Fields, Source
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings
 
-LARGEST_FILE, LARGEST_UNZIPPED = 200 * 2**20, 2 * 2**30
+LARGEST_FILE = 200 * 2**20
+LARGEST_UNZIPPED = 2 * 2**30
 EXACT_DIGITS = 15
 
 
@@ -68,9 +69,11 @@ def sheets(spark: SparkSession, file: InputFile) -> Iterator[Sheet]:
 
 def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Settings) -> list[Source]:
     """Every sheet that has the columns is read, since long lists run over several."""
-    sources, refusals = [], []
+    sources = []
+    refusals = []
     for sheet in sheets(spark, file):
-        name, rows = sheet.name, sheet.rows
+        name = sheet.name
+        rows = sheet.rows
         opening = list(islice(rows, MOST_TITLE_ROWS + 1))
         if not any(map(any, opening)):
             continue

@@ -25,7 +25,8 @@ def envelope_problems(
 ) -> DataFrame:
     """`counted` picks the records that the trailer's `count` covers, and `key` is what it repeats of its header."""
     line = F.col("source_position")
-    is_header, is_trailer = F.col("record_type") == opens, F.col("record_type") == closes
+    is_header = F.col("record_type") == opens
+    is_trailer = F.col("record_type") == closes
     declared = F.when(is_trailer & F.trim(count).rlike(r"^\d{1,18}$"), F.trim(count).cast("long"))
     repeated = F.when(is_header | is_trailer, F.lit("") if key is None else key)
     envelopes = (
@@ -49,16 +50,18 @@ def envelope_problems(
 
 
 def _problem(opens: str, closes: str, slack: Collection[int]) -> Column:
-    found, trailers, declared = F.col("found"), F.col("trailers"), F.col("declared")
+    counted = F.col("found")
+    trailers = F.col("trailers")
+    declared = F.col("declared")
     runs_on = (trailers > 1) | (F.col("last_counted_line") > F.col("trailer_line"))
-    miscount = F.format_string("the trailer counts %d records, but there are %d", declared, found)
-    without_header = F.when(found + trailers > 0, f"no header record ({opens}) comes before this one")
+    miscount = F.format_string("the trailer counts %d records, but there are %d", declared, counted)
+    without_header = F.when(counted + trailers > 0, f"no header record ({opens}) comes before this one")
     return (
         F.when(F.col("header_line").isNull(), without_header)
         .when(trailers == 0, f"this header has no trailer record ({closes}), so the file is cut off")
         .when(runs_on, f"records follow this trailer without a new header ({opens})")
         .when(declared.isNull(), "the trailer has no record count")
-        .when(~(declared - found).isin(*slack), miscount)
+        .when(~(declared - counted).isin(*slack), miscount)
         .when(~F.col("agrees"), "the trailer does not name what its header does")
     )
 

@@ -1,4 +1,4 @@
-"""CMS's codes for the Part D low-income subsidy. docs/formats.md has their sources."""
+"""CMS's codes for the Part D low-income subsidy. docs/reference/formats.md has their sources."""
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F

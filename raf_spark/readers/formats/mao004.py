@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import CURE, read_records, typed
 from raf_spark.readers.files.layouts import Record, record_length, shipped_layout
@@ -14,11 +13,23 @@ from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems,
 from raf_spark.readers.source import Fields, Source, shaped
 from raf_spark.runtime.expressions import holds, struct_of, translated
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 
-HEADER, DETAIL, TRAILER = "0", "1", "9"
+HEADER = "0"
+DETAIL = "1"
+TRAILER = "9"
 FIELDS = (
-    *("beneficiary_id", "encounter_icn", "encounter_type_switch", "linked_icn", "submission_date", "from_date"),
-    *("through_date", "service_type", "allowed_flag", "allowed_reason", "icd_version"),
+    "beneficiary_id",
+    "encounter_icn",
+    "encounter_type_switch",
+    "linked_icn",
+    "submission_date",
+    "from_date",
+    "through_date",
+    "service_type",
+    "allowed_flag",
+    "allowed_reason",
+    "icd_version",
 )
 REASONS = {"D": "after_deadline", "T": "bill_type", "H": "procedure", "N": "claim_type"}
 CLAIM_TYPES = {"P": PROFESSIONAL, "I": INSTITUTIONAL, "O": INSTITUTIONAL}
@@ -30,10 +41,13 @@ READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 38",)})
 def read_mao004(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
     """Records are split at their asterisks, since widths may differ between CMS's phases of the report."""
     layout = shipped_layout("mao004")
-    detail, places = layout[DETAIL], _places(layout[DETAIL])
+    detail = layout[DETAIL]
+    places = _places(layout[DETAIL])
     records = read_records(spark, files, [record_length(detail)]).withColumn("parts", F.split("line", "[*]"))
-    records, record_type = records.withColumn("record_type", _part(0)), F.col("record_type")
-    first, count = places["diagnosis_code_1"], sum(name.startswith("diagnosis_code") for name in places)
+    records = records.withColumn("record_type", _part(0))
+    record_type = F.col("record_type")
+    first = places["diagnosis_code_1"]
+    count = sum(name.startswith("diagnosis_code") for name in places)
     cells = {detail[name]: _part(places[name]) for name in FIELDS}
     details = typed(records.where(record_type == DETAIL), cells, _misfit(first + 2 * count))
     declared = _part(_places(layout[TRAILER])["record_count"])
@@ -69,14 +83,16 @@ def _misfit(needed: int) -> Column:
 
 def _deletes() -> Column:
     """Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it."""
-    switch, flags = F.col("encounter_type_switch"), F.col("listed.flag")
+    switch = F.col("encounter_type_switch")
+    flags = F.col("listed.flag")
     adds_nothing = F.col("linked_icn").isNotNull() & ~F.array_contains(flags, "A")
     only_deletes = (F.size(flags) > 0) & F.forall(flags, lambda flag: flag == "D")
     return holds((switch.isin("7", "8", "9") & adds_nothing) | (switch.isin("4", "6") & only_deletes))
 
 
 def _claims(details: DataFrame) -> DataFrame:
-    switch, deletes = F.col("encounter_type_switch"), F.col("deletes")
+    switch = F.col("encounter_type_switch")
+    deletes = F.col("deletes")
     encounters = details.where(switch.isin("1", "3")).select(
         "beneficiary_id", F.col("encounter_icn").alias("linked_icn"), F.lit(True).alias("cites_encounter")
     )

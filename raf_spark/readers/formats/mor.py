@@ -18,10 +18,15 @@ from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime.frames import small_frame, union
 from raf_spark.settings import Settings
 
-HEADER, TRAILER = "1", "3"
+HEADER = "1"
+TRAILER = "3"
 # We have no layout for M or L.
 MODELS = {
-    **{"M": "cms-hcc-v28", "L": "esrd-v24", "J": "cms-hcc-v24", "K": "cms-hcc-v22", "D": "cms-hcc-v22"},
+    "M": "cms-hcc-v28",
+    "L": "esrd-v24",
+    "J": "cms-hcc-v24",
+    "K": "cms-hcc-v22",
+    "D": "cms-hcc-v22",
     **dict.fromkeys("BEG", "esrd-v21"),
 }
 SCHEMA = "member_id string, record_type string, model string, hccs array<string>, payment_month date, run_date string"
@@ -31,8 +36,10 @@ def read_mor(
     spark: SparkSession, files: Sequence[InputFile], year: PaymentYear, settings: Settings
 ) -> tuple[DataFrame, list[str]]:
     """One row per record of the payment year, without names; and warnings. `model` is null if it is not scored."""
-    layout, payment_year = _layout(settings), year.settings.year
-    header, is_detail = layout[HEADER], ~F.col("record_type").isin(HEADER, TRAILER)
+    layout = _layout(settings)
+    payment_year = year.settings.year
+    header = layout[HEADER]
+    is_detail = ~F.col("record_type").isin(HEADER, TRAILER)
     records = read_records(spark, files, set(map(record_length, layout.values())))
     records = records.withColumn("record_type", F.substring("line", 1, 1))
     dated = records.withColumns(
@@ -56,25 +63,29 @@ def read_mor(
             ),
         ]
     )
-    own = {kind: count for kind, of_year, count in counts if of_year == str(payment_year)}
-    if not own:
+    by_type = {kind: count for kind, of_year, count in counts if of_year == str(payment_year)}
+    if not by_type:
         raise InputError(f"{name_of(files)} has no MOR records for a payment month of {payment_year}. Check the year.")
-    models = {kind: _model(kind, layout[kind], year, settings) for kind in kinds if kind in own}
+    models = {kind: _model(kind, layout[kind], year, settings) for kind in kinds if kind in by_type}
     warnings = [
         f"{count:,} MOR records of type {kind} were read, and are not scored."
         if kind in layout
         else f"{count:,} MOR records of type {kind} have no layout, and were not read. --mor-layout supplies one."
-        for kind, count in sorted(own.items())
+        for kind, count in sorted(by_type.items())
         if not models.get(kind)
     ]
-    if others := sum(count for *_, count in counts) - sum(own.values()):
+    if others := sum(count for *_, count in counts) - sum(by_type.values()):
         warnings.append(f"{others:,} MOR records are of other years than {payment_year}, and were passed over.")
     frames = [
         details[kind]
         .where(F.col("payment_month").startswith(str(payment_year)))
         .select(
-            *(F.col("beneficiary_id").alias("member_id"), "record_type", F.lit(model).cast("string").alias("model")),
-            *("hccs", F.to_date("payment_month", "yyyyMM").alias("payment_month"), "run_date"),
+            F.col("beneficiary_id").alias("member_id"),
+            "record_type",
+            F.lit(model).cast("string").alias("model"),
+            "hccs",
+            F.to_date("payment_month", "yyyyMM").alias("payment_month"),
+            "run_date",
         )
         for kind, model in models.items()
     ]
@@ -82,8 +93,8 @@ def read_mor(
 
 
 def hcc_places(record: Record) -> dict[str, int]:
-    found = ((re.fullmatch(r"((?:RX)?HCC)_?0*(\d+)", field.name.upper()), field) for field in record.values())
-    return {f"{name[1]}{name[2]}": field.start for name, field in found if name}
+    matches = ((re.fullmatch(r"((?:RX)?HCC)_?0*(\d+)", field.name.upper()), field) for field in record.values())
+    return {f"{name[1]}{name[2]}": field.start for name, field in matches if name}
 
 
 def _layout(settings: Settings) -> Layout:

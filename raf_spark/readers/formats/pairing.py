@@ -22,7 +22,8 @@ def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) 
     `records` has `member_id`, `family`, `is_cancellation`, and `turn`, which orders a family. Each of `likenesses`
     lists columns that a pair has in common, from the most telling down.
     """
-    is_cancellation, turn = F.col("is_cancellation"), F.col("turn")
+    is_cancellation = F.col("is_cancellation")
+    turn = F.col("turn")
     rows = records.repartition("member_id").withColumn("partner", F.when(F.lit(False), turn))
     for columns in (*likenesses, ()):
         rows = rows.withColumn("is_paired", F.col("partner").isNotNull())

@@ -6,22 +6,24 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
-from raf_spark.readers.claims import ORIGINAL, VOID
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import cut, read_records, text_of
 from raf_spark.readers.files.layouts import Layout, Record, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
-from raf_spark.readers.source import ORIGIN, PROBLEM, Aliases, Fields, Source, shaped
+from raf_spark.readers.source import PROBLEM, Aliases, Fields, Source, shaped
 from raf_spark.runtime.expressions import no_text
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import ORIGINAL, VOID
+from raf_spark.tables.inputs import ORIGIN
 
 PROVIDER_TYPES = {"01": "inpatient principal", "02": "inpatient other", "10": "outpatient", "20": "physician"}
 CLUSTER = ("provider_type", "from_date", "through_date", "delete_indicator", "diagnosis_code")
 CLUSTERS = 10
 # A changed id and a duplicate are notices, not refusals.
-NEW_ID, DUPLICATE = "500", "502"
+NEW_ID = "500"
+DUPLICATE = "502"
 RECORD_ERRORS = ("sequence_error", "beneficiary_id_error", "birth_date_error")
 READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 10",)})
 
@@ -30,7 +32,8 @@ def read_raps(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
     """Each cluster is a claim of its own, named by its content, so that a delete is its void."""
-    clusters, delete = read_clusters(spark, files).withColumn(PROBLEM, no_text()), F.col("delete_indicator")
+    clusters = read_clusters(spark, files).withColumn(PROBLEM, no_text())
+    delete = F.col("delete_indicator")
     is_refused = F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE))
     content = ("provider_type", "from_date", "through_date", "diagnosis_code")
     verdict = (
@@ -74,7 +77,11 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     slots = F.array(*(_cluster(detail, slot) for slot in range(1, CLUSTERS + 1)))
     used = F.filter(slots, lambda cluster: F.concat(cluster["provider_type"], cluster["diagnosis_code"]) != "")
     rows = sent.select(
-        *("file", "batch", "submitted_date", F.struct(*ORIGIN).alias("origin"), F.inline_outer(used)),
+        "file",
+        "batch",
+        "submitted_date",
+        F.struct(*ORIGIN).alias("origin"),
+        F.inline_outer(used),
         text_of(detail["sequence_number"]).alias("number"),
         F.trim(text_of(detail["beneficiary_id"])).alias("member_id"),
         F.trim(text_of(detail["corrected_beneficiary_id"])).alias("corrected_id"),
@@ -90,8 +97,8 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
 def _cluster(detail: Record, slot: int) -> Column:
     error_fields = (*RECORD_ERRORS, f"cluster_error_a_{slot}", f"cluster_error_b_{slot}")
     errors = F.array_remove(F.array(*(F.trim(text_of(detail[name])) for name in error_fields)), "")
-    own = (F.trim(text_of(detail[f"{name}_{slot}"])).alias(name) for name in CLUSTER)
-    return F.struct(F.lit(slot).alias("slot"), *own, errors.alias("errors"))
+    texts = (F.trim(text_of(detail[f"{name}_{slot}"])).alias(name) for name in CLUSTER)
+    return F.struct(F.lit(slot).alias("slot"), *texts, errors.alias("errors"))
 
 
 def _check(records: DataFrame, layout: Layout) -> None:
@@ -107,7 +114,8 @@ def _check(records: DataFrame, layout: Layout) -> None:
 
     refuse_faults(
         [
-            *(whole("AAA", "transaction_date"), whole("CCC", "diagnosis_code_1")),
+            whole("AAA", "transaction_date"),
+            whole("CCC", "diagnosis_code_1"),
             foreign_records(records, record_type.isin(*layout), "RAPS"),
             envelope("AAA", "ZZZ", "BBB", "submitter_id", "file_id"),
             envelope("BBB", "YYY", "CCC", "sequence_number", "contract_number"),

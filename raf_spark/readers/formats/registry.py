@@ -26,7 +26,7 @@ from raf_spark.readers.formats.rif.reader import is_rif, read_rif
 from raf_spark.readers.formats.x12.accounts import link_x12_claims
 from raf_spark.readers.formats.x12.reader import read_x12
 from raf_spark.readers.source import Aliases, Source
-from raf_spark.runtime.frames import Keep
+from raf_spark.runtime.frames import Materialize
 from raf_spark.settings import Settings
 
 Reader = Callable[[SparkSession, Sequence[InputFile], InputKind, Settings], Sequence[Source | Aliases]]
@@ -43,7 +43,7 @@ class Format:
     read: Reader | None
     kinds: tuple[InputKind, ...] | None = None
     recognizes: Recognizer | None = None
-    link_claims: Callable[[DataFrame, Keep], DataFrame] | None = None
+    link_claims: Callable[[DataFrame, Materialize], DataFrame] | None = None
     settle_spans: Callable[[DataFrame], DataFrame] | None = None
 
 

@@ -7,17 +7,17 @@ Part B the control number. Effective dates do not tell which came first.
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import REPLACEMENT, VOID
 from raf_spark.readers.formats.links import as_links
 from raf_spark.readers.formats.pairing import UNPAIRED, pair_cancellations
-from raf_spark.runtime.frames import Keep, union
+from raf_spark.runtime.frames import Materialize, union
+from raf_spark.tables.codes import REPLACEMENT, VOID
 
 LIKENESSES = (("claim_id",), ("payments", "codes"), ("payments",), ("codes",))
 
 
-def link_cclf_claims(claims: DataFrame, keep: Keep) -> DataFrame:
+def link_cclf_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
     """Each cancelled claim is cited once, so that the filter's rules for voids and deadlines apply."""
-    paired = keep(pair_cancellations(_families(claims), LIKENESSES), "cclf_pairs")
+    paired = materialize(pair_cancellations(_families(claims), LIKENESSES), "cclf_pairs")
     in_turn = Window.partitionBy("member_id", "family").orderBy("turn")
     following = paired.where(~F.col("is_cancellation")).withColumn("next", F.lead("turn").over(in_turn))
     cited = following.where(F.col("partner").isNotNull()).select(

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 from raf_spark.readers.source import Fields, add_problem, shaped
 from raf_spark.runtime.expressions import translated
 from raf_spark.runtime.frames import union
+from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 
 CLAIM_ID = "cur_clm_uniq_id"
 CLAIM = (CLAIM_ID, "bene_mbi_id", "clm_from_dt", "clm_thru_dt")

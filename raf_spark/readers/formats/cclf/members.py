@@ -22,7 +22,8 @@ COLUMNS = {
     "part_a_start_date": "bene_part_a_enrlmt_bgn_dt",
     "part_b_start_date": "bene_part_b_enrlmt_bgn_dt",
 }
-OREC, UNKNOWN_OREC = "bene_orgnl_entlmt_rsn_cd", "4"
+OREC = "bene_orgnl_entlmt_rsn_cd"
+UNKNOWN_OREC = "4"
 HOSPICE = ("bene_rng_bgn_dt", "bene_rng_end_dt")
 COUNTY = ("bene_fips_state_cd", "bene_fips_cnty_cd")
 FIELDS = ((*COLUMNS.values(), OREC, *HOSPICE, *COUNTY), "bene_sex_cd")

@@ -46,18 +46,18 @@ def read_cclf(
         f"{name_of(group)}: {name}, {'fixed width' if name in used else 'passed over'}"
         for name, group in sorted(by_type.items())
     )
-    found: list[Source | Aliases] = []
+    parts: list[Source | Aliases] = []
     if (changes := frames.pop("CCLF9", None)) is not None:
         refuse_first_problem(changes)
-        found.append(Aliases(changes.select(F.col("prvs_num").alias("alias"), F.col("crnt_num").alias("successor"))))
+        parts.append(Aliases(changes.select(F.col("prvs_num").alias("alias"), F.col("crnt_num").alias("successor"))))
     paths = paths_of([file for name in frames for file in filled[name]])
     if frames and kind == CLAIMS:
         warnings += claims.losses(frames)
-        found.append(Source(claims.lines(frames), paths, claims.fields(frames), "cclf", notes, warnings))
+        parts.append(Source(claims.lines(frames), paths, claims.fields(frames), "cclf", notes, warnings))
     elif frames:
         warnings += members.warnings(paths)
-        found.append(Source(members.spans(frames["CCLF8"], settings), paths, members.READ, "cclf", notes, warnings))
-    return found
+        parts.append(Source(members.spans(frames["CCLF8"], settings), paths, members.READ, "cclf", notes, warnings))
+    return parts
 
 
 def _type_by_name(path: str) -> str | None:

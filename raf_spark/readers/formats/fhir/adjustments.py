@@ -12,7 +12,6 @@ Before any of that, of two versions of one resource the later `meta.lastUpdated`
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import REPLACEMENT, VOID
 from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
     IDENTIFIER,
@@ -26,14 +25,17 @@ from raf_spark.readers.formats.fhir.datatypes import (
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
 from raf_spark.readers.formats.pairing import pair_cancellations
 from raf_spark.runtime.expressions import first_where, holds, struct_of
-from raf_spark.runtime.frames import Keep, union
+from raf_spark.runtime.frames import Materialize, union
+from raf_spark.tables.codes import REPLACEMENT, VOID
 
 RELATED = f"array<struct<claim: {REFERENCE}, reference: {IDENTIFIER}, relationship: {CONCEPT}>>"
 # The `system` of a citation that names a resource's id, and not an identifier.
 BY_ID = "id"
 CONTROL_NUMBER = ending_in("CLM-CNTL-NUM")
 # As a `resource_status`.
-REPLACED, NOT_FINAL, NO_CLAIM = "replaced", "not_final", "no_claim"
+REPLACED = "replaced"
+NOT_FINAL = "not_final"
+NO_CLAIM = "no_claim"
 UNMATCHED = "the claim that it adjusts or voids is not loaded"
 
 
@@ -79,11 +81,11 @@ def _citation(related: Column) -> Column:
     return F.when(related["claim"]["reference"].isNotNull(), by_id).otherwise(by_identifier)
 
 
-def link_fhir_claims(claims: DataFrame, keep: Keep) -> DataFrame:
+def link_fhir_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
     """FHIR has no date of submission, so no deadline bears on this, and the verdicts are given here."""
-    records = keep(_records(claims), "fhir_records")
+    records = materialize(_records(claims), "fhir_records")
     current = records.where(~F.col("is_outdated"))
-    citations = keep(_citations(current, claims), "fhir_citations")
+    citations = materialize(_citations(current, claims), "fhir_citations")
     hits = citations.where(F.col("cited").isNotNull())
     voided = union([_cancelled_by_control_number(current), _cancelled_under_other_formats(current, claims)])
     ended = union([hits.select("member_id", "cited.*", "is_void"), voided.withColumn("is_void", F.lit(True))])
@@ -95,8 +97,8 @@ def link_fhir_claims(claims: DataFrame, keep: Keep) -> DataFrame:
         F.min(F.coalesce("cited.claim_id", "citation.value")).alias("target"),
     )
     rows = records.join(citing, RECORD, "left").join(ended, RECORD, "full")
-    own = F.when(F.col("resource_status").isin(REPLACED, NOT_FINAL), F.col("resource_status"))
-    rows = rows.withColumn("verdict", F.coalesce(F.when(F.col("is_outdated"), "superseded"), "ended", own))
+    stated_verdict = F.when(F.col("resource_status").isin(REPLACED, NOT_FINAL), F.col("resource_status"))
+    rows = rows.withColumn("verdict", F.coalesce(F.when(F.col("is_outdated"), "superseded"), "ended", stated_verdict))
     # A key of its own keeps the filter from ranking such a record against others again.
     is_settled = F.col("is_outdated") | F.col("is_void") | F.col("target").isNotNull()
     key = F.when(F.col("is_outdated") | F.col("is_void"), F.concat_ws("|", "claim_id", "claim_variant"))
@@ -122,7 +124,8 @@ def _records(claims: DataFrame) -> DataFrame:
             F.max(F.sort_array("diagnosis_codes")).alias("codes"),
         )
     )
-    updated, same_id = F.col("updated_at"), Window.partitionBy("member_id", "claim_id")
+    updated = F.col("updated_at")
+    same_id = Window.partitionBy("member_id", "claim_id")
     has_later = F.struct(updated) < F.max(F.struct(updated)).over(same_id)
     # A correction can move a claim to another patient. Its identifiers tell it from another server's claim of that id.
     was_moved = (F.size("identifiers") > 0) & (

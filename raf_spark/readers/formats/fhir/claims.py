@@ -3,7 +3,6 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, PROFESSIONAL
 from raf_spark.readers.formats.fhir.adjustments import RELATED, adjustment_facts
 from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
@@ -22,8 +21,10 @@ from raf_spark.readers.formats.fhir.datatypes import (
     resources,
 )
 from raf_spark.readers.formats.fhir.names import Names
-from raf_spark.readers.source import ORIGIN, PROBLEM, WARNING, add_problem, shaped
+from raf_spark.readers.source import PROBLEM, WARNING, add_problem, shaped
 from raf_spark.runtime.expressions import first_where, holds, joined, translated
+from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
+from raf_spark.tables.inputs import ORIGIN
 
 SCHEMA = f"""
     id string, meta {META}, identifier array<{IDENTIFIER}>, status string, use string, type {CONCEPT},
@@ -37,12 +38,15 @@ SCHEMA = f"""
         servicedDate: string, servicedPeriod: {PERIOD}, locationCodeableConcept: {CONCEPT},
         careTeamSequence: array<int>, careTeamLinkId: array<int>, extension: {EXTENSIONS}>>"""
 EOB_TYPES = {
-    **{"CARRIER": PROFESSIONAL, "DME": "dme", "PDE": "pharmacy"},
+    "CARRIER": PROFESSIONAL,
+    "DME": "dme",
+    "PDE": "pharmacy",
     **dict.fromkeys(("INPATIENT", "OUTPATIENT", "SNF", "HHA", "HOSPICE"), INSTITUTIONAL),
 }
 # Version 1 spells the second with hyphens, and the others as the third.
 PROVISIONAL_DIAGNOSES = ("admitting", "reason-for-visit", "patientreasonforvisit")
-RENDERING_ROLES, REFERRING_ROLES = ("rendering", "performing"), ("referring", "prescribing")
+RENDERING_ROLES = ("rendering", "performing")
+REFERRING_ROLES = ("referring", "prescribing")
 NO_SYSTEM = "^$"
 UNREAD_DIAGNOSES = (
     "no diagnosis has a code of ICD-10-CM: if yours are under another code system, name it with "
@@ -65,7 +69,14 @@ def claim_lines(lines: DataFrame, names: Names) -> DataFrame:
     header = _header() | adjustment_facts()
     claims = _check_diagnoses(claims).select(
         *(column.alias(name) for name, column in header.items()),
-        *("bill_type_code", "diagnosis_codes", "stated", "careTeam", "item", *ORIGIN, PROBLEM, WARNING),
+        "bill_type_code",
+        "diagnosis_codes",
+        "stated",
+        "careTeam",
+        "item",
+        *ORIGIN,
+        PROBLEM,
+        WARNING,
     )
     rows = claims.withColumn("line", F.explode_outer("item")).withColumn("providers", _providers())
     kept = {name: name for name in (*header, "bill_type_code", "diagnosis_codes", WARNING)}
@@ -95,7 +106,8 @@ def _header() -> dict[str, Column]:
 
 def _claim_type() -> Column:
     """CMS calls some institutional claims professional in FHIR's own terms, so Medicare's types come first."""
-    medicare, general = F.col("medicare_type"), code(F.col("type.coding"), f"(?i)claim-?type$|{NO_SYSTEM}")
+    medicare = F.col("medicare_type")
+    general = code(F.col("type.coding"), f"(?i)claim-?type$|{NO_SYSTEM}")
     by_number = (
         F.when(medicare.rlike("^(7.|[12]700)$"), PROFESSIONAL)
         .when(medicare.rlike("^(8.|[12]800)$"), "dme")
@@ -113,7 +125,8 @@ def _claim_type() -> Column:
 
 
 def _bill_type(names: Names) -> Column:
-    stated, medicare = F.col("stated"), F.col("medicare_type")
+    stated = F.col("stated")
+    medicare = F.col("medicare_type")
     listed = F.filter("supportingInfo", lambda info: F.array_contains(info["category"]["coding"]["code"], "typeofbill"))
     whole = first_where(codings(listed["code"]), lambda coding: F.length(coding["code"]) > 2)["code"]
     facility = code(stated, ending_in("clm_fac_type_cd"))
@@ -171,7 +184,8 @@ def _providers() -> Column:
 
 
 def _line(names: Names) -> dict[str, Column]:
-    line, providers = F.col("line"), F.col("providers")
+    line = F.col("line")
+    providers = F.col("providers")
     qualifications = joined(named_values(line["extension"]), codings(providers["qualification"]), F.col("stated"))
     service = F.coalesce(line["productOrService"], line["service"])["coding"]
     procedure = code(service, f"(?i)hcpcs|cpt|{NO_SYSTEM}")

@@ -5,8 +5,9 @@ import re
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.source import ORIGIN, PROBLEM
+from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime.expressions import first_where, struct_of
+from raf_spark.tables.inputs import ORIGIN
 
 CODING = "struct<system: string, code: string>"
 CONCEPT = f"struct<coding: array<{CODING}>>"

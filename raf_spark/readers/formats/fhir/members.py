@@ -21,8 +21,9 @@ from raf_spark.readers.formats.fhir.datatypes import (
 )
 from raf_spark.readers.formats.fhir.names import COPAYMENT_LEVELS, MONTHLY_COST_SHARING, MONTHLY_DUAL, Names
 from raf_spark.readers.formats.low_income import from_copayment_level, from_cost_sharing_group
-from raf_spark.readers.source import ORIGIN, PROBLEM, add_problem
+from raf_spark.readers.source import PROBLEM, add_problem
 from raf_spark.runtime.expressions import holds, joined, struct_of, try_date
+from raf_spark.tables.inputs import ORIGIN
 
 SCHEMA = f"""
     id string, meta {META}, extension {EXTENSIONS},
@@ -31,7 +32,8 @@ SCHEMA = f"""
     status string, beneficiary {REFERENCE}, period {PERIOD}, type {CONCEPT},
     class array<struct<value: string>>, grouping struct<subPlan: string>"""
 # What a Coverage is of: one of these, or Part A, Part B, Part C or Part D.
-DUAL, PLAN = "dual", "plan"
+DUAL = "dual"
+PLAN = "plan"
 # These describe the person, and hold outside the period of the Coverage that states them.
 LASTING = ("original_reason_entitlement_code", "medicare_status_code", "esrd_status", "part_b_start_date", "death_date")
 BAD_PERIOD = "the Coverage's period is not two dates in order: correct it"
@@ -40,10 +42,12 @@ NO_PATIENT = "the resource names no patient: give it an id, or a beneficiary"
 
 def member_resources(lines: DataFrame, names: Names) -> DataFrame:
     """One row per resource. Each of its `statuses` gives one of our columns a `value` from one month to another."""
-    resource, status = F.col("resource"), F.coalesce("status", F.lit("active"))
+    resource = F.col("resource")
+    status = F.coalesce("status", F.lit("active"))
     rows = resources(lines, resource.isNull() | resource.isin("Patient", "Coverage"), SCHEMA)
     # A year alone ends with its December.
-    start, end = day_of(F.col("period.start")), F.regexp_replace(day_of(F.col("period.end")), r"^(\d{4})$", "$1-12-31")
+    start = day_of(F.col("period.start"))
+    end = F.regexp_replace(day_of(F.col("period.end")), r"^(\d{4})$", "$1-12-31")
     rows = rows.withColumns(
         {"stated": named_values(F.col("extension")), "begins": try_date(start), "ends": try_date(end)}
     )
@@ -56,14 +60,19 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
         }
     )
     return add_problem(rows, F.col("member_id").isNull(), NO_PATIENT).select(
-        *("resource", F.col("id").alias("resource_id"), last_updated().alias("updated_at"), "member_id"),
+        "resource",
+        F.col("id").alias("resource_id"),
+        last_updated().alias("updated_at"),
+        "member_id",
         # A year or a month alone gives no age on 1 February.
         F.when(F.length("birthDate") >= 10, F.col("birthDate")).alias("birth_date"),
         "gender",
         day_of(F.col("deceasedDateTime")).alias("death_date"),
         F.col("deceasedBoolean").alias("death_flag"),
         _current_mbi().alias("mbi"),
-        *("coverage", "begins", "ends"),
+        "coverage",
+        "begins",
+        "ends",
         # CMS calls a Coverage cancelled once it has ended.
         ((status == "active") | ((status == "cancelled") & end.isNotNull())).alias("is_in_force"),
         _statuses(names).alias("statuses"),
@@ -104,7 +113,9 @@ def _coverage_of() -> Column:
 
 
 def _statuses(names: Names) -> Column:
-    stated, first, last = F.col("stated"), month_index(F.col("begins")), month_index(F.col("ends"))
+    stated = F.col("stated")
+    first = month_index(F.col("begins"))
+    last = month_index(F.col("ends"))
     values = {ours: code(stated, ending_in(*theirs)) for ours, theirs in names.items() if theirs}
     dated = [_status(name, value, first, last) for name, value in values.items()]
     dated += [

@@ -39,8 +39,10 @@ def read_fhir(
     wanted = ("ExplanationOfBenefit",) if kind == CLAIMS else ("Patient", "Coverage")
     if not counts.keys() & set(wanted):
         raise kind.refusal(name_of(files), f"FHIR {' and '.join(sorted(counts)) or 'files without'} resources")
-    found = (f"{n:,} {name}{'' if name in (*wanted, UNREADABLE) else ' (passed over)'}" for name, n in counts.items())
-    notes = (f"{name_of(files)}: FHIR NDJSON, with {', '.join(sorted(found))}",)
+    contents = (
+        f"{n:,} {name}{'' if name in (*wanted, UNREADABLE) else ' (passed over)'}" for name, n in counts.items()
+    )
+    notes = (f"{name_of(files)}: FHIR NDJSON, with {', '.join(sorted(contents))}",)
     seen = {name for survey in surveys if survey["resource"] in wanted for name in survey["names"]}
     names = with_mapped(CLAIM_NAMES if kind == CLAIMS else MEMBER_NAMES, settings)
     if kind == CLAIMS:

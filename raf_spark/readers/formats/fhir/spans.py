@@ -12,9 +12,10 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.fhir.members import DUAL, PLAN, month_index
 from raf_spark.readers.formats.fhir.names import MEMBER_NAMES
-from raf_spark.readers.source import ORIGIN, PROBLEM, shaped
+from raf_spark.readers.source import PROBLEM, shaped
 from raf_spark.runtime.expressions import holds, joined, struct_of
 from raf_spark.runtime.frames import union
+from raf_spark.tables.inputs import ORIGIN
 
 PERSONAL = ("birth_date", "gender", "death_date", "death_flag", "mbi")
 EARLIEST = "1900-01-01"
@@ -28,7 +29,8 @@ ENDED = "all of this patient's Coverage is cancelled, and has no period: give it
 def spans(resources: DataFrame) -> DataFrame:
     members = _by_member(_latest_versions(resources.where(F.col(PROBLEM).isNull())))
     pieces = members.withColumn("cuts", _cuts()).select("*", F.posexplode("cuts").alias("place", "month"))
-    month, next_cut = F.col("month"), F.get("cuts", F.col("place") + 1)
+    month = F.col("month")
+    next_cut = F.get("cuts", F.col("place") + 1)
     covering = F.filter("periods", lambda period: _covers(month_index(period["begins"]), month_index(period["ends"])))
     pieces = pieces.withColumn("covering", covering).where(F.size("covering") > 0)
     is_open = F.exists("covering", lambda period: period["ends"].isNull())
@@ -57,13 +59,15 @@ def _latest_versions(resources: DataFrame) -> DataFrame:
 
 def _by_member(resources: DataFrame) -> DataFrame:
     """A plan's own Coverage gives the periods, and only without one do Parts A, B and D. Medicaid's never does."""
-    coverage, is_in_force = F.col("coverage"), F.col("is_in_force")
-    is_patient, is_medicare = coverage.isNull(), holds(coverage != DUAL)
+    coverage = F.col("coverage")
+    is_in_force = F.col("is_in_force")
+    is_patient = coverage.isNull()
+    is_medicare = holds(coverage != DUAL)
     is_dated = is_medicare & is_in_force & F.coalesce("begins", "ends").isNotNull()
     earliest = F.lit(EARLIEST).cast("date")
     period = F.struct(F.coalesce("begins", earliest).alias("begins"), "ends")
-    own = F.collect_set(F.when(is_dated & coverage.isin(PLAN, "Part C"), period))
-    every = F.collect_set(F.when(is_dated, period))
+    plan_periods = F.collect_set(F.when(is_dated & coverage.isin(PLAN, "Part C"), period))
+    all_periods = F.collect_set(F.when(is_dated, period))
     always = F.array(F.struct(earliest.alias("begins"), F.lit(None).cast("date").alias("ends")))
 
     def ranked(status: Column) -> Column:
@@ -76,7 +80,10 @@ def _by_member(resources: DataFrame) -> DataFrame:
 
     members = resources.groupBy("member_id").agg(
         F.max(F.when(is_patient, F.struct(*PERSONAL))).alias("patient"),
-        F.when(F.size(own) > 0, own).when(F.size(every) > 0, every).otherwise(always).alias("periods"),
+        F.when(F.size(plan_periods) > 0, plan_periods)
+        .when(F.size(all_periods) > 0, all_periods)
+        .otherwise(always)
+        .alias("periods"),
         F.flatten(F.collect_list(F.when(is_in_force, F.transform("statuses", ranked)))).alias("statuses"),
         F.min(F.when(coverage == "Part A", F.col("begins"))).alias("part_a"),
         F.min(F.when(coverage == "Part B", F.col("begins"))).alias("part_b"),

@@ -4,13 +4,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.mmr.records import STATUS
-from raf_spark.readers.source import ORIGIN
 from raf_spark.runtime.expressions import holds
+from raf_spark.tables.inputs import ORIGIN
 
 # Adjustment reasons that, with a negative amount, take a month away: deaths, disenrollments and corrected dates.
 ENDINGS = ("01", "03", "04", "05", "12", "22", "45", "65", "66")
-NO_ADJUSTMENT, HOSPICE_CHANGE = "00", "07"
-MONEY, SCORE = "decimal(11,2)", "decimal(9,3)"
+NO_ADJUSTMENT = "00"
+HOSPICE_CHANGE = "07"
+MONEY = "decimal(11,2)"
+SCORE = "decimal(9,3)"
 
 
 def net_months(records: DataFrame) -> DataFrame:
@@ -23,7 +25,8 @@ def net_months(records: DataFrame) -> DataFrame:
             "is_adjustment": F.coalesce("adjustment_reason_code", F.lit(NO_ADJUSTMENT)) != NO_ADJUSTMENT,
         }
     ).withColumn("month", F.explode(F.sequence("start_month", "end_month", F.expr("interval 1 month"))))
-    span, part_d_score = F.col("span"), _unless_zero(F.col("risk_factor_d"))
+    span = F.col("span")
+    part_d_score = _unless_zero(F.col("risk_factor_d"))
     part_d = F.struct(
         part_d_score.cast(SCORE).alias("part_d_risk_score"),
         F.col("part_d_risk_adjustment_factor_type").alias("part_d_factor_type"),
@@ -41,8 +44,15 @@ def net_months(records: DataFrame) -> DataFrame:
         _part_c_rate().alias("part_c_rate"),
     )
     return months.select(
-        *("member_id", F.col("month").alias("payment_month"), "reported", "c.*", "d.*"),
-        *("part_c_payment", "part_d_payment", "part_c_rate", _is_withdrawn().alias("withdrawn")),
+        "member_id",
+        F.col("month").alias("payment_month"),
+        "reported",
+        "c.*",
+        "d.*",
+        "part_c_payment",
+        "part_d_payment",
+        "part_c_rate",
+        _is_withdrawn().alias("withdrawn"),
         *(f"last.{name}" for name in ORIGIN),
     )
 

@@ -31,10 +31,22 @@ BY_PART = ("risk_adjusted_amount", "monthly_rate", "risk_factor")
 FIELDS = (
     *STATUS.values(),
     *(f"{name}_{part}" for name in BY_PART for part in "ab"),
-    *("beneficiary_id", "run_date", "payment_month", "period_start_date", "period_end_date", "adjustment_reason_code"),
-    *("total_ma_payment", "total_part_d_payment", "risk_factor_d", "part_d_risk_adjustment_factor_type"),
-    *("frailty_indicator", "part_c_frailty_factor", "new_beneficiary_medicaid_status", "medicaid_add_on_indicator"),
-    *("esrd_msp_flag", "msp_reduction_factor"),
+    "beneficiary_id",
+    "run_date",
+    "payment_month",
+    "period_start_date",
+    "period_end_date",
+    "adjustment_reason_code",
+    "total_ma_payment",
+    "total_part_d_payment",
+    "risk_factor_d",
+    "part_d_risk_adjustment_factor_type",
+    "frailty_indicator",
+    "part_c_frailty_factor",
+    "new_beneficiary_medicaid_status",
+    "medicaid_add_on_indicator",
+    "esrd_msp_flag",
+    "msp_reduction_factor",
 )
 LONGEST_MONTHS = 240
 

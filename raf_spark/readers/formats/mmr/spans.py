@@ -6,31 +6,53 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.enrollment import UNKNOWN_SEGMENT
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.mmr.months import net_months
 from raf_spark.readers.formats.mmr.records import read_mmr
 from raf_spark.readers.source import PROBLEM, Fields, Source, shaped
 from raf_spark.runtime.expressions import holds, no_text, translated
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import UNKNOWN_SEGMENT
 
-# The lists date from 2020 and are not whole; docs/reconciliation.md has their sources.
+# The lists date from 2020 and are not whole; docs/reference/cms-reports.md has their sources.
 PACE_CODES = {
-    **{"PA": "D", "PB": "ED", "PC": "C1", "PD": "I1", "PE": "E1", "PF": "C2", "PG": "I2", "PH": "E2"},
-    **{"PI": "CF", "PJ": "CP", "PK": "CN", "PL": "G1", "PM": "G2"},
+    "PA": "D",
+    "PB": "ED",
+    "PC": "C1",
+    "PD": "I1",
+    "PE": "E1",
+    "PF": "C2",
+    "PG": "I2",
+    "PH": "E2",
+    "PI": "CF",
+    "PJ": "CP",
+    "PK": "CN",
+    "PL": "G1",
+    "PM": "G2",
 }
 PACE_PART_D_CODES = {
-    **{"P1": "D6", "P2": "D4", "P3": "D8", "P4": "D9", "P5": "D7"},
-    **{"P6": "D5", "P7": "D1", "P8": "D2", "P9": "D3"},
+    "P1": "D6",
+    "P2": "D4",
+    "P3": "D8",
+    "P4": "D9",
+    "P5": "D7",
+    "P6": "D5",
+    "P7": "D1",
+    "P8": "D2",
+    "P9": "D3",
 }
 DEFAULT_CODES = {"1": "E", "2": "ED", "3": "G1", "4": "G2", "5": "E1", "6": "E2", "7": "SE"}
 STAGES = {
     **dict.fromkeys(("C", "CN", "CP", "CF", "I", "E", "SE"), "none"),
-    **{"D": "dialysis", "ED": "dialysis", "G1": "transplant-1", "G2": "transplant-2"},
+    "D": "dialysis",
+    "ED": "dialysis",
+    "G1": "transplant-1",
+    "G2": "transplant-2",
     **{f"{setting}{n}": stage for setting in "CIE" for n, stage in ((1, "graft-4-9"), (2, "graft-10"))},
 }
 DUALS = {"CN": "none", "CP": "partial", "CF": "full"}
-FACTOR_TYPE, PART_D_FACTOR_TYPE = "risk_adjustment_factor_type", "part_d_risk_adjustment_factor_type"
+FACTOR_TYPE = "risk_adjustment_factor_type"
+PART_D_FACTOR_TYPE = "part_d_risk_adjustment_factor_type"
 READ = Fields(
     {
         "dual_status_code": (FACTOR_TYPE, "medicaid_dual_status_code"),
@@ -57,7 +79,9 @@ def read_mmr_spans(
 
 def with_segments(months: DataFrame) -> DataFrame:
     """Add `raft_code` and `part_d_raft_code` as we spell them, and `plan_type`."""
-    part_c, part_d, default = F.col("factor_type"), F.col("part_d_factor_type"), F.col("default_code")
+    part_c = F.col("factor_type")
+    part_d = F.col("part_d_factor_type")
+    default = F.col("default_code")
     raft_code = F.coalesce(translated(part_c, PACE_CODES), part_c, translated(default, DEFAULT_CODES))
     has_part_c = (
         part_c.isNotNull() | default.isNotNull() | F.col("risk_score").isNotNull() | holds(F.col("part_c_payment") != 0)
@@ -101,7 +125,8 @@ def _part_d_is(*numbers: int) -> Column:
 
 
 def _cms_status() -> Column:
-    raft_code, is_drug_only = F.col("raft_code"), F.col("plan_type") == "PDP"
+    raft_code = F.col("raft_code")
+    is_drug_only = F.col("plan_type") == "PDP"
     stage = translated(raft_code, STAGES)
     drug_stage = F.when(F.col("esrd") | _part_d_is(5, 7, 9), "dialysis").otherwise("none")
     # A transplant month's code does not tell who is new, but Part D's does.
@@ -119,6 +144,8 @@ def _cms_status() -> Column:
         F.when(is_drug_only, drug_stage).otherwise(stage).alias("esrd_stage"),
         holds(is_new).alias("new_enrollee"),
         translated(raft_code, DUALS).alias("dual"),
-        *("medicaid", "withdrawn", "reported"),
+        "medicaid",
+        "withdrawn",
+        "reported",
         F.when(~holds(is_known), unknown).alias("problem"),
     )

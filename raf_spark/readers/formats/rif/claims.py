@@ -5,11 +5,11 @@ from dataclasses import replace
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import Source, shaped
 from raf_spark.runtime.frames import with_absent
+from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 
 # Each diagnosis column, and the one that gives its ICD version.
 CODES = {
@@ -27,8 +27,19 @@ RIF_CLAIMS = InputKind(
     "RIF claims",
     (("BENE_ID",), ("CLM_ID",), ("NCH_CLM_TYPE_CD",), ("CLM_THRU_DT",), ("HCPCS_CD",), tuple(CODES)),
     (
-        *(*CODES.values(), *MODIFIERS, *BILL_TYPE, *MAPPABLE, "CLM_FROM_DT", "LINE_NUM", "CLM_LINE_NUM"),
-        *("PRVDR_SPCLTY", "PRF_PHYSN_NPI", "AT_PHYSN_NPI", "LINE_PLACE_OF_SRVC_CD", "FINAL_ACTION", "DML_IND"),
+        *CODES.values(),
+        *MODIFIERS,
+        *BILL_TYPE,
+        *MAPPABLE,
+        "CLM_FROM_DT",
+        "LINE_NUM",
+        "CLM_LINE_NUM",
+        "PRVDR_SPCLTY",
+        "PRF_PHYSN_NPI",
+        "AT_PHYSN_NPI",
+        "LINE_PLACE_OF_SRVC_CD",
+        "FINAL_ACTION",
+        "DML_IND",
     ),
 )
 READ_FROM = {

@@ -48,7 +48,12 @@ RIF_MEMBERS = InputKind(
     "RIF beneficiaries",
     (("BENE_ID",), ("BENE_BIRTH_DT",), ("BENE_SEX_IDENT_CD",), ("RFRNC_YR",)),
     (
-        *("BENE_ENTLMT_RSN_ORIG", "MBI_NUM", "DEATH_DT", "STATE_CODE", "BENE_COUNTY_CD", *STATUS_COLUMNS),
+        "BENE_ENTLMT_RSN_ORIG",
+        "MBI_NUM",
+        "DEATH_DT",
+        "STATE_CODE",
+        "BENE_COUNTY_CD",
+        *STATUS_COLUMNS,
         *(name for columns in MONTHLY.values() for name in columns.names),
     ),
     RESEARCH_NAMES,
@@ -81,7 +86,7 @@ def as_enrollment(table: Source) -> Source:
     has_no_month = F.col("month").isNull()
     year = F.regexp_extract("RFRNC_YR", r"^\d{4}$", 0)
     first_day = try_date(F.concat_ws("-", year, F.coalesce("month", F.lit(1)), F.lit(1)))
-    own = {
+    from_rif = {
         "original_reason_entitlement_code": F.col("BENE_ENTLMT_RSN_ORIG"),
         "death_date": F.col("DEATH_DT"),
         "dual_status_code": F.col("dual"),
@@ -91,7 +96,7 @@ def as_enrollment(table: Source) -> Source:
     entitlement = translated(F.when(has_no_month, NO_PART).otherwise(F.col("buy_in")), PARTS)
     spans = shaped(
         rows,
-        **{name: F.coalesce(name, own[name]) if name in own else F.col(name) for name in STATUS_COLUMNS},
+        **{name: F.coalesce(name, from_rif[name]) if name in from_rif else F.col(name) for name in STATUS_COLUMNS},
         **{WARNING: F.when(entitlement.isNull() & (F.col("buy_in") != ""), ODD_BUY_IN)},
         member_id="BENE_ID",
         mbi="MBI_NUM",
@@ -110,8 +115,8 @@ def add_entitlement_years(spans: DataFrame) -> DataFrame:
     """Give RIF's spans the years whose files are loaded. Someone who is not in such a file had no Part B that year."""
     stated = F.when(F.col("entitlement").isNotNull(), F.year("enrollment_start_date"))
     years = spans.agg(F.sort_array(F.collect_set(stated)).alias("entitlement_years"))
-    own = F.when(F.col("source_format") == "rif", F.col("entitlement_years"))
-    return spans.crossJoin(F.broadcast(years)).withColumn("entitlement_years", own)
+    rif_years = F.when(F.col("source_format") == "rif", F.col("entitlement_years"))
+    return spans.crossJoin(F.broadcast(years)).withColumn("entitlement_years", rif_years)
 
 
 def _month(number: int) -> Column:

@@ -31,17 +31,17 @@ def read_rif(
     names = {file: header_names(head, having="beneid") or header_names(head) for file, head in heads.items()}
     claims = [file for file in files if "clmid" in names[file]]
     members = [file for file in files if file not in claims and "pdeid" not in names[file]]
-    if not (own := {CLAIMS: claims, ENROLLMENT: members}.get(kind)):
+    if not (wanted := {CLAIMS: claims, ENROLLMENT: members}.get(kind)):
         raise kind.refusal(name_of(files), (RIF_CLAIMS if claims else RIF_MEMBERS).name)
-    others = [file for file in files if file not in own]
+    others = [file for file in files if file not in wanted]
     note = "Read as RIF" + (f"; passed over {name_of(others)}" if others else "")
     layout, convert = (RIF_CLAIMS, as_claims) if kind == CLAIMS else (RIF_MEMBERS, as_enrollment)
-    found: list[Source | Aliases] = [
+    parts: list[Source | Aliases] = [
         replace(convert(table), format="rif", notes=(*table.notes, note))
-        for table in read_delimited(spark, own, layout, settings)
+        for table in read_delimited(spark, wanted, layout, settings)
     ]
     # A plan knows these people by MBI, which only the beneficiary files have.
     with_mbi = [file for file in members if kind == CLAIMS and "mbinum" in names[file]]
     for table in read_delimited(spark, with_mbi, RIF_MEMBERS, settings):
-        found.append(Aliases(table.rows.select(F.col("BENE_ID").alias("alias"), F.col("MBI_NUM").alias("successor"))))
-    return found
+        parts.append(Aliases(table.rows.select(F.col("BENE_ID").alias("alias"), F.col("MBI_NUM").alias("successor"))))
+    return parts

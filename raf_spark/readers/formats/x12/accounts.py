@@ -11,14 +11,19 @@ Claims that share an id keep it, and get a key of their own for the filter's rul
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import REPLACEMENT, VOID
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
 from raf_spark.runtime.expressions import holds
-from raf_spark.runtime.frames import Keep
+from raf_spark.runtime.frames import Materialize
+from raf_spark.tables.codes import REPLACEMENT, VOID
 
 FACTS = (
-    *("claim_type", "billing_provider", "claim_start_date", "claim_end_date"),
-    *("chart_review", "claim_frequency_code", "original_claim_id"),
+    "claim_type",
+    "billing_provider",
+    "claim_start_date",
+    "claim_end_date",
+    "chart_review",
+    "claim_frequency_code",
+    "original_claim_id",
 )
 AMBIGUOUS = (
     "the record could mean several claims with its account number, and service dates do not tell which, so it "
@@ -26,17 +31,19 @@ AMBIGUOUS = (
 )
 
 
-def link_x12_claims(claims: DataFrame, keep: Keep) -> DataFrame:
-    records = keep(_records_of_reused_accounts(claims), "x12_records")
-    claim_id, cited = F.col("claim_id"), F.col("original_claim_id")
-    is_version, is_delete = F.col("is_version"), holds(F.col("chart_review") == "delete")
+def link_x12_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
+    records = materialize(_records_of_reused_accounts(claims), "x12_records")
+    claim_id = F.col("claim_id")
+    cited = F.col("original_claim_id")
+    is_version = F.col("is_version")
+    is_delete = holds(F.col("chart_review") == "delete")
 
     # A replacement or void that names no other claim of ours is a version of an original with its own id.
     records = records.withColumn("member_ids", F.collect_set(claim_id).over(Window.partitionBy("member_id")))
     names_another = holds((cited != claim_id) & F.array_contains("member_ids", cited))
     originals = _likeliest(records.where(is_version & ~names_another), claim_id, records.where(~is_version), "original")
     records = records.join(originals, RECORD, "left").withColumn("key", F.coalesce("original_key", "key"))
-    records = keep(records, "x12_versions")
+    records = materialize(records, "x12_versions")
 
     citing = records.where((is_version & names_another) | (~is_version & is_delete))
     records = records.join(_likeliest(citing, cited, records, "cited", is_named=True), RECORD, "left")

@@ -14,9 +14,12 @@ OUTSIDE = -1
 
 def gather_claims(segments: DataFrame) -> DataFrame:
     """A diagnosis or service that stands outside any claim gets a row of its own, with no `clm`."""
-    tag, position = F.col("tag"), F.col("position")
-    in_header, on_line = F.col("loop") == "CLM", F.col("loop").isin(*SERVICES)
-    is_rendering, is_its_taxonomy = _is("NM1", "82"), _is("PRV", "PE")
+    tag = F.col("tag")
+    position = F.col("position")
+    in_header = F.col("loop") == "CLM"
+    on_line = F.col("loop").isin(*SERVICES)
+    is_rendering = _is("NM1", "82")
+    is_its_taxonomy = _is("PRV", "PE")
     procedure = F.get("elements", F.when(tag == "SV1", 1).otherwise(2))
     line_provider = F.struct(
         "service", F.when(is_rendering, _npi()).alias("npi"), F.when(is_its_taxonomy, element(3)).alias("taxonomy")
@@ -64,7 +67,8 @@ def _day(qualifier: str, end: int, where: Column) -> Column:
 
 
 def _in_loops(segments: DataFrame) -> DataFrame:
-    tag, position = F.col("tag"), F.col("source_position")
+    tag = F.col("tag")
+    position = F.col("source_position")
 
     def latest(name: str, number: int) -> Column:
         return carried(tag == name, F.coalesce(element(number), F.lit("")))
@@ -81,7 +85,8 @@ def _in_loops(segments: DataFrame) -> DataFrame:
         }
     )
     is_outside = F.col("claim") == OUTSIDE
-    opens_level, opens_billing = tag.isin("HL", "ST"), (tag == "ST") | ((tag == "HL") & (element(3) == "20"))
+    opens_level = tag.isin("HL", "ST")
+    opens_billing = (tag == "ST") | ((tag == "HL") & (element(3) == "20"))
 
     def inherited(is_stated: Column, value: Column, is_forgotten: Column) -> Column:
         is_own = is_stated & is_outside

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.claims import INSTITUTIONAL, ORIGINAL, PROFESSIONAL
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.x12.loops import checked_date, gather_claims
@@ -13,11 +12,14 @@ from raf_spark.readers.formats.x12.segments import element, read_segments
 from raf_spark.readers.source import PROBLEM, WARNING, Fields, Source, shaped
 from raf_spark.runtime.expressions import holds, translated, unless_empty
 from raf_spark.settings import CHART_REVIEW_MARKER, Settings
+from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL
 
 GUIDES = {"X222": PROFESSIONAL, "X223": INSTITUTIONAL, "X224": "dental"}
 # Principal, other and external cause. The admitting diagnosis and the reason for a visit are not final.
-DIAGNOSES, ICD9_DIAGNOSES = ("ABK", "ABF", "ABN"), ("BK", "BF", "BN")
-DELETE_QUALIFIER, DELETE_VALUE = "EA", "8"
+DIAGNOSES = ("ABK", "ABF", "ABN")
+ICD9_DIAGNOSES = ("BK", "BF", "BN")
+DELETE_QUALIFIER = "EA"
+DELETE_VALUE = "8"
 READ = Fields(
     {
         "provider_taxonomy_code": ("PRV*PE", "PRV*BI"),
@@ -41,8 +43,10 @@ def _lines(claims: DataFrame, settings: Settings) -> DataFrame:
     claims = claims.withColumns({PROBLEM: _problem(), "kind": _claim_type(), "review": _chart_review(settings)})
     rows = claims.select("*", F.posexplode_outer("services").alias("number", "line"))
     rows = rows.withColumn("provider", _provider())
-    procedure, is_institutional = F.col("line.procedure"), F.col("kind") == INSTITUTIONAL
-    facility, frequency = element(5, 0, "clm"), element(5, 2, "clm")
+    procedure = F.col("line.procedure")
+    is_institutional = F.col("kind") == INSTITUTIONAL
+    facility = element(5, 0, "clm")
+    frequency = element(5, 2, "clm")
     codes = F.filter("health_codes", lambda code: F.get(code, 0).isin(*DIAGNOSES))
     has_icd9 = F.exists("health_codes", lambda code: F.get(code, 0).isin(*ICD9_DIAGNOSES))
     facility_npi = F.coalesce(unless_empty(F.col("rendering_npi")), "attending_npi")
@@ -104,8 +108,8 @@ def _provider() -> Column:
         return F.struct(unless_empty(npi).alias("npi"), unless_empty(taxonomy).alias("taxonomy"))
 
     def named(npi: Column, taxonomy: Column, above: Column) -> Column:
-        own = provider(npi, F.coalesce(taxonomy, F.when(npi == above["npi"], above["taxonomy"])))
-        return F.when(npi.isNull() & taxonomy.isNull(), above).otherwise(own)
+        stated = provider(npi, F.coalesce(taxonomy, F.when(npi == above["npi"], above["taxonomy"])))
+        return F.when(npi.isNull() & taxonomy.isNull(), above).otherwise(stated)
 
     billing = provider(F.col("billing_npi"), F.col("billing_taxonomy"))
     of_claim = named(F.col("rendering_npi"), F.col("rendering_taxonomy"), billing)

@@ -14,9 +14,10 @@ from raf_spark.errors import InputError, WrongInputError
 from raf_spark.readers.files.lines import carried, read_lines, read_whole
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import check_line_length, opening
-from raf_spark.readers.source import NUMBERED, ORIGIN, plain_path
+from raf_spark.readers.source import NUMBERED, plain_path
 from raf_spark.runtime.expressions import unless_empty
 from raf_spark.runtime.frames import union
+from raf_spark.tables.inputs import ORIGIN
 
 ENVELOPES = {"ISA": "IEA", "GS": "GE", "ST": "SE"}
 OUTSIDE_TRANSACTIONS = ("ISA", "IEA", "GS", "GE", "TA1")
@@ -27,7 +28,9 @@ ISA = rf"ISA([^\w\s]|\t)(?=\d\d\1)(?:(?:(?!\1)[\s\S]){{0,20}}\1){{{ISA_ELEMENTS 
 TERMINATOR = r"(?:[\r\n]+(?=[^\w\s]))?(\W)"
 LARGEST_MIXED_FILE = 256 * 2**20
 # Private to Unicode, and so in no claim.
-ELEMENT, COMPONENT, SEGMENT = "\ue000", "\ue001", "\ue002"
+ELEMENT = "\ue000"
+COMPONENT = "\ue001"
+SEGMENT = "\ue002"
 
 
 def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[DataFrame, tuple[str, ...]]:

@@ -1,0 +1,115 @@
+"""What a command and its flags are. A flag's type follows it into the command that reads it."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from datetime import date
+from enum import Enum, auto
+from typing import Any, Generic, TypeVar, cast
+
+from raf_spark.settings import Settings
+
+Value = TypeVar("Value")
+
+
+class Style(Enum):
+    ONE_VALUE = auto()
+    REPEATED = auto()
+    ON_OR_OFF = auto()
+    ON = auto()
+    ARGUMENT = auto()
+    ARGUMENTS = auto()
+
+
+@dataclass(frozen=True)
+class Flag(Generic[Value]):
+    """`name` is its key in a settings file. On the command line, hyphens take the place of underscores."""
+
+    name: str
+    help: str
+    style: Style = Style.ONE_VALUE
+    metavar: str | None = None
+    parse: Callable[[str], object] = str
+    choices: Collection[object] | None = None
+    alias: str | None = None
+
+    @property
+    def spelling(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
+
+
+def text(name: str, metavar: str, help: str, alias: str | None = None) -> Flag[str]:
+    return Flag(name, help, metavar=metavar, alias=alias)
+
+
+def texts(name: str, metavar: str, help: str) -> Flag[list[str]]:
+    return Flag(name, help, Style.REPEATED, metavar)
+
+
+def number(name: str, metavar: str, help: str) -> Flag[int]:
+    return Flag(name, help, metavar=metavar, parse=int)
+
+
+def day(name: str, help: str) -> Flag[date]:
+    return Flag(name, help, metavar="DATE", parse=iso_date)
+
+
+def choice(name: str, choices: Collection[Value], help: str, parse: Callable[[str], object] = str) -> Flag[Value]:
+    return Flag(name, help, parse=parse, choices=choices)
+
+
+def switch(name: str, help: str) -> Flag[bool]:
+    """It can be turned off too, as --no-NAME."""
+    return Flag(name, help, Style.ON_OR_OFF)
+
+
+def marker(name: str, help: str) -> Flag[bool]:
+    return Flag(name, help, Style.ON)
+
+
+def argument(name: str, metavar: str, help: str, choices: Collection[str] | None = None) -> Flag[str]:
+    return Flag(name, help, Style.ARGUMENT, metavar, choices=choices)
+
+
+def arguments(name: str, metavar: str, help: str) -> Flag[list[str]]:
+    return Flag(name, help, Style.ARGUMENTS, metavar)
+
+
+def iso_date(value: object) -> date:
+    """A YAML file gives a date, and a flag its text."""
+    return date.fromisoformat(str(value))
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user gave, as flags or in the --config file. A flag that is also a setting is read from `settings`."""
+
+    settings: Settings
+    values: Mapping[str, object]
+
+    def __getitem__(self, flag: Flag[Value]) -> Value:
+        """For an argument, or a flag that the command requires."""
+        return cast(Value, self.values[flag.name])
+
+    def get(self, flag: Flag[Value]) -> Value | None:
+        return cast(Value | None, self.values.get(flag.name))
+
+    def get_or(self, flag: Flag[Value], default: Value) -> Value:
+        value = self.get(flag)
+        return default if value is None else value
+
+
+@dataclass(frozen=True)
+class Command:
+    """`name` has two words if the command is one of a group, as `reference list` is."""
+
+    name: str
+    summary: str
+    example: str
+    work: Callable[[Given], None]
+    arguments: tuple[Flag[Any], ...] = ()
+    required: tuple[Flag[Any], ...] = ()
+    optional: tuple[Flag[Any], ...] = ()
+
+    @property
+    def description(self) -> str:
+        return f"{self.summary[0].upper()}{self.summary[1:]}."

@@ -1,0 +1,57 @@
+"""`raf reference list` and `raf reference import`."""
+
+from raf_spark.cli import flags
+from raf_spark.cli.command import Command, Given, argument, text
+from raf_spark.cli.terminal import show, show_json, table
+from raf_spark.errors import InputError
+from raf_spark.models.importer import import_package
+from raf_spark.models.reference import Reference
+
+PACKAGE = argument("package", "PACKAGE", "a folder or zip")
+SOURCE = text("source", "TEXT", "where the package came from")
+CONFIDENCE = text("confidence", "TEXT", "how far it can be trusted")
+
+
+def list_models(given: Given) -> None:
+    entries = sorted(Reference(given.settings.reference).index.items())
+    if given.get(flags.JSON):
+        show_json(
+            [
+                {"model": model, "payment_year": year, "confidence": entry["confidence"], "source": entry["source"]}
+                for (model, year), entry in entries
+            ]
+        )
+    else:
+        rows = [(model, str(year), entry["confidence"], entry["source"]) for (model, year), entry in entries]
+        show(table(rows, ("Model", "Year", "Confidence", "Source"), indent=0))
+
+
+def import_model(given: Given) -> None:
+    folder = given.get(flags.OUTPUT) or given.settings.reference
+    if not folder:
+        raise InputError("Give --output: the folder that is to hold your reference data.")
+    notes = {flag.name: given[flag] for flag in (SOURCE, CONFIDENCE) if given.get(flag)}
+    model = import_package(given[PACKAGE], folder, given.settings.payment_year, given.get(flags.MODEL), **notes)
+    show(
+        f"Imported {model.name} for {model.payment_year}: {len(model.hccs)} HCCs, {len(model.mappings):,} codes.",
+        f"To use it, give --reference {folder}, or put `reference: {folder}` in the settings.",
+    )
+    if not Reference().factors(model.payment_year):
+        show(f"Payment scores for {model.payment_year} also need the `factors` setting.")
+
+
+LIST = Command(
+    name="reference list",
+    summary="show each model and year, with its source",
+    example="raf reference list",
+    work=list_models,
+    optional=(flags.REFERENCE, flags.JSON),
+)
+IMPORT = Command(
+    name="reference import",
+    summary="turn a CMS model package into reference data",
+    example="raf reference import package.zip --payment-year 2028 --output my-reference",
+    work=import_model,
+    arguments=(PACKAGE,),
+    optional=(flags.OUTPUT, flags.REFERENCE, flags.PAYMENT_YEAR, flags.MODEL, SOURCE, CONFIDENCE),
+)

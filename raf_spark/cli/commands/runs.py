@@ -1,0 +1,42 @@
+"""`raf runs`."""
+
+from dataclasses import asdict
+from datetime import datetime
+
+from raf_spark.cli import flags
+from raf_spark.cli.command import Command, Given
+from raf_spark.cli.terminal import show, show_json, table
+from raf_spark.report.formats import score
+from raf_spark.tables.counts import mean_part_c
+from raf_spark.tables.run_record import RunRecord
+
+HEADER = ("#", "Run", "Status", "Recorded (UTC)", "Claim lines", "Members", "Mean score")
+
+
+def runs(given: Given) -> None:
+    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.warehouse.runs import numbered_runs
+
+    settings = given.settings
+    chosen = numbered_runs(open_warehouse(settings), settings.payment_year, settings.chosen_run)
+    if given.get(flags.JSON):
+        show_json([asdict(run) for run in chosen.values()])
+    else:
+        show(table([_row(number, run) for number, run in chosen.items()], HEADER, indent=0))
+
+
+def _row(number: int, run: RunRecord) -> tuple[object, ...]:
+    recorded = f"{datetime.fromisoformat(run.recorded_at):%Y-%m-%d %H:%M}"
+    lines = run.counts["claims"]["read"]
+    members = run.counts["scores"]["members_scored"] if "scores" in run.counts else None
+    return number, run.run_id, run.status, recorded, lines, members, score(mean_part_c(run.counts))
+
+
+COMMAND = Command(
+    name="runs",
+    summary="list past runs",
+    example="raf runs --warehouse ./warehouse",
+    work=runs,
+    required=(flags.WAREHOUSE,),
+    optional=(flags.JSON, *flags.WHICH_RUN, *flags.SPARK),
+)

@@ -1,0 +1,44 @@
+"""`raf synth`."""
+
+from raf_spark.cli import flags
+from raf_spark.cli.command import Command, Given, choice, day, number, switch
+from raf_spark.cli.terminal import show
+from raf_spark.runtime.progress import Progress
+
+SEED = number("seed", "S", "the same seed gives the same rows (default: 0)")
+YEARS = number("years", "N", "years of claims, the last being that before the payment year (default: 1)")
+THROUGH = day("through", "leave out claims that were not yet submitted on this day")
+CMS_FILES = switch("cms_files", "also write the MMR, MOR, MAO-004 and RAPS files that CMS would send")
+PLANT = switch("plant", "with --cms-files, plant differences of every cause, and list them")
+FILE_FORMAT = choice("file_format", ("parquet", "csv"), "default: parquet")
+
+
+def synth(given: Given) -> None:
+    from raf_spark.cli.startup import start_spark
+    from raf_spark.synth.population import FEW_MEMBERS, Population, write_population
+
+    output = given[flags.OUTPUT]
+    population = Population(
+        members=given[flags.MEMBERS],
+        payment_year=given.settings.year,
+        seed=given.get_or(SEED, 0),
+        years=given.get_or(YEARS, 1),
+        through=given.get(THROUGH),
+        cms_files=bool(given.get(CMS_FILES)),
+        plant=bool(given.get(PLANT)),
+    )
+    spark = start_spark(given.settings, small=population.members <= FEW_MEMBERS)
+    with Progress().step("synth", f"Making up {population.members:,} members and their claims"):
+        write_population(spark, output, population, given.get_or(FILE_FORMAT, "parquet"))
+    more = " CMS's files are in its cms folder." if population.cms_files or population.plant else ""
+    show(f"Wrote {output}/enrollment and {output}/claims.{more}")
+
+
+COMMAND = Command(
+    name="synth",
+    summary="make up a population",
+    example="raf synth --members 10000 --payment-year 2026 --years 2 --output made-up",
+    work=synth,
+    required=(flags.MEMBERS, flags.PAYMENT_YEAR, flags.OUTPUT),
+    optional=(SEED, YEARS, THROUGH, CMS_FILES, PLANT, FILE_FORMAT, *flags.SPARK),
+)

@@ -1,0 +1,41 @@
+"""The flags that several commands share. A flag of one command alone stands beside that command."""
+
+from typing import get_args
+
+from raf_spark.cli.command import Flag, choice, marker, number, switch, text, texts
+from raf_spark.settings import MODEL_RUNS, TextFormat
+
+TEXT_FORMATS: tuple[str, ...] = get_args(TextFormat)
+FORMAT_HELP = "the format of text files (default: detected)"
+
+CONFIG = text("config", "FILE", "a YAML file of options; flags win over it")
+VERBOSE = marker("verbose", "show Spark's output, which can quote data")
+JSON = marker("json", "print JSON")
+OUTPUT = text("output", "PATH", "where to write")
+
+WAREHOUSE = text("warehouse", "W", "a folder, an object-store URI or a catalog.schema")
+PAYMENT_YEAR = number("payment_year", "Y", "the year that CMS pays for; diagnoses come from the year before")
+MODEL_RUN = choice("model_run", MODEL_RUNS, "CMS's run (`raf run` defaults to final)")
+MASTER = text("master", "URL", "a Spark master (default: local)")
+REMOTE = text("remote", "URL", "a Spark Connect server")
+SPARK = (MASTER, REMOTE)
+WHICH_RUN = (PAYMENT_YEAR, MODEL_RUN)
+
+CLAIMS = texts("claims", "P", "a file, folder, glob or table; may be repeated")
+ENROLLMENT = texts("enrollment", "P", "a file, folder, glob or table; may be repeated")
+MBI_CROSSWALK = texts("mbi_crosswalk", "P", "mbi, with previous_mbi or member_id; or a CCLF9 file")
+DATE_ORDER = choice("date_order", ("month-first", "day-first"), "default: as the file proves, else month first")
+KEEP_OTHER_PAYERS = switch("keep_other_payers", "score spans whose payer_type is commercial, medicaid or self-insured")
+COUNTY_CODES = choice("county_codes", ("ssa", "fips"), "what county_code holds (default: ssa)", str.lower)
+MEMBERS = number("members", "N", "how many members")
+
+MODEL = text("model", "M", "such as cms-hcc-v28; `raf reference list` has them all")
+MODEL_YEAR = number("model_year", "Z", "score under the tables and factors of this payment year")
+REFERENCE = text("reference", "DIR", "your own reference data, laid over what ships")
+CARRY_FORWARD = switch("carry_forward", "keep those enrolled in the period's last month enrolled through the year")
+MCE_EDITS = switch("mce_edits", "apply the Medicare Code Editor's age edits (default: on)")
+SUCCESSOR_CODES = switch("successor_codes", "score codes newer than CMS's tables as the codes that they replace")
+
+
+def cms_files(name: str, title: str) -> Flag[list[str]]:
+    return texts(name, "P", f"CMS's {title}: a file, folder or glob; may be repeated")

@@ -1,0 +1,99 @@
+"""Sums of priced months, kept apart by how their scores develop as claims come in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pyspark.sql import Column, DataFrame, Row
+from pyspark.sql import functions as F
+
+Factors = Mapping[str, float]
+"""What to multiply each group's scores by."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """The months of one part whose RAFT codes use diagnoses. The rest are that part's columns."""
+
+    raft_codes: tuple[str, ...]
+    raft_code: str = "raft_code"
+    score: str = "risk_score"
+    rate: str = "part_c_rate"
+
+
+# New enrollees' and transplant scores use no diagnoses, and so do not develop.
+GROUPS = {
+    "community": Group(("CN", "CP", "CF", "I", "C1", "C2", "I1", "I2")),
+    "dialysis": Group(("D",)),
+    "part_d": Group(("D1", "D2", "D3"), "part_d_raft_code", "part_d_risk_score", "part_d_rate"),
+}
+
+
+@dataclass(frozen=True)
+class GroupSums:
+    """`dollars` is the part of revenue that moves with the score."""
+
+    months: float = 0
+    score: float = 0
+    dollars: float = 0
+
+    def __add__(self, other: "GroupSums") -> "GroupSums":
+        return GroupSums(self.months + other.months, self.score + other.score, self.dollars + other.dollars)
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Of all `member_months`, `scored_months` have a Part C score, and `score` is the sum of those."""
+
+    member_months: float = 0
+    scored_months: float = 0
+    score: float = 0
+    dollars: float = 0
+    groups: Mapping[str, GroupSums] = field(default_factory=lambda: dict.fromkeys(GROUPS, GroupSums()))
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.member_months + other.member_months,
+            self.scored_months + other.scored_months,
+            self.score + other.score,
+            self.dollars + other.dollars,
+            {name: self.groups[name] + other.groups[name] for name in GROUPS},
+        )
+
+    def mean_score(self, factors: Factors | None = None) -> float | None:
+        """The mean Part C score, developed by the factors."""
+        part_c = {name: factor for name, factor in (factors or {}).items() if name != "part_d"}
+        still_to_come = sum(self.groups[name].score * (factor - 1) for name, factor in part_c.items())
+        return (self.score + still_to_come) / self.scored_months if self.scored_months else None
+
+    def revenue(self, factors: Factors | None = None) -> float:
+        still_to_come = sum(self.groups[name].dollars * (factor - 1) for name, factor in (factors or {}).items())
+        return round(self.dollars + still_to_come, 2)
+
+
+def sums_by(priced: DataFrame, keys: Sequence[str | Column], months: Column | None = None) -> list[tuple[Row, Sums]]:
+    """Each group's sums, beside a row that has its keys. `months` is how many a row stands for."""
+    months = F.size("months") if months is None else months
+    score = F.col("risk_score")
+    terms = {
+        "member_months": months,
+        "scored_months": F.when(score.isNotNull(), months),
+        "score": score * months,
+        "dollars": F.col("revenue") * months,
+    }
+    for name, group in GROUPS.items():
+        group_score = F.when(F.col(group.raft_code).isin(*group.raft_codes), F.col(group.score))
+        terms[f"{name}_months"] = F.when(group_score.isNotNull(), months)
+        terms[f"{name}_score"] = group_score * months
+        terms[f"{name}_dollars"] = group_score * months * F.col(group.rate)
+    rows = priced.groupBy(*keys).agg(*(F.sum(term).alias(name) for name, term in terms.items())).collect()
+    return [(row, _as_sums(row)) for row in rows]
+
+
+def _as_sums(row: Row) -> Sums:
+    def number(name: str) -> float:
+        return float(row[name] or 0)
+
+    groups = {
+        name: GroupSums(number(f"{name}_months"), number(f"{name}_score"), number(f"{name}_dollars")) for name in GROUPS
+    }
+    return Sums(number("member_months"), number("scored_months"), number("score"), number("dollars"), groups)

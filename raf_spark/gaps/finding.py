@@ -1,0 +1,65 @@
+"""The three kinds of gap."""
+
+from datetime import date
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from raf_spark.runtime.expressions import struct_of
+
+RECAPTURE = "recapture"
+NOT_COUNTED = "not_counted"
+AUDIT_EXPOSURE = "audit_exposure"
+
+
+def find_gaps(history: DataFrame) -> DataFrame:
+    """One row per gap, with `categories`: those that the member would have, were it closed or lost."""
+    is_counted = F.col("first_date").isNotNull()
+    would_pay = F.col("would_pay")
+    only_reviews = F.col("only_reviews")
+    gaps = F.array(
+        _gap(
+            RECAPTURE,
+            when=F.col("is_expected") & F.col("closed_on").isNull(),
+            reason=F.when(F.col("has_milder"), "milder").otherwise("open"),
+            claim_ids="earlier.claim_id",
+        ),
+        _gap(
+            NOT_COUNTED,
+            when=~is_counted & would_pay & (F.size("refusals") > 0),
+            reason=F.array_join(_distinct("refusals.state"), " "),
+            claim_ids="refusals.claim_id",
+        ),
+        _gap(
+            AUDIT_EXPOSURE,
+            when=is_counted & would_pay & ((F.col("visits") == 1) | only_reviews),
+            reason=F.when(only_reviews, "chart_reviews_only").otherwise("single_claim"),
+            claim_ids="claims",
+        ),
+    )
+    # By name, because PySpark 3.5's own functions take no column there.
+    counted = F.col("counted_categories")
+    category = F.struct("model", "hcc")
+    without_it = F.call_function("array_remove", counted, category)
+    with_it = F.call_function("array_append", counted, category)
+    return history.select(
+        "member_id",
+        "model",
+        "hcc",
+        "label",
+        F.inline(F.array_compact(gaps)),
+        F.when(is_counted, without_it).otherwise(with_it).alias("categories"),
+    )
+
+
+def with_deadline(gaps: DataFrame, final_deadline: date | None) -> DataFrame:
+    """Only what can be gained has one."""
+    return gaps.withColumn("deadline", F.when(F.col("kind") != AUDIT_EXPOSURE, F.lit(final_deadline).cast("date")))
+
+
+def _gap(kind: str, when: Column, reason: Column, claim_ids: str) -> Column:
+    return F.when(when, struct_of(kind=F.lit(kind), reason=reason, claim_ids=_distinct(claim_ids)))
+
+
+def _distinct(items: str) -> Column:
+    return F.sort_array(F.array_distinct(items))

@@ -1,0 +1,102 @@
+"""All that is known of each HCC that a member has shown, this year or before."""
+
+from collections.abc import Iterator
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from raf_spark.models.variants import PartC
+from raf_spark.runtime.expressions import holds, struct_of
+from raf_spark.runtime.frames import lookup, union
+from raf_spark.scoring.classify import map_codes, people_by_model
+
+# Such records claim no diagnosis for this period.
+NO_EVIDENCE = ("outside_period", "void", "delete_review")
+# A diagnosis's `state` is one of these, or the reason why it did not count.
+COUNTED = "counted"
+EARLIER = "earlier"
+CLAIM_FACTS = (
+    "member_id",
+    "diagnosis_code",
+    "claim_id",
+    "claim_end_date",
+    "claim_type",
+    "chart_review",
+    "rendering_npi",
+)
+HIERARCHY = (
+    "model string, hcc string, label string, superiors array<string>, inferiors array<string>, "
+    "requires array<string>, is_chronic boolean"
+)
+
+
+def hcc_history(diagnoses: DataFrame, earlier: list[DataFrame], periods: DataFrame, year: PartC) -> DataFrame:
+    """One row per member, model and HCC: its claims, and its place in the hierarchy."""
+    this_year = diagnoses.where(~holds(F.col("reason").isin(*NO_EVIDENCE)))
+    years = [
+        this_year.withColumn("state", F.coalesce("reason", F.lit(COUNTED))),
+        *(rows.withColumn("state", F.lit(EARLIER)) for rows in earlier),
+    ]
+    codes = union(rows.select(*CLAIM_FACTS, "state") for rows in years)
+    mapped = map_codes(codes, people_by_model(periods, year), year.models, year.settings.mce_edits)
+    return _with_hierarchy(_claims_by_hcc(mapped), year)
+
+
+def _claims_by_hcc(mapped: DataFrame) -> DataFrame:
+    is_counted = F.col("state") == COUNTED
+    is_earlier = F.col("state") == EARLIER
+    # An 837's account number can be that of several visits.
+    visit = F.struct("claim_id", "claim_end_date")
+    return mapped.groupBy("member_id", "model", "hcc").agg(
+        F.collect_set(F.when(is_counted, F.col("claim_id"))).alias("claims"),
+        F.size(F.collect_set(F.when(is_counted, visit))).alias("visits"),
+        F.min(F.when(is_counted, F.col("claim_end_date"))).alias("first_date"),
+        F.min(F.when(is_counted, F.col("chart_review").eqNullSafe("add"))).alias("only_reviews"),
+        F.collect_set(F.when(~is_counted & ~is_earlier, F.struct("claim_id", "state"))).alias("refusals"),
+        F.collect_set(F.when(is_earlier, F.struct("claim_end_date", "rendering_npi", "claim_id"))).alias("earlier"),
+    )
+
+
+def _with_hierarchy(hccs: DataFrame, year: PartC) -> DataFrame:
+    """Set each HCC beside the member's others: those that count now, and those of earlier years."""
+    member = Window.partitionBy("member_id")
+    is_counted = F.col("first_date").isNotNull()
+    was_seen = F.size("earlier") > 0
+    rows = hccs.select(
+        "*",
+        F.collect_list(F.when(is_counted, F.struct("model", "hcc", "first_date"))).over(member).alias("all_counted"),
+        F.collect_list(F.when(was_seen, F.struct("model", "hcc"))).over(member).alias("all_earlier"),
+    )
+    rows = rows.join(lookup(hccs, _hierarchy(year), HIERARCHY), ["model", "hcc"], "inner")
+    rows = rows.withColumns({"now": _in_same_model("all_counted"), "past": _in_same_model("all_earlier")})
+
+    closers = F.filter(
+        "now", lambda other: (other["hcc"] == F.col("hcc")) | F.array_contains("superiors", other["hcc"])
+    )
+    categories = F.transform("all_counted", lambda other: struct_of(model=other["model"], hcc=other["hcc"]))
+    return rows.select(
+        *hccs.columns,
+        "label",
+        categories.alias("counted_categories"),
+        _survives(F.col("now.hcc")).alias("would_pay"),
+        (F.col("is_chronic") & was_seen & _survives(F.col("past.hcc"))).alias("is_expected"),
+        F.arrays_overlap("inferiors", "now.hcc").alias("has_milder"),
+        F.array_min(closers["first_date"]).alias("closed_on"),
+    )
+
+
+def _hierarchy(year: PartC) -> Iterator[tuple[object, ...]]:
+    for model in year.models:
+        for name, hcc in model.hccs.items():
+            is_chronic = (model.name, name) in year.reference.chronic
+            yield model.name, name, hcc.label, model.superiors[name], hcc.supersedes, hcc.requires, is_chronic
+
+
+def _in_same_model(categories: str) -> Column:
+    return F.filter(categories, lambda other: other["model"] == F.col("model"))
+
+
+def _survives(others: Column) -> Column:
+    """Whether the HCC would be paid beside these."""
+    has_required = F.col("requires").isNull() | F.arrays_overlap("requires", others)
+    return ~F.arrays_overlap("superiors", others) & has_required

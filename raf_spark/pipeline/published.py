@@ -1,0 +1,142 @@
+"""Read what a run stored: the one place where stored rows meet the readers' linking."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from raf_spark import tables
+from raf_spark.errors import InputError
+from raf_spark.readers.canonical import readable, used_spans
+from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, link_spans
+from raf_spark.runtime.frames import small_frame, union
+from raf_spark.scoring.classify import feeds_model
+from raf_spark.settings import Settings
+from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.table import BY_YEAR_AND_RUN, Table
+from raf_spark.warehouse import deliveries
+from raf_spark.warehouse.analyses import read_analysis
+from raf_spark.warehouse.results import read_history, read_result
+from raf_spark.warehouse.runs import all_runs, furthest_run, published_runs
+from raf_spark.warehouse.store import Warehouse
+
+# What the readers keep for their own rules is no part of an export.
+LINKING_COLUMNS = ("delivery", *FOR_THE_FILTER, "entitlement_years")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A run's inputs and results. Its inputs can be read from ingest on, and the rest once it is published."""
+
+    warehouse: Warehouse
+    record: RunRecord
+
+    @classmethod
+    def furthest(cls, spark: SparkSession, settings: Settings) -> "StoredRun":
+        warehouse = Warehouse(spark, settings.location)
+        return cls(warehouse, furthest_run(warehouse, settings.payment_year, settings.chosen_run))
+
+    def delivered(self, table: Table) -> DataFrame:
+        """Rows as their files gave them, before any linking."""
+        return deliveries.standing_rows(self.warehouse, self.record.deliveries, table)
+
+    def aliases(self) -> DataFrame | None:
+        return self.delivered(tables.ALIASES) if self.warehouse.exists(tables.ALIASES) else None
+
+    def claims(self) -> DataFrame:
+        claims = self.delivered(tables.CLAIMS)
+        links = self._links()
+        return claims if links is None else link_claims(claims, links)
+
+    def enrollment(self) -> DataFrame:
+        spans = self.delivered(tables.ENROLLMENT)
+        links = self._links()
+        formats = deliveries.formats(self.record.deliveries, "enrollment")
+        return spans if links is None else link_spans(spans, links, formats)
+
+    def result(self, table: Table) -> DataFrame:
+        return read_result(self.warehouse, self.record, table)
+
+    def scores(self) -> DataFrame:
+        """What `member_months` holds, in a twelfth of the rows."""
+        return read_history(self.warehouse, self.record, tables.SCORE_HISTORY)
+
+    def hcc_claims(self) -> DataFrame:
+        hccs = self.result(tables.MEMBER_HCCS).select(
+            "member_id",
+            "model",
+            "hcc",
+            "paid",
+            "superseded_by",
+            "provisional",
+            F.explode("diagnosis_codes").alias("diagnosis_code"),
+        )
+        counted = self.result(tables.DIAGNOSES).where(F.col("reason").isNull())
+        rows = hccs.join(counted, ["member_id", "diagnosis_code"], "inner").where(feeds_model())
+        return rows.select(tables.HCC_CLAIMS.names)
+
+    def _links(self) -> DataFrame | None:
+        newest = deliveries.in_order(self.record.deliveries)[-1]
+        if not self.record.deliveries[newest]["linked"]:
+            return None
+        return self.warehouse.read(tables.LINKS).where(F.col("delivery_id") == newest)
+
+
+def read_table(
+    spark: SparkSession, warehouse: str, table: str, payment_year: int | None = None, model_run: str | None = None
+) -> DataFrame:
+    """A table as the last published runs left it, even if a later run was killed half way."""
+    if table not in tables.EXPORTS:
+        raise InputError(f"There is no such table. Choose from {', '.join(tables.EXPORTS)}.")
+    declared = tables.EXPORTS[table]
+    store = Warehouse(spark, str(warehouse))
+    if declared in tables.LOGS:
+        rows = _log_rows(store, declared)
+        for name, value in (("payment_year", payment_year), ("model_run", model_run)):
+            if value is not None:
+                rows = rows.where(F.col(name) == value)
+        return rows
+
+    records = published_runs(store, payment_year, model_run)
+    runs = [StoredRun(store, record) for record in records]
+    if declared in tables.ANALYSES:
+        return read_analysis(store, records, declared)
+    if declared in tables.INPUTS:
+        return _input_rows(runs, declared)
+    if declared == tables.HCC_CLAIMS:
+        return union(run.hcc_claims() for run in runs)
+    return union((run.result(declared) for run in runs), padded=True)
+
+
+def _input_rows(runs: list[StoredRun], table: Table) -> DataFrame:
+    """Runs can share a delivery, whose rows must come once: through the last run that has it."""
+    last_run = {delivery_id: run for run in runs for delivery_id in run.record.deliveries}
+    frames = []
+    for run in runs:
+        if delivery_ids := [delivery_id for delivery_id, holder in last_run.items() if holder is run]:
+            rows = run.claims() if table == tables.CLAIMS else run.enrollment()
+            frames.append(rows.where(F.col("delivery_id").isin(delivery_ids)))
+    rows = union(frames, padded=True)
+    usable = readable(rows) if table == tables.CLAIMS else used_spans(rows)
+    return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
+
+
+def _log_rows(warehouse: Warehouse, table: Table) -> DataFrame:
+    runs = all_runs(warehouse)
+    if table == tables.GATE_RESULTS:
+        rows = []
+        for run in runs:
+            about_run = {"run_id": run.run_id, "payment_year": run.payment_year, "model_run": run.model_run}
+            for result in run.gates:
+                values = {**about_run, **result}
+                rows.append([values[name] for name in table.names])
+        return small_frame(warehouse.spark, rows, table.schema)
+    if not warehouse.exists(table):
+        raise InputError(f"{warehouse.location} has no {table.name}: no run has failed a gate.")
+    return warehouse.read(table)
+
+
+def in_key_order(rows: DataFrame, table: Table) -> DataFrame:
+    """By payment year and model run, where the table has them, and then by its key."""
+    first = [name for name in BY_YEAR_AND_RUN if name in table.names]
+    return rows.orderBy(*first, *table.key)

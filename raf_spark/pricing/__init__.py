@@ -1,0 +1,1 @@
+"""Turn scores into dollars, from the rate book and the plans' bids."""

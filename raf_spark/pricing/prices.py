@@ -1,0 +1,132 @@
+"""Price member months. docs/reference/payments.md gives the formulas, and says which are CMS's own."""
+
+from dataclasses import astuple, fields
+from decimal import Decimal
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from raf_spark.models.status import DIALYSIS_RAFT_CODES
+from raf_spark.pricing.plans import Plan
+from raf_spark.pricing.rate_books import RATE_COLUMNS
+from raf_spark.pricing.terms import PaymentTerms, cents, plan_key
+from raf_spark.runtime.frames import lookup, sql_list, with_absent
+from raf_spark.tables.revenue import PAYMENTS
+from raf_spark.tables.table import MONEY, RATE
+
+AMOUNTS = [field.name for field in fields(Plan)][1:]
+
+
+def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
+    """To rows of scores, add one month's PAYMENTS. One that is null has a `reason` or `part_d_reason`.
+
+    `revenue` is what CMS pays or, without a plans file, the benchmark payment; `part_c_revenue` is Part C's share.
+    `part_c_rate` and `part_d_rate` are the dollars of revenue in one point of score.
+    """
+    counties = [(*key, *(_rounded(rates[column]) for column in RATE_COLUMNS)) for key, rates in terms.rates.items()]
+    plans = [(*key, plan.rate_column, *map(_rounded, astuple(plan)[1:])) for key, plan in terms.plans.items()]
+    county_schema = "county_code string, is_pace boolean, " + ", ".join(f"{name} {MONEY}" for name in RATE_COLUMNS)
+    plan_schema = "contract string, plan string, rate_column string, " + ", ".join(f"plan_{n} {MONEY}" for n in AMOUNTS)
+    rows = (
+        with_absent(scores, {"msp_factor": RATE})
+        .select("*", *plan_key(), (F.col("plan_type") == "PACE").alias("is_pace"))
+        .withColumnsRenamed({"reason": "score_reason", "part_d_reason": "part_d_score_reason"})
+        .join(lookup(scores, counties, county_schema), ["county_code", "is_pace"], "left")
+        .join(lookup(scores, plans, plan_schema), ["contract", "plan"], "left")
+    )
+    for step in _steps(terms):
+        rows = rows.selectExpr("*", *(f"{sql} as {name}" for name, sql in step.items()))
+    added = ("county_rate", *PAYMENTS, "revenue", "part_c_revenue", "part_c_rate", "part_d_rate")
+    return rows.select(*scores.columns, *added)
+
+
+def _rounded(value: Decimal | None) -> Decimal | None:
+    return None if value is None else cents(value)
+
+
+def _money(sql: str) -> str:
+    return f"cast(round({sql}, 2) as {MONEY})"
+
+
+def _number(value: Decimal | None) -> str:
+    return f"cast(null as {MONEY})" if value is None else f"{value:f}BD"
+
+
+def _steps(terms: PaymentTerms) -> list[dict[str, str]]:
+    """Each step's columns, as SQL. A step may name the columns of those before it."""
+    settings = terms.settings
+    has_plans = terms.stated is not None
+    sequestration = _number(settings.sequestration)
+    average_bid, base_premium = map(_number, terms.part_d_amounts)
+    bonus = " ".join(f"when rate_column = '{column}' then {column}" for column in RATE_COLUMNS[:2])
+    is_priced = f"{has_plans} and plan_type != 'PDP'"
+    msp = f"if(is_esrd, {_number(settings.esrd_msp_factor)}, {_number(settings.msp_factor)})"
+    part_d_premium = f"({base_premium} + plan_part_d_bid - {average_bid})"
+    paid_rebate = "plan_rebate - coalesce(plan_part_b_premium_reduction, 0)"
+    bid_ratio = "if(is_bid, double(plan_bid) / plan_benchmark, 1)"
+    per_point = "double(county_rate)"
+    if has_plans:
+        per_point += f" * {bid_ratio} * share * (1 - {sequestration})"
+    return [
+        {"is_esrd": f"coalesce(raft_code in ({sql_list(DIALYSIS_RAFT_CODES)}), false)"},
+        {
+            "county_rate": f"case when plan_type = 'PDP' then null when is_esrd then esrd {bonus} else bonus_0 end",
+            # PACE does not bid, and a bid leaves out ESRD: both are paid the rate itself.
+            "is_bid": "not is_pace and not is_esrd",
+            "share": f"if(msp_flag, coalesce(msp_factor, {msp}), 1)",
+        },
+        {
+            "benchmark_payment": _money("if(hospice_flag and plan_type != 'PDP', 0, county_rate * risk_score)"),
+            "full_payment": _money(
+                "if(is_bid, plan_bid * county_rate * risk_score / plan_benchmark, county_rate * risk_score)"
+            ),
+            "subsidy": _money(f"plan_part_d_bid * part_d_risk_score - {part_d_premium}"),
+        },
+        {
+            "risk_payment": _money(f"if({is_priced}, if(hospice_flag, 0, full_payment * share), null)"),
+            "rebate": _money(
+                f"if({is_priced}, if(is_pace or (is_esrd and not {settings.esrd_rebate}), 0, {paid_rebate}), null)"
+            ),
+            "basic_premium": _money(f"if({is_priced}, if(is_bid and not hospice_flag, plan_basic_premium, 0), null)"),
+        },
+        {
+            "part_c_sequestration": _money(f"(risk_payment + rebate - basic_premium) * {sequestration}"),
+            "part_d_sequestration": _money(f"subsidy * {sequestration}"),
+        },
+        {
+            "part_c_payment": _money("risk_payment + rebate - basic_premium - part_c_sequestration"),
+            "part_d_payment": _money("subsidy - part_d_sequestration"),
+        },
+        {"part_c_revenue": "part_c_payment" if has_plans else "benchmark_payment"},
+        {
+            "revenue": "coalesce(part_c_revenue + part_d_payment, part_c_revenue, part_d_payment)",
+            "part_c_rate": f"case when part_c_revenue is null then null when hospice_flag then 0d else {per_point} end",
+            "part_d_rate": f"if(part_d_payment is null, null, double(plan_part_d_bid) * (1 - {sequestration}))",
+            "reason": _why_not_part_c(),
+            "part_d_reason": _why_not_part_d() if has_plans else "string(null)",
+        },
+    ]
+
+
+def _why_not_part_c() -> str:
+    return """case
+        when plan_type = 'PDP' or part_c_revenue is not null then null
+        when not hospice_flag and risk_score is null then concat('there is no score: ', score_reason)
+        when not hospice_flag and county_code is null then 'county_code is blank in the enrollment'
+        when not hospice_flag and county_rate is null and is_pace
+            then concat('county ', county_code, ' is not in a PACE rate book: give one as a second --rates')
+        when not hospice_flag and county_rate is null then concat('county ', county_code, ' is not in the rate book')
+        when not hospice_flag and share is null
+            then concat('Medicare is the secondary payer: set `', if(is_esrd, 'esrd_', ''), 'msp_factor`')
+        when rate_column is null then concat_ws(' ', 'plan', contract, plan, 'is not in the plans file')
+        when plan_bid is null then concat_ws(' ', 'plan', contract, plan, 'has no bid')
+        else concat_ws(' ', 'plan', contract, plan, 'needs a star_rating, or its benchmark and rebate') end"""
+
+
+def _why_not_part_d() -> str:
+    return """case
+        when part_d_payment is not null then null
+        when part_d_risk_score is null then concat('there is no score: ', part_d_score_reason)
+        when rate_column is null then concat_ws(' ', 'plan', contract, plan, 'is not in the plans file')
+        when plan_part_d_bid is null then concat_ws(' ', 'plan', contract, plan, 'has no part_d_bid')
+        else 'set `part_d_national_average_bid` and `part_d_base_premium` for this year' end"""

@@ -1,0 +1,109 @@
+"""CMS's county rate books, as CMS publishes them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from pyspark.sql import SparkSession
+
+from raf_spark.errors import InputError
+from raf_spark.readers.columns import header_key
+from raf_spark.readers.files.grids import Grid, amount, padded_code, read_grids
+from raf_spark.readers.inspection_report import Inspection
+from raf_spark.settings import Settings
+
+# What each column's header comes to, without spaces and signs. PACE's book has `plain` and no bonus columns.
+HEADERS = {
+    "county": r"(ssa)?(county)?code",
+    "bonus_5": r".*(?<!\d)5bonus.*",
+    "bonus_3_5": r".*35bonus.*",
+    "bonus_0": r".*(?<!\d)0bonus.*",
+    "esrd": r".*esrd.*",
+    "plain": r"partsab\d*rate",
+}
+RATE_COLUMNS = ("bonus_5", "bonus_3_5", "bonus_0", "esrd")
+MADE_UP = "The rates are made up, so the dollars mean nothing."
+Rates = dict[tuple[str, bool], dict[str, Decimal | None]]
+"""For each county, and whether the plan is PACE: the monthly rate in each of COLUMNS."""
+
+
+@dataclass(frozen=True)
+class RateBook:
+    name: str
+    year: int | None
+    is_pace: bool
+    is_made_up: bool
+    rates: Rates
+
+
+def read_rates(spark: SparkSession, locations: Sequence[str], settings: Settings, year: int) -> tuple[Rates, list[str]]:
+    """The year's rates, and warnings. Where books of several years are given, the payment year's are taken."""
+    books = _books(spark, locations, settings)
+    rates: Rates = {}
+    warnings = []
+    for is_pace in (False, True):
+        of_kind = [book for book in books if book.is_pace == is_pace]
+        chosen = [book for book in of_kind if book.year == year] or of_kind
+        if any(book.rates != chosen[0].rates for book in chosen):
+            raise InputError(f"{chosen[0].name} and {chosen[-1].name} are rate books of one kind. Give only one.")
+        for book in chosen[:1]:
+            rates |= book.rates
+            warnings += [MADE_UP] if book.is_made_up and MADE_UP not in warnings else []
+            if book.year not in (None, year):
+                warnings.append(
+                    f"The {'PACE ' * is_pace}rate book is for {book.year}, and is used as it is for {year}."
+                )
+    return rates, warnings
+
+
+def inspect_rates(spark: SparkSession, location: str, settings: Settings) -> list[Inspection]:
+    inspections = []
+    for book in _books(spark, [location], settings):
+        note = f"{book.name}: {'PACE' if book.is_pace else 'county'} rate book for {book.year or 'no stated year'}"
+        blank = Counter(column for rates in book.rates.values() for column, rate in rates.items() if rate is None)
+        counties = len(book.rates)
+        inspections.append(Inspection("rates", [note], [], counties, counties, blank=dict(blank)))
+    return inspections
+
+
+def _books(spark: SparkSession, locations: Sequence[str], settings: Settings) -> list[RateBook]:
+    return [
+        _book(name, rows)
+        for location in locations
+        for name, rows in read_grids(spark, location, lambda row: len(_places(row)), settings)
+    ]
+
+
+def _places(header: list[str]) -> dict[str, int]:
+    keys = list(map(header_key, header))
+    return {name: n for name, form in HEADERS.items() for n, key in enumerate(keys) if re.fullmatch(form, key)}
+
+
+def _book(name: str, rows: Grid) -> RateBook:
+    header = rows[0]
+    places = _places(rows[0])
+    is_pace = "plain" in places and "bonus_0" not in places
+    places |= dict.fromkeys(RATE_COLUMNS[:3], places["plain"]) if is_pace else {}
+    if not places.keys() >= {"county", *RATE_COLUMNS}:
+        raise InputError(
+            f"{name} is not a county rate book. It needs CMS's columns: Code, Parts A&B ESRD Rate, and Parts A&B Rate "
+            "at 5%, 3.5% and 0% Bonus (for PACE, without a bonus)."
+        )
+    rates: Rates = {}
+    for number, row in enumerate(rows[1:], 1):
+        # A note under the table has no rates.
+        if not any(row[places[column]] for column in RATE_COLUMNS):
+            continue
+        county = padded_code(row[places["county"]], 5)
+        amounts = {
+            column: amount(row[places[column]], f"{name}, row {number}: {header[places[column]]}") or None
+            for column in RATE_COLUMNS
+        }
+        if len(county) != 5 or rates.setdefault((county, is_pace), amounts) != amounts:
+            raise InputError(f"{name}, row {number}: Code must have five characters, and stand once. Correct it.")
+    if not rates:
+        raise InputError(f"{name} has no counties under its header. Get a whole copy of it.")
+    year = re.search(r"20\d\d", header[places["esrd"]])
+    return RateBook(name, int(year[0]) if year else None, is_pace, "MADE UP" in rows[1], rates)

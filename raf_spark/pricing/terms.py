@@ -1,0 +1,104 @@
+"""What is fixed for a year before any month is priced: county rates, and each plan's benchmark, rebate and premium."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cached_property
+
+from pyspark.sql import Column, DataFrame, Row
+from pyspark.sql import functions as F
+
+from raf_spark.models.payment_year import PaymentYear
+from raf_spark.models.status import DIALYSIS_RAFT_CODES
+from raf_spark.pricing.counties import by_fips, check_counties, months_by_county
+from raf_spark.pricing.plans import Plan, Plans, read_plans
+from raf_spark.pricing.rate_books import Rates, read_rates
+from raf_spark.settings import Settings
+
+
+@dataclass(frozen=True)
+class PaymentTerms:
+    """`mix` says where each plan's months lie. `part_d_amounts` are the national average bid and the base premium."""
+
+    rates: Rates
+    stated: Plans | None
+    mix: list[Row]
+    part_d_amounts: tuple[Decimal | None, Decimal | None]
+    settings: Settings
+
+    @cached_property
+    def plans(self) -> Plans:
+        """The stated plans, with what follows from their bids filled in."""
+        cells = defaultdict(list)
+        for cell in self.mix:
+            cells[cell["contract"], cell["plan"]].append(cell)
+        return {key: self._completed(plan, cells[key]) for key, plan in (self.stated or {}).items()}
+
+    def _completed(self, plan: Plan, cells: list[Row]) -> Plan:
+        benchmark = plan.benchmark or self._mean_rate(plan, cells)
+        if plan.bid is None or benchmark is None:
+            return replace(plan, benchmark=benchmark)
+        savings = benchmark - plan.bid
+        return replace(
+            plan,
+            benchmark=benchmark,
+            rebate=_rebate(plan, savings, cells) if plan.rebate is None else plan.rebate,
+            basic_premium=max(-savings, Decimal(0)) if plan.basic_premium is None else plan.basic_premium,
+        )
+
+    def _mean_rate(self, plan: Plan, cells: list[Row]) -> Decimal | None:
+        dollars = Decimal(0)
+        months = 0
+        for cell in cells:
+            if rate := self.rates.get((cell["county_code"], False), {}).get(plan.rate_column):
+                dollars += rate * cell["months"]
+                months += cell["months"]
+        return cents(dollars / months) if months else None
+
+
+def read_terms(scores: DataFrame, year: PaymentYear, settings: Settings) -> tuple[PaymentTerms, list[str]]:
+    """The terms and warnings, from the files that `settings` names. `year` is that of the run which has the scores."""
+    spark = scores.sparkSession
+    reference = year.reference
+    payment_year = year.settings.year
+    rates, warnings = read_rates(spark, settings.rates, settings, payment_year)
+    county_codes = settings.county_codes or year.settings.county_codes
+    warnings += check_counties(months_by_county(scores), rates, reference.fips_by_ssa, county_codes)
+    if county_codes == "fips":
+        rates = by_fips(rates, reference.fips_by_ssa)
+    plans = read_plans(spark, settings.plans, settings) if settings.plans else None
+    average_bid, base_premium = reference.part_d_amounts(payment_year)
+    part_d = (settings.part_d_national_average_bid or average_bid, settings.part_d_base_premium or base_premium)
+    return PaymentTerms(rates, plans, plan_mix(scores), part_d, settings), warnings
+
+
+def _rebate(plan: Plan, savings: Decimal, cells: list[Row]) -> Decimal | None:
+    """The plan's share of its savings, at its members' mean score."""
+    if savings <= 0:
+        return Decimal(0)
+    scored_months = sum(cell["scored"] for cell in cells)
+    if not scored_months or not plan.rebate_share:
+        return None
+    score = sum(cell["score"] or 0 for cell in cells)
+    return cents(plan.rebate_share * savings * score / scored_months)
+
+
+def cents(value: Decimal) -> Decimal:
+    return value.quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+
+def plan_key() -> list[Column]:
+    return [F.upper("contract_id").alias("contract"), F.upper("plan_id").alias("plan")]
+
+
+def plan_mix(scores: DataFrame) -> list[Row]:
+    """Months by plan and county; and those that the bid pays for, with the sum of their scores."""
+    months = F.size("months")
+    score = F.col("risk_score")
+    is_bid = score.isNotNull() & ~F.col("hospice_flag") & ~F.col("raft_code").isin(*DIALYSIS_RAFT_CODES)
+    cells = scores.where(~F.col("plan_type").isin("PACE", "PDP")).groupBy(*plan_key(), "county_code")
+    return cells.agg(
+        F.sum(months).alias("months"),
+        F.sum(F.when(is_bid, months).otherwise(0)).alias("scored"),
+        F.sum(F.when(is_bid, months * score)).alias("score"),
+    ).collect()

@@ -1,0 +1,44 @@
+"""Fill in the report's template, and write the file."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from pyspark.sql import SparkSession
+
+from raf_spark.errors import InputError
+from raf_spark.pipeline.published import StoredRun
+from raf_spark.report import formats, small_cells
+from raf_spark.report.figures import figures
+from raf_spark.runtime.failures import explained
+from raf_spark.runtime.locations import local_path
+from raf_spark.settings import Settings
+from raf_spark.warehouse.analyses import read_summaries
+
+
+def write_report(spark: SparkSession, output: str | Path, /, **options: Any) -> Path:
+    """Do what `raf report` does, and return the file's path.
+
+    `options` are those of docs/reference/settings.md.
+    """
+    settings = Settings.of(**options)
+    path = report_path(output)
+    with explained(settings.verbose):
+        run = StoredRun.furthest(spark, settings)
+        pages = Environment(
+            loader=PackageLoader("raf_spark.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        )
+        pages.filters |= formats.FILTERS | {"count": small_cells.count, "masked": small_cells.masked}
+        summaries = read_summaries(run.warehouse, run.record)
+        template = pages.get_template("report.html")
+        page = template.render(figures(run), run=run.record, summaries=summaries, fewest=small_cells.FEWEST)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8")
+    return path
+
+
+def report_path(output: str | Path) -> Path:
+    path = local_path(str(output))
+    if path is None or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--output {output} must be a file on this machine that ends in .html.")
+    return path

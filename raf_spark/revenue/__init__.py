@@ -1,1 +1,0 @@
-"""From scores to dollars: prices, the forecast, scenarios and gaps."""

@@ -1,0 +1,107 @@
+"""A made-up plan of any size. The same seed gives the same rows, however Spark splits the work."""
+
+import shutil
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from raf_spark.errors import InputError
+from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime.locations import local_path
+from raf_spark.synth.claims import synthetic_claims
+from raf_spark.synth.cms_files import write_cms_files
+from raf_spark.synth.draws import Draws
+from raf_spark.synth.members import synthetic_enrollment, synthetic_members
+from raf_spark.synth.plants import World, plant
+from raf_spark.synth.prices import write_prices
+from raf_spark.warehouse.staging import scratch
+from raf_spark.warehouse.store import Warehouse
+
+MEMBERS_PER_FILE = 125_000
+MOST_YEARS = 6
+# Up to so many, Spark is tuned to start quickly.
+FEW_MEMBERS = 20_000
+# Only folders with this mark are overwritten.
+FOLDERS = ("enrollment", "claims", "prices", "cms")
+MARK = "_SYNTHETIC"
+
+
+@dataclass(frozen=True)
+class Population:
+    """`years` of claims end with the year before the payment year. Those submitted after `through` are left out."""
+
+    members: int
+    payment_year: int
+    seed: int = 0
+    years: int = 1
+    through: date | None = None
+    cms_files: bool = False
+    plant: bool = False
+
+
+def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, DataFrame]:
+    """Return enrollment and claims, in the input layout."""
+    members = population.members
+    year = population.payment_year
+    draws = Draws(population.seed)
+    if members < 1 or not 1 <= population.years <= MOST_YEARS:
+        raise InputError(f"--members must be at least 1, and --years from 1 to {MOST_YEARS}.")
+    people = synthetic_members(spark.range(members, numPartitions=-(-members // MEMBERS_PER_FILE)), draws)
+    claims = synthetic_claims(people, year, population.years, draws)
+    if population.through:
+        claims = claims.where(F.col("submitted_date") <= F.lit(population.through))
+    return synthetic_enrollment(people, year, draws), claims
+
+
+def write_population(spark: SparkSession, output: str, population: Population, file_format: str = "parquet") -> None:
+    folder = local_path(output)
+    has_cms_files = population.cms_files or population.plant
+    for target in (folder / name for name in FOLDERS) if folder else ():
+        if target.exists() and not (target / MARK).exists():
+            raise InputError(f"{target} exists, and `raf synth` did not write it. Choose another --output.")
+    enrollment, claims = synthesize(spark, population)
+    if not has_cms_files:
+        _write(output, enrollment, claims, file_format)
+    elif folder:
+        _write_with_cms_files(folder, enrollment, claims, population, file_format)
+    else:
+        raise InputError("With --cms-files, --output must be a folder on this machine.")
+    if folder:
+        write_prices(_emptied(folder / "prices"), population.payment_year)
+
+
+def _write(output: str, enrollment: DataFrame, claims: DataFrame, file_format: str) -> None:
+    folder = local_path(output)
+    for name, rows in {"enrollment": enrollment, "claims": claims}.items():
+        try:
+            writer = rows.write.mode("overwrite" if folder else "errorifexists").format(file_format)
+            writer.option("header", True).save(f"{str(folder or output).rstrip('/')}/{name}")
+        finally:
+            if folder and (folder / name).is_dir():
+                (folder / name / MARK).touch()
+
+
+def _write_with_cms_files(
+    folder: Path, enrollment: DataFrame, claims: DataFrame, population: Population, file_format: str
+) -> None:
+    year = PaymentYear(payment_year=population.payment_year, provider_type_rule=False, audio_only_rule=False)
+    cms = _emptied(folder / "cms")
+    with scratch(Warehouse(claims.sparkSession, str(cms)), "synth") as materialize:
+        frames = materialize(enrollment, "enrollment"), materialize(claims, "claims")
+        draws = Draws(population.seed)
+        world = (
+            plant(*frames, population.payment_year, draws, materialize) if population.plant else World.agreeing(*frames)
+        )
+        _write(str(folder), world.enrollment, world.claims, file_format)
+        write_cms_files(cms, world, year, population.plant, materialize)
+    (cms / "staging").rmdir()
+
+
+def _emptied(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    (folder / MARK).touch()
+    return folder

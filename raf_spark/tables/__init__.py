@@ -1,0 +1,69 @@
+"""Every table, declared once. Writers select by these, exports sort by them, and the reference page is made of them."""
+
+from raf_spark.tables.inputs import ALIASES, CLAIMS, ENROLLMENT, FHIR_RESOURCES, LINKS
+from raf_spark.tables.logs import FAILED_REJECTED_ROWS, GATE_RESULTS, MODEL_HISTORY, RUNS, SCORE_HISTORY, SUMMARIES
+from raf_spark.tables.reconciliation import CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES, SCORE_DIFFERENCES
+from raf_spark.tables.results import (
+    DIAGNOSES,
+    HCC_CLAIMS,
+    MEMBER_HCCS,
+    MEMBER_MONTHS,
+    MEMBER_SCORES,
+    MEMBERS,
+    REJECTED_ROWS,
+)
+from raf_spark.tables.revenue import GAPS, MEMBER_REVENUE, RECAPTURE, RECAPTURE_RATES, REVENUE_TOTALS
+
+INPUTS = (CLAIMS, ENROLLMENT)
+# Those that have rows of each delivery.
+DELIVERED = (*INPUTS, ALIASES, LINKS, FHIR_RESOURCES)
+RESULTS = (MEMBER_MONTHS, MEMBER_SCORES, MEMBER_HCCS, MEMBERS, DIAGNOSES, REJECTED_ROWS)
+FORECAST = (MEMBER_REVENUE, REVENUE_TOTALS, GAPS, RECAPTURE, RECAPTURE_RATES)
+RECONCILIATION = (SCORE_DIFFERENCES, CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES)
+ANALYSES = (*FORECAST, *RECONCILIATION)
+LOGS = (FAILED_REJECTED_ROWS, RUNS, GATE_RESULTS)
+HISTORY = (SCORE_HISTORY, MODEL_HISTORY, SUMMARIES)
+
+# What `raf export` and `read_table` give, by name.
+EXPORTS = {table.name: table for table in (*RESULTS, HCC_CLAIMS, *ANALYSES, *INPUTS, *LOGS)}
+
+
+__all__ = [
+    "ALIASES",
+    "ANALYSES",
+    "CLAIMS",
+    "CLAIM_DIFFERENCES",
+    "CMS_MONTHS",
+    "DELIVERED",
+    "DIAGNOSES",
+    "ENROLLMENT",
+    "EXPORTS",
+    "FAILED_REJECTED_ROWS",
+    "FHIR_RESOURCES",
+    "FORECAST",
+    "GAPS",
+    "GATE_RESULTS",
+    "HCC_CLAIMS",
+    "HISTORY",
+    "INPUTS",
+    "LINKS",
+    "LOGS",
+    "MEMBERS",
+    "MEMBER_HCCS",
+    "MEMBER_MONTHS",
+    "MEMBER_REVENUE",
+    "MEMBER_SCORES",
+    "MODEL_HISTORY",
+    "MOR_HCCS",
+    "MOR_SCORES",
+    "RECAPTURE",
+    "RECAPTURE_RATES",
+    "RECONCILIATION",
+    "REJECTED_ROWS",
+    "RESULTS",
+    "REVENUE_TOTALS",
+    "RUNS",
+    "SCORE_DIFFERENCES",
+    "SCORE_HISTORY",
+    "SUMMARIES",
+]

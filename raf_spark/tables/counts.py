@@ -1,0 +1,164 @@
+"""What a run counts: the JSON of `runs.counts`. A key that is `NotRequired` was added after the first release, or is
+left out where there is nothing to count."""
+
+from typing import Literal
+
+from typing_extensions import NotRequired, TypedDict
+
+Assumption = Literal[
+    "assumed_orec", "assumed_part_b_start", "assumed_dialysis", "assumed_low_income", "assumed_non_dual"
+]
+ASSUMPTIONS: dict[Assumption, str] = {
+    "assumed_orec": "OREC from Medicare status or age",
+    "assumed_part_b_start": "Part B start from enrollment status or age",
+    "assumed_dialysis": "dialysis from Medicare status or esrd_status",
+    "assumed_low_income": "low-income subsidy from dual status",
+    "assumed_non_dual": "non-dual for want of a dual code, although on Medicaid",
+}
+
+
+class RowsOfFile(TypedDict):
+    file: str
+    reason: str
+    rows: int
+
+
+class OddFile(TypedDict):
+    """`share` of the file's rows are as `measure` says, against `others` of the other files' rows."""
+
+    file: str
+    measure: str
+    share: float
+    others: float
+
+
+class Unread(TypedDict):
+    """`setting` would map the name to `column`."""
+
+    name: str
+    column: str
+    setting: str
+
+
+class Finding(TypedDict):
+    """The fact was `found` on so many of the `rows` that it applies to, which `among` names."""
+
+    fact: str
+    label: str
+    input: str
+    read_from: list[str]
+    found: int
+    rows: int
+    share: float | None
+    among: str
+    if_absent: str
+    lookalikes: list[Unread]
+
+
+class RowCounts(TypedDict):
+    """`read` and `rejected` cover every delivery that the run sees; `new_read` and `new_rejected` its own."""
+
+    read: int
+    rejected: int
+    new_read: int
+    new_rejected: int
+    years: dict[str, int]
+    rejections: list[RowsOfFile]
+    set_aside: NotRequired[int]
+    warnings: NotRequired[list[RowsOfFile]]
+    oddest_file: NotRequired[OddFile | None]
+
+
+class ClaimCounts(RowCounts):
+    in_period: int
+    odd_dates: int
+    new_specialty: int
+
+
+class VerdictCounts(TypedDict):
+    """Each by its verdict's name. `counts` is the verdict of what counts."""
+
+    lines: dict[str, int]
+    diagnoses: dict[str, int]
+    original_lines: NotRequired[dict[str, int]]
+
+
+class MemberCounts(TypedDict):
+    """`zeros_differ` counts the unmatched members who would match if leading zeros were ignored."""
+
+    members: int
+    months: int
+    on_claims: int
+    without_months: int
+    reasons: dict[str, int]
+    zeros_differ: int
+    assumed_orec: int
+    assumed_part_b_start: int
+    assumed_dialysis: int
+    assumed_low_income: int
+    assumed_non_dual: NotRequired[int]
+    with_months: NotRequired[int]
+    dual_months: NotRequired[int]
+    new_enrollee_months: NotRequired[int]
+
+
+class SegmentCounts(TypedDict):
+    """`thousandths` is the sum of the months' scores."""
+
+    months: int
+    thousandths: int
+
+
+class ScoreCounts(TypedDict):
+    """`unexplained` counts months with neither a score nor a reason."""
+
+    months: int
+    unexplained: int
+    members_scored: int
+    members_explained: int
+    reasons: dict[str, int]
+    segments: dict[str, SegmentCounts]
+    part_c_months: NotRequired[int]
+    part_c_thousandths: NotRequired[int]
+    part_d_months: NotRequired[int]
+    part_d_thousandths: NotRequired[int]
+
+
+class ProvisionalHcc(TypedDict):
+    model: str
+    hcc: str
+    members: int
+
+
+class Provisional(TypedDict):
+    """The members who have a paid HCC only if successors score as their predecessors, and those HCCs."""
+
+    members: int
+    hccs: list[ProvisionalHcc]
+
+
+class Counts(TypedDict, total=False):
+    """Each stage adds its own. `codes` counts diagnoses as mapped, unmapped, unknown, malformed, newer or successor."""
+
+    codes: dict[str, int]
+    facts: list[Finding]
+    claims: ClaimCounts
+    enrollment: RowCounts
+    verdicts: VerdictCounts
+    members: MemberCounts
+    provisional: Provisional
+    scores: ScoreCounts
+
+
+def mean_part_c(counts: Counts) -> float | None:
+    scores = counts.get("scores")
+    return _mean(scores.get("part_c_thousandths"), scores.get("part_c_months")) if scores else None
+
+
+def mean_part_d(counts: Counts) -> float | None:
+    scores = counts.get("scores")
+    return _mean(scores.get("part_d_thousandths"), scores.get("part_d_months")) if scores else None
+
+
+def _mean(thousandths: int | None, months: int | None) -> float | None:
+    return (thousandths or 0) / (months * 1000) if months else None

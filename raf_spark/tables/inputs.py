@@ -1,0 +1,181 @@
+"""The inputs, as they are stored once they have been read and cleaned."""
+
+from raf_spark.tables.table import MEMBER_ID, RATE, Column, Table
+
+IDENTIFIERS = "array<struct<system: string, value: string>>"
+CMS_STATUS = (
+    "struct<esrd_stage: string, new_enrollee: boolean, dual: string, medicaid: boolean, withdrawn: boolean, "
+    "reported: date, problem: string>"
+)
+FHIR_STATUSES = "array<struct<name: string, value: string, first: int, last: int>>"
+
+ORIGIN_COLUMNS = (
+    Column("source_file", "string", "The file or table that the row came from"),
+    Column("source_block", "bigint", "Spark's piece of that file"),
+    Column("source_position", "bigint", "A number that rises along that piece"),
+)
+ORIGIN = tuple(column.name for column in ORIGIN_COLUMNS)
+DELIVERY_ID = Column("delivery_id", "string", "The id of the run that stored the row")
+REJECTED_REASON = Column("rejected_reason", "string", "Why the row could not be read, or null")
+WARNING_COLUMN = Column("warning", "string", "What was odd in a row that was kept", optional=True)
+
+
+def _for_rules(name: str, kind: str, meaning: str) -> Column:
+    return Column(name, kind, meaning, optional=True, internal=True)
+
+
+SOURCE_FORMAT = _for_rules("source_format", "string", "The format that the row was read as")
+# What a format tells the rules that link its claims. Only its own rows have these.
+LINK_FACTS = (
+    _for_rules("claim_variant", "string", "What tells apart the records that share a claim id"),
+    _for_rules("billing_provider", "string", "From an 837 or CCLF"),
+    _for_rules("paid_amount", "decimal(17,2)", "From CCLF, to pair a cancellation with its claim"),
+    _for_rules("resource_status", "string", "A FHIR claim's status"),
+    _for_rules("updated_at", "timestamp", "A FHIR claim's `meta.lastUpdated`"),
+    _for_rules("identifiers", IDENTIFIERS, "A FHIR claim's identifiers"),
+    _for_rules("cites", IDENTIFIERS, "The claims that a FHIR claim adjusts"),
+)
+# What only one of CMS's formats tells of a span.
+SPAN_FACTS = (
+    Column("msp_factor", RATE, "The share that an MMR leaves where Medicare pays second", optional=True),
+    _for_rules("entitlement", "string", "The parts of Medicare that a RIF month had: A, B, AB or none"),
+    _for_rules("file_stamp", "string", "When a CCLF8 file was made, as yymmddhhmmss"),
+)
+
+CLAIMS = Table(
+    name="claims",
+    row="one claim line of one delivery",
+    key=("member_id", "claim_id", "claim_line_number"),
+    partitions=("delivery_id", "service_year"),
+    columns=(
+        MEMBER_ID,
+        Column("claim_id", "string", "The claim"),
+        Column("claim_line_number", "int", "The line"),
+        Column("claim_type", "string", "professional, institutional, raps or other"),
+        Column("claim_start_date", "date", "The first day of service"),
+        Column("claim_end_date", "date", "The last day of service"),
+        Column("bill_type_code", "string", "Without a leading zero"),
+        Column("hcpcs_code", "string", "The line's CPT or HCPCS code"),
+        Column("hcpcs_modifiers", "string", "Its modifiers, with spaces between them"),
+        Column("place_of_service_code", "string", "Two digits"),
+        Column("provider_specialty_code", "string", "As given, or from the taxonomy"),
+        Column("rendering_npi", "string", "Who gave the service"),
+        Column("diagnosis_codes", "array<string>", "In upper case, without dots"),
+        Column("claim_frequency_code", "string", "1 original, 7 replacement, 8 void"),
+        Column("original_claim_id", "string", "The claim that this one cites"),
+        Column("chart_review", "string", "add, delete or null"),
+        Column("submitted_date", "date", "When the claim went to CMS"),
+        Column("fee_for_service_flag", "boolean", "Original Medicare paid the claim"),
+        Column("claim_family", "string", "What a CCLF cancellation shares with its claim"),
+        Column("cms_verdict", "string", "What a MAO-004 or RAPS return says of the record"),
+        *LINK_FACTS,
+        SOURCE_FORMAT,
+        WARNING_COLUMN,
+        *ORIGIN_COLUMNS,
+        REJECTED_REASON,
+        DELIVERY_ID,
+        Column("service_year", "int", "The year of `claim_end_date`"),
+    ),
+)
+
+ENROLLMENT = Table(
+    name="enrollment",
+    row="one span of one delivery",
+    key=("member_id", "enrollment_start_date"),
+    partitions=("delivery_id",),
+    columns=(
+        MEMBER_ID,
+        Column("birth_date", "date", "Null if it could not be read"),
+        Column("sex", "string", "F, M or null"),
+        Column("enrollment_start_date", "date", "The span's first day"),
+        Column("enrollment_end_date", "date", "Its last day, or null if it is open"),
+        Column("death_date", "date", "No month after this one is scored"),
+        Column("part_a_start_date", "date", "When Part A began"),
+        Column("part_b_start_date", "date", "When Part B began"),
+        Column("dialysis_start_date", "date", "When dialysis began"),
+        Column("transplant_date", "date", "The day of a kidney transplant"),
+        Column("orec", "int", "The original reason for entitlement"),
+        Column("medicare_status_code", "string", "CMS's two digits"),
+        Column("dual_status_code", "string", "CMS's two digits"),
+        Column("enrollment_status", "string", "New, Continuing or null"),
+        Column("long_term_institutional_flag", "boolean", "The member lives in an institution"),
+        Column("hospice_flag", "boolean", "The member is in hospice"),
+        Column("msp_flag", "boolean", "Medicare pays second"),
+        Column("plan_switcher_flag", "boolean", "The member came from another plan"),
+        Column("low_income_subsidy_flag", "boolean", "The member has Part D's subsidy; null if not stated"),
+        Column("plan_type", "string", "MA, C-SNP, PACE or PDP"),
+        Column("frailty_score", "decimal(4,3)", "What is added to the Part C score"),
+        Column("contract_id", "string", "Such as H0001"),
+        Column("plan_id", "string", "Such as 001"),
+        Column("county_code", "string", "Five characters, SSA or FIPS"),
+        Column("mbi", "string", "The Medicare Beneficiary Identifier"),
+        Column("cms_status", CMS_STATUS, "What an MMR says of the month, in place of what dates would imply"),
+        *SPAN_FACTS,
+        Column("medicaid_flag", "boolean", "From `medicaid_indicator`", optional=True),
+        Column("esrd_flag", "boolean", "From `esrd_status`", optional=True),
+        _for_rules("states_dual", "boolean", "The row states dual status, as yes or no"),
+        _for_rules("states_institutional", "boolean", "The row states institutional status, as yes or no"),
+        _for_rules("set_aside_reason", "string", "Why a span that was understood gives no month"),
+        SOURCE_FORMAT,
+        WARNING_COLUMN,
+        *ORIGIN_COLUMNS,
+        REJECTED_REASON,
+        DELIVERY_ID,
+    ),
+)
+
+ALIASES = Table(
+    name="aliases",
+    row="two ids of one person",
+    key=("alias", "successor"),
+    partitions=("delivery_id",),
+    columns=(
+        Column("alias", "string", "An earlier MBI, or another id"),
+        Column("successor", "string", "The id that it gives way to"),
+        DELIVERY_ID,
+    ),
+)
+
+LINKS = Table(
+    name="links",
+    row="a member's final id, or what other records make of one claim. A run goes by its newest delivery's rows",
+    key=("member_id", "claim_id"),
+    partitions=("delivery_id",),
+    columns=(
+        MEMBER_ID,
+        Column("claim_id", "string", "The claim, or null on a row that renames the member"),
+        Column("claim_variant", "string", "Which record of that claim id", optional=True),
+        Column("linked_id", "string", "The member's final id, or the claim that this one cites"),
+        Column("claim_key", "string", "What the filter calls the claim, where its id is shared", optional=True),
+        Column("cited_key", "string", "The same for the claim that it cites", optional=True),
+        Column("linked_verdict", "string", "voided, replaced, superseded or not_final", optional=True),
+        Column("linked_warning", "string", "What could not be settled", optional=True),
+        DELIVERY_ID,
+    ),
+)
+
+FHIR_RESOURCES = Table(
+    name="fhir_resources",
+    row="one version of a FHIR Patient or Coverage, kept because a later export can change it",
+    key=("member_id", "resource", "resource_id", "updated_at"),
+    partitions=("delivery_id",),
+    columns=(
+        Column("resource", "string", "Patient or Coverage"),
+        Column("resource_id", "string", "Its id"),
+        Column("updated_at", "timestamp", "Its `meta.lastUpdated`"),
+        MEMBER_ID,
+        Column("birth_date", "string", "As the Patient gives it"),
+        Column("gender", "string", "As the Patient gives it"),
+        Column("death_date", "string", "From `deceasedDateTime`"),
+        Column("death_flag", "string", "From `deceasedBoolean`"),
+        Column("mbi", "string", "The current MBI"),
+        Column("coverage", "string", "Part A, Part B, Part C, Part D, plan or dual"),
+        Column("begins", "date", "The Coverage's first day"),
+        Column("ends", "date", "Its last day"),
+        Column("is_in_force", "boolean", "It is active, or was until it ended"),
+        Column("statuses", FHIR_STATUSES, "Each fact that it states, from one month to another"),
+        *ORIGIN_COLUMNS,
+        Column("source_problem", "string", "Why it could not be read, or null"),
+        DELIVERY_ID,
+    ),
+)

@@ -1,0 +1,86 @@
+"""What the warehouse remembers of each run."""
+
+from dataclasses import replace
+
+from raf_spark.tables.results import MEMBER_SCORES, MONTH_COLUMNS, MONTHS, REJECTED_ROWS
+from raf_spark.tables.table import MEMBER_ID, MODEL_RUN, PAYMENT_YEAR, RUN_COLUMNS, RUN_ID, Column, Table
+
+RECORDED_AT = Column("recorded_at", "string", "When the row was written, in UTC")
+# What `raf diff` compares of each model's score.
+STEPS = ("part", "model", "segment", "hccs", "raw_score", "normalization_factor", "coding_adjustment", "blend_weight")
+
+RUNS = Table(
+    name="runs",
+    row="a run that was published or failed a gate, or a stage that was run alone",
+    key=("recorded_at",),
+    columns=(
+        RUN_ID,
+        PAYMENT_YEAR,
+        MODEL_RUN,
+        Column("status", "string", "published, failed, or the last stage done"),
+        RECORDED_AT,
+        Column("reference_fingerprint", "string", "A hash of the reference data that the run used"),
+        Column("format_version", "int", "The warehouse format"),
+        Column("settings", "string", "JSON: the run's settings"),
+        Column("deliveries", "string", "JSON: the deliveries that it scored, and their files"),
+        Column("counts", "string", "JSON: what it counted at each stage, and the facts that it found"),
+        Column("gates", "string", "JSON: each expectation's result"),
+        Column("warnings", "string", "JSON: its warnings"),
+        Column("table_versions", "string", "JSON: the Delta version that it wrote of each result"),
+        Column("seconds", "string", "JSON: the time that each stage took"),
+    ),
+)
+
+GATE_RESULTS = Table(
+    name="gate_results",
+    row="one expectation in one run. It is read out of `runs`, and not stored",
+    key=("run_id", "gate", "column"),
+    columns=(
+        RUN_ID,
+        PAYMENT_YEAR,
+        MODEL_RUN,
+        Column("gate", "string", "ingest, filter or publish"),
+        Column("table", "string", "The table that the expectation is about"),
+        Column("type", "string", "Great Expectations' name for it"),
+        Column("column", "string", "The column or measure that it is about"),
+        Column("description", "string", "What is expected, in words"),
+        Column("level", "string", "warn or fail"),
+        Column("passed", "boolean", "It was met"),
+        Column("observed", "double", "The measure, or the number of rows that do not meet it"),
+        Column("finding", "string", "What was found, in words"),
+    ),
+)
+
+FAILED_REJECTED_ROWS = replace(
+    REJECTED_ROWS,
+    name="failed_rejected_rows",
+    row="one rejected row of the year's last run that failed a gate",
+)
+
+SCORE_HISTORY = Table(
+    name="score_history",
+    row="one run's scores for one member, over the months that have one status. Runs only add rows",
+    key=("run_id", "member_id", "months"),
+    partitions=("run_id",),
+    columns=(MEMBER_ID, MONTHS, *MONTH_COLUMNS, *RUN_COLUMNS),
+)
+
+MODEL_HISTORY = Table(
+    name="model_history",
+    row="the HCCs and rates behind one model's share of a row of `score_history`",
+    key=("run_id", "member_id", "months", "part", "model"),
+    partitions=("run_id",),
+    columns=(MEMBER_ID, MONTHS, *MEMBER_SCORES.pick(*STEPS), *RUN_COLUMNS),
+)
+
+SUMMARIES = Table(
+    name="summaries",
+    row="what one forecast or reconciliation printed, for the report",
+    key=("recorded_at",),
+    columns=(
+        RUN_ID,
+        Column("command", "string", "forecast or reconcile"),
+        RECORDED_AT,
+        Column("summary", "string", "JSON: what the command prints with `--json`"),
+    ),
+)

@@ -1,0 +1,107 @@
+"""What `raf forecast` stores beside a run."""
+
+from dataclasses import replace
+
+from raf_spark.tables.inputs import ENROLLMENT
+from raf_spark.tables.results import HCC, LABEL, MODEL, PAYMENT_MONTH, SCORE_COLUMNS
+from raf_spark.tables.table import BY_YEAR_AND_RUN, MEMBER_ID, MONEY, RUN_COLUMNS, SCORE, Column, Table
+
+PLACE = ("contract_id", "plan_id", "county_code")
+PAYMENT_COLUMNS = (
+    Column("benchmark_payment", MONEY, "The county rate, times the score"),
+    Column("risk_payment", MONEY, "The bid for that county, times the score"),
+    Column("rebate", MONEY, "The plan's rebate, less its Part B premium reduction"),
+    Column("basic_premium", MONEY, "What the member pays where the bid is over the benchmark"),
+    Column("part_c_sequestration", MONEY, "What is withheld from Part C"),
+    Column("part_c_payment", MONEY, "What CMS pays for Part C"),
+    Column("part_d_sequestration", MONEY, "What is withheld from Part D"),
+    Column("part_d_payment", MONEY, "What CMS pays as Part D's direct subsidy"),
+)
+PAYMENTS = tuple(column.name for column in PAYMENT_COLUMNS)
+
+MEMBER_REVENUE = Table(
+    name="member_revenue",
+    row="one member in one month",
+    key=("member_id", "payment_month"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        MEMBER_ID,
+        PAYMENT_MONTH,
+        *ENROLLMENT.pick(*PLACE),
+        *SCORE_COLUMNS,
+        Column("county_rate", MONEY, "The rate book's amount for the county, the plan's stars and the status"),
+        *PAYMENT_COLUMNS,
+        Column("part_c_rate", "decimal(11,4)", "The dollars in one point of Part C score"),
+        Column("reason", "string", "Why Part C has no price"),
+        Column("part_d_reason", "string", "Why Part D has no price"),
+        *RUN_COLUMNS,
+    ),
+)
+
+REVENUE_TOTALS = Table(
+    name="revenue_totals",
+    row="one plan in one county and month, with the sum of each amount",
+    key=(*PLACE, "payment_month"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        *ENROLLMENT.pick(*PLACE),
+        PAYMENT_MONTH,
+        Column("members", "bigint", "How many members"),
+        Column("unpriced", "bigint", "How many of them have no Part C price"),
+        *(replace(column, type="decimal(21,2)") for column in PAYMENT_COLUMNS),
+        *RUN_COLUMNS,
+    ),
+)
+
+GAPS = Table(
+    name="gaps",
+    row="one HCC that a member may be owed, or may lose in an audit",
+    key=("member_id", "kind", "model", "hcc"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        MEMBER_ID,
+        MODEL,
+        HCC,
+        LABEL,
+        Column("kind", "string", "recapture, not_counted or audit_exposure"),
+        Column("reason", "string", "What makes it a gap"),
+        Column("claim_ids", "array<string>", "The claims behind it"),
+        Column("score_change", SCORE, "The change in the mean Part C score, were it closed or lost"),
+        Column("dollars", "decimal(13,2)", "The change in the year's Part C revenue"),
+        Column("deadline", "date", "When a correction must reach CMS"),
+        *RUN_COLUMNS,
+    ),
+)
+
+RECAPTURE = Table(
+    name="recapture",
+    row="one chronic HCC that a member had in an earlier year",
+    key=("member_id", "model", "hcc"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        MEMBER_ID,
+        MODEL,
+        HCC,
+        LABEL,
+        Column("status", "string", "recaptured, more_severe, milder or open"),
+        Column("closed_on", "date", "When it, or a more severe one, was first seen this year"),
+        Column("last_seen", "date", "When it was last seen in an earlier year"),
+        Column("rendering_npi", "string", "Who reported it then"),
+        *RUN_COLUMNS,
+    ),
+)
+
+RECAPTURE_RATES = Table(
+    name="recapture_rates",
+    row="the share recaptured of one HCC, for one provider, or by the end of one month",
+    key=("dimension", "value"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        Column("dimension", "string", "hcc, provider or month"),
+        Column("value", "string", "Which HCC, provider or month"),
+        Column("expected", "bigint", "How many chronic HCCs were expected again"),
+        Column("recaptured", "bigint", "How many of them were seen"),
+        Column("rate", "decimal(5,4)", "The second, over the first"),
+        *RUN_COLUMNS,
+    ),
+)

@@ -1,0 +1,119 @@
+"""A row of `runs`, with the JSON in it spelled out."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from typing_extensions import NotRequired, TypedDict
+
+from raf_spark.settings import Options
+from raf_spark.tables.counts import Counts
+
+FORMAT_VERSION = 1
+PUBLISHED = "published"
+FAILED = "failed"
+RUN_ID_FORM = re.compile(r"\d{4}_(initial|midyear|final)_\d{20}")
+
+
+class SourceNames(TypedDict):
+    """A source's own names for things, as they are stored with its delivery."""
+
+    files: list[str]
+    format: str
+    read: dict[str, list[str]]
+    unread: list[str]
+
+
+class Reread(TypedDict):
+    """A file of `delivery_id` that a later delivery read again. The lists hold its `source_file` in each."""
+
+    input: str
+    delivery_id: str
+    path: str
+    old_source_files: list[str]
+    new_source_files: list[str]
+    ranks_as: str
+
+
+class Delivery(TypedDict):
+    """The files that one run stored. The dicts go by input: claims or enrollment.
+
+    `files` maps each path to its fingerprint, and `reading` marks the rules and settings that they were read under.
+    A delivery of the first release lacks the last four keys.
+    """
+
+    appended: bool
+    linked: bool
+    files: dict[str, dict[str, str]]
+    read_as: list[str]
+    reading: NotRequired[dict[str, str]]
+    formats: NotRequired[dict[str, list[str]]]
+    names: NotRequired[dict[str, list[SourceNames]]]
+    rereads: NotRequired[list[Reread]]
+
+
+Deliveries = Mapping[str, Delivery]
+"""By delivery id, which is the id of the run that stored it."""
+
+
+class GateResult(TypedDict):
+    """One expectation, as its suite states it, and what was found. It holds no member data."""
+
+    gate: str
+    description: str
+    level: str
+    table: str
+    type: str
+    kwargs: dict[str, object]
+    column: str | None
+    passed: bool
+    observed: float | None
+    finding: str
+    counts: dict[str, float]
+
+
+@dataclass
+class RunRecord:
+    """`status` is published, failed, or the last stage done of a run that goes a stage at a time."""
+
+    run_id: str
+    payment_year: int
+    model_run: str
+    status: str = "started"
+    recorded_at: str = ""
+    reference_fingerprint: str = ""
+    format_version: int = FORMAT_VERSION
+    settings: Options = field(default_factory=dict)
+    deliveries: dict[str, Delivery] = field(default_factory=dict)
+    counts: Counts = field(default_factory=Counts)
+    gates: list[GateResult] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    table_versions: dict[str, int] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def prefix(self) -> str:
+        """What the ids of all runs of this payment year and model run begin with."""
+        return f"{self.payment_year}_{self.model_run}_"
+
+    @property
+    def stamp(self) -> str:
+        """When the run began, as digits that sort."""
+        return stamp_of(self.run_id)
+
+    @property
+    def predicate(self) -> str:
+        return f"payment_year = {self.payment_year} AND model_run = '{self.model_run}'"
+
+
+def stamp_of(run_id: str) -> str:
+    return run_id.rpartition("_")[2]
+
+
+def current_runs(
+    runs: list[RunRecord], payment_year: int | None = None, model_run: str | None = None
+) -> list[RunRecord]:
+    """The last published run of each payment year and model run, oldest first."""
+    last = {run.prefix: run for run in runs if run.status == PUBLISHED}
+    chosen = (r for r in last.values() if payment_year in (None, r.payment_year) and model_run in (None, r.model_run))
+    return sorted(chosen, key=lambda run: run.stamp)

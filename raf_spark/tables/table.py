@@ -1,0 +1,64 @@
+"""What a declaration says of a table. Types are in Spark's DDL, as text, so that this needs no Spark."""
+
+from dataclasses import dataclass
+
+SCORE = "decimal(9,3)"
+RATE = "decimal(7,6)"
+MONEY = "decimal(11,2)"
+
+
+@dataclass(frozen=True)
+class Column:
+    """An `optional` column can be absent: only some formats give it, or an earlier release did not write it.
+
+    An `internal` one serves the readers' own rules, and is no part of an export.
+    """
+
+    name: str
+    type: str
+    meaning: str
+    optional: bool = False
+    internal: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`row` says what one row is, and `key` orders the rows of an export."""
+
+    name: str
+    row: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    partitions: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def own_names(self) -> list[str]:
+        """Without the RUN_COLUMNS, which are added when the rows are written."""
+        return [column.name for column in self.columns if column not in RUN_COLUMNS]
+
+    @property
+    def schema(self) -> str:
+        return ", ".join(f"`{column.name}` {column.type}" for column in self.columns)
+
+    @property
+    def optional_types(self) -> dict[str, str]:
+        return {column.name: column.type for column in self.columns if column.optional}
+
+    def pick(self, *names: str) -> tuple[Column, ...]:
+        """Some of the columns, for another table that has them too."""
+        by_name = {column.name: column for column in self.columns}
+        return tuple(by_name[name] for name in names)
+
+
+MEMBER_ID = Column("member_id", "string", "The member")
+PAYMENT_YEAR = Column("payment_year", "int", "The year that CMS pays for")
+MODEL_RUN = Column("model_run", "string", "initial, midyear or final")
+RUN_ID = Column("run_id", "string", "The run's id in `runs`")
+
+# Every row of a result says which run it is of, and a run replaces its own partition.
+RUN_COLUMNS = (PAYMENT_YEAR, MODEL_RUN, RUN_ID)
+BY_YEAR_AND_RUN = ("payment_year", "model_run")
