@@ -32,7 +32,7 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["raf_spark*"]), *(f"raf_spark.{name}" for name in DATA_FOLDERS)],
     package_dir={f"raf_spark.{name}": name for name in DATA_FOLDERS},
-    package_data={"": ["py.typed", "*.csv", "*/*.csv", "*.yml", "*.conf", "*.json", "templates/*"]},
+    package_data={"": ["py.typed", "*.csv", "*/*.csv", "*.yml", "*.conf", "templates/*"]},
     install_requires=LIBRARIES + ([] if os.environ.get("RAF_PLATFORM_SPARK") == "1" else SPARK),
     extras_require={
         "connect": CONNECT,

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from raf_spark.cli import main
-from raf_spark.runtime.jvm_flags import common_flags
+from raf_spark.runtime.jvm_flags import COMMON_FLAGS
 from raf_spark.runtime.session import get_spark
 from raf_spark.settings import Settings
 
@@ -25,7 +25,7 @@ def spark():
     # VACUUM lists files in 10,000 tasks by default.
     options = {"spark.driver.memory": "3g", "spark.sql.sources.parallelPartitionDiscovery.parallelism": "2"}
     # The session lives long enough to repay Java's optimizing compiler.
-    options["spark.driver.extraJavaOptions"] = " ".join([*common_flags(), "-Xmn1g"])
+    options["spark.driver.extraJavaOptions"] = " ".join([*COMMON_FLAGS, "-Xmn1g"])
     return get_spark(Settings(spark=options), small=True)
 
 

@@ -1,5 +1,6 @@
 """What a change of model does to a population."""
 
+from collections import defaultdict
 from decimal import Decimal
 
 from pyspark.sql import DataFrame
@@ -9,6 +10,7 @@ from raf_spark.audit.comparison import CodeChange, Comparison, SegmentChange, Va
 from raf_spark.encounters.diagnoses import line_diagnoses, line_verdicts
 from raf_spark.errors import InputError
 from raf_spark.membership.periods import member_periods
+from raf_spark.models.model import Model
 from raf_spark.models.payment_year import SingleModel, round3
 from raf_spark.runtime.frames import Materialize, union
 from raf_spark.scoring.classify import classify
@@ -23,31 +25,31 @@ def compare_models(
     periods = materialize(member_periods(enrollment, before), "periods")
     lines = line_verdicts(claims, periods, before, materialize)
     counted = union(line_diagnoses(lines, year) for year in (before, after)).where(F.col("reason").isNull())
-    diagnoses = materialize(
-        counted.groupBy("member_id", "diagnosis_code", "claim_type", "reason").agg(
-            F.min("claim_end_date").alias("claim_end_date")
-        ),
-        "diagnoses",
-    )
-    sides = [
-        score_members(classify(diagnoses, periods, year), periods, year).select(
-            "member_id", "months", F.struct("segment", "factors", "divisor", "raw_score", "adjusted_score").alias(name)
-        )
-        for name, year in (("old", before), ("new", after))
-    ]
-    both = materialize(
-        sides[0].join(sides[1], ["member_id", "months"], "inner").withColumn("weight", F.size("months")), "both"
-    )
-    if not (segments := _segments(both)):
+    by_code = counted.groupBy("member_id", "diagnosis_code", "claim_type", "reason")
+    diagnoses = materialize(by_code.agg(F.min("claim_end_date").alias("claim_end_date")), "diagnoses")
+
+    def scored_under(year: SingleModel, side: str) -> DataFrame:
+        scores = score_members(classify(diagnoses, periods, year), periods, year)
+        steps = F.struct("segment", "factors", "divisor", "raw_score", "adjusted_score")
+        return scores.select("member_id", "months", steps.alias(side))
+
+    pairs = scored_under(before, "old").join(scored_under(after, "new"), ["member_id", "months"], "inner")
+    pairs = materialize(pairs.withColumn("weight", F.size("months")), "pairs")
+    segments = _segments(pairs)
+    if not segments:
         raise InputError(f"No member month is scored by both {before.model.name} and {after.model.name}.")
-    scored = diagnoses.join(both, "member_id", "left_semi")
-    return Comparison(segments, _variables(both, segments[-1].months, before, after), _codes(scored, before, after))
+    all_months = segments[-1].months
+    return Comparison(
+        segments=segments,
+        variables=_variables(pairs, all_months, before.model, after.model),
+        codes=_codes(diagnoses.join(pairs, "member_id", "left_semi"), before.model, after.model),
+    )
 
 
-def _segments(both: DataFrame) -> list[SegmentChange]:
+def _segments(pairs: DataFrame) -> list[SegmentChange]:
     scores = [F.col(f"{side}.{name}") for name in ("raw_score", "adjusted_score") for side in ("old", "new")]
     sums = (F.when(F.count(score) == F.count("*"), F.sum(score * F.col("weight"))) for score in scores)
-    rows = both.withColumn("segment", F.col("new.segment")).rollup("segment").agg(F.sum("weight"), *sums).collect()
+    rows = pairs.withColumn("segment", F.col("new.segment")).rollup("segment").agg(F.sum("weight"), *sums).collect()
     changes = []
     for name, months, raw_before, raw_after, *paid in rows:
         before, after = (None if total is None else round3(total / months) for total in paid)
@@ -57,26 +59,37 @@ def _segments(both: DataFrame) -> list[SegmentChange]:
     return sorted(changes, key=lambda row: (row.segment is None, -row.months, row.segment))
 
 
-def _variables(both: DataFrame, months: int, before: SingleModel, after: SingleModel) -> list[VariableChange]:
-    shares: dict[tuple[str, str], list[Decimal]] = {}
-    for place, (side, year) in enumerate((("old", before), ("new", after))):
-        factors = both.select("weight", F.col(f"{side}.divisor"), F.inline(f"{side}.factors"))
-        for name, total in (
-            factors.groupBy("variable").agg(F.sum(F.col("factor") * F.col("weight") / F.col("divisor"))).collect()
-        ):
-            group = name if name in year.model.disease_variables else OTHER_FACTORS
-            label = year.model.hccs[name].label if name in year.model.hccs else ""
-            shares.setdefault((group, label), [Decimal(0), Decimal(0)])[place] += total / months
-    rows = [VariableChange(*key, round(old, 4), round(new, 4)) for key, (old, new) in shares.items()]
-    return sorted(rows, key=lambda row: (-abs(row.after - row.before), row.variable))
+def _variables(pairs: DataFrame, months: int, before: Model, after: Model) -> list[VariableChange]:
+    old = _points_by_variable(pairs, "old", before, months)
+    new = _points_by_variable(pairs, "new", after, months)
+    changes = [
+        VariableChange(variable, label, round(old[variable, label], 4), round(new[variable, label], 4))
+        for variable, label in old | new
+    ]
+    return sorted(changes, key=lambda change: (-abs(change.after - change.before), change.variable))
 
 
-def _codes(diagnoses: DataFrame, before: SingleModel, after: SingleModel) -> list[CodeChange]:
-    rows = []
+def _points_by_variable(pairs: DataFrame, side: str, model: Model, months: int) -> dict[tuple[str, str], Decimal]:
+    """What each variable, with its label, adds to the mean raw score. One that is not there adds 0."""
+    factors = pairs.select("weight", F.col(f"{side}.divisor"), F.inline(f"{side}.factors"))
+    totals = factors.groupBy("variable").agg(F.sum(F.col("factor") * F.col("weight") / F.col("divisor")))
+    points: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for name, total in totals.collect():
+        variable = name if name in model.disease_variables else OTHER_FACTORS
+        label = model.hccs[name].label if name in model.hccs else ""
+        points[variable, label] += total / months
+    return points
+
+
+def _codes(diagnoses: DataFrame, before: Model, after: Model) -> list[CodeChange]:
+    changes = []
     for code, members in diagnoses.groupBy("diagnosis_code").agg(F.count_distinct("member_id")).collect():
-        old, new = (
-            " ".join(dict.fromkeys(m.hcc for m in year.model.mappings.get(code, ()))) for year in (before, after)
-        )
+        old = _hccs_of(code, before)
+        new = _hccs_of(code, after)
         if bool(old) != bool(new):
-            rows.append(CodeChange(code, old, new, members))
-    return sorted(rows, key=lambda row: (-row.members, row.code))
+            changes.append(CodeChange(code, old, new, members))
+    return sorted(changes, key=lambda change: (-change.members, change.code))
+
+
+def _hccs_of(code: str, model: Model) -> str:
+    return " ".join(dict.fromkeys(mapping.hcc for mapping in model.mappings.get(code, ())))

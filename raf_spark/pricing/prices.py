@@ -1,20 +1,18 @@
 """Price member months. docs/reference/payments.md gives the formulas, and says which are CMS's own."""
 
-from dataclasses import astuple, fields
 from decimal import Decimal
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
-from raf_spark.pricing.plans import Plan
 from raf_spark.pricing.rate_books import RATE_COLUMNS
 from raf_spark.pricing.terms import PaymentTerms, cents, plan_key
 from raf_spark.runtime.frames import lookup, sql_list, with_absent
 from raf_spark.tables.revenue import PAYMENTS
 from raf_spark.tables.table import MONEY, RATE
 
-AMOUNTS = [field.name for field in fields(Plan)][1:]
+PLAN_AMOUNTS = ("bid", "benchmark", "rebate", "basic_premium", "part_b_premium_reduction", "part_d_bid")
 
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
@@ -23,21 +21,36 @@ def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
     `revenue` is what CMS pays or, without a plans file, the benchmark payment; `part_c_revenue` is Part C's share.
     `part_c_rate` and `part_d_rate` are the dollars of revenue in one point of score.
     """
-    counties = [(*key, *(_rounded(rates[column]) for column in RATE_COLUMNS)) for key, rates in terms.rates.items()]
-    plans = [(*key, plan.rate_column, *map(_rounded, astuple(plan)[1:])) for key, plan in terms.plans.items()]
-    county_schema = "county_code string, is_pace boolean, " + ", ".join(f"{name} {MONEY}" for name in RATE_COLUMNS)
-    plan_schema = "contract string, plan string, rate_column string, " + ", ".join(f"plan_{n} {MONEY}" for n in AMOUNTS)
     rows = (
         with_absent(scores, {"msp_factor": RATE})
         .select("*", *plan_key(), (F.col("plan_type") == "PACE").alias("is_pace"))
         .withColumnsRenamed({"reason": "score_reason", "part_d_reason": "part_d_score_reason"})
-        .join(lookup(scores, counties, county_schema), ["county_code", "is_pace"], "left")
-        .join(lookup(scores, plans, plan_schema), ["contract", "plan"], "left")
+        .join(_county_rates(scores, terms), ["county_code", "is_pace"], "left")
+        .join(_plan_amounts(scores, terms), ["contract", "plan"], "left")
     )
     for step in _steps(terms):
         rows = rows.selectExpr("*", *(f"{sql} as {name}" for name, sql in step.items()))
     added = ("county_rate", *PAYMENTS, "revenue", "part_c_revenue", "part_c_rate", "part_d_rate")
     return rows.select(*scores.columns, *added)
+
+
+def _county_rates(like: DataFrame, terms: PaymentTerms) -> DataFrame:
+    rows = [
+        (county_code, is_pace, *(_rounded(rates[name]) for name in RATE_COLUMNS))
+        for (county_code, is_pace), rates in terms.rates.items()
+    ]
+    amounts = ", ".join(f"{name} {MONEY}" for name in RATE_COLUMNS)
+    return lookup(like, rows, f"county_code string, is_pace boolean, {amounts}")
+
+
+def _plan_amounts(like: DataFrame, terms: PaymentTerms) -> DataFrame:
+    """Each of PLAN_AMOUNTS has `plan_` before its name."""
+    rows = [
+        (contract_id, plan_id, plan.rate_column, *(_rounded(getattr(plan, name)) for name in PLAN_AMOUNTS))
+        for (contract_id, plan_id), plan in terms.plans.items()
+    ]
+    amounts = ", ".join(f"plan_{name} {MONEY}" for name in PLAN_AMOUNTS)
+    return lookup(like, rows, f"contract string, plan string, rate_column string, {amounts}")
 
 
 def _rounded(value: Decimal | None) -> Decimal | None:

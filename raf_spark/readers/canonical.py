@@ -118,28 +118,29 @@ def read_crosswalk(spark: SparkSession, settings: Settings) -> Opened:
 
 def read_linked(
     spark: SparkSession, claims: Sequence[str], enrollment: Sequence[str], settings: Settings
-) -> list[DataFrame]:
+) -> tuple[DataFrame, DataFrame]:
     """Claims and enrollment, with their members matched, for work that stores nothing. Either may be left empty."""
-    inputs = {
-        kind: open_input(spark, places, kind, settings)
-        for kind, places in zip(CLEANERS, (claims, enrollment), strict=True)
-    }
-    lines, spans = (
-        complete(opened.sources, kind, settings) if opened.sources else _nothing(spark, kind, settings)
-        for kind, opened in inputs.items()
-    )
-    everything = [*inputs.values(), read_crosswalk(spark, settings)]
+    claim_files = open_input(spark, claims, CLAIMS, settings)
+    span_files = open_input(spark, enrollment, ENROLLMENT, settings)
+    lines = _rows_of(spark, claim_files, CLAIMS, settings)
+    spans = _rows_of(spark, span_files, ENROLLMENT, settings)
+    everything = [claim_files, span_files, read_crosswalk(spark, settings)]
     if not any(opened.needs_linking for opened in everything):
-        return [lines, spans]
+        return lines, spans
+
     aliases = [pairs for opened in everything for pairs in opened.aliases]
     # Linking names these frames many times over, and planning each again would take minutes.
-    lines, spans = checkpoint(lines, "claims"), checkpoint(spans, "enrollment")
-    links = find_links(lines, spans, union(aliases) if aliases else None, inputs[CLAIMS].formats, checkpoint)
+    lines = checkpoint(lines, "claims")
+    spans = checkpoint(spans, "enrollment")
+    links = find_links(lines, spans, union(aliases) if aliases else None, claim_files.formats, checkpoint)
     links = checkpoint(links, "links")
-    return [link_claims(lines, links), link_spans(spans, links, inputs[ENROLLMENT].formats)]
+    return link_claims(lines, links), link_spans(spans, links, span_files.formats)
 
 
-def _nothing(spark: SparkSession, kind: InputKind, settings: Settings) -> DataFrame:
+def _rows_of(spark: SparkSession, opened: Opened, kind: InputKind, settings: Settings) -> DataFrame:
+    """With no source, an empty frame of the same columns."""
+    if opened.sources:
+        return complete(opened.sources, kind, settings)
     schema = ", ".join(f"{group[0]} string" for group in kind.required)
     return canonical([read_frame(small_frame(spark, [], schema), kind.name, kind, settings)], kind, settings)
 
@@ -150,8 +151,8 @@ def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataF
         assert not isinstance(source, str)
         rows = complete([read_frame(source, f"The {kind.name} DataFrame", kind, settings)], kind, settings)
     elif kind == CLAIMS:
-        rows = read_linked(SparkSession.active(), [str(source)], [], settings)[0]
+        rows, _ = read_linked(SparkSession.active(), [str(source)], [], settings)
     else:
-        rows = read_linked(SparkSession.active(), [], [str(source)], settings)[1]
-    last = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
-    return with_absent(rows, last).select(*(name for name in rows.columns if name not in last), *last)
+        _, rows = read_linked(SparkSession.active(), [], [str(source)], settings)
+    trailing = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
+    return with_absent(rows, trailing).select(*(name for name in rows.columns if name not in trailing), *trailing)

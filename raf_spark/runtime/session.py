@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError, RafError
 from raf_spark.resources import shipped
 from raf_spark.runtime.java import choose_java
-from raf_spark.runtime.jvm_flags import common_flags, driver_flags
+from raf_spark.runtime.jvm_flags import COMMON_FLAGS, driver_flags
 from raf_spark.runtime.locations import is_catalog_schema
 from raf_spark.settings import Settings
 
@@ -58,7 +58,7 @@ def _local_options(settings: Settings, small: bool) -> dict[str, str]:
     options["spark.master"] = settings.master or "local[*]"
     options["spark.app.name"] = "raf-spark"
     options["spark.driver.extraJavaOptions"] = " ".join(driver_flags(small=small))
-    options["spark.executor.extraJavaOptions"] = " ".join(common_flags())
+    options["spark.executor.extraJavaOptions"] = " ".join(COMMON_FLAGS)
     if options["spark.master"].startswith("local"):
         options["spark.sql.shuffle.partitions"] = "1" if small else str(max(32, 4 * (os.cpu_count() or 1)))
     if small:

@@ -25,7 +25,9 @@ def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: i
     """For the record types whose layouts we lack, it makes one up and writes that too."""
     layout = shipped_layout("mor_part_c")
     written = 0
-    made_up = {kind: _made_up(m) for m in models if (kind := RECORD_TYPES.get(m.name)) and kind not in layout}
+    made_up = {
+        kind: _made_up(model) for model in models if (kind := RECORD_TYPES.get(model.name)) and kind not in layout
+    }
     rows = [
         dict(zip((*COLUMNS, "notes"), (kind, *astuple(field), "MADE UP: not CMS's layout"), strict=True))
         for kind, record in made_up.items()
@@ -38,7 +40,8 @@ def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: i
         month = {"run_date": date(year, 11, 11), "payment_month": date(year, 12, 1)}
         file.write(line(layout[HEADER], record_type=HEADER, **CONTRACT, **month))
         for member in (member for member in members if member["model"] in RECORD_TYPES):
-            kind, written = RECORD_TYPES[member["model"]], written + 1
+            kind = RECORD_TYPES[member["model"]]
+            written += 1
             person = {"beneficiary_id": member["later_mbi"], "birth_date": member["birth_date"]}
             file.write(line(layout[kind], record_type=kind, **person, **dict.fromkeys(member["hccs"], 1)))
         file.write(line(layout[TRAILER], record_type=TRAILER, **CONTRACT, record_count=written))
@@ -70,8 +73,8 @@ def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
                 "allowed_reason": letters.get(claim["verdict"]),
             }
             flag = "D" if claim["chart_review"] == "delete" else "A"
-            for n, code in enumerate(claim["diagnosis_codes"], 1):
-                values |= {f"diagnosis_code_{n}": code, f"add_delete_flag_{n}": flag}
+            for number, code in enumerate(claim["diagnosis_codes"], 1):
+                values |= {f"diagnosis_code_{number}": code, f"add_delete_flag_{number}": flag}
             file.write(line(layout["1"], record_type="1", **about, **values))
             written += 1
         file.write(line(layout["9"], record_type="9", **about, record_count=written))
@@ -88,7 +91,7 @@ def write_raps(folder: Path, diagnoses: Iterable[Row], year: int) -> None:
             file.write(line(layout[kind], record_id=kind, **values))
 
         for day, rows in groupby(diagnoses, lambda row: row["submitted_date"]):
-            sender = {"submitter_id": "SH0001", "file_id": f"F{day:%Y%m%d}"}
+            sender = {"submitter_id": "SH0001", "file_id": f"F{day:%Y%model%d}"}
             batch = {"sequence_number": 1, **CONTRACT}
             sent = 0
             write("AAA", **sender, transaction_date=day, prod_test_indicator="TEST", diagnosis_type="ICD10")
@@ -114,7 +117,7 @@ def _made_up(model: Model) -> Record:
     fields = [Field("record_type", 1, 1, "string"), Field("beneficiary_id", 2, 11, "string")]
     fields += [
         Field("birth_date", 13, 8, "date_yyyymmdd"),
-        *(Field(h, n, 1, "bit") for n, h in enumerate(model.hccs, 21)),
+        *(Field(hcc, number, 1, "bit") for number, hcc in enumerate(model.hccs, 21)),
     ]
     return {
         field.name: field for field in (*fields, Field("filler", fields[-1].end + 1, 200 - fields[-1].end, "filler"))

@@ -23,7 +23,7 @@ RUNS = Table(
         Column("format_version", "int", "The warehouse format"),
         Column("settings", "string", "JSON: the run's settings"),
         Column("deliveries", "string", "JSON: the deliveries that it scored, and their files"),
-        Column("counts", "string", "JSON: what it counted at each stage, and the facts that it found"),
+        Column("counts", "string", "JSON: each stage's counts, the `facts` found, and the HCCs that are `provisional`"),
         Column("gates", "string", "JSON: each expectation's result"),
         Column("warnings", "string", "JSON: its warnings"),
         Column("table_versions", "string", "JSON: the Delta version that it wrote of each result"),
@@ -59,7 +59,10 @@ FAILED_REJECTED_ROWS = replace(
 
 SCORE_HISTORY = Table(
     name="score_history",
-    row="one run's scores for one member, over the months that have one status. Runs only add rows",
+    row=(
+        "one run's scores for one member, over the months that have one status. `raf diff` reads it. Runs only add "
+        "rows, so VACUUM takes none away"
+    ),
     key=("run_id", "member_id", "months"),
     partitions=("run_id",),
     columns=(MEMBER_ID, MONTHS, *MONTH_COLUMNS, *RUN_COLUMNS),

@@ -5,6 +5,7 @@ from pathlib import Path
 from raf_spark import tables
 from raf_spark.cli.command import Style
 from raf_spark.cli.commands import COMMANDS
+from raf_spark.tables.table import BY_YEAR_AND_RUN
 
 ROOT = Path(__file__).parents[2]
 MARK = "<!-- `make docs` writes what follows. -->\n"
@@ -22,9 +23,11 @@ def table_lines():
         yield f"\n## {title}"
         for table in group:
             only_sql = "" if table.name in tables.EXPORTS else " Only SQL can read it."
-            yield f"\n### {table.name}\n\nA row is {table.row}.{only_sql}\n"
+            has_run_columns = table.partitions == BY_YEAR_AND_RUN
+            partitions = " and ".join(f"`{name}`" for name in table.partitions)
+            layout = f" It is partitioned by {partitions}." if partitions and not has_run_columns else ""
+            yield f"\n### {table.name}\n\nA row is {table.row}.{layout}{only_sql}\n"
             yield "| Column | Type | Meaning |\n|---|---|---|"
-            has_run_columns = {"payment_year", "model_run"} <= set(table.partitions)
             for column in table.columns:
                 if column.name in table.own_names or not has_run_columns:
                     not_exported = " (not exported)" if column.internal else ""

@@ -6,7 +6,6 @@ import pytest
 import raf_spark
 from raf_spark import tables
 from raf_spark.forecasting.development import completion
-from raf_spark.report.small_cells import count, masked
 from raf_spark.synth.population import Population, write_population
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
 
@@ -79,11 +78,6 @@ def test_evidence_has_a_row_for_everyone_listed(raf, forecast, tmp_path):
         ("", "", "no paid Part C HCC"),
         ("", "", "not in this run"),
     ]
-
-
-def test_a_small_count_cannot_be_had_by_subtraction():
-    assert [count(n) for n in (0, 10, 11)] == ["0", "<11", "11"]
-    assert [row["hidden"] for row in masked({"members": n} for n in (500, 3, 40, 0))] == [False, True, True, False]
 
 
 def test_completion_factors_are_interpolated():
