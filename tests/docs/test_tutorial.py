@@ -2,7 +2,9 @@
 
 import re
 import shlex
-import shutil
+from pathlib import Path
+
+import pytest
 
 from tests.docs.pages import ROOT
 
@@ -10,27 +12,37 @@ from tests.docs.pages import ROOT
 STEP = re.compile(r"((?:.+\n)+)\n```(\w+)\n([\s\S]*?)```\n")
 
 
-def follow(page, raf, folder):
+def steps_of(page):
+    return STEP.findall((ROOT / page).read_text(encoding="utf-8"))
+
+
+def follow(steps, raf):
     """Return how many commands were run."""
     commands = 0
-    for paragraph, language, block in STEP.findall((ROOT / page).read_text(encoding="utf-8")):
+    for paragraph, language, block in steps:
         if file := re.search(r"(?:as|to)\s`(\w+\.(?:csv|yml))`:\n$", paragraph):
-            with (folder / file[1]).open("a") as saved:
+            with Path(file[1]).open("a") as saved:
                 saved.write(block)
         elif language == "console":
             command, *shown = block.replace("\\\n", "").splitlines()
             status, printed = raf(*shlex.split(command)[2:])
-            lines = printed.replace(f"{folder}/", "").splitlines()
+            lines = printed.replace(f"{Path.cwd()}/", "").splitlines()
             assert status == 0, printed
             assert [line for line in shown if line not in (*lines, "...")] == [], printed
             commands += 1
     return commands
 
 
-def test_the_tutorial_and_then_the_readme(spark, raf, tmp_path, monkeypatch):
-    folder = tmp_path.resolve()
-    monkeypatch.chdir(folder)
-    assert follow("docs/tutorial.md", raf, folder) == 6
-    # The README's run has the same warehouse, and other members.
-    shutil.rmtree(folder / "warehouse")
-    assert follow("README.md", raf, folder) == 2
+def is_demo(step):
+    return step[2].startswith("$ raf demo")
+
+
+def test_the_tutorial_on_ones_own_files(spark, raf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow([step for step in steps_of("docs/tutorial.md") if not is_demo(step)], raf) == 5
+
+
+@pytest.mark.slow
+def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow([*filter(is_demo, steps_of("docs/tutorial.md")), *steps_of("README.md")], raf) == 3
