@@ -11,6 +11,7 @@ LIBRARIES = [
     "pydantic>=2.7,<3",
     "PyYAML>=6",
     "pyarrow>=15",
+    "deltalake>=1.2,<2",
     "openpyxl>=3.1",
     "defusedxml",
     "Jinja2>=3.1",

@@ -9,6 +9,7 @@ warehouse:
 model_year:
 carry_forward: false
 append: false
+enrollment_mode: add
 allow_shrink: false
 
 # Reading

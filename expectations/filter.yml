@@ -30,3 +30,11 @@
 - description: The member months are not far fewer than in the last published run (--allow-shrink overrides this)
   level: fail
   kwargs: {column: member_months_vs_last_run, min_value: 0.9}
+
+# The claims that a run appends, by themselves.
+- description: Members on the appended claims are in the enrollment input
+  level: fail
+  kwargs: {column: delivery_unmatched_members_share, max_value: 0.1}
+- description: A fair share of the appended lines count (check procedure codes and bill types)
+  level: warn
+  kwargs: {column: delivery_refused_lines_share, max_value: 0.8}

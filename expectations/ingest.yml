@@ -38,6 +38,20 @@
   level: fail
   kwargs: {column: enrollment_rows_vs_last_run, min_value: 0.9}
 
+# The claims that a run appends, by themselves.
+- description: The appended diagnosis codes are shaped like ICD-10-CM
+  level: fail
+  kwargs: {column: delivery_malformed_codes_share, max_value: 0.25}
+- description: The appended diagnosis codes are on the ICD-10-CM lists of 2025 to 2027
+  level: warn
+  kwargs: {column: delivery_unknown_codes_share, max_value: 0.05}
+- description: The appended claims end after they start, and not years ahead
+  level: fail
+  kwargs: {column: delivery_odd_dates_share, max_value: 0.1}
+- description: The appended claims have a diagnosis (check that every diagnosis column is read)
+  level: warn
+  kwargs: {column: delivery_lines_without_diagnosis_share, max_value: 0.2}
+
 - description: Spans have a birth date
   level: warn
   table: enrollment

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from raf_spark.models.calculator import calculate
     from raf_spark.models.payment_year import PaymentYear
     from raf_spark.models.reference import load_model
+    from raf_spark.pipeline.deliveries import deliveries, withdraw
     from raf_spark.pipeline.forecast import forecast
     from raf_spark.pipeline.published import read_table
     from raf_spark.pipeline.reconcile import reconcile
     from raf_spark.pipeline.run import run
+    from raf_spark.pipeline.vacuum import vacuum
     from raf_spark.readers.canonical import read_claims, read_enrollment
     from raf_spark.report.page import write_report
     from raf_spark.runtime.session import spark_session
@@ -34,6 +36,7 @@ __all__ = [
     "RafError",
     "calculate",
     "classify",
+    "deliveries",
     "explain",
     "filter_diagnoses",
     "forecast",
@@ -47,12 +50,15 @@ __all__ = [
     "run",
     "score_members",
     "spark_session",
+    "vacuum",
+    "withdraw",
     "write_report",
 ]
 _MODULES = {
     "PaymentYear": "models.payment_year",
     "calculate": "models.calculator",
     "classify": "scoring.classify",
+    "deliveries": "pipeline.deliveries",
     "explain": "audit.explain",
     "filter_diagnoses": "encounters.diagnoses",
     "forecast": "pipeline.forecast",
@@ -66,6 +72,8 @@ _MODULES = {
     "run": "pipeline.run",
     "score_members": "scoring.payment",
     "spark_session": "runtime.session",
+    "vacuum": "pipeline.vacuum",
+    "withdraw": "pipeline.deliveries",
     "write_report": "report.page",
 }
 

@@ -16,6 +16,7 @@ CHART_REVIEW_MARKER = "09*AA"
 ModelRunName = Literal["initial", "midyear", "final"]
 MODEL_RUNS: tuple[str, ...] = get_args(ModelRunName)
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
+EnrollmentMode = Literal["add", "members", "full"]
 CountyCodes = Literal["ssa", "fips"]
 Year = Annotated[int, Field(ge=2000, le=2100)]
 Share = Annotated[Decimal, Field(ge=0, le=1, decimal_places=6)]
@@ -71,6 +72,7 @@ class Settings(_Strict):
     model_year: Year | None = None
     carry_forward: bool = False
     append: bool = False
+    enrollment_mode: EnrollmentMode = "add"
     allow_shrink: bool = False
 
     columns: dict[str, str] = {}

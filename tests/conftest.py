@@ -22,8 +22,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def spark():
-    # VACUUM lists files in 10,000 tasks by default.
-    options = {"spark.driver.memory": "3g", "spark.sql.sources.parallelPartitionDiscovery.parallelism": "2"}
+    options = {"spark.driver.memory": "3g"}
     # The session lives long enough to repay Java's optimizing compiler.
     options["spark.driver.extraJavaOptions"] = " ".join([*COMMON_FLAGS, "-Xmn1g"])
     return get_spark(Settings(spark=options), small=True)

@@ -1,4 +1,4 @@
-"""Whose scores moved between two runs, and why. It reads the history tables, to which runs only ever add."""
+"""Whose scores moved between two runs, and why. It reads the history tables."""
 
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
@@ -52,6 +52,8 @@ def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> 
 
 def _history(warehouse: Warehouse, run: RunRecord, name: str) -> DataFrame:
     scores = read_history(warehouse, run, tables.SCORE_HISTORY)
+    if scores.isEmpty():
+        raise InputError(f"`raf vacuum` has trimmed the history of the run {run.run_id}. Name a later run.")
     steps = read_history(warehouse, run, tables.MODEL_HISTORY)
     models = steps.groupBy("member_id", "months").agg(F.sort_array(F.collect_list(F.struct(*STEPS))).alias("models"))
     joined = scores.join(models, ["member_id", "months"], "left")

@@ -21,7 +21,8 @@ PARTIAL_DUAL = ("01", "03", "05", "06")
 PERSONAL = ("birth_date", "sex", "death_date", "orec", "part_a_start_date", "part_b_start_date")
 # What a span that is set aside must not pass on to the member's others.
 MEDICARE_FACTS = ("orec", "part_a_start_date", "part_b_start_date", "medicare_status_code")
-NOT_CONTENT = (*ORIGIN, "delivery", "delivery_id", "source_format", "warning", "states_dual", "states_institutional")
+PROVENANCE = (*ORIGIN, "delivery", "delivery_id", "stated_in", "source_format")
+NOT_CONTENT = (*PROVENANCE, "warning", "states_dual", "states_institutional")
 
 
 def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:

@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from raf_spark.errors import GateError
 from raf_spark.models.payment_year import PaymentYear
@@ -17,28 +18,53 @@ from raf_spark.readers.source import plain_path
 from raf_spark.runtime.progress import Progress
 from raf_spark.tables.counts import Counts
 from raf_spark.tables.run_record import GateResult, RunRecord
+from raf_spark.warehouse.ledger import Ledger
+from raf_spark.warehouse.parts import Part, parts_of
+from raf_spark.warehouse.results import OwnResults
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse
 
 
+class FailedGateError(GateError):
+    def __init__(self, record: RunRecord) -> None:
+        failures = failures_of(record)
+        lines = [f"Expected: {describe(result)}" for result in failures]
+        gate = failures[0]["gate"]
+        if gate == "ingest" and (rejections := rejection_lines(record.counts)):
+            lines += [*rejections, "`raf export failed_rejected_rows` lists those rows."]
+        lines += [f"Warning: {warning}" for warning in record.warnings]
+        super().__init__("\n  ".join([f"The {gate} gate failed, and nothing was published.", *lines]))
+        self.record = record
+
+    def __reduce__(self) -> tuple[type, tuple[RunRecord]]:
+        return FailedGateError, (self.record,)
+
+
 class Run:
-    """`published` holds each year's current run as this one began, and `last` the one that it will replace."""
+    """`ledger` is the warehouse as this run, or this stage of it, began."""
 
     def __init__(
-        self, warehouse: Warehouse, year: PaymentYear, record: RunRecord, published: list[RunRecord], progress: Progress
+        self, warehouse: Warehouse, year: PaymentYear, record: RunRecord, ledger: Ledger, progress: Progress
     ) -> None:
         self.warehouse = warehouse
         self.year = year
         self.record = record
-        self.published = published
+        self.ledger = ledger
         self.progress = progress
         self.spark = warehouse.spark
         self.settings = year.settings
         self.counts = record.counts
         self.stored = StoredRun(warehouse, record)
         self.staging = Staging(warehouse, record.run_id)
-        self.last = next((run for run in published if run.prefix == record.prefix), None)
+        self.results = OwnResults(warehouse, record)
+        self.held = ExitStack()
         self._suites = {gate: load_suite(gate, year.settings.expectations) for gate in GATES}
+
+    def begin(self) -> None:
+        """Make the warehouse if it is new, and let `raf vacuum` see that a run is in progress."""
+        self.warehouse.create()
+        self.held.enter_context(self.warehouse.locks.at_work())
+        self.staging.begin()
 
     @cached_property
     def claims(self) -> DataFrame:
@@ -49,11 +75,33 @@ class Run:
     def enrollment(self) -> DataFrame:
         return self.stored.enrollment()
 
+    def is_new(self, input_name: str) -> Column:
+        """Whether a stored row is of the files that this run was given."""
+        return F.col("delivery_id").isin([part.delivery_id for part in self._given(input_name)])
+
+    def appends(self, input_name: str) -> bool:
+        return any(part.appended for part in self._given(input_name))
+
+    def _given(self, input_name: str) -> list[Part]:
+        return [part for part in parts_of(self.record.deliveries, input_name) if part.given_in == self.record.run_id]
+
     @property
-    def guarded_counts(self) -> Counts | None:
-        """Those of the results that this run must not shrink, if there are any."""
-        may_shrink = self.settings.allow_shrink or self.settings.append
-        return self.last.counts if self.last and not may_shrink else None
+    def guarded(self) -> RunRecord | None:
+        """The run whose results this one must not shrink: the year's last, of those with nothing withdrawn."""
+        earlier = (run for run in reversed(self.ledger.published) if run.prefix == self.record.prefix)
+        sound = (run for run in earlier if self.ledger.withdrawn.isdisjoint(run.deliveries))
+        return None if self.settings.allow_shrink else next(sound, None)
+
+    @property
+    def guards_months(self) -> bool:
+        return bool(self.guarded) and not self._may_shrink("member_months_vs_last_run")
+
+    def _may_shrink(self, measure: str) -> bool:
+        """Voids and ended spans are an append's purpose. But a `full` enrollment file may have been cut off."""
+        if not (self.settings.append and self.guarded and measure.endswith("_vs_last_run")):
+            return False
+        added = set(parts_of(self.record.deliveries)) - set(parts_of(self.guarded.deliveries))
+        return not (measure == "member_months_vs_last_run" and any(part.mode == "full" for part in added))
 
     def warn(self, *warnings: str) -> None:
         """Each once, though a stage be run again."""
@@ -74,20 +122,21 @@ class Run:
         remarks: Mapping[str, str] | None = None,
     ) -> None:
         """`remarks` say more of a measure, in its finding."""
-        results = run_gate(gate, self._suites[gate], measure(self.counts, self.guarded_counts), frames)
+        last = self.guarded.counts if self.guarded else None
+        results = run_gate(gate, self._suites[gate], measure(self.counts, last), frames)
         for result in results:
-            if result["table"] == MEASURES and remarks and (remark := remarks.get(result["column"] or "")):
-                result["finding"] += f": {remark}"
+            name = result["column"] if result["table"] == MEASURES else None
+            if name and remarks and name in remarks:
+                result["finding"] += f": {remarks[name]}"
+            if name and self._may_shrink(name):
+                result["level"] = "warn"
         self.record.gates = [result for result in self.record.gates if result["gate"] != gate] + results
-        if failures := [result for result in results if not result["passed"] and result["level"] == "fail"]:
-            raise GateError(self._failure_message(gate, failures))
+        if failures_of(self.record):
+            raise FailedGateError(self.record)
 
-    def _failure_message(self, gate: str, failures: list[GateResult]) -> str:
-        lines = [f"Expected: {describe(result)}" for result in failures]
-        if gate == "ingest" and (rejections := rejection_lines(self.counts)):
-            lines += [*rejections, "`raf export failed_rejected_rows` lists those rows."]
-        lines += [f"Warning: {warning}" for warning in self.record.warnings]
-        return "\n  ".join([f"The {gate} gate failed, and nothing was published.", *lines])
+
+def failures_of(record: RunRecord) -> list[GateResult]:
+    return [result for result in record.gates if not result["passed"] and result["level"] == "fail"]
 
 
 def rejection_lines(counts: Counts, most: int = 5) -> list[str]:

@@ -1,101 +1,71 @@
 """Store a delivery of claims and enrollment, and pass it through the first gate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.errors import InputError
+from raf_spark.membership.endings import ending_warnings
 from raf_spark.pipeline.context import Run
-from raf_spark.pipeline.rereading import already_loaded, find_rereads, reading_of, rereading_warnings
-from raf_spark.quality.counts import claim_counts, count_codes, row_counts, tally_claims, tally_enrollment
+from raf_spark.pipeline.receiving import receive
+from raf_spark.pipeline.rereading import find_rereads, rereading_warnings
+from raf_spark.quality.counts import (
+    claim_counts,
+    count_codes,
+    delivery_counts,
+    row_counts,
+    tally_claims,
+    tally_enrollment,
+)
 from raf_spark.quality.measures import ingest_measures, ingest_remarks
 from raf_spark.readers.canonical import (
     canonical,
-    read_crosswalk,
     readable,
     refuse_misread,
     used_spans,
     with_headers_filled,
 )
-from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
-from raf_spark.readers.findings import Findings, names_of
+from raf_spark.readers.columns import CLAIMS, ENROLLMENT
+from raf_spark.readers.findings import Findings
 from raf_spark.readers.formats.fhir.spans import spans
-from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.linking import find_links
 from raf_spark.readers.source import Fields, Source
 from raf_spark.readers.tally import Tally, row_warnings
 from raf_spark.runtime.frames import union
 from raf_spark.runtime.parallel import both, together
-from raf_spark.settings import Settings
 from raf_spark.tables.counts import Finding
-from raf_spark.tables.run_record import Deliveries, Delivery, stamp_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
 
 
 def ingest(run: Run) -> None:
     record = run.record
-    earlier = _earlier_deliveries(run) if run.settings.append else {}
-    inputs = _open(run, earlier)
-    crosswalk = read_crosswalk(run.spark, run.settings)
-    everything = [*inputs.values(), crosswalk]
-    run.warn(*(warning for opened in inputs.values() for warning in opened.warnings))
+    received = receive(run)
+    new = received.new
+    record.deliveries = received.deliveries
 
-    is_linked = any(opened.needs_linking for opened in everything) or any(old["linked"] for old in earlier.values())
-    delivery = _describe(inputs, run.settings, is_appended=bool(earlier), is_linked=is_linked)
-    record.deliveries = dict(earlier)
-    if is_linked or any(opened.sources for opened in inputs.values()):
-        record.deliveries[record.run_id] = delivery
-
-    run.warehouse.create()
+    run.begin()
     together(
-        lambda: _store_claims(run, inputs[CLAIMS].sources),
-        lambda: _store_spans(run, inputs[ENROLLMENT].sources),
+        lambda: _store_claims(run, new["claims"].sources),
+        lambda: _store_spans(run, new["enrollment"].sources),
     )
-    for kind, opened in inputs.items():
-        delivery["rereads"] += find_rereads(run.warehouse, earlier, record.run_id, kind, opened.files)
-    run.warn(*rereading_warnings(record.deliveries, delivery["rereads"]))
+    if own := record.deliveries.get(record.run_id):
+        for table in tables.INPUTS:
+            if table.name in own["uses"] and own["uses"][table.name]["mode"] == "add":
+                files = new[table.name].files
+                own["rereads"] += find_rereads(run.warehouse, received.earlier, record.run_id, table, files)
+    run.warn(*rereading_warnings(record.deliveries, own["rereads"] if own else ()))
 
     if "fhir" in deliveries.formats(record.deliveries, ENROLLMENT.name):
         _store_fhir_spans(run)
-    if aliases := [pairs for opened in everything for pairs in opened.aliases]:
+    aliases = [pairs.withColumn("input", F.lit(name)) for name, opened in new.items() for pairs in opened.aliases]
+    if aliases:
         _store(run, tables.ALIASES, union(aliases).where("alias != successor").distinct())
-    if is_linked:
+    if deliveries.is_linked(record.deliveries):
         _link(run)
     with run.checking():
         _check(run)
-
-
-def _describe(
-    inputs: Mapping[InputKind, Opened], settings: Settings, *, is_appended: bool, is_linked: bool
-) -> Delivery:
-    return Delivery(
-        appended=is_appended,
-        linked=is_linked,
-        files={kind.name: opened.files for kind, opened in inputs.items()},
-        read_as=[note for opened in inputs.values() for source in opened.sources for note in source.notes],
-        reading={kind.name: reading_of(kind, settings) for kind in inputs},
-        formats={kind.name: sorted(opened.formats) for kind, opened in inputs.items()},
-        names={kind.name: list(map(names_of, opened.sources)) for kind, opened in inputs.items()},
-        rereads=[],
-    )
-
-
-def _open(run: Run, earlier: Deliveries) -> dict[InputKind, Opened]:
-    settings = run.settings
-    locations = {CLAIMS: settings.claims, ENROLLMENT: settings.enrollment}
-    if not earlier and (missing := [kind.name for kind, places in locations.items() if not places]):
-        reason = " The warehouse holds nothing yet to append to." if settings.append else ""
-        raise InputError(f"Give --{' and --'.join(missing)}.{reason}")
-    inputs = {
-        kind: open_input(run.spark, places, kind, settings, already_loaded(earlier, kind, settings))
-        for kind, places in locations.items()
-    }
-    if not earlier and (empty := [kind for kind, opened in inputs.items() if not opened.sources]):
-        raise empty[0].refusal(", ".join(locations[empty[0]]), "only changes of MBI")
-    return inputs
 
 
 def _store_claims(run: Run, sources: Sequence[Source]) -> None:
@@ -118,8 +88,11 @@ def _store_spans(run: Run, sources: Sequence[Source]) -> None:
 
 def _store_fhir_spans(run: Run) -> None:
     """Made afresh from every delivery's resources, since a later export changes a Coverage and leaves out the rest."""
-    rows = spans(run.stored.delivered(tables.FHIR_RESOURCES))
-    _store(run, tables.ENROLLMENT, canonical([Source(rows, (), Fields(), "fhir")], ENROLLMENT, run.settings))
+    resources = run.stored.delivered(tables.FHIR_RESOURCES)
+    rows = canonical([Source(spans(resources), (), Fields(), "fhir")], ENROLLMENT, run.settings)
+    patients = resources.groupBy(F.col("member_id").alias("patient"))
+    latest = patients.agg(F.max_by("delivery_id", "delivery").alias("stated_in"))
+    _store(run, tables.ENROLLMENT, rows.join(latest, F.col("member_id").eqNullSafe(F.col("patient")), "left"))
 
 
 def _store(run: Run, table: Table, rows: DataFrame, replace_where: str | None = None) -> None:
@@ -140,21 +113,35 @@ def _link(run: Run) -> None:
 def _check(run: Run) -> None:
     claims = run.claims
     enrollment = run.enrollment
-    delivery_id = run.record.run_id
+    is_new_line = run.is_new(CLAIMS.name)
+    is_new_span = run.is_new(ENROLLMENT.name)
 
     def tally_inputs() -> tuple[Tally, Tally]:
         return both(
-            lambda: tally_claims(claims, delivery_id, run.year), lambda: tally_enrollment(enrollment, delivery_id)
+            lambda: tally_claims(claims, is_new_line, run.year), lambda: tally_enrollment(enrollment, is_new_span)
         )
 
-    run.counts["codes"], tallies = both(lambda: count_codes(claims, run.year), tally_inputs)
+    codes, tallies = both(lambda: count_codes(claims, is_new_line, run.year), tally_inputs)
+    run.counts["codes"], new_codes = codes
     claim_tally, span_tally = tallies
     claim_facts = _review(run, CLAIMS.name, claim_tally)
     span_facts = _review(run, ENROLLMENT.name, span_tally)
     run.counts["facts"] = span_facts + claim_facts
     run.counts["claims"] = claim_counts(claim_tally)
     run.counts["enrollment"] = row_counts(ENROLLMENT.name, span_tally)
-    frames = {"claims": readable(claims), "enrollment": used_spans(enrollment)}
+    if run.appends(CLAIMS.name):
+        run.counts["delivery"] = delivery_counts(claim_tally, new_codes)
+    if run.appends(ENROLLMENT.name) and run.settings.enrollment_mode == "add":
+        run.warn(*ending_warnings(enrollment, is_new_span))
+
+    lines = readable(claims)
+    used = used_spans(enrollment)
+    frames = {
+        "claims": lines,
+        "enrollment": used,
+        "delivery_claims": lines.where(is_new_line),
+        "delivery_enrollment": used.where(is_new_span),
+    }
     run.gate("ingest", ingest_measures, frames, ingest_remarks(run.counts))
 
 
@@ -162,21 +149,8 @@ def _review(run: Run, input_name: str, counted: Tally) -> list[Finding]:
     """Refuse a misread file, warn of what was not understood, and return the facts that were found."""
     for file, reason in counted.new_rejections:
         refuse_misread(file, reason, run.settings)
+    if own := run.record.deliveries.get(run.record.run_id):
+        own["rows"][input_name] = counted.by_delivery[run.record.run_id]
     findings = Findings(input_name, counted.by_file, deliveries.standing_names(run.record.deliveries, input_name))
     run.warn(*row_warnings(counted), *findings.warnings())
     return findings.facts()
-
-
-def _earlier_deliveries(run: Run) -> Deliveries:
-    """Those of the run being replaced, else of the year's or the warehouse's last run; and all appended since."""
-    same_year = [other for other in run.published if other.payment_year == run.record.payment_year]
-    if not (base := run.last or next(reversed(same_year or run.published), None)):
-        return {}
-    first = min(map(stamp_of, base.deliveries))
-    appended = {
-        delivery_id: delivery
-        for other in run.published
-        for delivery_id, delivery in other.deliveries.items()
-        if delivery["appended"] and stamp_of(delivery_id) > first
-    }
-    return base.deliveries | appended

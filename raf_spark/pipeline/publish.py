@@ -1,6 +1,7 @@
 """Make a run's results visible, or clear away a run that will not be published."""
 
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 
 from pyspark.sql import DataFrame
@@ -10,39 +11,37 @@ from raf_spark.errors import GateError, RafError
 from raf_spark.pipeline.context import Run
 from raf_spark.readers.canonical import rejected_rows
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT
-from raf_spark.runtime.frames import small_frame, union
+from raf_spark.runtime.frames import small_frame, sql_list, union
 from raf_spark.runtime.parallel import together
 from raf_spark.scoring.payment import spread_over_months
-from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, current_runs
-from raf_spark.tables.table import Table
-from raf_spark.warehouse.results import replace_partition, without_run_columns, write_history
-from raf_spark.warehouse.runs import read_runs, record_run
-
-RECENT_COMMITS = 50
+from raf_spark.tables.run_record import FAILED, INPUT_NAMES, PUBLISHED, RUN_ID_FORM, RunRecord
+from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
+from raf_spark.warehouse.parts import parts_of
+from raf_spark.warehouse.publishing import publish_frame, publish_rows
+from raf_spark.warehouse.results import OWNED, OwnResults, replace_partition, without_run_columns
+from raf_spark.warehouse.runs import record_run, start_of
+from raf_spark.warehouse.staging import RESULTS, STAGING, owners, remove
+from raf_spark.warehouse.store import Warehouse
 
 
 def publish(run: Run) -> None:
     record = run.record
-    staged = run.staging.read
-    results = {
-        tables.MEMBER_MONTHS: spread_over_months(staged("period_scores"), record.payment_year),
-        tables.DIAGNOSES: staged("diagnoses"),
-        tables.MEMBER_HCCS: staged("member_hccs"),
-        tables.MEMBER_SCORES: staged("member_scores"),
-        tables.MEMBERS: staged("members"),
-        tables.REJECTED_ROWS: _rejected(run),
-    }
-    history = {tables.SCORE_HISTORY: staged("period_scores"), tables.MODEL_HISTORY: staged("member_scores")}
-    together(
-        *(partial(_replace, run, table, rows) for table, rows in results.items()),
-        *(partial(write_history, run.warehouse, record, table, rows) for table, rows in history.items()),
-    )
-    if _is_overtaken(record, read_runs(run.warehouse)):
+    warehouse = run.warehouse
+    ledger = Ledger.read(warehouse)
+    if _is_overtaken(record, ledger):
+        raise _overtaken(record)
+    if replaced := ledger.current_run(record.prefix):
+        OwnResults(warehouse, replaced).copy_from_tables()
+
+    run.results.write(tables.REJECTED_ROWS, _rejected(run))
+    _publish_tables(run)
+    ledger = Ledger.read(warehouse)
+    if _is_overtaken(record, ledger):
         raise _overtaken(record)
     record.seconds |= run.progress.seconds
     record_run(run.warehouse, record, PUBLISHED)
     try:
-        _sweep(run)
+        _sweep(run, ledger)
     except Exception:
         record.warnings.append(
             "The results are published, but earlier runs' leftovers were not removed. The next run will."
@@ -57,32 +56,34 @@ def abandon(run: Run, error: Exception, *, can_resume: bool) -> None:
     has_failed_gate = isinstance(error, GateError)
     # The first failure is the one to report. What cannot be removed now is swept by the next run.
     with suppress(Exception):
-        runs = read_runs(warehouse)
-        if any(other.run_id == record.run_id and other.status == PUBLISHED for other in runs):
+        ledger = Ledger.read(warehouse)
+        if any(other.run_id == record.run_id for other in ledger.published):
             return
-        is_overtaken = _is_overtaken(record, runs)
+        is_overtaken = _is_overtaken(record, ledger)
         if has_failed_gate and not is_overtaken:
             replace_partition(warehouse, record, tables.FAILED_REJECTED_ROWS, _rejected(run))
             record_run(warehouse, record, FAILED)
         if has_failed_gate or not can_resume:
-            for table in tables.DELIVERED if record.run_id in record.deliveries else ():
-                warehouse.delete(table, f"delivery_id = '{record.run_id}'")
-            run.staging.remove(lambda run_id: run_id == record.run_id)
+            _clear_away(warehouse, owners(warehouse, STAGING) & {record.run_id})
     if is_overtaken:
         raise _overtaken(record) from None
 
 
-def _replace(run: Run, table: Table, rows: DataFrame) -> None:
-    """Delta skips a write whose txnVersion is not the greatest so far, so the run that began last wins every table."""
+def _publish_tables(run: Run) -> None:
     record = run.record
-    # The stamp without its century, to fit in a long.
-    began = int(record.stamp[2:])
-    replace_partition(run.warehouse, record, table, rows, txnAppId=f"raf_{record.prefix}", txnVersion=began)
-    commits = run.warehouse.commits(table, RECENT_COMMITS)
-    newest = next((commit for commit in commits if commit.run_id.startswith(record.prefix)), None)
-    if newest is None or newest.run_id != record.run_id:
-        raise _overtaken(record)
-    record.table_versions[table.name] = newest.version
+    rows = partial(publish_rows, run.warehouse, record)
+    frame = partial(publish_frame, run.warehouse, record)
+    months = spread_over_months(run.results.read(tables.SCORE_HISTORY), record.payment_year)
+    writes = {
+        tables.MEMBER_MONTHS: partial(rows, tables.MEMBER_MONTHS, months),
+        tables.MODEL_HISTORY: partial(rows, tables.MODEL_HISTORY, run.results.read(tables.MEMBER_SCORES)),
+        **{table: partial(frame, table, run.results.frames) for table in (*OWNED, tables.SCORE_HISTORY)},
+    }
+    for table, version in zip(writes, together(*writes.values()), strict=True):
+        if version is None:
+            raise _overtaken(record)
+        if table in tables.RESULTS:
+            record.table_versions[table.name] = version
 
 
 def _rejected(run: Run) -> DataFrame:
@@ -94,15 +95,21 @@ def _rejected(run: Run) -> DataFrame:
     return union(frames)
 
 
-def _is_overtaken(record: RunRecord, runs: list[RunRecord]) -> bool:
-    """Whether a later run of the year has been published, or has replaced deliveries that this one appends to."""
-    has_later = any(other.prefix == record.prefix and other.run_id > record.run_id for other in current_runs(runs))
-    still_stored = _needed_deliveries(runs) | {record.run_id}
-    return has_later or not still_stored.issuperset(record.deliveries)
+def _is_overtaken(record: RunRecord, ledger: Ledger) -> bool:
+    """Whether a later run of the year is published, or the deliveries that this one needs have changed under it."""
+    own = {part.key for part in parts_of(record.deliveries)}
+    if any(key not in ledger.stored for key in own if key[0] != record.run_id):
+        return True
+    if not (current := ledger.current_run(record.prefix)):
+        return False
+    # An append that did not see an earlier run's delivery would drop it.
+    unseen = [part for part in parts_of(current.deliveries) if part.key not in own and ledger.is_available(part)]
+    would_drop = bool(record.deliveries and record.settings["append"] and unseen) and _ended_after(current, record)
+    return current.run_id > record.run_id or would_drop
 
 
-def _needed_deliveries(runs: list[RunRecord]) -> set[str]:
-    return {delivery_id for run in current_runs(runs) for delivery_id in run.deliveries}
+def _ended_after(other: RunRecord, record: RunRecord) -> bool:
+    return datetime.fromisoformat(other.recorded_at) > start_of(record.run_id)
 
 
 def _overtaken(record: RunRecord) -> RafError:
@@ -112,19 +119,28 @@ def _overtaken(record: RunRecord) -> RafError:
     )
 
 
-def _sweep(run: Run) -> None:
-    """Remove what this and earlier runs of the year staged, and the deliveries that no published run needs now."""
+def _sweep(run: Run, ledger: Ledger) -> None:
+    """Remove what this and earlier runs of the year left. The replaced run's results stay, for those reading them."""
     record = run.record
-    run.staging.remove(lambda run_id: run_id.startswith(record.prefix) and run_id <= record.run_id)
-    is_first = all(commit.version == 0 for commit in run.warehouse.commits(tables.CLAIMS, 2))
-    if is_first and not run.last:
-        return
-    needed = _needed_deliveries(read_runs(run.warehouse))
-    replaced = set(run.last.deliveries if run.last else ()) - needed
-    earlier = f"delivery_id >= '{record.prefix}' AND delivery_id < '{record.run_id}'"
-    unneeded = f"(({earlier}) OR delivery_id IN {_in_list(replaced)}) AND delivery_id NOT IN {_in_list(needed)}"
-    together(*(partial(run.warehouse.delete, table, unneeded) for table in tables.DELIVERED))
+    warehouse = run.warehouse
+
+    def is_earlier(run_id: str) -> bool:
+        return run_id.startswith(record.prefix) and run_id < record.run_id
+
+    if unfinished := set(filter(RUN_ID_FORM.fullmatch, filter(is_earlier, owners(warehouse, STAGING)))):
+        unfinished -= {other.run_id for other in Ledger.read(warehouse).published}
+        # One of them may be recording itself as published just now, and its delivery must never be shared.
+        record_events(warehouse, [(run_id, REMOVED, name) for run_id in sorted(unfinished) for name in INPUT_NAMES])
+        _clear_away(warehouse, unfinished)
+    remove(warehouse, STAGING, lambda run_id: run_id == record.run_id or is_earlier(run_id))
+    current = {other.run_id for other in ledger.current}
+    remove(warehouse, RESULTS, lambda run_id: is_earlier(run_id) and run_id not in current)
 
 
-def _in_list(run_ids: set[str]) -> str:
-    return "(" + ", ".join(f"'{run_id}'" for run_id in ["", *sorted(filter(RUN_ID_FORM.fullmatch, run_ids))]) + ")"
+def _clear_away(warehouse: Warehouse, run_ids: set[str]) -> None:
+    """All that these runs stored. Their staging goes last, since it is what shows that something is left."""
+    if run_ids:
+        theirs = f"delivery_id IN ({sql_list(sorted(run_ids))})"
+        together(*(partial(warehouse.delete, table, theirs) for table in tables.DELIVERED))
+        remove(warehouse, RESULTS, run_ids.__contains__)
+        remove(warehouse, STAGING, run_ids.__contains__)

@@ -8,15 +8,17 @@ from pyspark.sql import functions as F
 from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.readers.canonical import readable, used_spans
-from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, link_spans
+from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, rename_members, settle_spans
 from raf_spark.runtime.frames import small_frame, union
 from raf_spark.scoring.classify import feeds_model
+from raf_spark.scoring.payment import spread_over_months
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import BY_YEAR_AND_RUN, Table
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
-from raf_spark.warehouse.results import read_history, read_result
+from raf_spark.warehouse.parts import standing_parts
+from raf_spark.warehouse.results import read_history, read_result, with_run_columns
 from raf_spark.warehouse.runs import all_runs, furthest_run, published_runs
 from raf_spark.warehouse.store import Warehouse
 
@@ -38,10 +40,12 @@ class StoredRun:
 
     def delivered(self, table: Table) -> DataFrame:
         """Rows as their files gave them, before any linking."""
-        return deliveries.standing_rows(self.warehouse, self.record.deliveries, table)
+        return deliveries.standing_rows(self.warehouse, self.record, table)
 
     def aliases(self) -> DataFrame | None:
-        return self.delivered(tables.ALIASES) if self.warehouse.exists(tables.ALIASES) else None
+        if not self.warehouse.exists(tables.ALIASES):
+            return None
+        return deliveries.standing_aliases(self.warehouse, self.record.deliveries)
 
     def claims(self) -> DataFrame:
         claims = self.delivered(tables.CLAIMS)
@@ -50,11 +54,15 @@ class StoredRun:
 
     def enrollment(self) -> DataFrame:
         spans = self.delivered(tables.ENROLLMENT)
-        links = self._links()
-        formats = deliveries.formats(self.record.deliveries, "enrollment")
-        return spans if links is None else link_spans(spans, links, formats)
+        if (links := self._links()) is None:
+            return spans
+        # A member can be restated under another id.
+        spans = deliveries.without_restated(rename_members(spans, links), self.record.deliveries)
+        return settle_spans(spans, deliveries.formats(self.record.deliveries, "enrollment"))
 
     def result(self, table: Table) -> DataFrame:
+        if table == tables.MEMBER_MONTHS:
+            return with_run_columns(spread_over_months(self.scores(), self.record.payment_year), self.record)
         return read_result(self.warehouse, self.record, table)
 
     def scores(self) -> DataFrame:
@@ -76,10 +84,9 @@ class StoredRun:
         return rows.select(tables.HCC_CLAIMS.names)
 
     def _links(self) -> DataFrame | None:
-        newest = deliveries.in_order(self.record.deliveries)[-1]
-        if not self.record.deliveries[newest]["linked"]:
+        if not deliveries.is_linked(self.record.deliveries):
             return None
-        return self.warehouse.read(tables.LINKS).where(F.col("delivery_id") == newest)
+        return self.warehouse.read(tables.LINKS).where(F.col("delivery_id") == self.record.run_id)
 
 
 def read_table(
@@ -110,7 +117,7 @@ def read_table(
 
 def _input_rows(runs: list[StoredRun], table: Table) -> DataFrame:
     """Runs can share a delivery, whose rows must come once: through the last run that has it."""
-    last_run = {delivery_id: run for run in runs for delivery_id in run.record.deliveries}
+    last_run = {part.delivery_id: run for run in runs for part in standing_parts(run.record.deliveries, table.name)}
     frames = []
     for run in runs:
         if delivery_ids := [delivery_id for delivery_id, holder in last_run.items() if holder is run]:

@@ -44,8 +44,9 @@ def _reconcile(
 ) -> ReconciliationSummary:
     year = PartC(**run.record.settings)
     with progress.step("read", "Reading CMS's files"):
-        periods = materialize(member_periods(run.enrollment(), year), "periods")
-        cms = read_cms_files(run.enrollment(), run.aliases(), periods, year, settings, materialize)
+        enrollment = run.enrollment()
+        periods = materialize(member_periods(enrollment, year), "periods")
+        cms = read_cms_files(enrollment, run.aliases(), periods, year, settings, materialize)
 
     with progress.step("compare", "Explaining the differences"):
         diagnoses = run.result(tables.DIAGNOSES)

@@ -8,60 +8,61 @@ from collections.abc import Iterable, Mapping
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.readers.columns import InputKind
 from raf_spark.readers.source import TABLE, file_of
 from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
-from raf_spark.tables.run_record import Deliveries, Reread
+from raf_spark.tables.run_record import CROSSWALK_INPUT, Deliveries, Reread
+from raf_spark.tables.table import Table
 from raf_spark.warehouse.deliveries import StoredFile, first_delivery, standing_files
 from raf_spark.warehouse.store import Warehouse
 
 # Raise this whenever a reader would make something else of a file that it has read before.
 RULES_VERSION = 2
 SHARED_SETTINGS = {"columns", "date_order", "encoding", "multiline"}
-SETTINGS_BY_INPUT = {
+SETTINGS_BY_INPUT: dict[str, set[str]] = {
     "claims": {"claims_format", "taxonomy_specialties", "x12_chart_review_marker"},
     "enrollment": {"enrollment_format", "keep_other_payers"},
+    CROSSWALK_INPUT: set(),
 }
 
 
-def reading_of(kind: InputKind, settings: Settings) -> str:
+def reading_of(input_name: str, settings: Settings) -> str:
     """A mark of the rules and settings under which an input is read."""
     chosen = settings.model_dump(
-        mode="json", include=SHARED_SETTINGS | SETTINGS_BY_INPUT[kind.name], exclude_defaults=True
+        mode="json", include=SHARED_SETTINGS | SETTINGS_BY_INPUT[input_name], exclude_defaults=True
     )
     return f"{RULES_VERSION}-{hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]}"
 
 
-def already_loaded(earlier: Deliveries, kind: InputKind, settings: Settings) -> set[str]:
-    reading = reading_of(kind, settings)
-    return {file.fingerprint for file in standing_files(earlier, kind.name) if file.reading == reading}
+def already_loaded(earlier: Deliveries, input_name: str, settings: Settings) -> set[str]:
+    reading = reading_of(input_name, settings)
+    return {file.fingerprint for file in standing_files(earlier, input_name) if file.reading == reading}
 
 
-def given_again(earlier: Deliveries, kind: InputKind, files: Mapping[str, str]) -> list[StoredFile]:
+def given_again(earlier: Deliveries, input_name: str, files: Mapping[str, str]) -> list[StoredFile]:
     """The stored files that have the content of one of `files`, which maps paths to fingerprints."""
     fingerprints = set(files.values()) - {TABLE}
-    return [file for file in standing_files(earlier, kind.name) if file.fingerprint in fingerprints]
+    return [file for file in standing_files(earlier, input_name) if file.fingerprint in fingerprints]
 
 
 def find_rereads(
-    warehouse: Warehouse, earlier: Deliveries, delivery_id: str, kind: InputKind, files: Mapping[str, str]
+    warehouse: Warehouse, earlier: Deliveries, delivery_id: str, table: Table, files: Mapping[str, str]
 ) -> list[Reread]:
     """Once the new delivery is stored."""
-    if not (again := given_again(earlier, kind, files)):
+    if not (again := given_again(earlier, table.name, files)):
         return []
-    stored = _source_files(warehouse, kind, {delivery_id, *(file.delivery_id for file in again)})
+    stored = _source_files(warehouse, table, {delivery_id, *(file.delivery_id for file in again)})
     new: dict[str, list[str]] = defaultdict(list)
     for path, fingerprint in files.items():
         new[fingerprint] += stored[delivery_id, file_of(path)]
     return [
         Reread(
-            input=kind.name,
+            input=table.name,
             delivery_id=file.delivery_id,
             path=file.path,
             old_source_files=stored[file.delivery_id, file_of(file.path)],
             new_source_files=new[file.fingerprint],
-            ranks_as=first_delivery(earlier, kind.name, file),
+            ranks_as=first_delivery(earlier, table.name, file),
         )
         for file in again
     ]
@@ -69,7 +70,7 @@ def find_rereads(
 
 def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> list[str]:
     again = list(dict.fromkeys(reread["path"] for reread in rereads))
-    standing = (file for name in SETTINGS_BY_INPUT for file in standing_files(deliveries, name))
+    standing = (file for table in tables.INPUTS for file in standing_files(deliveries, table.name))
     outdated = list(
         dict.fromkeys(file.path for file in standing if not (file.reading or "").startswith(f"{RULES_VERSION}-"))
     )
@@ -84,11 +85,11 @@ def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> lis
     return warnings
 
 
-def _source_files(warehouse: Warehouse, kind: InputKind, delivery_ids: set[str]) -> dict[tuple[str, str], list[str]]:
+def _source_files(warehouse: Warehouse, table: Table, delivery_ids: set[str]) -> dict[tuple[str, str], list[str]]:
     """What Spark called each delivery's files: a URI, or for a workbook a name for each sheet."""
     source_files: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for table in filter(warehouse.exists, (tables.EXPORTS[kind.name], tables.FHIR_RESOURCES)):
-        rows = warehouse.read(table).where(F.col("delivery_id").isin(list(delivery_ids)))
+    for holder in filter(warehouse.exists, (table, tables.FHIR_RESOURCES)):
+        rows = warehouse.read(holder).where(F.col("delivery_id").isin(list(delivery_ids)))
         for delivery_id, source_file in sorted(rows.select("delivery_id", "source_file").distinct().collect()):
             source_files[delivery_id, file_of(source_file)].append(source_file)
     return source_files

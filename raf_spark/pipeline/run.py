@@ -1,21 +1,23 @@
 """Run the stages in order."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError, RafError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.pipeline.context import Run
+from raf_spark.pipeline.context import FailedGateError, Run
 from raf_spark.pipeline.ingest import ingest
 from raf_spark.pipeline.publish import abandon, publish
 from raf_spark.pipeline.stages import classify_stage, filter_stage, score_stage
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.progress import Progress
 from raf_spark.settings import Options, Settings
-from raf_spark.tables.run_record import PUBLISHED, RunRecord, current_runs
-from raf_spark.warehouse.runs import new_run, read_runs, record_run
+from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
+from raf_spark.warehouse.ledger import Ledger
+from raf_spark.warehouse.runs import new_run, record_run
 from raf_spark.warehouse.store import Warehouse
 
 
@@ -42,8 +44,12 @@ def run(spark: SparkSession, /, *, stage: str | None = None, progress: bool = Fa
     """
     if stage not in (None, *STAGES):
         raise InputError(f"The stage must be one of {', '.join(STAGES)}.")
-    with explained(bool(settings.get("verbose"))):
-        current = _open(spark, stage, settings, Progress(shown=progress))
+    with explained(bool(settings.get("verbose"))), ExitStack() as held:
+        chosen = Settings.of(**settings)
+        warehouse = Warehouse(spark, chosen.location)
+        held.enter_context(warehouse.locks.at_work())
+        current = _open(warehouse, stage, settings, Progress(shown=progress))
+        held.enter_context(current.held)
         try:
             for number, (name, (work, label)) in enumerate(STAGES.items(), 1):
                 if stage in (None, name):
@@ -54,26 +60,25 @@ def run(spark: SparkSession, /, *, stage: str | None = None, progress: bool = Fa
             raise
         current.record.seconds |= current.progress.seconds
         if current.record.status != PUBLISHED:
-            record_run(current.warehouse, current.record, str(stage))
+            record_run(warehouse, current.record, str(stage))
         return current.record
 
 
-def _open(spark: SparkSession, stage: str | None, options: Options, progress: Progress) -> Run:
+def _open(warehouse: Warehouse, stage: str | None, options: Options, progress: Progress) -> Run:
     settings = Settings.of(**options)
-    warehouse = Warehouse(spark, settings.location)
-    runs = read_runs(warehouse)
+    ledger = Ledger.read(warehouse)
     if stage is None or stage == "ingest":
         year = PaymentYear(**options)
-        record = new_run(settings.year, settings.model_run, runs)
+        record = new_run(settings.year, settings.model_run, ledger.runs)
         record.settings = settings.model_dump(mode="json", exclude=NOT_RECORDED)
         record.reference_fingerprint = year.reference.fingerprint()
         record.warnings = list(year.run.warnings)
     else:
-        record = _waiting_run(runs, stage, settings)
+        record = _waiting_run(ledger.runs, stage, settings)
         year = PaymentYear(**record.settings)
-        if year.reference.fingerprint() != record.reference_fingerprint:
-            raise RafError("The reference data has changed since this run's ingest. Start again from ingest.")
-    return Run(warehouse, year, record, current_runs(runs), progress)
+        if year.reference.fingerprint() != record.reference_fingerprint or record.format_version != FORMAT_VERSION:
+            raise RafError("raf-spark or its reference data has changed since this run's ingest. Start again there.")
+    return Run(warehouse, year, record, ledger, progress)
 
 
 def _waiting_run(runs: list[RunRecord], stage: str, settings: Settings) -> RunRecord:
@@ -81,6 +86,9 @@ def _waiting_run(runs: list[RunRecord], stage: str, settings: Settings) -> RunRe
     names = list(STAGES)
     previous = names[names.index(stage) - 1]
     of_year = [run for run in runs if (run.payment_year, run.model_run) == (settings.year, settings.model_run)]
+    if of_year and of_year[-1].status == FAILED:
+        # A scheduler that tries the stage again must hear the same.
+        raise FailedGateError(of_year[-1])
     if not of_year or of_year[-1].status not in (previous, stage):
         raise InputError(
             f"No run of {settings.year} {settings.model_run} is waiting for {stage}. Run {previous} first."

@@ -1,11 +1,12 @@
-"""The stages between ingest and publishing. Each one reads and writes the run's staging area."""
+"""The stages between ingest and publishing. Each one reads and writes the run's own frames."""
 
+from raf_spark import tables
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
 from raf_spark.errors import InputError
 from raf_spark.membership.members import list_members
 from raf_spark.membership.periods import member_periods
 from raf_spark.pipeline.context import Run
-from raf_spark.quality.counts import count_members, count_scores, count_verdicts
+from raf_spark.quality.counts import count_delivery, count_members, count_scores, count_verdicts
 from raf_spark.quality.measures import filter_measures, publish_measures
 from raf_spark.runtime.parallel import both
 from raf_spark.scoring.classify import classify
@@ -19,31 +20,33 @@ def filter_stage(run: Run) -> None:
     materialize = run.staging.materialize
     periods = materialize(member_periods(enrollment, run.year), "periods")
     members, lines = both(
-        lambda: materialize(list_members(periods, enrollment, claims), "members"),
+        lambda: run.results.write(tables.MEMBERS, list_members(periods, enrollment, claims)),
         lambda: line_verdicts(claims, periods, run.year, materialize),
     )
-    diagnoses = materialize(claim_diagnoses(lines, run.year), "diagnoses")
+    diagnoses = run.results.write(tables.DIAGNOSES, claim_diagnoses(lines, run.year))
     with run.checking():
         run.counts["verdicts"], run.counts["members"] = both(
             lambda: count_verdicts(lines, diagnoses),
             lambda: count_members(members, periods),
         )
+        if "delivery" in run.counts:
+            count_delivery(lines.where(run.is_new("claims")), members, run.counts["delivery"])
         # Where there are earlier results, the gate says how much would be lost.
-        if not run.counts["members"]["months"] and run.guarded_counts is None:
+        if not run.counts["members"]["months"] and not run.guards_months:
             raise InputError(_why_nobody(run))
         run.gate("filter", filter_measures, {"diagnoses": diagnoses, "members": members})
 
 
 def classify_stage(run: Run) -> None:
-    read = run.staging.read
-    run.staging.materialize(classify(read("diagnoses"), read("periods"), run.year), "member_hccs")
+    diagnoses = run.results.read(tables.DIAGNOSES)
+    run.results.write(tables.MEMBER_HCCS, classify(diagnoses, run.staging.read("periods"), run.year))
     _report_new_codes(run)
 
 
 def _report_new_codes(run: Run) -> None:
     codes = run.counts["codes"]
     if codes.get("successor"):
-        provisional = count_provisional(run.staging.read("diagnoses"), run.staging.read("periods"), run.year)
+        provisional = count_provisional(run.results.read(tables.DIAGNOSES), run.staging.read("periods"), run.year)
         run.counts["provisional"] = provisional
         if provisional["members"]:
             run.warn(describe_provisional(provisional, run.settings.successor_codes))
@@ -55,13 +58,13 @@ def _report_new_codes(run: Run) -> None:
 
 
 def score_stage(run: Run) -> None:
-    read = run.staging.read
-    materialize = run.staging.materialize
-    scores = materialize(score_members(read("member_hccs"), read("periods"), run.year), "member_scores")
-    totals = materialize(period_scores(scores, read("periods"), run.year), "period_scores")
+    periods = run.staging.read("periods")
+    hccs = run.results.read(tables.MEMBER_HCCS)
+    scores = run.results.write(tables.MEMBER_SCORES, score_members(hccs, periods, run.year))
+    totals = run.results.write(tables.SCORE_HISTORY, period_scores(scores, periods, run.year))
     with run.checking():
         run.counts["scores"] = count_scores(totals)
-        frames = {"member_hccs": read("member_hccs"), "member_scores": scores, "period_scores": totals}
+        frames = {"member_hccs": hccs, "member_scores": scores, "period_scores": totals}
         run.gate("publish", publish_measures, frames)
 
 

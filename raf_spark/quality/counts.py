@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import date
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import has_unlisted_specialty
@@ -18,12 +18,20 @@ from raf_spark.readers.tally import Tally, by_file_and_reason, tally
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.records import as_record
 from raf_spark.tables.codes import REPLACEMENT, VOID
-from raf_spark.tables.counts import ASSUMPTIONS, ClaimCounts, MemberCounts, RowCounts, ScoreCounts, VerdictCounts
+from raf_spark.tables.counts import (
+    ASSUMPTIONS,
+    ClaimCounts,
+    DeliveryCounts,
+    MemberCounts,
+    RowCounts,
+    ScoreCounts,
+    VerdictCounts,
+)
 
 WELL_FORMED = r"^[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}$"
 
 
-def tally_claims(claims: DataFrame, delivery_id: str, year: PaymentYear) -> Tally:
+def tally_claims(claims: DataFrame, is_new: Column, year: PaymentYear) -> Tally:
     end = F.col("claim_end_date")
     run = year.run
     is_odd = (end < F.col("claim_start_date")) | (end > F.lit(date(year.settings.year + 5, 12, 31)))
@@ -33,11 +41,11 @@ def tally_claims(claims: DataFrame, delivery_id: str, year: PaymentYear) -> Tall
         "odd_dates": is_odd,
         "new_specialty": is_new_specialty,
     }
-    return tally(claims, CLAIMS, F.year(end), tests, F.col("delivery_id") == delivery_id)
+    return tally(claims, CLAIMS, F.year(end), tests, is_new)
 
 
-def tally_enrollment(enrollment: DataFrame, delivery_id: str) -> Tally:
-    return tally(enrollment, ENROLLMENT, F.year("enrollment_end_date"), {}, F.col("delivery_id") == delivery_id)
+def tally_enrollment(enrollment: DataFrame, is_new: Column) -> Tally:
+    return tally(enrollment, ENROLLMENT, F.year("enrollment_end_date"), {}, is_new)
 
 
 def row_counts(input_name: str, counted: Tally) -> RowCounts:
@@ -64,20 +72,45 @@ def claim_counts(counted: Tally) -> ClaimCounts:
     }
 
 
-def count_codes(claims: DataFrame, year: PaymentYear) -> dict[str, int]:
-    """The diagnoses on the lines of the run's period."""
-    lines = readable(claims).where(F.col("claim_end_date").between(year.run.first_day, year.run.last_day))
-    codes = lines.select(F.explode("diagnosis_codes").alias("code")).groupBy("code").count()
+def delivery_counts(counted: Tally, codes: dict[str, int]) -> DeliveryCounts:
+    new = counted.new
+    return DeliveryCounts(
+        lines=new["read"] - new["rejected"],
+        odd_dates=new["odd_dates"],
+        need_diagnosis=new["diagnoses_rows"],
+        lack_diagnosis=new["diagnoses_rows"] - new["diagnoses_found"],
+        codes=codes,
+    )
+
+
+def count_codes(claims: DataFrame, is_new: Column, year: PaymentYear) -> tuple[dict[str, int], dict[str, int]]:
+    """The diagnoses on the lines of the run's period, and those on the new lines."""
+    is_in_period = F.col("claim_end_date").between(year.run.first_day, year.run.last_day)
+    lines = readable(claims).withColumns({"in_period": is_in_period, "is_new": is_new}).where("in_period or is_new")
+    codes = lines.withColumn("code", F.explode("diagnosis_codes")).groupBy("in_period", "is_new", "code").count()
     # Malformed codes are pooled, so that what is collected is no longer than a code list.
-    rows = codes.groupBy(F.when(F.col("code").rlike(WELL_FORMED), F.col("code"))).agg(F.sum("count")).collect()
+    code = F.when(F.col("code").rlike(WELL_FORMED), F.col("code"))
+    rows = codes.groupBy("in_period", "is_new", code).agg(F.sum("count")).collect()
     kinds: dict[str | None, str] = {None: "malformed", **dict.fromkeys(year.reference.code_list.billable, "unmapped")}
     kinds |= {code: "newer" for model in year.models for code in newer_than(model, year.reference.new_codes)}
     kinds |= {code: "mapped" for model in year.models for code in model.mappings}
     kinds |= dict.fromkeys(year.successor_codes, "successor")
     totals: Counter[str] = Counter()
-    for code, count in rows:
-        totals[kinds.get(code, "unknown")] += count
-    return dict(totals)
+    new: Counter[str] = Counter()
+    for in_period, is_given, name, count in rows:
+        found = {kinds.get(name, "unknown"): count}
+        totals.update(found if in_period else {})
+        new.update(found if is_given else {})
+    return dict(totals), dict(new)
+
+
+def count_delivery(lines: DataFrame, members: DataFrame, counts: DeliveryCounts) -> None:
+    """Add what became of the lines that a run appends, and of their members."""
+    by_verdict = lines.groupBy("verdict").count().collect()
+    counts["verdicts"] = {Verdict(verdict).name.lower(): count for verdict, count in by_verdict}
+    theirs = members.join(lines, "member_id", "left_semi")
+    totals = theirs.agg(F.count("*"), F.count_if(F.col("reason") == UNMATCHED)).collect()[0]
+    counts["members"], counts["unmatched_members"] = totals
 
 
 def count_verdicts(lines: DataFrame, diagnoses: DataFrame) -> VerdictCounts:

@@ -4,11 +4,15 @@ from collections.abc import Mapping
 
 from raf_spark.membership.members import UNMATCHED
 from raf_spark.quality.files import describe_odd_file, difference
-from raf_spark.tables.counts import Counts, OddFile, RowCounts, mean_part_c, mean_part_d
+from raf_spark.tables.counts import Counts, DeliveryCounts, OddFile, RowCounts, mean_part_c, mean_part_d
 
 Measures = Mapping[str, float | None]
 # With fewer, a high share of new enrollees is no surprise.
 FEWEST_MEMBERS = 100
+# A delivery's shares are of at least so many, lest one slip in a correction of three lines stop the run.
+SMALLEST_DELIVERY = 20
+# The verdicts that say nothing of how well a line was read.
+UNJUDGED = ("outside_period", "after_deadline", "void", "voided", "replaced", "superseded", "delete_review")
 
 
 def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
@@ -18,6 +22,7 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
     (diagnoses,) = (fact for fact in counts["facts"] if fact["fact"] == "diagnoses")
     odd_file = _oddest_file(counts)
     return {
+        **_delivery_ingest_measures(counts.get("delivery")),
         "claim_lines": _usable(claims),
         "claim_lines_in_period": claims["in_period"],
         "claims_rejected_share": _share(claims["new_rejected"], claims["new_read"]),
@@ -45,6 +50,7 @@ def filter_measures(counts: Counts, last: Counts | None) -> Measures:
     originals = verdicts["original_lines"]
     new_enrollee_share = _share(members["new_enrollee_months"], members["months"])
     return {
+        **_delivery_filter_measures(counts.get("delivery")),
         "unmatched_members_share": _share(members["reasons"].get(UNMATCHED, 0), members["on_claims"]),
         "members_matching_without_zeros": members["zeros_differ"],
         "counted_diagnoses_share": _share(_counted(counts), _in_period(verdicts["diagnoses"])),
@@ -69,6 +75,31 @@ def publish_measures(counts: Counts, last: Counts | None) -> Measures:
         "mean_risk_score": mean_part_c(counts),
         "mean_part_d_risk_score": mean_part_d(counts),
     }
+
+
+def _delivery_ingest_measures(new: DeliveryCounts | None) -> Measures:
+    codes = new["codes"] if new else {}
+    return {
+        "delivery_malformed_codes_share": _own_share(codes.get("malformed", 0), sum(codes.values())) if new else None,
+        "delivery_unknown_codes_share": _own_share(codes.get("unknown", 0), sum(codes.values())) if new else None,
+        "delivery_odd_dates_share": _own_share(new["odd_dates"], new["lines"]) if new else None,
+        "delivery_lines_without_diagnosis_share": _own_share(new["lack_diagnosis"], new["need_diagnosis"])
+        if new
+        else None,
+    }
+
+
+def _delivery_filter_measures(new: DeliveryCounts | None) -> Measures:
+    judged = {name: lines for name, lines in (new["verdicts"] if new else {}).items() if name not in UNJUDGED}
+    refused = sum(judged.values()) - judged.get("counts", 0)
+    return {
+        "delivery_unmatched_members_share": _own_share(new["unmatched_members"], new["members"]) if new else None,
+        "delivery_refused_lines_share": _own_share(refused, sum(judged.values())) if new else None,
+    }
+
+
+def _own_share(part: int, whole: int) -> float:
+    return part / max(whole, SMALLEST_DELIVERY)
 
 
 def _oddest_file(counts: Counts) -> OddFile | None:

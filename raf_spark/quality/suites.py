@@ -12,7 +12,7 @@ from raf_spark.resources import shipped
 
 MEASURES = "measures"
 GATES = {
-    "ingest": (MEASURES, "claims", "enrollment"),
+    "ingest": (MEASURES, "claims", "enrollment", "delivery_claims", "delivery_enrollment"),
     "filter": (MEASURES, "diagnoses", "members"),
     "publish": (MEASURES, "member_hccs", "member_scores", "period_scores"),
 }

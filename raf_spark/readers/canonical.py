@@ -103,8 +103,11 @@ def rejected_rows(rows: DataFrame, kind: InputKind) -> DataFrame:
 
 
 def read_crosswalk(spark: SparkSession, settings: Settings) -> Opened:
+    return with_crosswalk_aliases(open_input(spark, settings.mbi_crosswalk, CROSSWALK, settings))
+
+
+def with_crosswalk_aliases(opened: Opened) -> Opened:
     """The `mbi_crosswalk` files, as aliases. A row that cannot be read would part a member from their claims."""
-    opened = open_input(spark, settings.mbi_crosswalk, CROSSWALK, settings)
     for source in opened.sources:
         cells = Cleaner(source)
         current = F.coalesce(cells.mbi("current_mbi"), cells.mbi("mbi"))
@@ -155,4 +158,5 @@ def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataF
     else:
         _, rows = read_linked(SparkSession.active(), [], [str(source)], settings)
     trailing = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
-    return with_absent(rows, trailing).select(*(name for name in rows.columns if name not in trailing), *trailing)
+    leading = (name for name in rows.columns if name not in trailing)
+    return with_absent(rows, trailing).select(*leading, *trailing).drop("stated_in")

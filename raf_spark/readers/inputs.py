@@ -1,6 +1,6 @@
 """Open a location, whatever it holds."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame, SparkSession
@@ -30,12 +30,12 @@ class Opened:
 
     @property
     def warnings(self) -> list[str]:
+        return [*self.reading_warnings, *skipping_warnings(self.skipped)]
+
+    @property
+    def reading_warnings(self) -> list[str]:
         of_sources = dict.fromkeys(warning for source in self.sources for warning in source.warnings)
-        return [
-            *of_sources,
-            *self.unused_mappings,
-            *(f"Skipped {path}, which is already loaded." for path in self.skipped),
-        ]
+        return [*of_sources, *self.unused_mappings]
 
     @property
     def formats(self) -> set[str]:
@@ -47,23 +47,45 @@ class Opened:
         return bool(self.aliases or self.formats)
 
 
-def open_input(
-    spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings, loaded: Collection[str] = ()
-) -> Opened:
-    """Files whose fingerprints are in `loaded` are skipped."""
+@dataclass
+class Listing:
+    """What an input's locations hold, before any row is read. `by_format` gives each file's fingerprint."""
+
+    kind: InputKind
+    tables: dict[str, DataFrame] = field(default_factory=dict)
+    by_format: dict[str, dict[InputFile, str]] = field(default_factory=dict)
+
+    @property
+    def files(self) -> dict[str, str]:
+        return {file.path: fingerprint for by_file in self.by_format.values() for file, fingerprint in by_file.items()}
+
+
+def open_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings) -> Opened:
+    return open_listing(spark, list_input(spark, locations, kind, settings), settings)
+
+
+def list_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings) -> Listing:
     if unknown := sorted(settings.columns.keys() - NAMEABLE):
         raise InputError(f"The `columns` setting maps our names to yours, and {unknown[0]} is not one of ours.")
-    opened = Opened()
+    listing = Listing(kind)
     chosen = {CLAIMS: settings.claims_format, ENROLLMENT: settings.enrollment_format}.get(kind)
-    by_format: dict[str, dict[InputFile, str]] = {}
     for location in locations:
         if (table := open_table(spark, location)) is not None:
-            opened.sources.append(read_frame(table, location, kind, settings))
-            opened.files[location] = TABLE
+            listing.tables[location] = table
             continue
         for file in existing_files(spark, location):
-            by_format.setdefault(format_of(spark, file, chosen), {})[file] = file.fingerprint()
-    for name, by_file in by_format.items():
+            listing.by_format.setdefault(format_of(spark, file, chosen), {})[file] = file.fingerprint()
+    return listing
+
+
+def open_listing(spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str] = ()) -> Opened:
+    """Files whose fingerprints are in `loaded` are skipped."""
+    kind = listing.kind
+    opened = Opened()
+    for location, table in listing.tables.items():
+        opened.sources.append(read_frame(table, location, kind, settings))
+        opened.files[location] = TABLE
+    for name, by_file in listing.by_format.items():
         read = FORMATS[name].read
         kinds = FORMATS[name].kinds
         if read is None:
@@ -84,6 +106,10 @@ def open_input(
                 opened.sources.append(part)
     opened.unused_mappings = _unused_mappings(opened.sources, kind, settings)
     return opened
+
+
+def skipping_warnings(paths: Iterable[str]) -> list[str]:
+    return [f"Skipped {path}, which is already loaded." for path in paths]
 
 
 def report_files(spark: SparkSession, locations: Sequence[str], name: str) -> list[InputFile]:

@@ -59,7 +59,11 @@ def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
 
 def link_spans(enrollment: DataFrame, links: DataFrame, formats: Collection[str]) -> DataFrame:
     """Under the members' final ids, and with what only all of a format's files together can tell."""
-    spans = rename_members(with_absent(enrollment, tables.ENROLLMENT.optional_types), links)
+    return settle_spans(rename_members(enrollment, links), formats)
+
+
+def settle_spans(enrollment: DataFrame, formats: Collection[str]) -> DataFrame:
+    spans = with_absent(enrollment, tables.ENROLLMENT.optional_types)
     for name in sorted(formats):
         if settle := FORMATS[name].settle_spans:
             spans = settle(spans)

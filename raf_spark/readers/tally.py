@@ -18,10 +18,14 @@ from raf_spark.tables.counts import RowsOfFile
 
 @dataclass
 class Tally:
-    """`by_file` counts each file's rows as `read` and `rejected`, and its usable rows by each test."""
+    """`by_file` counts each file's rows as `read` and `rejected`, and its usable rows by each test.
+
+    `new` counts the same of the rows that the run was given.
+    """
 
     by_file: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     new: Counter[str] = field(default_factory=Counter)
+    by_delivery: Counter[str] = field(default_factory=Counter)
     years: Counter[str] = field(default_factory=Counter)
     new_rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
     warnings: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -33,31 +37,31 @@ class Tally:
 
 
 def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Column], is_new: Column) -> Tally:
-    """`year` sorts the usable rows into years, and `is_new` picks those of the newest delivery."""
+    """`year` sorts the usable rows into years, and `is_new` picks those that the run was given."""
     tests = {**tests, **fact_tests(kind.name)}
     if kind == CLAIMS:
         tests["several_diagnoses"] = needs_diagnosis() & (F.size("diagnosis_codes") > 1)
-    keys = ("source_file", "rejected_reason", "set_aside_reason", "warning", is_new.alias("is_new"), year.alias("year"))
+    keys = ("delivery_id", "source_file", "rejected_reason", "set_aside_reason", "warning")
+    rows = with_absent(rows, {"delivery_id": "string", **tables.ENROLLMENT.optional_types})
+    groups = rows.groupBy(*keys, is_new.alias("is_new"), year.alias("year"))
     counts = (F.count_if(test).alias(name) for name, test in tests.items())
     result = Tally()
-    for group in (
-        with_absent(rows, tables.ENROLLMENT.optional_types)
-        .groupBy(*keys)
-        .agg(F.count("*").alias("rows"), *counts)
-        .collect()
-    ):
+    for group in groups.agg(F.count("*").alias("rows"), *counts).collect():
         file = group["source_file"]
         reason = group["rejected_reason"]
         count = group["rows"]
         outcome = {"read": count, "rejected": count if reason else 0}
         result.by_file[file].update(outcome)
+        result.by_delivery[group["delivery_id"]] += count
         result.new.update(outcome if group["is_new"] else {})
         if reason:
             result.new_rejections.update({(file, reason): count} if group["is_new"] else {})
         elif group["set_aside_reason"]:
             result.set_aside[group["set_aside_reason"]] += count
         else:
-            result.by_file[file].update({name: group[name] for name in tests})
+            passed = {name: group[name] for name in tests}
+            result.by_file[file].update(passed)
+            result.new.update(passed if group["is_new"] else {})
             result.years[str(group["year"] or "open")] += count
             warnings = group["warning"].split(WARNINGS_JOINT) if group["warning"] else []
             result.warnings.update({(file, warning): count for warning in warnings})

@@ -14,6 +14,23 @@ def local_path(location: str) -> Path | None:
     return None if re.match(r"[A-Za-z][\w+.-]+:/", location) else Path(location).expanduser().resolve()
 
 
+def for_spark(location: str | Path) -> str:
+    """The location as Spark must be given it, since Spark takes a bare path to be on `fs.defaultFS`."""
+    path = location if isinstance(location, Path) else local_path(location)
+    if path is None:
+        return str(location)
+    text = path.as_posix()
+    # Databricks mounts these two, and its executors cannot be relied on to see the mounts.
+    if text.startswith("/dbfs/"):
+        return "dbfs:" + text.removeprefix("/dbfs")
+    return text if text.startswith("/Volumes/") else f"file:{text}"
+
+
+def is_mounted(path: Path) -> bool:
+    """Whether it is one of Databricks' mounts of an object store, which have no locks or links."""
+    return path.as_posix().startswith(("/Volumes/", "/dbfs/"))
+
+
 def is_catalog_schema(location: str) -> bool:
     return bool(re.fullmatch(rf"{NAME}\.{NAME}", location)) and not Path(location).exists()
 

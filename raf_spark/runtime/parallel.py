@@ -9,10 +9,10 @@ Second = TypeVar("Second")
 THREADS = 3
 
 
-def together(*work: Callable[[], object]) -> None:
+def together(*work: Callable[[], First]) -> list[First]:
     """If one fails, those not yet begun are dropped, and the rest are waited for."""
     with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(lambda do: do(), work))
+        return list(pool.map(lambda do: do(), work))
 
 
 def both(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlparse
 
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError, RafError
@@ -126,3 +127,21 @@ def _jvm_output(verbose: bool) -> Iterator[None]:
         for stream, original in saved.items():
             os.dup2(original, stream)
             os.close(original)
+
+
+@contextmanager
+def configured(spark: SparkSession, name: str, value: str) -> Iterator[bool]:
+    """Set an option for a while, since the session may be the caller's. Gives whether the platform allowed it."""
+    try:
+        before = spark.conf.get(name, None)
+        spark.conf.set(name, value)
+    except PySparkException:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        if before is None:
+            spark.conf.unset(name)
+        else:
+            spark.conf.set(name, before)

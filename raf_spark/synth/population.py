@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.locations import local_path
+from raf_spark.runtime.locations import for_spark, local_path
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.cms_files import write_cms_files
 from raf_spark.synth.draws import Draws
@@ -78,7 +78,7 @@ def _write(output: str, enrollment: DataFrame, claims: DataFrame, file_format: s
     for name, rows in {"enrollment": enrollment, "claims": claims}.items():
         try:
             writer = rows.write.mode("overwrite" if folder else "errorifexists").format(file_format)
-            writer.option("header", True).save(f"{str(folder or output).rstrip('/')}/{name}")
+            writer.option("header", True).save(f"{for_spark(output).rstrip('/')}/{name}")
         finally:
             if folder and (folder / name).is_dir():
                 (folder / name / MARK).touch()
@@ -98,6 +98,7 @@ def _write_with_cms_files(
         _write(str(folder), world.enrollment, world.claims, file_format)
         write_cms_files(cms, world, year, population.plant, materialize)
     (cms / "staging").rmdir()
+    (cms / ".work.lock").unlink(missing_ok=True)
 
 
 def _emptied(folder: Path) -> Path:

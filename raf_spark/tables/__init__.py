@@ -1,7 +1,15 @@
 """Every table, declared once. Writers select by these, exports sort by them, and the reference page is made of them."""
 
 from raf_spark.tables.inputs import ALIASES, CLAIMS, ENROLLMENT, FHIR_RESOURCES, LINKS
-from raf_spark.tables.logs import FAILED_REJECTED_ROWS, GATE_RESULTS, MODEL_HISTORY, RUNS, SCORE_HISTORY, SUMMARIES
+from raf_spark.tables.logs import (
+    DELIVERY_EVENTS,
+    FAILED_REJECTED_ROWS,
+    GATE_RESULTS,
+    MODEL_HISTORY,
+    RUNS,
+    SCORE_HISTORY,
+    SUMMARIES,
+)
 from raf_spark.tables.reconciliation import CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES, SCORE_DIFFERENCES
 from raf_spark.tables.results import (
     DIAGNOSES,
@@ -22,7 +30,9 @@ FORECAST = (MEMBER_REVENUE, REVENUE_TOTALS, GAPS, RECAPTURE, RECAPTURE_RATES)
 RECONCILIATION = (SCORE_DIFFERENCES, CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES)
 ANALYSES = (*FORECAST, *RECONCILIATION)
 LOGS = (FAILED_REJECTED_ROWS, RUNS, GATE_RESULTS)
-HISTORY = (SCORE_HISTORY, MODEL_HISTORY, SUMMARIES)
+HISTORY = (SCORE_HISTORY, MODEL_HISTORY, SUMMARIES, DELIVERY_EVENTS)
+# Every Delta table that a warehouse can have.
+STORED = (*DELIVERED, *RESULTS, *ANALYSES, *HISTORY, FAILED_REJECTED_ROWS, RUNS)
 
 # What `raf export` and `read_table` give, by name.
 EXPORTS = {table.name: table for table in (*RESULTS, HCC_CLAIMS, *ANALYSES, *INPUTS, *LOGS)}
@@ -35,6 +45,7 @@ __all__ = [
     "CLAIM_DIFFERENCES",
     "CMS_MONTHS",
     "DELIVERED",
+    "DELIVERY_EVENTS",
     "DIAGNOSES",
     "ENROLLMENT",
     "EXPORTS",
@@ -65,5 +76,6 @@ __all__ = [
     "RUNS",
     "SCORE_DIFFERENCES",
     "SCORE_HISTORY",
+    "STORED",
     "SUMMARIES",
 ]

@@ -56,7 +56,7 @@ class Finding(TypedDict):
 
 
 class RowCounts(TypedDict):
-    """`read` and `rejected` cover every delivery that the run sees; `new_read` and `new_rejected` its own."""
+    """`read` and `rejected` cover every delivery of the run; `new_read` and `new_rejected` what it was given."""
 
     read: int
     rejected: int
@@ -73,6 +73,19 @@ class ClaimCounts(RowCounts):
     in_period: int
     odd_dates: int
     new_specialty: int
+
+
+class DeliveryCounts(TypedDict):
+    """Of the claims that a run appends. `codes` is as in `Counts`, but also has those outside the run's period."""
+
+    lines: int
+    odd_dates: int
+    need_diagnosis: int
+    lack_diagnosis: int
+    codes: dict[str, int]
+    members: NotRequired[int]
+    unmatched_members: NotRequired[int]
+    verdicts: NotRequired[dict[str, int]]
 
 
 class VerdictCounts(TypedDict):
@@ -144,6 +157,7 @@ class Counts(TypedDict, total=False):
     facts: list[Finding]
     claims: ClaimCounts
     enrollment: RowCounts
+    delivery: DeliveryCounts
     verdicts: VerdictCounts
     members: MemberCounts
     provisional: Provisional

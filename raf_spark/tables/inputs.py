@@ -115,6 +115,7 @@ ENROLLMENT = Table(
         Column("esrd_flag", "boolean", "From `esrd_status`", optional=True),
         _for_rules("states_dual", "boolean", "The row states dual status, as yes or no"),
         _for_rules("states_institutional", "boolean", "The row states institutional status, as yes or no"),
+        _for_rules("stated_in", "string", "For FHIR, whose spans each run makes afresh: the member's latest delivery"),
         _for_rules("set_aside_reason", "string", "Why a span that was understood gives no month"),
         SOURCE_FORMAT,
         WARNING_COLUMN,
@@ -132,13 +133,14 @@ ALIASES = Table(
     columns=(
         Column("alias", "string", "An earlier MBI, or another id"),
         Column("successor", "string", "The id that it gives way to"),
+        Column("input", "string", "claims, enrollment or mbi_crosswalk", optional=True),
         DELIVERY_ID,
     ),
 )
 
 LINKS = Table(
     name="links",
-    row="a member's final id, or what other records make of one claim. A run goes by its newest delivery's rows",
+    row="a member's final id, or what other records make of one claim. Each run makes its own, under its id",
     key=("member_id", "claim_id"),
     partitions=("delivery_id",),
     columns=(

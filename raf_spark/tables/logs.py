@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from raf_spark.tables.inputs import DELIVERY_ID
 from raf_spark.tables.results import MEMBER_SCORES, MONTH_COLUMNS, MONTHS, REJECTED_ROWS
 from raf_spark.tables.table import MEMBER_ID, MODEL_RUN, PAYMENT_YEAR, RUN_COLUMNS, RUN_ID, Column, Table
 
@@ -28,6 +29,18 @@ RUNS = Table(
         Column("warnings", "string", "JSON: its warnings"),
         Column("table_versions", "string", "JSON: the Delta version that it wrote of each result"),
         Column("seconds", "string", "JSON: the time that each stage took"),
+    ),
+)
+
+DELIVERY_EVENTS = Table(
+    name="delivery_events",
+    row="a delivery that was withdrawn, or an input of one whose rows were removed",
+    key=("recorded_at",),
+    columns=(
+        DELIVERY_ID,
+        Column("event", "string", "withdrawn or removed"),
+        Column("input", "string", "What was removed: claims, enrollment or mbi_crosswalk"),
+        RECORDED_AT,
     ),
 )
 
@@ -60,8 +73,8 @@ FAILED_REJECTED_ROWS = replace(
 SCORE_HISTORY = Table(
     name="score_history",
     row=(
-        "one run's scores for one member, over the months that have one status. `raf diff` reads it. Runs only add "
-        "rows, so VACUUM takes none away"
+        "one run's scores for one member, over the months that have one status. `raf diff` reads it, and "
+        "`raf vacuum` trims it"
     ),
     key=("run_id", "member_id", "months"),
     partitions=("run_id",),

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 
 from typing_extensions import NotRequired, TypedDict
 
-from raf_spark.settings import Options
+from raf_spark.settings import EnrollmentMode, Options
 from raf_spark.tables.counts import Counts
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PUBLISHED = "published"
 FAILED = "failed"
+# What a delivery can hold. Each is stored, shared and replaced by itself.
+CROSSWALK_INPUT = "mbi_crosswalk"
+INPUT_NAMES = ("claims", "enrollment", CROSSWALK_INPUT)
 RUN_ID_FORM = re.compile(r"\d{4}_(initial|midyear|final)_\d{20}")
 
 
@@ -35,21 +38,34 @@ class Reread(TypedDict):
     ranks_as: str
 
 
+class Use(TypedDict):
+    """How a run comes to have one input of a delivery: the run that it was `given_in`, and that run's flags."""
+
+    given_in: str
+    appended: bool
+    mode: EnrollmentMode
+
+
 class Delivery(TypedDict):
-    """The files that one run stored. The dicts go by input: claims or enrollment.
+    """The files that one run stored. The dicts go by input: claims, enrollment or mbi_crosswalk.
 
     `files` maps each path to its fingerprint, and `reading` marks the rules and settings that they were read under.
-    A delivery of the first release lacks the last four keys.
+    A run that shares only some of the inputs has `files` and `uses` for those alone. Format 1 lacks the NotRequired
+    keys.
     """
 
     appended: bool
     linked: bool
     files: dict[str, dict[str, str]]
     read_as: list[str]
+    uses: NotRequired[dict[str, Use]]
     reading: NotRequired[dict[str, str]]
     formats: NotRequired[dict[str, list[str]]]
     names: NotRequired[dict[str, list[SourceNames]]]
     rereads: NotRequired[list[Reread]]
+    linked_inputs: NotRequired[list[str]]
+    rows: NotRequired[dict[str, int]]
+    warnings: NotRequired[dict[str, list[str]]]
 
 
 Deliveries = Mapping[str, Delivery]
@@ -108,6 +124,10 @@ class RunRecord:
 
 def stamp_of(run_id: str) -> str:
     return run_id.rpartition("_")[2]
+
+
+def prefix_of(run_id: str) -> str:
+    return run_id[: run_id.index("_", len("YYYY_")) + 1]
 
 
 def current_runs(

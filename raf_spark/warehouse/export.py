@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StringType, StructField, StructType
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.locations import local_path, quote
+from raf_spark.runtime.locations import for_spark, local_path, quote
 
 # A plain negative number is no formula, and RIF files have such ids.
 FORMULA = r"^(?!-\d+(\.\d+)?\z)(\s*[=+\-@]|[\t\r])"
@@ -26,7 +26,7 @@ def write_file(rows: DataFrame, output: str) -> None:
     check_output(output)
     path = local_path(output)
     if path is None or output.lower().endswith(".parquet"):
-        rows.write.mode("overwrite").parquet(str(path or output))
+        rows.write.mode("overwrite").parquet(for_spark(output))
         return
     lines = rows.select(F.concat_ws(",", *map(_cell, rows.schema.fields)))
     draft = Path(f"{path}.part")

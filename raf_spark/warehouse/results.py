@@ -3,10 +3,16 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark import tables
 from raf_spark.runtime.frames import with_absent
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_COLUMNS, Table
+from raf_spark.warehouse.staging import RESULTS, Staging
 from raf_spark.warehouse.store import Warehouse
+
+# `member_months` is not among them, as `score_history` holds the same.
+OWNED = tuple(table for table in tables.RESULTS if table != tables.MEMBER_MONTHS)
+COPIED = "copied"
 
 
 def with_run_columns(rows: DataFrame, run: RunRecord) -> DataFrame:
@@ -22,31 +28,58 @@ def without_run_columns(rows: DataFrame) -> DataFrame:
     return rows.drop(*(column.name for column in RUN_COLUMNS))
 
 
-def replace_partition(
-    warehouse: Warehouse, run: RunRecord, table: Table, rows: DataFrame, **options: str | int
-) -> None:
+def replace_partition(warehouse: Warehouse, run: RunRecord, table: Table, rows: DataFrame) -> None:
     """Replace what the table holds for the run's payment year and model run."""
-    warehouse.write(table, with_run_columns(rows, run), run.run_id, replace_where=run.predicate, **options)
+    warehouse.write(table, with_run_columns(rows, run), run.run_id, replace_where=run.predicate)
+
+
+class OwnResults:
+    """A run's own copy of its results. Readers go by it, since the run's successor overwrites the tables."""
+
+    def __init__(self, warehouse: Warehouse, run: RunRecord) -> None:
+        self._warehouse = warehouse
+        self._run = run
+        self.frames = Staging(warehouse, run.run_id, RESULTS)
+
+    def write(self, table: Table, rows: DataFrame) -> DataFrame:
+        declared = with_run_columns(rows, self._run).select(table.names)
+        return without_run_columns(self.frames.materialize(declared, table.name))
+
+    def read(self, table: Table) -> DataFrame:
+        return without_run_columns(self.frames.read(table.name))
+
+    def has(self, table: Table) -> bool:
+        """A run of format 1 has none until they are copied out of the tables."""
+        return self.frames.has(table.name) and (self._run.format_version > 1 or self.frames.has(COPIED))
+
+    def copy_from_tables(self) -> None:
+        """If the run has no copy. A kill leaves the copy unmarked, and so unread."""
+        if missing := [table for table in OWNED if not self.has(table)]:
+            for table in missing:
+                self.frames.materialize(_from_table(self._warehouse, self._run, table), table.name)
+            self.frames.materialize(self._warehouse.spark.range(1, numPartitions=1), COPIED)
 
 
 def read_result(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
-    """The run's rows, even if a later run has overwritten them and was killed before it was published."""
-    # The recorded version would do, but for Delta's forgetting old versions while other years are written.
-    overwrites = [
-        commit.version
-        for commit in warehouse.commits(table)
-        if commit.run_id.startswith(run.prefix) and commit.run_id > run.run_id
-    ]
-    version = min(overwrites) - 1 if overwrites else None
-    rows = warehouse.read(table, version).where(run.predicate)
+    """The run's rows, even while a later run overwrites them, or after that run was killed."""
+    own = OwnResults(warehouse, run)
+    rows = own.frames.read(table.name) if own.has(table) else _from_table(warehouse, run, table)
 
     # A flag that an earlier release did not write is false.
     flags = {name: kind for name, kind in table.optional_types.items() if kind == "boolean"}
     return with_absent(rows, flags).fillna(False, list(flags)) if flags else rows
 
 
-def write_history(warehouse: Warehouse, run: RunRecord, table: Table, rows: DataFrame) -> None:
-    warehouse.write(table, with_run_columns(rows, run), run.run_id, replace_where=f"run_id = '{run.run_id}'")
+def overwritten_at(warehouse: Warehouse, run: RunRecord, table: Table) -> int | None:
+    """The first version of the table in which a later run has taken this one's place."""
+    later = (commit for commit in warehouse.commits(table) if commit.run_id > run.run_id)
+    return min((commit.version for commit in later if commit.run_id.startswith(run.prefix)), default=None)
+
+
+def _from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
+    """Only a run of format 1 that was killed while publishing can leave a need for an earlier version."""
+    overwritten = overwritten_at(warehouse, run, table)
+    return warehouse.read(table, overwritten and overwritten - 1).where(run.predicate)
 
 
 def read_history(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:

@@ -10,7 +10,7 @@ from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import MODEL_RUNS
-from raf_spark.tables.run_record import FORMAT_VERSION, PUBLISHED, RUN_ID_FORM, RunRecord, current_runs
+from raf_spark.tables.run_record import FORMAT_VERSION, PUBLISHED, RUN_ID_FORM, RunRecord, current_runs, stamp_of
 from raf_spark.warehouse.store import Warehouse
 
 STAMP = "%Y%m%d%H%M%S%f"
@@ -22,6 +22,10 @@ def new_run(payment_year: int, model_run: str, earlier: list[RunRecord]) -> RunR
     now = int(datetime.now(timezone.utc).strftime(STAMP))
     stamp = max([now, *(int(run.stamp) + 1 for run in earlier)])
     return RunRecord(f"{payment_year}_{model_run}_{stamp}", payment_year, model_run)
+
+
+def start_of(run_id: str) -> datetime:
+    return datetime.strptime(stamp_of(run_id), STAMP).replace(tzinfo=timezone.utc)
 
 
 def timestamp() -> str:

@@ -1,9 +1,10 @@
-"""A run's unpublished work, which is removed when the run ends."""
+"""Frames that belong to one run, and need no commits: Parquet under `AREA/RUN_ID/`, or tables `AREA__RUN_ID__NAME`."""
 
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
+from pathlib import Path
 from uuid import uuid4
 
 from pyspark.sql import DataFrame
@@ -13,15 +14,26 @@ from raf_spark.runtime.locations import escape_glob
 from raf_spark.runtime.storage import remote_files
 from raf_spark.warehouse.store import Warehouse
 
+# Work that is removed when the run ends.
+STAGING = "staging"
+# The run's own copy of its results, which stays for as long as it is published.
+RESULTS = "results"
+
 
 class Staging:
-    """Parquet under `staging/RUN_ID/`, which needs no commits; in a catalog, tables named `staging__RUN_ID__NAME`."""
-
-    def __init__(self, warehouse: Warehouse, run_id: str) -> None:
+    def __init__(self, warehouse: Warehouse, run_id: str, area: str = STAGING) -> None:
         self._warehouse = warehouse
         self._spark = warehouse.spark
         self._run_id = run_id
+        self._area = area
         self._frames: dict[str, DataFrame] = {}
+
+    def begin(self) -> None:
+        """Show among the `owners`, before there is anything to store."""
+        if folder := self.folder():
+            folder.mkdir(parents=True, exist_ok=True)
+        else:
+            self.materialize(self._spark.range(1, numPartitions=1), "begun")
 
     def materialize(self, rows: DataFrame, name: str) -> DataFrame:
         writer = rows.write.mode("overwrite")
@@ -39,27 +51,49 @@ class Staging:
             return self._frames[name]
         return self._spark.read.parquet(escape_glob(self._address(name)))
 
-    def remove(self, is_finished: Callable[[str], bool]) -> None:
-        """Remove the work of each run that `is_finished` picks by its id."""
-        warehouse = self._warehouse
-        if warehouse.schema:
-            for row in self._spark.sql(f"SHOW TABLES IN {warehouse.schema} LIKE 'staging__*'").collect():
-                if is_finished(row["tableName"].split("__")[1]):
-                    self._spark.sql(f"DROP TABLE IF EXISTS {warehouse.address(row['tableName'])}")
-        elif warehouse.folder:
-            for folder in (warehouse.folder / "staging").glob("*"):
-                if is_finished(folder.name):
-                    shutil.rmtree(folder, ignore_errors=True)
-        else:
-            files = remote_files(self._spark, warehouse.address("staging"))
-            paths = [file.path.rpartition("/staging/")[2] for file in files]
-            for run_id in filter(is_finished, {path.split("/")[0] for path in paths if path.count("/") > 1}):
-                # The DataFrame API cannot delete files, but it can write nothing over them.
-                self._spark.range(0).write.mode("overwrite").parquet(warehouse.address(f"staging/{run_id}"))
+    def has(self, name: str) -> bool:
+        if self._warehouse.schema:
+            return self._spark.catalog.tableExists(self._address(name))
+        if folder := self.folder(name):
+            return any(folder.glob("*.parquet"))
+        return bool(remote_files(self._spark, self._address(name)))
+
+    def folder(self, name: str = "") -> Path | None:
+        return self._warehouse.folder and self._warehouse.folder / self._area / self._run_id / name
 
     def _address(self, name: str) -> str:
         separator = "__" if self._warehouse.schema else "/"
-        return self._warehouse.address(separator.join(("staging", self._run_id, name)))
+        return self._warehouse.address(separator.join((self._area, self._run_id, name)))
+
+
+def owners(warehouse: Warehouse, area: str) -> set[str]:
+    """The ids that have frames in the area."""
+    if warehouse.schema:
+        return {name.split("__")[1] for name in _table_names(warehouse, area)}
+    if warehouse.folder:
+        return {folder.name for folder in (warehouse.folder / area).glob("*")}
+    paths = [file.path.rpartition(f"/{area}/")[2] for file in remote_files(warehouse.spark, warehouse.address(area))]
+    return {path.split("/")[0] for path in paths if path.count("/") > 1}
+
+
+def remove(warehouse: Warehouse, area: str, is_finished: Callable[[str], bool]) -> None:
+    """Remove the frames of each run that `is_finished` picks by its id."""
+    if warehouse.schema:
+        for name in _table_names(warehouse, area):
+            if is_finished(name.split("__")[1]):
+                warehouse.spark.sql(f"DROP TABLE IF EXISTS {warehouse.address(name)}")
+        return
+    for run_id in filter(is_finished, owners(warehouse, area)):
+        if warehouse.folder:
+            shutil.rmtree(warehouse.folder / area / run_id, ignore_errors=True)
+        else:
+            # The DataFrame API cannot delete files, but it can write nothing over them.
+            warehouse.spark.range(0).write.mode("overwrite").parquet(warehouse.address(f"{area}/{run_id}"))
+
+
+def _table_names(warehouse: Warehouse, area: str) -> list[str]:
+    rows = warehouse.spark.sql(f"SHOW TABLES IN {warehouse.schema} LIKE '{area}__*'").collect()
+    return [row["tableName"] for row in rows]
 
 
 @contextmanager
@@ -68,7 +102,8 @@ def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Materialize]:
     scratch_id = f"{run_id}_{uuid4().hex[:8]}"
     staging = Staging(warehouse, scratch_id)
     numbers = count()
-    try:
-        yield lambda rows, name: staging.materialize(rows, f"{name}_{next(numbers)}")
-    finally:
-        staging.remove(lambda staged_id: staged_id == scratch_id)
+    with warehouse.locks.at_work():
+        try:
+            yield lambda rows, name: staging.materialize(rows, f"{name}_{next(numbers)}")
+        finally:
+            remove(warehouse, STAGING, lambda staged_id: staged_id == scratch_id)

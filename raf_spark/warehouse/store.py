@@ -1,29 +1,43 @@
 """Delta tables in a folder, an object store or a catalog schema."""
 
 import json
-import os
 import random
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError, RafError
-from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
+from raf_spark.runtime.locations import for_spark, is_catalog_schema, local_path, quote, quote_dotted
 from raf_spark.runtime.storage import is_delta
 from raf_spark.tables.run_record import FORMAT_VERSION
 from raf_spark.tables.table import Table
+from raf_spark.warehouse.adoption import Adoption, adopt
+from raf_spark.warehouse.locks import Locks
 
+Outcome = TypeVar("Outcome")
 CONFLICTS = ("DELTA_CONCURRENT", "DELTA_PROTOCOL_CHANGED", "DELTA_METADATA_CHANGED", "TABLE_OR_VIEW_ALREADY_EXISTS")
 ATTEMPTS = 5
+RETENTION_DAYS = 7
+PROPERTIES = {
+    # Only the first column, the member id, is worth the cost of statistics.
+    "delta.dataSkippingNumIndexedCols": "1",
+    # Nothing here rests on time travel. These only give long queries and streams time to finish.
+    "delta.deletedFileRetentionDuration": f"interval {RETENTION_DAYS} days",
+    "delta.logRetentionDuration": "interval 30 days",
+}
 
 
 class Commit(NamedTuple):
     version: int
     run_id: str
+
+
+def commit_note(run_id: str) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id})
 
 
 class Warehouse:
@@ -34,6 +48,7 @@ class Warehouse:
         self.schema = quote_dotted(location) if is_catalog_schema(location) else None
         self.folder = None if self.schema else local_path(location)
         self.location = str(self.folder or location).rstrip("/")
+        self.locks = Locks(self.folder)
 
     def create(self) -> None:
         try:
@@ -49,12 +64,12 @@ class Warehouse:
             ) from None
 
     def address(self, name: str) -> str:
-        """Where a table or folder of that name is."""
-        return f"{self.schema}.{quote(name)}" if self.schema else f"{self.location}/{name}"
+        """Where Spark finds a table or folder of that name."""
+        return f"{self.schema}.{quote(name)}" if self.schema else f"{for_spark(self.folder or self.location)}/{name}"
 
     def exists(self, table: Table) -> bool:
         if not self.schema:
-            return is_delta(self.spark, self.address(table.name))
+            return is_delta(self.spark, f"{self.location}/{table.name}")
         try:
             return self.spark.catalog.tableExists(self.address(table.name))
         except AnalysisException:
@@ -66,27 +81,38 @@ class Warehouse:
         return reader.table(self.address(table.name)) if self.schema else reader.load(self.address(table.name))
 
     def write(
-        self, table: Table, rows: DataFrame, run_id: str, replace_where: str | None = None, **options: str | int
+        self, table: Table, rows: DataFrame, run_id: str, replace_where: str | None = None, **options: str
     ) -> None:
         """Append the declared columns, or overwrite a part of the table, in one commit that names the run."""
         present = set(rows.columns)
         declared = [column.name for column in table.columns if column.name in present or not column.optional]
         writer = rows.select(declared).write.format("delta").partitionBy(*table.partitions).options(**options)
-        writer = writer.option("userMetadata", json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id}))
+        writer = writer.option("userMetadata", commit_note(run_id))
         # A table that an earlier release wrote gains the columns added since.
         writer = writer.option("mergeSchema", True)
         if not self.exists(table):
-            # Only the first column, the member id, is worth the cost of statistics.
-            writer = writer.option("delta.dataSkippingNumIndexedCols", 1)
+            writer = writer.options(**PROPERTIES)
         if replace_where:
             writer = writer.option("replaceWhere", replace_where)
         writer = writer.mode("overwrite" if replace_where else "append")
         save = writer.saveAsTable if self.schema else writer.save
         self._commit(table, lambda: save(self.address(table.name)))
 
+    def adopt(self, table: Table, adoption: Adoption) -> int | None:
+        """Only where there are `locks`."""
+        assert self.folder
+        return self._commit(table, partial(adopt, self.folder / table.name, adoption, PROPERTIES))
+
     def delete(self, table: Table, predicate: str) -> None:
         if self.exists(table):
             self._commit(table, lambda: self.spark.sql(f"DELETE FROM {self._sql_name(table)} WHERE {predicate}"))
+
+    def compact(self, table: Table) -> None:
+        self._commit(table, lambda: self.spark.sql(f"OPTIMIZE {self._sql_name(table)}").collect())
+
+    def delete_dead_files(self, table: Table, hours: int) -> None:
+        """Those that no version of the last so many hours has, and that are no younger."""
+        self._commit(table, lambda: self.spark.sql(f"VACUUM {self._sql_name(table)} RETAIN {hours} HOURS").collect())
 
     def commits(self, table: Table, limit: int | None = None) -> list[Commit]:
         """Our own commits, newest first."""
@@ -102,26 +128,13 @@ class Warehouse:
     def _sql_name(self, table: Table) -> str:
         return self.address(table.name) if self.schema else f"delta.{quote(self.address(table.name))}"
 
-    def _commit(self, table: Table, action: Callable[[], object]) -> None:
+    def _commit(self, table: Table, action: Callable[[], Outcome]) -> Outcome:
         for attempt in range(ATTEMPTS):
             try:
-                with self._lock(table):
-                    action()
-                return
+                with self.locks.writing(table.name):
+                    return action()
             except Exception as error:
                 if not any(conflict in str(error) for conflict in CONFLICTS):
                     raise
                 time.sleep(random.uniform(0, 2**attempt))
         raise RafError(f"Other runs kept changing the table {table.name}. Nothing of this run was published: retry.")
-
-    @contextmanager
-    def _lock(self, table: Table) -> Iterator[None]:
-        """Delta's commits are not atomic between processes on a local disk, so writers there take turns."""
-        if not self.folder or os.name != "posix" or self.location.startswith(("/Volumes/", "/dbfs/")):
-            yield
-            return
-        import fcntl
-
-        with (self.folder / f".{table.name}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            yield

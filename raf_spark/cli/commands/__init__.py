@@ -3,6 +3,7 @@
 from raf_spark.cli.commands import (
     calc,
     compare,
+    deliveries,
     demo,
     diff,
     evidence,
@@ -19,6 +20,8 @@ from raf_spark.cli.commands import (
     runs,
     score,
     synth,
+    vacuum,
+    withdraw,
 )
 
 # In the order of `raf --help`.
@@ -38,6 +41,9 @@ COMMANDS = (
     compare.COMMAND,
     runs.COMMAND,
     diff.COMMAND,
+    deliveries.COMMAND,
+    withdraw.COMMAND,
+    vacuum.COMMAND,
     gates.COMMAND,
     synth.COMMAND,
     reference.LIST,

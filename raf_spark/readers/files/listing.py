@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.locations import escape_glob, local_path
+from raf_spark.runtime.locations import escape_glob, for_spark, local_path
 from raf_spark.runtime.storage import remote_files
 
 HEAD_BYTES = 2 * 2**20
@@ -32,7 +32,7 @@ class InputFile:
     @property
     def pattern(self) -> str:
         """The path as Spark's readers want it."""
-        return escape_glob(self.path)
+        return escape_glob(self.path if self.stamp else for_spark(Path(self.path)))
 
     def fingerprint(self) -> str:
         """Tells whether a file was loaded before: by content where it can be read here, else by path and time."""

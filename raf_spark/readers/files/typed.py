@@ -1,11 +1,10 @@
 """Read typed data: Parquet files, Delta folders, catalog tables and the caller's DataFrames."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
-from pyspark.errors import AnalysisException, PySparkException
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -14,7 +13,8 @@ from raf_spark.readers.columns import InputKind, is_date
 from raf_spark.readers.files.listing import InputFile, paths_of
 from raf_spark.readers.source import PROBLEM, Fields, Source, origin
 from raf_spark.runtime.expressions import no_text
-from raf_spark.runtime.locations import could_be_table, local_path, quote, quote_dotted
+from raf_spark.runtime.locations import could_be_table, for_spark, quote, quote_dotted
+from raf_spark.runtime.session import configured
 from raf_spark.runtime.storage import is_delta
 from raf_spark.settings import Settings
 
@@ -49,33 +49,21 @@ def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKin
 
 def parquet_frame(spark: SparkSession, files: Sequence[InputFile], root: str = "") -> DataFrame:
     """Spark has no type for a timestamp in nanoseconds, but reads it as a number if the schema says so."""
-    options = {"mergeSchema": str(bool(files[0].stamp))} | ({"basePath": root} if root else {})
+    options = {"mergeSchema": str(bool(files[0].stamp))} | ({"basePath": for_spark(root)} if root else {})
     patterns = [file.pattern for file in files]
     try:
         schema = spark.read.options(**options).parquet(*patterns).schema
     except Exception as error:
         if "TIMESTAMP(NANOS" not in str(error):
             raise
-        with _nanoseconds_as_numbers(spark, files[0]):
+        with configured(spark, NANOS_AS_LONG, "true") as is_allowed:
+            if not is_allowed:
+                raise InputError(
+                    f"{files[0].path} has timestamps in nanoseconds, and this Spark does not allow {NANOS_AS_LONG}. "
+                    "Write it in microseconds: coerce_timestamps='us' in pandas and PyArrow."
+                ) from None
             schema = spark.read.options(**options).parquet(*patterns).schema
     return spark.read.options(**options).schema(schema).parquet(*patterns)
-
-
-@contextmanager
-def _nanoseconds_as_numbers(spark: SparkSession, file: InputFile) -> Iterator[None]:
-    """The session may be the caller's, so the setting is put back."""
-    try:
-        before = spark.conf.get(NANOS_AS_LONG) or "false"
-        spark.conf.set(NANOS_AS_LONG, "true")
-    except PySparkException:
-        raise InputError(
-            f"{file.path} has timestamps in nanoseconds, and this Spark does not allow {NANOS_AS_LONG}. Write it in "
-            "microseconds: coerce_timestamps='us' in pandas and PyArrow."
-        ) from None
-    try:
-        yield
-    finally:
-        spark.conf.set(NANOS_AS_LONG, before)
 
 
 def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
@@ -98,7 +86,7 @@ def open_table(spark: SparkSession, location: str) -> DataFrame | None:
         except AnalysisException:
             is_table = False
         return spark.table(quote_dotted(location)) if is_table else None
-    return spark.read.format("delta").load(str(local_path(location) or location)) if is_delta(spark, location) else None
+    return spark.read.format("delta").load(for_spark(location)) if is_delta(spark, location) else None
 
 
 def _schema(file: InputFile) -> str:

@@ -1,0 +1,112 @@
+"""Sort the files that a run is given: some it has already, some another run has stored, and the rest are new."""
+
+from dataclasses import dataclass
+
+from raf_spark.errors import InputError
+from raf_spark.pipeline.context import Run
+from raf_spark.pipeline.lineage import inherited_parts, shareable
+from raf_spark.pipeline.rereading import already_loaded, given_again, reading_of
+from raf_spark.readers.canonical import with_crosswalk_aliases
+from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT
+from raf_spark.readers.findings import names_of
+from raf_spark.readers.inputs import Listing, Opened, list_input, open_listing, skipping_warnings
+from raf_spark.settings import EnrollmentMode
+from raf_spark.tables.run_record import CROSSWALK_INPUT, Deliveries, Delivery
+from raf_spark.warehouse.parts import Part, assemble, parts_of, standing_parts
+
+
+@dataclass(frozen=True)
+class Received:
+    """`earlier` is what the run appends to. `new` has what must be stored, and `deliveries` all that the run has."""
+
+    earlier: Deliveries
+    new: dict[str, Opened]
+    deliveries: dict[str, Delivery]
+
+
+def receive(run: Run) -> Received:
+    settings = run.settings
+    run_id = run.record.run_id
+    parts = inherited_parts(run.ledger, run.record) if settings.append else []
+    earlier = assemble(parts, run.ledger.described)
+    given = {
+        "claims": (CLAIMS, settings.claims),
+        "enrollment": (ENROLLMENT, settings.enrollment),
+        CROSSWALK_INPUT: (CROSSWALK, settings.mbi_crosswalk),
+    }
+    lacking = [name for name in ("claims", "enrollment") if not standing_parts(earlier, name)]
+    if missing := [name for name in lacking if not given[name][1]]:
+        reason = f" The warehouse holds no {' or '.join(missing)} to append to." if settings.append else ""
+        raise InputError(f"Give --{' and --'.join(missing)}.{reason}")
+
+    new = {}
+    for name, (kind, locations) in given.items():
+        mode = settings.enrollment_mode if earlier and kind == ENROLLMENT else "add"
+        use = Part(run_id, name, given_in=run_id, appended=bool(earlier), mode=mode)
+        shared, opened = _sort_out(run, list_input(run.spark, locations, kind, settings), use, earlier)
+        if name in lacking and not shared and not opened.sources:
+            raise kind.refusal(", ".join(locations), "only changes of MBI")
+        new[name] = with_crosswalk_aliases(opened) if kind == CROSSWALK else opened
+        parts += [*shared, use] if opened.files else shared
+
+    described = {**run.ledger.described, run_id: _describe(run, new)}
+    return Received(earlier, new, assemble(parts, described))
+
+
+def _sort_out(run: Run, listing: Listing, use: Part, earlier: Deliveries) -> tuple[list[Part], Opened]:
+    """The stored parts that the run takes up, and the files that are left to read."""
+    name = use.input
+    loaded = _loaded(run, listing, use, earlier)
+    unloaded = {path: fingerprint for path, fingerprint in listing.files.items() if fingerprint not in loaded}
+    skipped = [path for path in listing.files if path not in unloaded]
+
+    # A file that must replace its own earlier rows is read afresh, and so is one that the run has in another place.
+    is_reread = use.mode == "add" and bool(given_again(earlier, name, unloaded))
+    stored = [] if is_reread else shareable(run.ledger, name, unloaded, reading_of(name, run.settings))
+    had = {part.delivery_id for part in parts_of(earlier, name)}
+    shared = [delivery_id for delivery_id in stored if delivery_id not in had]
+    for delivery_id in shared:
+        delivery = run.ledger.described[delivery_id]
+        loaded |= set(delivery["files"][name].values())
+        run.warn(*delivery["warnings"][name])
+
+    opened = open_listing(run.spark, listing, run.settings, loaded)
+    copies = [path for path in opened.skipped if listing.files[path] not in loaded]
+    if name != CROSSWALK_INPUT:
+        run.warn(*opened.reading_warnings, *skipping_warnings([*skipped, *copies]))
+    return [use._replace(delivery_id=delivery_id) for delivery_id in shared], opened
+
+
+def _loaded(run: Run, listing: Listing, use: Part, earlier: Deliveries) -> set[str]:
+    """The fingerprints of the files that would add nothing."""
+    loaded = already_loaded(earlier, use.input, run.settings)
+    if use.mode == "add":
+        return loaded
+    # A restatement is taken whole, even if it goes back to an old file, unless it only repeats the last one.
+    given = set(listing.files.values())
+    is_repeated = not listing.tables and given <= loaded and given == _last_statement(earlier, use.mode)
+    return given if is_repeated else set()
+
+
+def _last_statement(earlier: Deliveries, mode: EnrollmentMode) -> set[str]:
+    parts = standing_parts(earlier, "enrollment")
+    last = [part for part in parts if part.given_in == parts[-1].given_in and (part.mode == mode or not part.appended)]
+    return {fingerprint for part in last for fingerprint in earlier[part.delivery_id]["files"]["enrollment"].values()}
+
+
+def _describe(run: Run, new: dict[str, Opened]) -> Delivery:
+    linked_inputs = [name for name, opened in new.items() if opened.needs_linking]
+    rows = (new["claims"], new["enrollment"])
+    return Delivery(
+        appended=run.settings.append,
+        linked=bool(linked_inputs),
+        files={name: opened.files for name, opened in new.items()},
+        read_as=[note for opened in rows for source in opened.sources for note in source.notes],
+        reading={name: reading_of(name, run.settings) for name in new},
+        formats={name: sorted(opened.formats) for name, opened in new.items()},
+        names={name: list(map(names_of, opened.sources)) for name, opened in new.items()},
+        rereads=[],
+        linked_inputs=linked_inputs,
+        rows={},
+        warnings={name: opened.reading_warnings for name, opened in new.items()},
+    )

@@ -1,0 +1,219 @@
+"""Free the disk: trim old runs' history, drop what no run needs, compact small files and delete dead ones.
+
+Each step is whole in itself, so a kill at any point leaves only work for the next vacuum.
+"""
+
+import math
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from functools import partial
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+from typing_extensions import TypedDict
+
+from raf_spark import tables
+from raf_spark.errors import InputError
+from raf_spark.runtime.failures import explained
+from raf_spark.runtime.frames import sql_list
+from raf_spark.runtime.parallel import together
+from raf_spark.runtime.session import configured
+from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
+from raf_spark.tables.table import Table
+from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
+from raf_spark.warehouse.parts import parts_of
+from raf_spark.warehouse.results import OWNED, OwnResults, overwritten_at
+from raf_spark.warehouse.runs import start_of
+from raf_spark.warehouse.staging import RESULTS, STAGING, owners, remove
+from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
+
+KEEP_RUNS = 3
+HOUR = timedelta(hours=1)
+# Where others may be at work, their unfinished writes look just like dead files.
+SAFE_AGE = timedelta(days=1)
+SMALL_FILE_BYTES = 8 * 2**20
+COMPACTED = (*tables.DELIVERED, tables.RUNS, tables.SUMMARIES, tables.DELIVERY_EVENTS)
+
+
+class VacuumSummary(TypedDict):
+    """`bytes_freed` is known only for a folder, and not in a dry run."""
+
+    dry_run: bool
+    trimmed_runs: list[str]
+    removed_deliveries: list[str]
+    bytes_freed: int | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`waiting` runs are between two stages. `unfinished` ones are too, or are at work, or were killed."""
+
+    ledger: Ledger
+    waiting: list[RunRecord]
+    unfinished: set[str]
+    is_alone: bool
+    is_quiet: bool
+
+    @property
+    def live(self) -> list[RunRecord]:
+        return [*self.ledger.current, *self.waiting]
+
+
+def vacuum(
+    spark: SparkSession,
+    warehouse: str | Path,
+    *,
+    keep_runs: int = KEEP_RUNS,
+    older_than: float = RETENTION_DAYS,
+    dry_run: bool = False,
+) -> VacuumSummary:
+    """Keep the history of each year's last `keep_runs` runs, and every file younger than `older_than` days."""
+    if keep_runs < 1:
+        raise InputError("--keep-runs must be 1 or more, since the published run is always kept.")
+    if not 0 <= older_than <= 36_500:
+        raise InputError("--older-than must be a number of days, 0 or more.")
+    store = Warehouse(spark, str(warehouse))
+    with explained(verbose=False):
+        # Before a lock file is left in a folder that is no warehouse.
+        Ledger.read_existing(store)
+        with store.locks.alone() as is_alone:
+            return _vacuum(store, _survey(store, is_alone), keep_runs, timedelta(days=older_than), dry_run)
+
+
+def _vacuum(warehouse: Warehouse, survey: Survey, keep_runs: int, age: timedelta, dry_run: bool) -> VacuumSummary:
+    size = _size(warehouse)
+    old_history = _old_history(warehouse, survey, keep_runs)
+    needed = {part.key for run in survey.live for part in parts_of(run.deliveries)}
+    unneeded = sorted(survey.ledger.stored - needed) if survey.is_quiet else []
+    warnings = []
+    if not survey.is_quiet:
+        warnings.append(
+            "A run or forecast may be in progress, so no delivery is removed, and no file that it may need."
+        )
+    if not survey.is_alone:
+        age = max(age, SAFE_AGE, *map(_age, survey.unfinished))
+
+    if not dry_run:
+        _keep_published_results(warehouse, survey.ledger)
+        # `raf diff` goes by the first to tell that a run is trimmed.
+        for table in (tables.SCORE_HISTORY, tables.MODEL_HISTORY) if old_history else ():
+            warehouse.delete(table, f"run_id IN ({sql_list(old_history)})")
+        if survey.is_quiet:
+            record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in unneeded])
+            together(*(partial(_drop_unneeded_rows, warehouse, survey, table) for table in tables.DELIVERED))
+        _remove_frames(warehouse, survey, age)
+        warnings += _tidy_files(warehouse, age)
+
+    published = {run.run_id for run in survey.ledger.published}
+    return VacuumSummary(
+        dry_run=dry_run,
+        trimmed_runs=[run_id for run_id in old_history if run_id in published],
+        removed_deliveries=list(dict.fromkeys(delivery_id for delivery_id, _ in unneeded)),
+        bytes_freed=max(size - _size(warehouse), 0) if warehouse.folder and not dry_run else None,
+        warnings=warnings,
+    )
+
+
+def _survey(warehouse: Warehouse, is_alone: bool) -> Survey:
+    # Staging first: a run that ends in between is then seen in the ledger.
+    staged = owners(warehouse, STAGING)
+    ledger = Ledger.read_existing(warehouse)
+
+    def can_be_published(run_id: str) -> bool:
+        current = ledger.current_run(prefix_of(run_id))
+        return current is None or current.run_id < run_id
+
+    ended = {run.run_id for run in ledger.runs if run.status in (PUBLISHED, FAILED)}
+    unfinished = set(filter(can_be_published, filter(RUN_ID_FORM.fullmatch, staged - ended)))
+    waiting = [run for run in ledger.runs if run.run_id not in ended and can_be_published(run.run_id)]
+    is_quiet = is_alone or not (warehouse.locks.are_possible or unfinished)
+    return Survey(ledger, waiting, unfinished, is_alone, is_quiet)
+
+
+def _old_history(warehouse: Warehouse, survey: Survey, keep_runs: int) -> list[str]:
+    """The runs whose history is stored and can go. That includes any that were killed while publishing."""
+    by_year: dict[str, list[str]] = defaultdict(list)
+    for run in survey.ledger.published:
+        by_year[run.prefix].append(run.run_id)
+    kept = {run_id for run_ids in by_year.values() for run_id in run_ids[-keep_runs:]}
+    stored = _ids(warehouse, tables.SCORE_HISTORY, "run_id") | _ids(warehouse, tables.MODEL_HISTORY, "run_id")
+    return sorted(run_id for run_id in stored - kept if _has_ended(run_id, survey))
+
+
+def _has_ended(run_id: str, survey: Survey) -> bool:
+    """Whether nothing more can come of the run. An id that the survey does not know may have begun since."""
+    if any(run.run_id == run_id for run in survey.waiting):
+        return False
+    current = survey.ledger.current_run(prefix_of(run_id))
+    return survey.is_alone or (current is not None and run_id <= current.run_id)
+
+
+def _keep_published_results(warehouse: Warehouse, ledger: Ledger) -> None:
+    """A run of format 1 whose successor was killed has its results only in dead files."""
+    for run in ledger.current:
+        if run.format_version == 1 and any(overwritten_at(warehouse, run, table) for table in OWNED):
+            OwnResults(warehouse, run).copy_from_tables()
+
+
+def _drop_unneeded_rows(warehouse: Warehouse, survey: Survey, table: Table) -> None:
+    input_name = {tables.CLAIMS: "claims", tables.ALIASES: None}.get(table, "enrollment")
+    run_ids = {run.run_id for run in survey.live}
+    shared = {part.delivery_id for run in survey.live for part in parts_of(run.deliveries, input_name)}
+    # Links and FHIR's spans are a run's own, and are stored under its id.
+    needed = {tables.LINKS: run_ids, tables.ENROLLMENT: shared | run_ids}.get(table, shared)
+    ended = [run_id for run_id in sorted(_ids(warehouse, table, "delivery_id")) if _has_ended(run_id, survey)]
+    if unneeded := [run_id for run_id in ended if run_id not in needed]:
+        warehouse.delete(table, f"delivery_id IN ({sql_list(unneeded)})")
+    replaced = [run_id for run_id in ended if run_id not in run_ids]
+    if table == tables.ENROLLMENT and replaced and "stated_in" in warehouse.read(table).columns:
+        warehouse.delete(table, f"delivery_id IN ({sql_list(replaced)}) AND source_format = 'fhir'")
+
+
+def _remove_frames(warehouse: Warehouse, survey: Survey, age: timedelta) -> None:
+    live = {run.run_id for run in survey.live}
+    waiting = {run.run_id for run in survey.waiting}
+
+    def is_stale(owner: str) -> bool:
+        if not (match := RUN_ID_FORM.match(owner)) or not _has_ended(match[0], survey):
+            return False
+        # From when it was replaced, for someone may have been reading it until then.
+        current = survey.ledger.current_run(prefix_of(owner))
+        return _age(max(match[0], current.run_id if current else "")) >= age
+
+    remove(warehouse, RESULTS, lambda owner: owner not in live and is_stale(owner))
+    if survey.is_alone:
+        remove(warehouse, STAGING, lambda owner: owner not in waiting and is_stale(owner))
+
+
+def _tidy_files(warehouse: Warehouse, age: timedelta) -> list[str]:
+    """Compact, and delete dead files. Returns warnings."""
+    spark = warehouse.spark
+    stored = list(filter(warehouse.exists, tables.STORED))
+    with configured(spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
+        together(*(partial(warehouse.compact, table) for table in COMPACTED if table in stored))
+    with configured(spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as is_allowed:
+        allowed_age = age if is_allowed else max(age, timedelta(days=RETENTION_DAYS))
+        together(*(partial(warehouse.delete_dead_files, table, math.ceil(allowed_age / HOUR)) for table in stored))
+    return [] if allowed_age == age else [f"This Spark deletes no file that is under {RETENTION_DAYS} days old."]
+
+
+def _ids(warehouse: Warehouse, table: Table, column: str) -> set[str]:
+    rows = warehouse.read(table).select(column).distinct().collect() if warehouse.exists(table) else []
+    return {row[0] for row in rows if RUN_ID_FORM.fullmatch(row[0] or "")}
+
+
+def _age(run_id: str) -> timedelta:
+    return max(datetime.now(timezone.utc) - start_of(run_id), timedelta())
+
+
+def _size(warehouse: Warehouse) -> int:
+    """A file that has two names counts once."""
+    sizes = {}
+    for path in warehouse.folder.rglob("*") if warehouse.folder else ():
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            sizes[status.st_ino] = status.st_size if path.is_file() else 0
+    return sum(sizes.values())

@@ -1,0 +1,62 @@
+"""Which deliveries a warehouse has. A delivery exists once the run that stored it is published."""
+
+from collections.abc import Iterable
+
+from raf_spark import tables
+from raf_spark.runtime.frames import small_frame
+from raf_spark.tables.run_record import PUBLISHED, Delivery, RunRecord, current_runs
+from raf_spark.warehouse.parts import Part, parts_of
+from raf_spark.warehouse.runs import all_runs, read_runs, timestamp
+from raf_spark.warehouse.store import Warehouse
+
+WITHDRAWN = "withdrawn"
+REMOVED = "removed"
+
+Event = tuple[str, str, str | None]
+"""A delivery's id, what happened, and to which input."""
+
+
+class Ledger:
+    """`runs` and `delivery_events`, as they stood at one moment. Lists and dicts are oldest first."""
+
+    def __init__(self, runs: list[RunRecord], events: list[Event]) -> None:
+        self.runs = runs
+        self.published = [run for run in runs if run.status == PUBLISHED]
+        self.current = current_runs(runs)
+        self.withdrawn = {delivery_id for delivery_id, event, _ in events if event == WITHDRAWN}
+        self.described: dict[str, Delivery] = {}
+        for run in self.published:
+            for delivery_id, delivery in run.deliveries.items():
+                self.described.setdefault(delivery_id, delivery)
+
+        # Format 1 deleted a delivery as soon as no current run had it.
+        holders = current_runs([run for run in runs if run.format_version == 1])
+        holders += [run for run in self.published if run.format_version > 1]
+        removed = {(delivery_id, name) for delivery_id, event, name in events if event == REMOVED}
+        self.stored = {part.key for run in holders for part in parts_of(run.deliveries)} - removed
+
+    @classmethod
+    def read(cls, warehouse: Warehouse) -> "Ledger":
+        return cls._with_events(warehouse, read_runs(warehouse))
+
+    @classmethod
+    def read_existing(cls, warehouse: Warehouse) -> "Ledger":
+        return cls._with_events(warehouse, all_runs(warehouse))
+
+    @classmethod
+    def _with_events(cls, warehouse: Warehouse, runs: list[RunRecord]) -> "Ledger":
+        rows = warehouse.read(tables.DELIVERY_EVENTS).collect() if warehouse.exists(tables.DELIVERY_EVENTS) else []
+        return cls(runs, [(row["delivery_id"], row["event"], row["input"]) for row in rows])
+
+    def is_available(self, part: Part) -> bool:
+        return part.key in self.stored and part.delivery_id not in self.withdrawn
+
+    def current_run(self, prefix: str) -> RunRecord | None:
+        return next((run for run in self.current if run.prefix == prefix), None)
+
+
+def record_events(warehouse: Warehouse, events: Iterable[Event]) -> None:
+    """In one commit."""
+    if rows := [(*event, timestamp()) for event in events]:
+        frame = small_frame(warehouse.spark, rows, tables.DELIVERY_EVENTS.schema)
+        warehouse.write(tables.DELIVERY_EVENTS, frame, run_id="")

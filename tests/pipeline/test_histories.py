@@ -1,0 +1,114 @@
+"""Whatever a warehouse has been through, its results are those of one fresh run over the files that stand."""
+
+import random
+from dataclasses import dataclass
+
+import pytest
+
+from tests.plans import Plan
+from tests.support import claim, span
+
+pytestmark = pytest.mark.slow
+
+MEMBERS = ("a", "b", "c", "d")
+CODES = ("I509", "J441", "E1122", "C61", "F331", "N185")
+STEPS = ("append", "add", "members", "full", "withdraw", "withdraw", "rerun", "vacuum")
+RESULTS = ("member_months", "member_hccs", "diagnoses", "members")
+
+
+@dataclass
+class Sent:
+    run: object
+    claims: list
+    spans: list
+    mode: str
+
+
+class History:
+    """Plays steps on a plan, and works out by itself which rows should stand."""
+
+    def __init__(self, plan, seed):
+        self.plan = plan
+        self.random = random.Random(seed)
+        self.claims = []
+        self.sent = []
+        self.day = 0
+        self.send(self.some_claims(), [span(member) for member in MEMBERS], "add")
+
+    def some_claims(self):
+        """New claims, and a void or replacement of an earlier one."""
+        self.day += 1
+        submitted = {"submitted_date": f"2025-06-{self.day:02}"}
+        rows = [claim(f"{m}{self.day}", m, self.random.choice(CODES), **submitted) for m in self.some_members()]
+        if self.claims:
+            old = self.random.choice(self.claims)
+            cites = {"original_claim_id": old["claim_id"], "claim_frequency_code": self.random.choice("78")}
+            rows.append(claim(f"fix{self.day}", old["member_id"], self.random.choice(CODES), **cites, **submitted))
+        self.claims += rows
+        return rows
+
+    def some_members(self):
+        return self.random.sample(MEMBERS, self.random.randint(2, 3))
+
+    def some_spans(self):
+        """No two files have spans with the same dates, between which only the order of deliveries could choose."""
+        self.day += 1
+        return [
+            span(
+                member,
+                enrollment_start_date=f"2020-01-{self.day:02}",
+                enrollment_end_date=f"2026-{self.random.randint(1, 12):02}-28",
+                dual_status_code=self.random.choice(("00", "02")),
+            )
+            for member in self.some_members()
+        ]
+
+    def send(self, claims, spans, mode):
+        run = self.plan.run(claims, spans, append=bool(self.sent), enrollment_mode=mode, **self.lenient)
+        self.sent.append(Sent(run, claims, spans, mode))
+
+    @property
+    def lenient(self):
+        folder = self.plan.folder / "no gates"
+        folder.mkdir(parents=True, exist_ok=True)
+        for gate in ("ingest", "filter", "publish"):
+            (folder / f"{gate}.yml").write_text("[]")
+        return {"expectations": folder}
+
+    def play(self, step):
+        if step == "append":
+            self.send(self.some_claims(), [], "add")
+        elif step in ("add", "members", "full"):
+            self.send(self.some_claims() if self.random.random() < 0.5 else [], self.some_spans(), step)
+        elif step == "vacuum":
+            self.plan.vacuum()
+        else:
+            if step == "withdraw" and len(self.sent) > 1:
+                self.plan.withdraw(self.sent.pop(self.random.randrange(1, len(self.sent))).run)
+            self.plan.append(**self.lenient)
+
+    def standing(self):
+        spans = []
+        for sent in self.sent:
+            restated = {"add": set(), "members": {row["member_id"] for row in sent.spans}, "full": set(MEMBERS)}
+            spans = [row for row in spans if row["member_id"] not in restated[sent.mode]] + sent.spans
+        return [row for sent in self.sent for row in sent.claims], spans
+
+
+def results(plan):
+    return {name: sorted(map(str, plan.table(name).drop("run_id").collect())) for name in RESULTS}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_any_history_equals_a_fresh_run(spark, tmp_path, seed):
+    history = History(Plan(spark, tmp_path / "lived in"), seed)
+    fresh_results = {}
+    steps = ["append", *history.random.sample(STEPS, len(STEPS))]
+    for number, step in enumerate(steps):
+        history.play(step)
+        standing = history.standing()
+        if str(standing) not in fresh_results:
+            fresh = Plan(spark, tmp_path / f"fresh {number}")
+            fresh.run(*standing, **history.lenient)
+            fresh_results[str(standing)] = results(fresh)
+        assert results(history.plan) == fresh_results[str(standing)], steps[: number + 1]

@@ -1,0 +1,63 @@
+"""A small plan that lives in one warehouse: it sends files, and reads its scores."""
+
+import itertools
+import os
+import time
+
+import raf_spark
+from tests.support import write_csv
+
+# 0.395 alone, with heart failure's 0.360, and with COPD's 0.319; / 1.067, x 0.941.
+HEALTHY, HEART, LUNG = "0.348", "0.666", "0.630"
+
+
+class Plan:
+    def __init__(self, spark, folder):
+        self.spark = spark
+        self.folder = folder
+        self.warehouse = folder / "w"
+        self._numbers = itertools.count(1)
+
+    def file(self, rows):
+        return write_csv(self.folder / f"file-{next(self._numbers)}.csv", rows)
+
+    def run(self, claims=None, enrollment=None, **settings):
+        """Each input is rows, or a file."""
+        given = {"claims": claims, "enrollment": enrollment}
+        files = {name: self.file(rows) if isinstance(rows, list) else rows for name, rows in given.items() if rows}
+        return raf_spark.run(self.spark, **{"payment_year": 2026, "warehouse": self.warehouse, **files, **settings})
+
+    def append(self, claims=None, enrollment=None, **settings):
+        return self.run(claims, enrollment, append=True, **settings)
+
+    def deliveries(self):
+        return raf_spark.deliveries(self.spark, self.warehouse)
+
+    def withdraw(self, run):
+        return raf_spark.withdraw(self.spark, self.warehouse, run.run_id)
+
+    def vacuum(self, **options):
+        return raf_spark.vacuum(self.spark, self.warehouse, **{"keep_runs": 1, "older_than": 0, **options})
+
+    def table(self, name, year=2026):
+        return raf_spark.read_table(self.spark, self.warehouse, name, year)
+
+    def plain(self, name):
+        """The table as users' own SQL sees it."""
+        return self.spark.read.format("delta").load(f"{self.warehouse}/{name}")
+
+    def scores(self, year=2026):
+        """Each member's number of months, and score."""
+        rows = self.table("member_months", year).groupBy("member_id", "risk_score").count().collect()
+        return {row.member_id: (row["count"], str(row.risk_score)) for row in rows}
+
+    def size(self):
+        """A file that has two names takes its room once."""
+        files = [path.stat() for path in self.warehouse.rglob("*") if path.is_file()]
+        return sum({file.st_ino: file.st_size for file in files}.values())
+
+    def age(self, days):
+        """Delta takes a commit's time from its file."""
+        then = time.time() - days * 86_400
+        for number, path in enumerate(sorted(self.warehouse.rglob("*"))):
+            os.utime(path, (then + number, then + number))
