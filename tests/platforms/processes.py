@@ -75,3 +75,10 @@ def wait_for_port(port):
 def assert_case_is_published(folder, *options, raf=BIN / "raf"):
     call(raf, "export", "member_months", "--output", "months.csv", "--payment-year", 2026, *options, cwd=folder)
     assert_months_match(read_csv(folder / "months.csv"), CASE.name)
+
+
+def install(folder, *requirements):
+    """Into a new environment. Returns the folder of its programs."""
+    call(sys.executable, "-m", "venv", "venv", cwd=folder)
+    call(folder / "venv" / "bin" / "pip", "install", "--quiet", "--no-compile", *requirements, cwd=folder)
+    return folder / "venv" / "bin"

@@ -1,4 +1,4 @@
-"""Runs that are killed, and runs that race."""
+"""Commands that are killed, and commands that race."""
 
 import itertools
 import signal
@@ -8,121 +8,149 @@ from contextlib import ExitStack
 import pytest
 
 import raf_spark.tables
-from tests.platforms.processes import BIN, background
-from tests.support import claim, span, write_csv
+from tests.plans import HEALTHY, HEART, LUNG, Plan
+from tests.platforms.processes import BIN, background, wait_until
+from tests.support import claim, span
 
 pytestmark = pytest.mark.slow
 
 RESULTS = [table.name for table in raf_spark.tables.RESULTS]
 INPUTS = [table.name for table in raf_spark.tables.INPUTS]
-# `raf`, but it kills itself and its JVM right after its Nth write.
+# `raf`, but it kills itself and its JVM right after its Nth write. Writes that change nothing are not counted.
 DOOMED = """
-import itertools, os, signal, sys
+import itertools, os, pathlib, signal, sys
 from raf_spark.cli import main
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse
 
+def contents():
+    commits = {path for path in pathlib.Path("w").glob("*/_delta_log/*.json") if '"dataChange"' in path.read_text()}
+    return commits | {name for _, _, names in os.walk("w") for name in names if name.endswith("snappy.parquet")}
+
 writes = itertools.count(1)
 def doomed(method):
     def write(*arguments):
+        before = contents()
         result = method(*arguments)
-        if next(writes) == int(sys.argv[1]):
+        if contents() != before and next(writes) == int(sys.argv[1]):
             os.killpg(0, signal.SIGKILL)
         return result
     return write
 Warehouse._commit, Staging.materialize = doomed(Warehouse._commit), doomed(Staging.materialize)
-sys.exit(main(sys.argv[2:]))
+sys.exit(main([*sys.argv[2:], "--warehouse", "w"]))
 """
-# 0.395, and 0.395 + 0.360 for heart failure; / 1.067, x 0.941.
-HEALTHY, SICK = "0.348", "0.666"
 
 
-def options(folder, code, year=2026):
-    claims = write_csv(
-        folder / f"{code}-{year}.csv", [claim(code, "1", f"I10 {code}", claim_end_date=f"{year - 1}-05-01")]
-    )
-    return {"payment_year": year, "claims": claims, "enrollment": write_csv(folder / "enrollment.csv", [span("1")])}
+@pytest.fixture
+def plan(spark, tmp_path):
+    return Plan(spark, tmp_path)
 
 
-def command(warehouse, settings):
-    return [
-        "run",
-        "--warehouse",
-        warehouse,
-        *(word for name, value in settings.items() for word in (f"--{name.replace('_', '-')}", value)),
-    ]
+def visit(code, year=2026):
+    return [claim("c", "1", f"I10 {code}", claim_end_date=f"{year - 1}-05-01")]
 
 
-def published_score(spark, warehouse):
-    """The score, once every table is seen to be of one run."""
-    tables = {name: raf_spark.read_table(spark, warehouse, name, 2026).collect() for name in (*RESULTS, *INPUTS)}
-    assert (
-        len(
-            {row.run_id for name in RESULTS for row in tables[name]}
-            | {row.delivery_id for name in INPUTS for row in tables[name]}
-        )
-        == 1
-    )
-    assert [len(tables[name]) for name in ("member_months", "member_scores", "members", "claims", "enrollment")] == [
-        12,
-        2,
-        1,
-        1,
-        1,
-    ]
-    assert tables["diagnoses"]
+def run_command(plan, code, year=2026):
+    files = ("--claims", plan.file(visit(code, year)), "--enrollment", plan.file([span("1")]))
+    return ["run", "--payment-year", year, *files]
+
+
+def is_killed(plan, write, *command):
+    with background(sys.executable, "-c", DOOMED, write, *command, cwd=plan.folder) as process:
+        assert process.wait() in (0, -signal.SIGKILL), (plan.folder / "process.log").read_text()
+        return process.returncode != 0
+
+
+def published_score(plan, lines=1):
+    """The score, once every table is seen to be whole, and of one run."""
+    tables = {name: plan.table(name).collect() for name in (*RESULTS, *INPUTS)}
+    assert len({row.run_id for name in RESULTS for row in tables[name]}) == 1
+    sizes = {"member_months": 12, "member_scores": 2, "members": 1, "claims": lines, "enrollment": 1}
+    assert {name: len(tables[name]) for name in sizes} == sizes
     assert tables["member_hccs"]
+    stored_codes = {code for row in tables["claims"] for code in row.diagnosis_codes}
+    assert {"I10"} <= {row.diagnosis_code for row in tables["diagnoses"]} <= stored_codes
     return str(tables["member_months"][0].risk_score)
 
 
-def test_kill_after_every_write(spark, tmp_path):
+def test_kill_a_run_after_every_write(spark, plan):
     """The same command is run again and again on what the last kill left, and gets one write further each time."""
-    warehouse, sick, seen = tmp_path / "w", options(tmp_path, "I509"), []
-    raf_spark.run(spark, warehouse=warehouse, **options(tmp_path, "Z0000"))
+    plan.run(visit("Z0000"), [span("1")])
+    plan.age(days=40)
+    command = run_command(plan, "I509")
+    seen = []
     for write in itertools.count(1):
-        with background(sys.executable, "-c", DOOMED, write, *command(warehouse, sick), cwd=tmp_path) as process:
-            if process.wait() == 0:
-                break
-            assert process.returncode == -signal.SIGKILL
-        seen.append(published_score(spark, warehouse))
-    assert published_score(spark, warehouse) == SICK
-    assert [spark.read.format("delta").load(f"{warehouse}/{name}").count() for name in ("member_months", "claims")] == [
-        12,
-        1,
-    ]
-    assert not any((warehouse / "staging").iterdir())
-    # The run is published by its write to `runs`, and only the two deletes of old deliveries follow that.
+        assert is_killed(plan, write, *command)
+        seen.append(published_score(plan))
+        if seen[-1] != HEALTHY:
+            break
+    # Only the last write, which is to `runs`, publishes.
     assert len(seen) > 15
-    assert seen == [HEALTHY] * (len(seen) - 3) + [SICK] * 3
+    assert seen[-1] == HEART
+
+    assert not is_killed(plan, 0, *command)
+    assert not any((plan.warehouse / "staging").iterdir())
+    plan.vacuum()
+    assert published_score(plan) == HEART
+    assert [plan.plain(name).count() for name in ("member_months", "claims")] == [12, 1]
 
 
-def race(folder, *runs):
+def test_kill_a_withdrawal_and_a_vacuum_after_every_write(plan):
+    plan.run(visit("I509"), [span("1")])
+    bad = plan.append(visit("J441"))
+    assert is_killed(plan, 1, "withdraw", bad.run_id)
+    assert published_score(plan, lines=2) == LUNG
+    assert [delivery["withdrawn"] for delivery in plan.deliveries()] == [False, True]
+    plan.append()
+    plan.age(days=40)
+
+    # What a vacuum has done stays done, so each one is killed after the first write that is left.
+    kills = 0
+    while is_killed(plan, 1, "vacuum", "--keep-runs", 1, "--older-than", 0):
+        assert published_score(plan) == HEART
+        kills += 1
+    assert kills > 5
+    assert plan.plain("claims").count() == 1
+    plan.append(visit("J441"))
+    assert published_score(plan, lines=2) == LUNG
+
+
+def test_a_run_goes_on_beside_withdrawals_and_vacuums(plan):
+    plan.run(visit("Z0000"), [span("1")])
+    bad = plan.append(visit("J441"))
+    append = ("run", "--payment-year", 2026, "--append", "--claims", plan.file(visit("I509")), "--warehouse", "w")
+    with background(BIN / "raf", *append, cwd=plan.folder) as process:
+        wait_until(lambda: any((plan.warehouse / "staging").iterdir()))
+        plan.withdraw(bad)
+        warnings = []
+        while process.poll() is None:
+            warnings += plan.vacuum()["warnings"]
+        assert process.returncode == 0, (plan.folder / "process.log").read_text()
+    assert "may be in progress" in warnings[0]
+    # The run began with the delivery, and keeps it. The next one does not.
+    assert published_score(plan, lines=3) == HEART
+    plan.append()
+    assert published_score(plan, lines=2) == HEART
+
+
+def race(plan, *commands):
     with ExitStack() as stack:
         processes = [
-            stack.enter_context(background(BIN / "raf", *command(folder / "w", run), cwd=folder, log=f"{n}.log"))
-            for n, run in enumerate(runs)
+            stack.enter_context(background(BIN / "raf", *command, "--warehouse", "w", cwd=plan.folder, log=f"{n}.log"))
+            for n, command in enumerate(commands)
         ]
         return [process.wait() for process in processes]
 
 
-def test_race_of_two_years(spark, tmp_path):
-    assert race(tmp_path, options(tmp_path, "I509"), options(tmp_path, "I509", 2027)) == [0, 0]
-    assert published_score(spark, tmp_path / "w") == SICK
-    assert raf_spark.read_table(spark, tmp_path / "w", "member_months", 2027).count() == 12
+def test_race_of_two_years(plan):
+    assert race(plan, run_command(plan, "I509"), run_command(plan, "I509", 2027)) == [0, 0]
+    assert published_score(plan) == HEART
+    assert plan.table("member_months", 2027).count() == 12
 
 
-def test_race_of_one_year(spark, tmp_path):
-    statuses = race(tmp_path, options(tmp_path, "Z0000"), options(tmp_path, "I509"))
-    winners = [score for score, status in zip((HEALTHY, SICK), statuses, strict=True) if status == 0]
-    assert published_score(spark, tmp_path / "w") in winners
-    assert all("Retry" in (tmp_path / f"{n}.log").read_text() for n, status in enumerate(statuses) if status)
-    assert (
-        len(
-            {
-                row.run_id
-                for name in RESULTS
-                for row in spark.read.format("delta").load(f"{tmp_path}/w/{name}").collect()
-            }
-        )
-        == 1
-    )
+def test_race_of_one_year(plan):
+    statuses = race(plan, run_command(plan, "Z0000"), run_command(plan, "I509"))
+    winners = [score for score, status in zip((HEALTHY, HEART), statuses, strict=True) if status == 0]
+    assert published_score(plan) in winners
+    assert all("Retry" in (plan.folder / f"{n}.log").read_text() for n, status in enumerate(statuses) if status)
+    assert len({row.run_id for name in RESULTS for row in plan.plain(name).collect()}) == 1

@@ -17,12 +17,45 @@ from tests.platforms.processes import (
     background,
     call,
     free_port,
+    install,
     wait_for_port,
     wait_until,
 )
+from tests.readers.formats.test_cms_reports import mmr, saved
+from tests.support import claim, span, write_csv
 
 pytestmark = pytest.mark.slow
 RUN = ["--payment-year", 2026, *INPUTS]
+RATE_BOOK = (
+    "Code,Parts A&B 5% Bonus Rate,Parts A&B 3.5% Bonus Rate,Parts A&B 0% Bonus Rate,ESRD\n01000,1050,1035,1000,9000\n"
+)
+
+
+def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
+    """A run, an append, a forecast, a reconciliation, a vacuum and a report."""
+
+    def command(*arguments):
+        return call(raf, *arguments, *where, "--verbose", cwd=folder)
+
+    members = write_csv(folder / "members.csv", [span(f"M{n}", county_code="01000") for n in range(12)])
+    last_year = [claim("old", f"M{n}", "I509", claim_end_date=f"2024-{n + 1:02}-15") for n in range(12)]
+    this_year = [claim("new", f"M{n}", "I509", claim_end_date=f"2025-{n + 1:02}-15") for n in range(6)]
+    command(
+        "run", *RUN[:2], "--enrollment", members, "--claims", write_csv(folder / "2024.csv", last_year + this_year[:1])
+    )
+    command("run", *RUN[:2], "--append", "--claims", write_csv(folder / "2025.csv", this_year[1:]))
+
+    (folder / "rates.csv").write_text(RATE_BOOK)
+    forecast = json.loads(command("forecast", "--rates", "rates.csv", "--json"))
+    # Six members score 0.348 and six 0.666, at $1,000 a month. Last year all twelve ended with heart failure.
+    assert forecast["current"]["revenue"] == 12 * 6 * (348 + 666)
+    assert forecast["projected"]["revenue"] == pytest.approx(12 * 12 * 666)
+
+    paid = [mmr(f"M{n}", *["2601"] * 3, "0.666", "1.00") for n in range(12)]
+    assert "6 of 12 member months tie out" in command("reconcile", "--mmr", saved(folder, paid, "mmr.txt"))
+    assert len(json.loads(command("vacuum", "--keep-runs", 1, "--older-than", 0, "--json"))["trimmed_runs"]) == 1
+    command("report", "--output", "report.html")
+    assert all(text in (folder / "report.html").read_text() for text in ("$73,008", "Tie-out to CMS"))
 
 
 def test_standalone_cluster_outlives_a_worker(tmp_path):
@@ -64,12 +97,27 @@ def test_connect_into_a_catalog(tmp_path):
         call(BIN / "raf-job", "run", *RUN, *where, "--verbose", cwd=tmp_path)
         assert_case_is_published(tmp_path, *where)
         assert "Raw score" in call(BIN / "raf", "explain", "000550287", *where, cwd=tmp_path)
+        assert_a_small_plan_lives(tmp_path, *where[:-1], "spark_catalog.small")
     assert not list((tmp_path / "spark-warehouse" / "raf.db").glob("staging*"))
 
 
 def test_catalog_in_local_mode(tmp_path):
     call(BIN / "raf", "run", *RUN, "--warehouse", "spark_catalog.raf", "--verbose", cwd=tmp_path)
     assert_case_is_published(tmp_path, "--warehouse", "spark_catalog.raf")
+
+
+@pytest.mark.parametrize("scheme", ["", "file://"])
+def test_a_local_path_stays_local_when_spark_has_another_default_disk(tmp_path, scheme):
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    spark = {
+        "spark.hadoop.fs.defaultFS": "viewfs://cluster/",
+        "spark.hadoop.fs.viewfs.mounttable.cluster.linkFallback": elsewhere.as_uri(),
+    }
+    (tmp_path / "viewfs.yml").write_text(json.dumps({"warehouse": f"{scheme}{tmp_path}/w", "spark": spark}))
+    call(BIN / "raf", "run", *RUN, "--config", "viewfs.yml", "--verbose", cwd=tmp_path)
+    assert_case_is_published(tmp_path, "--config", "viewfs.yml")
+    assert not list(elsewhere.rglob("*.parquet"))
 
 
 def test_s3(tmp_path):
@@ -123,9 +171,10 @@ def test_platform_wheel_on_spark_35(tmp_path):
     needs = [line for line in metadata.splitlines() if line.startswith("Requires-Dist") and "extra" not in line]
     assert needs
     assert not [line for line in needs if "spark" in line]
-    raf = install(tmp_path, wheel, "pyspark==3.5.*", "delta-spark==3.3.*")
+    raf = install(tmp_path, wheel, "pyspark==3.5.*", "delta-spark==3.3.*") / "raf"
     call(raf, "run", *RUN, "--warehouse", "w", "--verbose", cwd=tmp_path)
     assert_case_is_published(tmp_path, "--warehouse", "w", raf=raf)
+    assert_a_small_plan_lives(tmp_path, "--warehouse", "small", raf=raf)
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
@@ -134,11 +183,5 @@ def test_installed_demo(tmp_path, kind):
     if kind == "wheel":
         call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", source, cwd=tmp_path)
         (source,) = tmp_path.glob("*.whl")
-    assert "1,000 scored" in call(install(tmp_path, source), "demo", cwd=tmp_path)
+    assert "1,000 scored" in call(install(tmp_path, source) / "raf", "demo", cwd=tmp_path)
     shutil.rmtree(tmp_path / "venv")
-
-
-def install(folder, *requirements):
-    call(sys.executable, "-m", "venv", "venv", cwd=folder)
-    call(folder / "venv" / "bin" / "pip", "install", "--quiet", "--no-compile", *requirements, cwd=folder)
-    return folder / "venv" / "bin" / "raf"
