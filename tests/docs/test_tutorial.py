@@ -1,4 +1,4 @@
-"""Do what the tutorial and the README say, and find in the output every line that they show."""
+"""Do what the tutorial, the README and the plan's year say, and find in the output every line that they show."""
 
 import re
 import shlex
@@ -10,24 +10,35 @@ from tests.docs.pages import ROOT
 
 # A block of code, and the paragraph that leads up to it.
 STEP = re.compile(r"((?:.+\n)+)\n```(\w+)\n([\s\S]*?)```\n")
+RUN_ID = re.compile(r"\d{4}_[a-z]+_\d{20}")
 
 
 def steps_of(page):
     return STEP.findall((ROOT / page).read_text(encoding="utf-8"))
 
 
+def with_ids(text, real_ids):
+    return RUN_ID.sub(lambda shown_id: real_ids.get(shown_id[0], shown_id[0]), text)
+
+
 def follow(steps, raf):
     """Return how many commands were run."""
     commands = 0
+    real_ids = {}
     for paragraph, language, block in steps:
         if file := re.search(r"(?:as|to)\s`(\w+\.(?:csv|yml))`:\n$", paragraph):
             with Path(file[1]).open("a") as saved:
                 saved.write(block)
         elif language == "console":
+            block = with_ids(block, real_ids)
             command, *shown = block.replace("\\\n", "").splitlines()
             status, printed = raf(*shlex.split(command)[2:])
             lines = printed.replace(f"{Path.cwd()}/", "").splitlines()
             assert status == 0, printed
+            if command.startswith("$ raf deliveries"):
+                # From here on, the page's ids stand for those of this warehouse.
+                real_ids |= dict(zip(RUN_ID.findall(block), RUN_ID.findall(printed), strict=True))
+                shown = [with_ids(line, real_ids) for line in shown]
             assert [line for line in shown if line not in (*lines, "...")] == [], printed
             commands += 1
     return commands
@@ -46,3 +57,9 @@ def test_the_tutorial_on_ones_own_files(spark, raf, tmp_path, monkeypatch):
 def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow([*filter(is_demo, steps_of("docs/tutorial.md")), *steps_of("README.md")], raf) == 3
+
+
+@pytest.mark.slow
+def test_a_plans_year(spark, raf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(steps_of("docs/how-to/live-through-a-year.md"), raf) == 9
