@@ -11,6 +11,7 @@ from raf_spark.encounters.late import with_on_time_codes
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import Materialize
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
@@ -46,12 +47,13 @@ def _claims_to_regroup(lines: DataFrame, year: PaymentYear) -> DataFrame:
     cited_hash = F.xxhash64("member_id", "cited_key")
     is_citing = F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
     needs_citation = F.lit(year.run.refuses_unlinked_reviews) & _is_unlinked_review()
-    both_ends = F.explode(F.array(claim_hash, cited_hash)).alias("key")
-    citing_and_cited = lines.where(is_citing | needs_citation).select(both_ends)
+    is_tied = holds(is_citing | needs_citation)
+    keys = F.when(is_tied, F.array(claim_hash, cited_hash)).otherwise(F.array(claim_hash))
 
     header = F.xxhash64("version", "claim_end_date", "diagnosis_codes")
-    claims = lines.groupBy(claim_hash.alias("key")).agg((F.min(header) != F.max(header)).alias("lines_differ"))
-    return claims.where("lines_differ").select("key").unionByName(citing_and_cited)
+    marks = lines.select(F.explode(keys).alias("key"), is_tied.alias("is_tied"), header.alias("header"))
+    is_needed = F.max("is_tied") | (F.min("header") != F.max("header"))
+    return marks.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
 
 
 def _as_records(lines: DataFrame) -> DataFrame:

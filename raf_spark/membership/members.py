@@ -10,10 +10,13 @@ UNMATCHED = "has claims but is not in the enrollment input"
 SPANS_REJECTED = "every enrollment row was rejected"
 
 
-def list_members(periods: DataFrame, enrollment: DataFrame, claims: DataFrame) -> DataFrame:
-    """One row per member: months, claim lines, what was assumed, and the `reason` if there can be no score."""
+def list_members(periods: DataFrame, enrollment: DataFrame, line_counts: DataFrame) -> DataFrame:
+    """One row per member: months, claim lines, what was assumed, and the `reason` if there can be no score.
+
+    `line_counts` has a number of `lines` in each row, and any number of rows for a member.
+    """
     is_read = F.col("rejected_reason").isNull()
-    lines = claims.where(is_read).groupBy("member_id").agg(F.count("*").alias("claim_lines"))
+    lines = line_counts.groupBy("member_id").agg(F.sum("lines").alias("claim_lines"))
     rejected = enrollment.where(~is_read & F.col("member_id").isNotNull()).groupBy("member_id")
     # An unknown segment is a month's reason, not the member's.
     member_reason = F.when(~F.col("reason").startswith(UNKNOWN_SEGMENT), F.col("reason")).alias("reason")

@@ -6,7 +6,7 @@ from raf_spark.errors import InputError
 from raf_spark.membership.members import list_members
 from raf_spark.membership.periods import member_periods
 from raf_spark.pipeline.context import Run
-from raf_spark.quality.counts import count_delivery, count_members, count_scores, count_verdicts
+from raf_spark.quality.counts import count_delivery, count_lines, count_members, count_scores, count_verdicts
 from raf_spark.quality.measures import filter_measures, publish_measures
 from raf_spark.runtime.parallel import both
 from raf_spark.scoring.classify import classify
@@ -15,22 +15,21 @@ from raf_spark.scoring.provisional import count_provisional, describe_provisiona
 
 
 def filter_stage(run: Run) -> None:
-    claims = run.claims
-    enrollment = run.enrollment
     materialize = run.staging.materialize
-    periods = materialize(member_periods(enrollment, run.year), "periods")
-    members, lines = both(
-        lambda: run.results.write(tables.MEMBERS, list_members(periods, enrollment, claims)),
-        lambda: line_verdicts(claims, periods, run.year, materialize),
+    periods = materialize(member_periods(run.enrollment, run.year), "periods")
+    lines = line_verdicts(run.claims, periods, run.year, materialize)
+    diagnoses, line_counts = both(
+        lambda: run.results.write(tables.DIAGNOSES, claim_diagnoses(lines, run.year)),
+        lambda: materialize(count_lines(lines, run.is_new("claims")), "line_counts"),
     )
-    diagnoses = run.results.write(tables.DIAGNOSES, claim_diagnoses(lines, run.year))
+    members = run.results.write(tables.MEMBERS, list_members(periods, run.enrollment, line_counts))
     with run.checking():
         run.counts["verdicts"], run.counts["members"] = both(
-            lambda: count_verdicts(lines, diagnoses),
+            lambda: count_verdicts(line_counts, diagnoses),
             lambda: count_members(members, periods),
         )
         if "delivery" in run.counts:
-            count_delivery(lines.where(run.is_new("claims")), members, run.counts["delivery"])
+            count_delivery(line_counts, members, run.counts["delivery"])
         # Where there are earlier results, the gate says how much would be lost.
         if not run.counts["members"]["months"] and not run.guards_months:
             raise InputError(_why_nobody(run))

@@ -104,19 +104,29 @@ def count_codes(claims: DataFrame, is_new: Column, year: PaymentYear) -> tuple[d
     return dict(totals), dict(new)
 
 
-def count_delivery(lines: DataFrame, members: DataFrame, counts: DeliveryCounts) -> None:
+def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:
+    """Each member's number of `lines`, by all that is counted of them, so that the claims are read once for it."""
+    is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
+    kinds = lines.groupBy("member_id", "verdict", is_original.alias("is_original"), is_new.alias("is_new"))
+    return kinds.agg(F.count("*").alias("lines"))
+
+
+def count_delivery(line_counts: DataFrame, members: DataFrame, counts: DeliveryCounts) -> None:
     """Add what became of the lines that a run appends, and of their members."""
-    by_verdict = lines.groupBy("verdict").count().collect()
+    appended = line_counts.where("is_new")
+    by_verdict = appended.groupBy("verdict").agg(F.sum("lines")).collect()
     counts["verdicts"] = {Verdict(verdict).name.lower(): count for verdict, count in by_verdict}
-    theirs = members.join(lines, "member_id", "left_semi")
+    theirs = members.join(appended, "member_id", "left_semi")
     totals = theirs.agg(F.count("*"), F.count_if(F.col("reason") == UNMATCHED)).collect()[0]
     counts["members"], counts["unmatched_members"] = totals
 
 
-def count_verdicts(lines: DataFrame, diagnoses: DataFrame) -> VerdictCounts:
-    is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
+def count_verdicts(line_counts: DataFrame, diagnoses: DataFrame) -> VerdictCounts:
+    originals_only = F.when(F.col("is_original"), F.col("lines")).otherwise(0)
     counts = VerdictCounts(lines={}, original_lines={}, diagnoses={})
-    for verdict, every, originals in lines.groupBy("verdict").agg(F.count("*"), F.count_if(is_original)).collect():
+    for verdict, every, originals in (
+        line_counts.groupBy("verdict").agg(F.sum("lines"), F.sum(originals_only)).collect()
+    ):
         name = Verdict(verdict).name.lower()
         counts["lines"][name] = every
         counts["original_lines"][name] = originals

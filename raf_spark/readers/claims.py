@@ -25,6 +25,7 @@ EARLIEST = "1900-01-01"
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
+PLAIN_CODES = rf"^(?:{CODE},)*+{CODE}\z"
 CLEAN_CODES = r"^(?:[A-Z\d]{0,7}+(?:,++|$))*+$"
 TWO_CODES_IN_ONE = rf"{CODE}[^A-Z\d,]+[A-Z]\d[A-Z\d]|(?:^|,)(?=[A-Z\d]{{8}}){CODE}[A-Z]\d\d"
 CODE_WITH_OTHER_TEXT = rf"{CODE}[^A-Z\d,]|[^A-Z\d,]{CODE}"
@@ -43,10 +44,11 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
     cells.reject(end.isNull(), "claim_end_date and claim_start_date are blank: fill one in")
     cells.reject(end < F.lit(EARLIEST).cast("date"), "claim_end_date is before 1900: correct it")
     code = cells.code("bill_type_code")
-    bill_type = F.when(code.like("0___"), F.substring(code, 2, 3)).otherwise(code)
-    from_bill_type = F.when((claim_type == INSTITUTIONAL) & bill_type.like("___"), F.substring(bill_type, 3, 1))
+    bill_type = F.when(code.startswith("0") & (F.length(code) == 4), F.substring(code, 2, 3)).otherwise(code)
+    from_bill_type = F.when((claim_type == INSTITUTIONAL) & (F.length(bill_type) == 3), F.substring(bill_type, 3, 1))
     frequency = cells.code("claim_frequency_code")
-    cells.reject(~frequency.like("_") & ~frequency.like("0_"), "claim_frequency_code is not understood: use 1, 7 or 8")
+    is_one_character = (F.length(frequency) == 1) | frequency.like("0_")
+    cells.reject(~is_one_character, "claim_frequency_code is not understood: use 1, 7 or 8")
     modifiers = F.concat_ws(" ", *(cells.text(name) for name in MODIFIERS if cells.has(name)), F.lit(None))
     columns = {
         **ids,
@@ -77,6 +79,8 @@ def _line_number(cells: Cleaner) -> Column:
     """No score rests on it, so one that cannot be read does not cost the line its diagnoses."""
     if not cells.has("claim_line_number"):
         return F.lit(None).cast("int")
+    if cells.is_int("claim_line_number"):
+        return F.col("claim_line_number").cast("int")
     code = cells.code("claim_line_number")
     number = F.expr("try_cast(claim_line_number_value as int)")
     cells.warn(code.isNotNull() & number.isNull(), "claim_line_number is not a whole number, and was left blank")
@@ -86,10 +90,13 @@ def _line_number(cells: Cleaner) -> Column:
 def _diagnosis_codes(cells: Cleaner) -> Column:
     # Joined first, so that the cleaning runs once and not 25 times.
     names = [name for name in DIAGNOSES if cells.has(name)]
-    cells.draft("diagnoses", F.concat_ws(",", *map(cells.cell, names)))
+    cells.draft("diagnoses", F.replace(F.concat_ws(",", *map(cells.cell, names)), F.lit(".")))
+    joined = F.col("diagnoses_draft")
     bare = F.replace(F.upper(F.expr(narrowed("diagnoses_draft"))), F.lit("."))
-    listed = cells.compute("diagnoses", F.regexp_replace(bare, SEPARATORS, ","))
-    has_no_other = listed.rlike(CODE_WITH_OTHER_TEXT) & ~listed.rlike(CODE_ALONE)
-    cells.reject(~listed.rlike(CLEAN_CODES) & (listed.rlike(TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES)
+    # Most lines need no tidying, which would cost more than all the other columns do.
+    tidied = cells.compute("diagnoses", F.when(~joined.rlike(PLAIN_CODES), F.regexp_replace(bare, SEPARATORS, ",")))
+    has_no_other = tidied.rlike(CODE_WITH_OTHER_TEXT) & ~tidied.rlike(CODE_ALONE)
+    cells.reject(~tidied.rlike(CLEAN_CODES) & (tidied.rlike(TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES)
     blanks = F.expr(f"array({sql_list(sorted({blank.upper() for blank in BLANKS}))})")
-    return F.array_except(F.split(listed, ","), blanks)
+    plain_codes = F.array_distinct(F.split(joined, ","))
+    return F.when(tidied.isNull(), plain_codes).otherwise(F.array_except(F.split(tidied, ","), blanks))

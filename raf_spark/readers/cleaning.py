@@ -45,6 +45,9 @@ class Cleaner:
     def has(self, name: str) -> bool:
         return name in self._types
 
+    def is_int(self, name: str) -> bool:
+        return self._types.get(name) in ("int", "smallint", "tinyint")
+
     def cell(self, name: str) -> Column:
         """The cell as text, untouched."""
         return F.expr(self.cell_sql(name))
@@ -113,8 +116,10 @@ class Cleaner:
         """What the code means. Another code rejects the row, or is null if `allowed` is None."""
         code = self.code(name)
         cases = " ".join(f"when '{key}' then {meaning!r}" for key, meaning in meanings.items())
-        value = F.expr(f"case {f'{name}_value' if self.has(name) else self.cell_sql(name)} {cases} end")
-        if allowed and self.has(name):
+        if not self.has(name):
+            return F.expr(f"case {self.cell_sql(name)} {cases} end")
+        value = self.compute(f"{name}_meaning", F.expr(f"case {name}_draft {cases} end"))
+        if allowed:
             self.reject(code.isNotNull() & value.isNull(), f"{name} is not understood: use {allowed}")
         return value
 

@@ -35,7 +35,7 @@ def _judged_here(claim_type: str) -> Column:
 
 
 def _needs_procedure() -> Column:
-    is_inpatient = F.coalesce(F.col("bill_type_code").rlike("^[14]1"), F.lit(False))
+    is_inpatient = F.coalesce(F.substring("bill_type_code", 1, 2).isin("11", "41"), F.lit(False))
     return _judged_here(PROFESSIONAL) | (_judged_here(INSTITUTIONAL) & ~is_inpatient)
 
 

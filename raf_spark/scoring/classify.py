@@ -15,7 +15,8 @@ from raf_spark.runtime.frames import lookup
 
 def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
     """One row per member, model that scores the member, and category. `paid` is false if a hierarchy drops it."""
-    counted = diagnoses.where(F.col("reason").isNull()).groupBy("member_id", "diagnosis_code")
+    # Every later step is within a member, so this is their only shuffle.
+    counted = diagnoses.where(F.col("reason").isNull()).repartition("member_id").groupBy("member_id", "diagnosis_code")
     is_raps = F.col("claim_type") == RAPS if "claim_type" in diagnoses.columns else F.lit(False)
     codes = counted.agg(F.min("claim_end_date").alias("first_date"), F.min(is_raps).alias("only_raps"))
     codes = codes.withColumn("claim_type", F.when(F.col("only_raps"), RAPS))
@@ -81,14 +82,6 @@ def feeds_model() -> Column:
 
 def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFrame:
     """Mark each member's categories that a more severe one supersedes, or that the model discards."""
-    present = F.col("present")
-    kept = present
-    conditional = [(model, hcc) for model in models for hcc in model.hccs.values() if hcc.requires is not None]
-    for model, hcc in conditional:
-        is_alone = ~F.arrays_overlap(present, F.array(*map(F.lit, hcc.requires or ())).cast("array<string>"))
-        discarded = F.when((F.col("model") == model.name) & is_alone, hcc.name).otherwise("")
-        # By name, because PySpark 3.5's own function takes no column there.
-        kept = F.call_function("array_remove", kept, discarded)
     rules = [
         (model.name, name, hcc.label, list(model.superiors[name]))
         for model in models
@@ -97,11 +90,12 @@ def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFra
     schema = "model string, hcc string, label string, superiors array<string>"
     ranked = (
         categories.withColumn("present", F.collect_list("hcc").over(Window.partitionBy("member_id", "model")))
-        .withColumn("kept", kept)
+        .withColumn("kept", _without_discarded(F.col("present"), models))
         .join(lookup(categories, rules, schema), ["model", "hcc"], "inner")
+        .withColumn("is_outranked", F.arrays_overlap("superiors", "kept"))
     )
     is_kept = F.array_contains("kept", F.col("hcc"))
-    is_superseded = is_kept & F.arrays_overlap("superiors", "kept")
+    is_superseded = is_kept & F.col("is_outranked")
     return ranked.select(
         "member_id",
         "model",
@@ -112,3 +106,18 @@ def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFra
         "diagnosis_codes",
         "first_date",
     )
+
+
+def _without_discarded(present: Column, models: Sequence[Model]) -> Column:
+    kept = present
+    for model in models:
+        if conditional := [hcc for hcc in model.hccs.values() if hcc.requires is not None]:
+            discarded = F.array(*(F.when(~_has_any(present, hcc.requires or ()), hcc.name) for hcc in conditional))
+            # Few members have one of these, and the rest are spared the copy.
+            is_affected = (F.col("model") == model.name) & _has_any(present, [hcc.name for hcc in conditional])
+            kept = F.when(is_affected, F.array_except(present, discarded)).otherwise(kept)
+    return kept
+
+
+def _has_any(present: Column, names: Sequence[str]) -> Column:
+    return F.arrays_overlap(present, F.array(*map(F.lit, names)).cast("array<string>"))

@@ -154,7 +154,8 @@ def test_ids_that_match_only_without_their_zeros_are_counted(spark):
     spans = settled(raf_spark.read_enrollment(frame(spark, [span("007"), span("008")]), year))
     lines = settled(raf_spark.read_claims(frame(spark, [claim("a", "7", "I10"), claim("b", "9", "I10")]), year))
     periods = settled(raf_spark.member_periods(spans, year))
-    assert count_members(settled(list_members(periods, spans, lines)), periods)["zeros_differ"] == 1
+    line_counts = lines.selectExpr("member_id", "1 as lines")
+    assert count_members(settled(list_members(periods, spans, line_counts)), periods)["zeros_differ"] == 1
 
 
 def bad_files(folder):
