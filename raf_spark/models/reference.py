@@ -102,6 +102,12 @@ class Reference:
         return {(model, row["hcc"].strip()) for row in rows for model in row["models"].split()}
 
     @cached_property
+    def prevalence(self) -> dict[tuple[str, str], float]:
+        """By model and HCC, the share of people in Medicare who have it."""
+        rows = read_rows(self._folders[0] / "prevalence.csv", ("model", "hcc", "share"))
+        return {(row["model"], row["hcc"]): float(row["share"]) for row in rows}
+
+    @cached_property
     def raps_errors(self) -> dict[str, str]:
         return {
             row["code"]: row["meaning"] for row in read_rows(self._paths("raps_errors.csv")[-1], ("code", "meaning"))

@@ -3,7 +3,7 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.synth.conditions import ACUTE, MINOR
+from raf_spark.synth.conditions import ADMISSIONS, MINOR
 from raf_spark.synth.draws import Draws
 
 OFFICE = "office"
@@ -24,26 +24,33 @@ SPECIALTIES = {"laboratory": "69", "radiology": "30", "ambulance": "59"}
 DOCTORS = ("11", "11", "08", "08", "06", "50", "97", "39")
 VISITS = ("99213", "99214", "99214", "99215", "99204", "G0439", "99212", "99284")
 SERVICES = ("36415", "80053", "85025", "71046", "93000", "83036", "81001")
-NEW_EACH_YEAR = 0.1
+MOST_ON_A_VISIT = 4
 # Of every second claim, in hundredths. All but `original` and `unlinked` cite the claim before.
 KINDS: dict[str | None, int] = {"original": 90, "replacement": 3, "void": 2, "add": 3, "unlinked": 1, "delete": 1}
 
 
-def synthetic_claims(people: DataFrame, year: int, years: int, draws: Draws) -> DataFrame:
-    """`back` counts years before the last. A condition, once it has begun, stays."""
+def synthetic_claims(people: DataFrame, year: int, years: int, diagnosis_trend: float, draws: Draws) -> DataFrame:
+    """`back` counts years before the last. Each year, `diagnosis_trend` more of the conditions are written down.
+
+    Those who come from another plan bring their claims with them, since CMS counts those too.
+    """
     back = F.col("back")
     people = people.withColumn("back", F.explode(F.sequence(F.lit(0), F.lit(years - 1))))
-    begun = F.filter("conditions", lambda code: draws.by("member_id").uniform(code) >= back * NEW_EACH_YEAR)
-    people = people.withColumn("conditions", begun)
+    in_the_fullest_year = max(1, (1 + diagnosis_trend) ** (1 - years))
+    coded_share = F.pow(F.lit(1 + diagnosis_trend), -back) / in_the_fullest_year
+    coded = F.filter("conditions", lambda code: draws.by("member_id").uniform(code) < coded_share)
+    people = people.withColumn("conditions", coded)
     yearly = draws.by("back")
     # No two years are alike, for the plan as a whole: visits and lags both drift.
     plan = Draws(draws.seed, ("back",))
     pace = F.when(back == 0, 1).otherwise(0.9 + 0.2 * plan.uniform("pace"))
-    count = F.floor((2.2 + 1.5 * F.size("conditions")) * (0.4 + 1.2 * yearly.uniform("visits")) * pace).cast("int")
-    claims = people.where(~yearly.chance("no claims", 0.04)).select(
+    count = F.floor((3 + 1.35 * F.size("conditions")) * (0.4 + 1.2 * yearly.uniform("visits")) * pace).cast("int")
+    claims = people.where(~yearly.chance("no claims", 0.02)).select(
         "id",
         "member_id",
         "conditions",
+        "part_b",
+        F.least("left", "died").alias("last_seen"),
         "back",
         (24 + 12 * plan.uniform("lag")).alias("mean_lag"),
         F.explode(F.sequence(back * 100, back * 100 + F.least(count, F.lit(99)))).alias("number"),
@@ -63,6 +70,7 @@ def synthetic_claims(people: DataFrame, year: int, years: int, draws: Draws) -> 
             "ended": F.date_add(F.make_date(year - 1 - back, F.lit(1), F.lit(1)), visit.below("day", 365)),
         }
     )
+    claims = claims.where(F.col("ended").between(F.col("part_b"), F.coalesce("last_seen", "ended")))
     return _lines(_headers(claims.withColumn("codes", _codes(record, visit)), record, visit), visit)
 
 
@@ -123,21 +131,24 @@ def _claim_id(number: str) -> Column:
 
 
 def _codes(record: Draws, visit: Draws) -> Column:
-    """A stay lists most of a member's conditions, and a visit one or two. A delete names its visit's first."""
+    """A stay lists most of a member's conditions, and a visit a few. A delete names its visit's first."""
     conditions = F.col("conditions")
     is_stay = F.col("setting") == INPATIENT
     some = F.greatest(F.size(conditions), F.lit(1))
     main = F.when(visit.chance("chronic", 0.8), F.get(conditions, visit.below("main", some)))
-    second = F.when(record.chance("second", 0.45), F.get(conditions, record.below("other", some)))
+    others = [
+        F.when(record.chance(f"other {n}", 0.7), F.get(conditions, record.below(f"which {n}", some)))
+        for n in range(1, MOST_ON_A_VISIT)
+    ]
     minor = [
         F.when(record.chance(f"minor {n}", share), record.one_of(f"code {n}", MINOR))
         for n, share in enumerate((1, 0.6, 0.25))
     ]
-    stay = F.concat(F.array(visit.one_of("acute", ACUTE)), conditions, F.array(*minor))
+    stay = F.concat(F.array(visit.one_of("admission", ADMISSIONS)), conditions, F.array(*minor))
     codes = (
         F.when(F.col("kind") == "delete", F.array(F.coalesce(main, minor[0])))
         .when(is_stay, stay)
-        .otherwise(F.array(main, second, *minor))
+        .otherwise(F.array(main, *others, *minor))
     )
     # array_except drops repeats too, and unlike array_compact it is compiled.
     return F.array_except(codes, F.array(F.lit(None).cast("string")))

@@ -14,14 +14,17 @@ from raf_spark.runtime.locations import for_spark, local_path
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.cms_files import write_cms_files
 from raf_spark.synth.draws import Draws
-from raf_spark.synth.members import synthetic_enrollment, synthetic_members
+from raf_spark.synth.enrollment import synthetic_enrollment
+from raf_spark.synth.members import synthetic_people, with_conditions
 from raf_spark.synth.plants import World, plant
 from raf_spark.synth.prices import write_prices
+from raf_spark.synth.turnover import Turnover
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.store import Warehouse
 
 MEMBERS_PER_FILE = 125_000
 MOST_YEARS = 6
+FASTEST_CHANGE = 0.3
 # Up to so many, Spark is tuned to start quickly.
 FEW_MEMBERS = 20_000
 # Only folders with this mark are overwritten.
@@ -31,7 +34,10 @@ MARK = "_SYNTHETIC"
 
 @dataclass(frozen=True)
 class Population:
-    """`years` of claims end with the year before the payment year. Those submitted after `through` are left out."""
+    """`members` have a month in the payment year. What was not yet known on the day `through` is left out.
+
+    `years` of claims end with the year before the payment year. With more than one, former members are listed too.
+    """
 
     members: int
     payment_year: int
@@ -40,20 +46,48 @@ class Population:
     through: date | None = None
     cms_files: bool = False
     plant: bool = False
+    growth: float = 0.05
+    diagnosis_trend: float = 0.03
 
 
 def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, DataFrame]:
     """Return enrollment and claims, in the input layout."""
-    members = population.members
     year = population.payment_year
     draws = Draws(population.seed)
-    if members < 1 or not 1 <= population.years <= MOST_YEARS:
+    if population.members < 1 or not 1 <= population.years <= MOST_YEARS:
         raise InputError(f"--members must be at least 1, and --years from 1 to {MOST_YEARS}.")
-    people = synthetic_members(spark.range(members, numPartitions=-(-members // MEMBERS_PER_FILE)), draws)
-    claims = synthetic_claims(people, year, population.years, draws)
+    if not all(abs(share) <= FASTEST_CHANGE for share in (population.growth, population.diagnosis_trend)):
+        raise InputError(
+            f"--growth and --diagnosis-trend are shares a year, from -{FASTEST_CHANGE} to {FASTEST_CHANGE}."
+        )
+
+    people = _people(spark, population, draws)
+    last_day = min(population.through or date.max, date(year, 12, 31))
+    members = with_conditions(people.where(F.col("joined") <= F.lit(last_day)), draws)
+    claims = synthetic_claims(members, year, population.years, population.diagnosis_trend, draws)
     if population.through:
         claims = claims.where(F.col("submitted_date") <= F.lit(population.through))
-    return synthetic_enrollment(people, year, draws), claims
+    return synthetic_enrollment(people, last_day, draws), claims
+
+
+def _people(spark: SparkSession, population: Population, draws: Draws) -> DataFrame:
+    """As many as it takes for `members` of them to have a month in the payment year."""
+    year = population.payment_year
+    first_month = -12 * population.years if population.years > 1 else 0
+    turnover = Turnover(first_month, population.growth, population.seed)
+
+    def first(count: int) -> DataFrame:
+        return synthetic_people(spark.range(count, numPartitions=-(-count // MEMBERS_PER_FILE)), year, turnover, draws)
+
+    count = population.members
+    while first_month:
+        count *= 2
+        staying = first(count).where(F.coalesce(F.year(F.least("left", "died")) >= year, F.lit(True)))
+        ids = staying.select("id").orderBy("id").limit(population.members)
+        found, last_id = ids.agg(F.count("*"), F.max("id")).collect()[0]
+        if found == population.members:
+            return first(last_id + 1)
+    return first(count)
 
 
 def write_population(spark: SparkSession, output: str, population: Population, file_format: str = "parquet") -> None:

@@ -1,13 +1,15 @@
 """`raf synth`."""
 
 from raf_spark.cli import flags
-from raf_spark.cli.command import Command, Given, choice, day, number, switch
+from raf_spark.cli.command import Command, Given, choice, day, number, share, switch
 from raf_spark.cli.terminal import show
 from raf_spark.runtime.progress import Progress
 
 SEED = number("seed", "S", "the same seed gives the same rows (default: 0)")
 YEARS = number("years", "N", "years of claims, the last being that before the payment year (default: 1)")
-THROUGH = day("through", "leave out claims that were not yet submitted on this day")
+THROUGH = day("through", "leave out the claims, joiners, leavers and deaths that were not yet known on this day")
+GROWTH = share("growth", "how much membership grows in a year; -0.1 loses a tenth (default: 0.05)")
+DIAGNOSIS_TREND = share("diagnosis_trend", "how many more conditions are coded each year (default: 0.03)")
 CMS_FILES = switch("cms_files", "also write the MMR, MOR, MAO-004 and RAPS files that CMS would send")
 PLANT = switch("plant", "with --cms-files, plant differences of every cause, and list them")
 FILE_FORMAT = choice("file_format", ("parquet", "csv"), "default: parquet")
@@ -26,6 +28,8 @@ def synth(given: Given) -> None:
         through=given.get(THROUGH),
         cms_files=bool(given.get(CMS_FILES)),
         plant=bool(given.get(PLANT)),
+        growth=given.get_or(GROWTH, Population.growth),
+        diagnosis_trend=given.get_or(DIAGNOSIS_TREND, Population.diagnosis_trend),
     )
     spark = start_spark(given.settings, small=population.members <= FEW_MEMBERS)
     with Progress().step("synth", f"Making up {population.members:,} members and their claims"):
@@ -40,5 +44,5 @@ COMMAND = Command(
     example="raf synth --members 10000 --payment-year 2026 --years 2 --output made-up",
     work=synth,
     required=(flags.MEMBERS, flags.PAYMENT_YEAR, flags.OUTPUT),
-    optional=(SEED, YEARS, THROUGH, CMS_FILES, PLANT, FILE_FORMAT, *flags.SPARK),
+    optional=(SEED, YEARS, THROUGH, GROWTH, DIAGNOSIS_TREND, CMS_FILES, PLANT, FILE_FORMAT, *flags.SPARK),
 )
