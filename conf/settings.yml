@@ -49,6 +49,10 @@ sequestration: 0.02
 part_d_national_average_bid:
 part_d_base_premium:
 data_through:
+enrollment_through:
+membership_budget:
+accrue_against:
+least_swing: 0.1
 completion_factors: {}
 sample_members: 20000
 backtest: false

@@ -109,6 +109,10 @@ class Settings(_Strict):
     part_d_national_average_bid: Dollars | None = None
     part_d_base_premium: Dollars | None = None
     data_through: date | None = None
+    enrollment_through: date | None = None
+    membership_budget: Location | None = None
+    accrue_against: ModelRunName | None = None
+    least_swing: Share = Decimal("0.1")
     completion_factors: dict[Annotated[int, Field(ge=1)], Annotated[Decimal, Field(gt=0, le=2)]] = {}
     sample_members: Annotated[int, Field(ge=1)] = 20_000
     backtest: bool = False

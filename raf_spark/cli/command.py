@@ -49,6 +49,10 @@ def number(name: str, metavar: str, help: str) -> Flag[int]:
     return Flag(name, help, metavar=metavar, parse=int)
 
 
+def share(name: str, help: str) -> Flag[float]:
+    return Flag(name, help, metavar="SHARE", parse=float)
+
+
 def day(name: str, help: str) -> Flag[date]:
     return Flag(name, help, metavar="DATE", parse=iso_date)
 
@@ -85,6 +89,7 @@ class Given:
 
     settings: Settings
     values: Mapping[str, object]
+    on_command_line: Collection[str] = ()
 
     def __getitem__(self, flag: Flag[Value]) -> Value:
         """For an argument, or a flag that the command requires."""

@@ -28,7 +28,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[Command, Given]:
             values[name] = _checked(flag, values[name])
     if missing := [flag.spelling for flag in command.required if flag.name not in values]:
         raise InputError(f"Give {' and '.join(missing)}, as flags or in a --config file.")
-    return command, Given(settings, values)
+    return command, Given(settings, values, from_flags.keys())
 
 
 def build_parser() -> ArgumentParser:

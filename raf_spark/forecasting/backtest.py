@@ -1,11 +1,18 @@
-"""Test the method on a finished year: cut it short, and forecast it from what was known on that day."""
+"""Test the method on a finished year: forecast it from the claims and the enrollment that were known on a day."""
 
-from calendar import monthrange
-from datetime import date
+from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.forecasting.development import FINISHED, Interval, Pattern, Snapshot, from_history, years_back
-from raf_spark.forecasting.years import ClaimsYear
+from raf_spark.forecasting.baseline import scored_by_plan
+from raf_spark.forecasting.development import FOREVER
+from raf_spark.forecasting.expected import ExpectedYear, Totals
+from raf_spark.forecasting.membership import Membership
+from raf_spark.forecasting.months import last_day, months_of
+from raf_spark.forecasting.projection import project
+from raf_spark.forecasting.roster import Roster, as_known
+from raf_spark.forecasting.sums import Sums, sums_by
+from raf_spark.forecasting.years import Case, ClaimsYear
+from raf_spark.pricing.prices import price
 from raf_spark.pricing.terms import PaymentTerms
 from raf_spark.tables.summaries import BacktestCut
 
@@ -13,38 +20,37 @@ CUT_MONTHS = (3, 6, 9)
 
 
 def backtest(this: ClaimsYear, history: list[ClaimsYear], terms: PaymentTerms) -> list[BacktestCut]:
-    """Each cut's error in total revenue, beside that of doing nothing."""
-    earlier = [year for year in history if year.is_whole]
-    if not this.is_whole or not earlier:
+    """Each cut's error in the expected revenue, beside that of doing nothing."""
+    if not this.is_whole or not any(year.is_whole for year in history):
         raise InputError("A backtest needs a finished payment year, and a whole earlier one in the same warehouse.")
 
-    def same_day(cut: Snapshot, payment_year: int) -> Snapshot:
-        return Snapshot("final", years_back(cut.day, this.payment_year - payment_year))
-
-    cuts = [Snapshot("final", _month_end(this.payment_year - 1, month)) for month in CUT_MONTHS]
-    actual = Pattern(this, {*cuts, FINISHED}, terms)
-    patterns = [Pattern(year, {*cuts, *(same_day(cut, year.payment_year) for cut in cuts)}, terms) for year in earlier]
-    truth = actual.total(FINISHED).revenue()
+    months = [months_of(this.payment_year - 1)[number - 1] for number in CUT_MONTHS]
+    cuts = {month: Case(last_day(month), month) for month in months}
+    finished = Case(FOREVER)
+    priced = this.materialize(price(this.scores_in([*cuts.values(), finished], "final"), terms), "backtest")
+    totals = {key["tag"]: sums for key, sums in sums_by(priced, ["tag"])}
+    truth = totals.get(finished.tag, Sums()).revenue()
 
     results = []
-    for cut in cuts:
-        # An earlier year is followed only as far as it was known on the day of the cut.
-        development = from_history(
-            [Interval(pattern, same_day(cut, pattern.payment_year), cut) for pattern in patterns]
-        )
-        if not development or not truth:
-            raise InputError("A backtest needs members who are scored in the earlier year, and priced in this one.")
-        known = actual.total(cut)
+    for month, cut in cuts.items():
+        if not truth or cut.tag not in totals:
+            raise InputError(f"A backtest needs members who were enrolled on {cut.day}, and are priced in this year.")
+        roster = Roster(as_known(this.sample_enrollment, month), this.payment_year, this.materialize)
+        membership = Membership.of(roster, this.payment_year, cut.day, stated=cut.day, ends_are_real=True)
+        projection = project(this, history, "final", cut.day, membership, terms)
+        if not projection.replays:
+            raise InputError("A backtest needs members who are scored in the earlier year.")
+        known = priced.where(F.col("tag") == cut.tag)
+        scored = scored_by_plan(known, this.payment_year)
+        swing = float(terms.settings.least_swing)
+        year = ExpectedYear.of(known, scored, this.payment_year, projection, membership, {}, swing)
+        expected = Totals(year, paid={}).whole_year()
         results.append(
             BacktestCut(
                 month=cut.day.month,
-                error=known.revenue(development.factors) / truth - 1,
-                naive_error=known.revenue() / truth - 1,
-                in_range=known.revenue(development.low) <= truth <= known.revenue(development.high),
+                error=expected["revenue"] / truth - 1,
+                naive_error=totals[cut.tag].revenue() / truth - 1,
+                in_range=(expected["low"] or 0) <= truth <= (expected["high"] or 0),
             )
         )
     return results
-
-
-def _month_end(year: int, month: int) -> date:
-    return date(year, month, monthrange(year, month)[1])

@@ -4,8 +4,8 @@ If last year's mean score was 0.80 on the claims known by 30 June, and 1.00 in t
 0.84 on this 30 June then projects to 1.05.
 """
 
-from calendar import monthrange
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from statistics import fmean, stdev
@@ -15,8 +15,10 @@ import numpy
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.forecasting.months import Month, age_in_months, years_back
 from raf_spark.forecasting.sums import GROUPS, Factors, GroupSums, Sums, sums_by
-from raf_spark.forecasting.years import ClaimsYear, known_on
+from raf_spark.forecasting.triangle import completion_factors, link_ratios
+from raf_spark.forecasting.years import Case, ClaimsYear, known_on
 from raf_spark.pricing.prices import price
 from raf_spark.pricing.terms import PaymentTerms
 
@@ -28,18 +30,13 @@ COVERED = 0.999
 
 
 class Snapshot(NamedTuple):
-    """A model run's rules, applied to what was known on a day."""
+    """A model run's rules, applied to the claims known on a day. The day is this year's, and stands for its like."""
 
     model_run: str
     day: date
 
 
 FINISHED = Snapshot("final", FOREVER)
-
-
-class Estimate(NamedTuple):
-    factor: float
-    standard_error: float
 
 
 @dataclass(frozen=True)
@@ -51,69 +48,99 @@ class Development:
     high: Factors | None = None
 
 
-class Pattern:
-    """One year's sample, summed by lot at several snapshots."""
+class Replay:
+    """An earlier year's sample, as its members were known in `month`, scored at each snapshot up to `today`."""
 
-    def __init__(self, year: ClaimsYear, snapshots: set[Snapshot], terms: PaymentTerms) -> None:
+    def __init__(
+        self,
+        year: ClaimsYear,
+        years_ago: int,
+        month: Month,
+        today: date,
+        snapshots: Collection[Snapshot],
+        terms: PaymentTerms,
+    ) -> None:
         self.payment_year = year.payment_year
-        self.lots: dict[Snapshot, dict[int, Sums]] = {snapshot: {} for snapshot in snapshots}
+        self.month = month
+        self._years_ago = years_ago
+        self._today = today
+        self._priced: dict[str, DataFrame] = {}
+        self._lots: dict[tuple[str, str], dict[int, Sums]] = defaultdict(dict)
+
+        cases: dict[str, set[Case]] = defaultdict(set, final={self._case(FINISHED), Case(today)})
+        for snapshot in snapshots:
+            cases[snapshot.model_run].add(self._case(snapshot))
         lot = F.pmod(F.xxhash64(F.lit("lot"), "member_id"), F.lit(LOTS)).alias("lot")
-        for model_run in {snapshot.model_run for snapshot in snapshots}:
-            days = {snapshot.day for snapshot in snapshots if snapshot.model_run == model_run}
-            priced = price(year.scores_on(days, model_run), terms)
-            for key, sums in sums_by(priced, ["tag", lot]):
-                self.lots[Snapshot(model_run, date.fromisoformat(key["tag"]))][key["lot"]] = sums
+        for model_run, its_cases in cases.items():
+            self._priced[model_run] = price(year.scores_in(its_cases, model_run), terms)
+            for key, sums in sums_by(self._priced[model_run], ["tag", lot]):
+                self._lots[model_run, key["tag"]][key["lot"]] = sums
 
-    def total(self, snapshot: Snapshot) -> Sums:
-        return sum(self.lots[snapshot].values(), Sums())
+    def as_it_seemed(self) -> DataFrame:
+        """The priced scores of the members then known, had they all stayed as they were."""
+        return self._priced["final"].where(F.col("tag") == self._case(FINISHED).tag)
 
-    def estimate(self, group: str, start: Snapshot, end: Snapshot) -> Estimate | None:
-        """The ratio of the group's mean scores. None if it has too few months."""
+    def as_it_turned_out(self) -> DataFrame:
+        return self._priced["final"].where(F.col("tag") == Case(self._today).tag)
+
+    def has_reached(self, snapshot: Snapshot) -> bool:
+        """A year counts as finished once its payment year is over."""
+        if snapshot == FINISHED:
+            return self._today.year > self.payment_year
+        return years_back(snapshot.day, self._years_ago) <= self._today
+
+    def mean_scores(self, group: str, snapshots: Sequence[Snapshot]) -> list[float]:
+        """None at all, if the group has too few months."""
         fewest_months = FEWEST_DIALYSIS_MONTHS if group == "dialysis" else 1
-        factor = _ratio(self.total(start).groups[group], self.total(end).groups[group], fewest_months)
-        if not factor:
-            return None
-        by_lot = (
-            _ratio(sums.groups[group], self.lots[end][lot].groups[group]) for lot, sums in self.lots[start].items()
-        )
+        totals = [sum(self._lots_at(snapshot).values(), Sums()).groups[group] for snapshot in snapshots]
+        if any(total.months < fewest_months or not total.score for total in totals):
+            return []
+        return [total.score / total.months for total in totals]
+
+    def standard_error(self, group: str, start: Snapshot, end: Snapshot) -> float:
+        """That of the ratio of two mean scores."""
+        ends = self._lots_at(end)
+        by_lot = (_ratio(sums.groups[group], ends[lot].groups[group]) for lot, sums in self._lots_at(start).items())
         ratios = [ratio for ratio in by_lot if ratio]
-        return Estimate(factor, stdev(ratios) / len(ratios) ** 0.5 if len(ratios) > 1 else 0)
+        return stdev(ratios) / len(ratios) ** 0.5 if len(ratios) > 1 else 0
+
+    def _case(self, snapshot: Snapshot) -> Case:
+        return Case(min(years_back(snapshot.day, self._years_ago), self._today), self.month)
+
+    def _lots_at(self, snapshot: Snapshot) -> dict[int, Sums]:
+        return self._lots[snapshot.model_run, self._case(snapshot).tag]
 
 
-class Interval(NamedTuple):
-    """How one earlier year developed between two snapshots."""
-
-    pattern: Pattern
-    start: Snapshot
-    end: Snapshot
+def triangle_of(replays: Sequence[Replay], group: str, ages: Sequence[Snapshot]) -> dict[Replay, list[float]]:
+    """Each year's mean scores, as far as it has come."""
+    rows = {replay: replay.mean_scores(group, list(filter(replay.has_reached, ages))) for replay in replays}
+    return {replay: row for replay, row in rows.items() if row}
 
 
-def from_history(intervals: Sequence[Interval]) -> Development | None:
-    """The mean of the years' factors. The range runs from the least to the greatest, widened for chance."""
-    by_group = {
-        group: [estimate for pattern, start, end in intervals if (estimate := pattern.estimate(group, start, end))]
-        for group in GROUPS
-    }
-    if not by_group["community"]:
-        return None
+def from_history(replays: Sequence[Replay], ages: Sequence[Snapshot]) -> Development | None:
+    """From the first age to the last. The range runs from the least year's factor to the greatest, and wider."""
     factors = {}
     low = {}
     high = {}
     for group in GROUPS:
-        estimates = by_group[group] or by_group["community"]
-        ratios = [estimate.factor for estimate in estimates]
+        measured = group if triangle_of(replays, group, ages) else "community"
+        rows = triangle_of(replays, measured, ages)
+        if not any(len(row) > 1 for row in rows.values()):
+            return None
+        to_the_end = completion_factors(link_ratios(list(rows.values()), len(ages)))
+        by_year = [row[-1] / row[0] * to_the_end[len(row) - 1] for row in rows.values()]
+        errors = [replay.standard_error(measured, ages[0], ages[len(row) - 1]) for replay, row in rows.items()]
         # Two standard errors, of the earlier year's chance and this one's together.
-        margin = 2 * 2**0.5 * fmean(estimate.standard_error for estimate in estimates)
-        factors[group] = fmean(ratios)
-        low[group] = min(ratios) - margin
-        high[group] = max(ratios) + margin
+        margin = 2 * 2**0.5 * fmean(errors)
+        factors[group] = to_the_end[0]
+        low[group] = min(by_year) - margin
+        high[group] = max(by_year) + margin
     return Development(factors, low, high)
 
 
 def completion(shares: dict[int, float], day: date, payment_year: int) -> float | None:
     """The share of the final score reached by a day, between those given for the ends of months. 1 is January."""
-    whole_months = (day.year - payment_year + 1) * 12 + day.month - 1
-    month = whole_months + day.day / monthrange(day.year, day.month)[1]
+    month = age_in_months(day, payment_year)
     if not shares or month < min(shares):
         return None
     months = sorted(shares)
@@ -137,12 +164,7 @@ def data_through(claims: DataFrame) -> tuple[date | None, bool]:
     return None, False
 
 
-def years_back(day: date, years: int) -> date:
-    year = day.year - years
-    return date(year, day.month, min(day.day, monthrange(year, day.month)[1]))
-
-
-def _ratio(start: GroupSums, end: GroupSums, fewest_months: int = 1) -> float | None:
-    if min(start.months, end.months) < fewest_months or not start.score:
+def _ratio(start: GroupSums, end: GroupSums) -> float | None:
+    if not (start.score and end.months):
         return None
     return (end.score / end.months) / (start.score / start.months)

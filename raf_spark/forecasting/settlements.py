@@ -1,15 +1,18 @@
 """What CMS will pay, or take back, when each later run restates the year."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.forecasting.amounts import Amount
+from raf_spark.forecasting.estimate import PlanMonth
+from raf_spark.forecasting.months import months_of
 from raf_spark.forecasting.projection import Projection
-from raf_spark.forecasting.sums import Sums
+from raf_spark.forecasting.sums import PAYMENTS, Sums, plan_of
 from raf_spark.forecasting.years import ClaimsYear, ScoredRun
 from raf_spark.pricing.prices import price
-from raf_spark.pricing.terms import PaymentTerms
+from raf_spark.pricing.terms import PaymentTerms, plan_key
 from raf_spark.tables.results import SCORES
 from raf_spark.tables.summaries import Settlement
 
@@ -25,7 +28,7 @@ def settlements(
     def as_scored_by(model_run: str) -> float:
         if model_run == this.run.record.model_run:
             return total.revenue()
-        return total.revenue() + _difference(this.run.scores(), runs[model_run].scores(), terms)
+        return total.revenue() + sum(change.revenue for change in differences(this, runs[model_run], terms).values())
 
     deadline = this.rules("midyear").run.deadline
     is_past_midyear = deadline and projection.data_through and projection.data_through >= deadline
@@ -56,12 +59,19 @@ def settlements(
     return rows
 
 
-def _difference(scores: DataFrame, other: DataFrame, terms: PaymentTerms) -> float:
+def differences(this: ClaimsYear, other: ScoredRun, terms: PaymentTerms) -> dict[PlanMonth, Amount]:
     """What the other run's scores would change, in the months that both have: enrollment is no part of it."""
-    theirs = other.select("member_id", F.struct("months", *SCORES).alias("other"))
+    scores = this.run.scores()
+    theirs = other.scores().select("member_id", F.struct("months", *SCORES).alias("other"))
     both = scores.join(theirs, "member_id", "inner").withColumn("months", F.array_intersect("months", "other.months"))
-    ours = price(both.where(F.size("months") > 0), terms).withColumn("before", F.col("revenue"))
+    ours = price(both.where(F.size("months") > 0), terms).withColumn("before", F.struct(*PAYMENTS))
     their_scores = {name: F.col("other")[name] for name in SCORES}
-    swapped = ours.select(*scores.columns, "before", "other").withColumns(their_scores)
-    change = (F.col("revenue") - F.col("before")) * F.size("months")
-    return float(price(swapped, terms).agg(F.sum(change)).collect()[0][0] or 0)
+    swapped = price(ours.select(*scores.columns, "before", "other").withColumns(their_scores), terms)
+    changes = (F.sum(F.col(name) - F.col("before")[name]).alias(name) for name in PAYMENTS)
+    rows = swapped.withColumn("number", F.explode("months")).groupBy(*plan_key(), "number").agg(*changes).collect()
+
+    found: dict[PlanMonth, Amount] = defaultdict(Amount)
+    for row in rows:
+        month = months_of(this.payment_year)[row["number"] - 1]
+        found[plan_of(row), month] += Amount(0, *(float(row[name] or 0) for name in PAYMENTS))
+    return found

@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
+from raf_spark.forecasting.amounts import Amount, PlanKey
+
+# Part C's and Part D's share of revenue, in a priced row.
+PAYMENTS = ("part_c_revenue", "part_d_payment")
+
 Factors = Mapping[str, float]
 """What to multiply each group's scores by."""
 
@@ -42,12 +47,16 @@ class GroupSums:
 
 @dataclass(frozen=True)
 class Sums:
-    """Of all `member_months`, `scored_months` have a Part C score, and `score` is the sum of those."""
+    """Of all `member_months`, `scored_months` have a Part C score, and `score` is the sum of those.
+
+    `dollars` is all the revenue, and `part_d_dollars` Part D's share.
+    """
 
     member_months: float = 0
     scored_months: float = 0
     score: float = 0
     dollars: float = 0
+    part_d_dollars: float = 0
     groups: Mapping[str, GroupSums] = field(default_factory=lambda: dict.fromkeys(GROUPS, GroupSums()))
 
     def __add__(self, other: "Sums") -> "Sums":
@@ -56,6 +65,7 @@ class Sums:
             self.scored_months + other.scored_months,
             self.score + other.score,
             self.dollars + other.dollars,
+            self.part_d_dollars + other.part_d_dollars,
             {name: self.groups[name] + other.groups[name] for name in GROUPS},
         )
 
@@ -69,6 +79,16 @@ class Sums:
         still_to_come = sum(self.groups[name].dollars * (factor - 1) for name, factor in (factors or {}).items())
         return round(self.dollars + still_to_come, 2)
 
+    def amount(self, factors: Factors | None = None) -> Amount:
+        to_come = {name: self.groups[name].dollars * (factor - 1) for name, factor in (factors or {}).items()}
+        part_d = self.part_d_dollars + to_come.get("part_d", 0)
+        return Amount(self.member_months, self.dollars + sum(to_come.values()) - part_d, part_d)
+
+
+def plan_of(row: Row) -> PlanKey:
+    """For a row that was grouped by `plan_key`."""
+    return row["contract"] or "", row["plan"] or ""
+
 
 def sums_by(priced: DataFrame, keys: Sequence[str | Column], months: Column | None = None) -> list[tuple[Row, Sums]]:
     """Each group's sums, beside a row that has its keys. `months` is how many a row stands for."""
@@ -79,6 +99,7 @@ def sums_by(priced: DataFrame, keys: Sequence[str | Column], months: Column | No
         "scored_months": F.when(score.isNotNull(), months),
         "score": score * months,
         "dollars": F.col("revenue") * months,
+        "part_d_payment": F.col("part_d_payment") * months,
     }
     for name, group in GROUPS.items():
         group_score = F.when(F.col(group.raft_code).isin(*group.raft_codes), F.col(group.score))
@@ -96,4 +117,11 @@ def _as_sums(row: Row) -> Sums:
     groups = {
         name: GroupSums(number(f"{name}_months"), number(f"{name}_score"), number(f"{name}_dollars")) for name in GROUPS
     }
-    return Sums(number("member_months"), number("scored_months"), number("score"), number("dollars"), groups)
+    return Sums(
+        member_months=number("member_months"),
+        scored_months=number("scored_months"),
+        score=number("score"),
+        dollars=number("dollars"),
+        part_d_dollars=number("part_d_payment"),
+        groups=groups,
+    )

@@ -1,21 +1,23 @@
 """A payment year's claims and enrollment, to be scored again: this one's, or an earlier one's."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
+from raf_spark.forecasting.months import Month
+from raf_spark.forecasting.roster import as_known, with_earlier_years
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.model_run import ModelRun
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import readable
-from raf_spark.runtime.frames import Materialize, lookup
+from raf_spark.runtime.frames import Materialize, lookup, union
 from raf_spark.scoring.cases import score_diagnoses, tagged, untagged
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import RunRecord
@@ -39,24 +41,43 @@ class ScoredRun(Protocol):
 
     def scores(self) -> DataFrame: ...
 
+    def delivery_ids(self, table: Table) -> set[str]: ...
+
     def result(self, table: Table) -> DataFrame: ...
+
+
+class Case(NamedTuple):
+    """The claims known on a day, for the members as they were known in a month, or else as they turned out."""
+
+    day: date
+    month: Month | None = None
+
+    @property
+    def tag(self) -> str:
+        return f"{self.day} {self.month}"
 
 
 @dataclass
 class ClaimsYear:
-    """`run` holds the inputs, and `current` gives the models: every year is scored under today's."""
+    """`run` holds the claims, and `current` gives the models: every year is scored under today's.
+
+    `all_enrollment` reaches as far back as the warehouse does.
+    """
 
     run: ScoredRun
     payment_year: int
     current: PaymentYear
     sample_members: int
     materialize: Materialize
+    all_enrollment: DataFrame
+    # Years that come from one run share its samples.
+    _samples: dict[tuple[str, str], DataFrame] = field(default_factory=dict)
 
     def rules(self, model_run: str) -> PaymentYear:
         """This year's dates and filter, with today's models."""
         as_run = self.run.record.settings | {"payment_year": self.payment_year, "model_run": model_run}
         models = self.current.settings.model_dump(include={"reference", "factors", "successor_codes"})
-        rules = PaymentYear(**as_run | models | {"model_year": self.current.model_year})
+        rules = PaymentYear(**as_run | models | {"model_year": self.current.model_year, "carry_forward": False})
         rules.run = ModelRun.of(Settings.of(**as_run), rules.reference)
         return rules
 
@@ -73,13 +94,19 @@ class ClaimsYear:
     def enrollment(self) -> DataFrame:
         return readable(self.run.enrollment())
 
-    @cached_property
+    @property
     def sample_claims(self) -> DataFrame:
-        return self.materialize(self.sampled(self.claims()), "claims")
+        return self._sample("claims", self.claims)
 
-    @cached_property
+    @property
     def sample_enrollment(self) -> DataFrame:
-        return self.materialize(self.sampled(self.enrollment()), "enrollment")
+        return self._sample("enrollment", lambda: self.all_enrollment)
+
+    def _sample(self, name: str, rows: Callable[[], DataFrame]) -> DataFrame:
+        key = (self.run.record.run_id, name)
+        if key not in self._samples:
+            self._samples[key] = self.materialize(self.sampled(rows()), name)
+        return self._samples[key]
 
     @cached_property
     def is_whole(self) -> bool:
@@ -96,14 +123,24 @@ class ClaimsYear:
         lines = line_verdicts(self.claims(), member_periods(self.enrollment(), rules), rules, self.materialize)
         return claim_diagnoses(lines, rules).where("reason is null")
 
-    def scores_on(self, days: set[date], model_run: str) -> DataFrame:
-        """The sample's scores from what was known on each day, which is their `tag`."""
+    def scores_in(self, cases: Collection[Case], model_run: str) -> DataFrame:
+        """The sample's scores in each case, whose tag is their `tag`."""
         rules = self.rules(model_run)
-        day = F.col("day")
-        cuts = lookup(self.sample_claims, ((cut,) for cut in sorted(days)), "day date")
-        periods = member_periods(self.sample_enrollment, rules).crossJoin(cuts)
-        periods = self.materialize(tagged(periods, day), "periods")
-        claims = tagged(self.sample_claims.crossJoin(cuts).where(known_on() <= day), day)
+        tag = F.col("tag")
+
+        def listed(chosen: Collection[Case]) -> DataFrame:
+            return lookup(self.sample_claims, sorted((case.tag, case.day) for case in chosen), "tag string, day date")
+
+        def periods_in(month: Month | None) -> DataFrame:
+            enrollment = self.sample_enrollment if month is None else as_known(self.sample_enrollment, month)
+            periods = member_periods(enrollment, rules).where(F.size("months") > 0)
+            return periods.crossJoin(listed([case for case in cases if case.month == month]))
+
+        periods = union(periods_in(month) for month in {case.month for case in cases})
+        periods = self.materialize(tagged(periods, tag).drop("tag", "day"), "periods")
+        in_period = F.col("claim_end_date").between(rules.run.first_day, rules.run.last_day)
+        claims = self.sample_claims.where(in_period | F.col("original_claim_id").isNotNull())
+        claims = tagged(claims.crossJoin(listed(cases)).where(known_on() <= F.col("day")), tag)
         diagnoses = claim_diagnoses(line_verdicts(claims, periods, rules, self.materialize), rules)
         return untagged(self.materialize(score_diagnoses(diagnoses, periods, rules, self.materialize), "scores"))
 
@@ -113,14 +150,30 @@ def known_on() -> Column:
     return F.greatest("submitted_date", "claim_end_date")
 
 
-def earlier_years(this: ClaimsYear, published: Sequence[ScoredRun]) -> list[ClaimsYear]:
-    """The latest first. Each comes from its own published run or, failing that, from older claims in this one."""
-    runs = {(run.record.payment_year, run.record.model_run): run for run in published}
-    service_years = this.run.record.counts["claims"]["years"]
-    years = []
-    for years_ago in range(1, MOST_YEARS + 1):
-        year = this.payment_year - years_ago
-        its_run = runs.get((year, "final")) or runs.get((year, "midyear"))
-        if its_run or str(year - 1) in service_years:
-            years.append(replace(this, run=its_run or this.run, payment_year=year))
-    return years
+def claims_years(
+    run: ScoredRun, published: Sequence[ScoredRun], settings: Settings, materialize: Materialize
+) -> tuple[ClaimsYear, list[ClaimsYear]]:
+    """The run's year, and earlier ones, the latest first.
+
+    Each of those comes from its own published run or, failing that, from older claims in this one.
+    """
+    record = run.record
+    runs = {(other.record.payment_year, other.record.model_run): other for other in published}
+    years = range(record.payment_year - 1, record.payment_year - 1 - MOST_YEARS, -1)
+    own_runs = {year: found for year in years if (found := runs.get((year, "final")) or runs.get((year, "midyear")))}
+
+    known = run.delivery_ids(tables.ENROLLMENT)
+    other_files = [
+        (year, readable(other.enrollment()))
+        for year, other in own_runs.items()
+        if other.delivery_ids(tables.ENROLLMENT) - known
+    ]
+    enrollment = with_earlier_years(readable(run.enrollment()), other_files)
+    current = PaymentYear(**record.settings)
+    this = ClaimsYear(run, record.payment_year, current, settings.sample_members, materialize, enrollment)
+    history = [
+        replace(this, run=own_runs.get(year, run), payment_year=year)
+        for year in years
+        if year in own_runs or str(year - 1) in record.counts["claims"]["years"]
+    ]
+    return this, history

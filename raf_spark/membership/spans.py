@@ -41,7 +41,7 @@ def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
             "is_latest": F.row_number().over(latest_first) == 1,
             "touched": touched,
             "taken": F.coalesce(F.bit_or(touched).over(later_spans), F.lit(0)),
-            "dual": F.coalesce("cms_status.dual", _dual_status()),
+            "dual": F.coalesce("cms_status.dual", dual_status()),
         }
     )
 
@@ -71,7 +71,7 @@ def _months_touched(year: PaymentYear) -> Column:
     return without(months_from(first), months_from(last + 1))
 
 
-def _dual_status() -> Column:
+def dual_status() -> Column:
     code = F.col("dual_status_code")
     return F.when(code.isin(*FULL_DUAL), "full").when(code.isin(*PARTIAL_DUAL), "partial").otherwise("none")
 

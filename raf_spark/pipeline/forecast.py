@@ -1,44 +1,58 @@
 """Price a published run, project it, find its gaps, and store all that beside it."""
 
-from typing import Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
 
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.forecasting.outlook import outlook, sums_by_month
+from raf_spark.forecasting.budget import read_budget
+from raf_spark.forecasting.estimate import PlanMonth
+from raf_spark.forecasting.last_year import LastYear
+from raf_spark.forecasting.months import first_day
+from raf_spark.forecasting.outlook import Inputs, outlook, paying_run
 from raf_spark.forecasting.scenarios import read_scenarios
-from raf_spark.forecasting.years import ClaimsYear, earlier_years
+from raf_spark.forecasting.workbook import workbook_path, write_workbook
+from raf_spark.forecasting.years import ClaimsYear, claims_years
 from raf_spark.gaps.finding import find_gaps, with_deadline
 from raf_spark.gaps.history import hcc_history
 from raf_spark.gaps.recapture import recapture, recapture_by_month, recapture_rates
 from raf_spark.gaps.valuing import gap_totals, value_gaps
 from raf_spark.membership.periods import member_periods
-from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.variants import PartC
 from raf_spark.pipeline.published import StoredRun
 from raf_spark.pricing.prices import price
 from raf_spark.pricing.terms import PaymentTerms, read_terms
 from raf_spark.pricing.totals import member_revenue, payments, revenue_totals
 from raf_spark.runtime.failures import explained
-from raf_spark.runtime.frames import Materialize
+from raf_spark.runtime.frames import Materialize, in_cents, small_frame
 from raf_spark.runtime.parallel import both
 from raf_spark.runtime.progress import Progress
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.settings import Settings
+from raf_spark.tables.expected import ExpectedTotal
 from raf_spark.tables.run_record import current_runs
 from raf_spark.tables.summaries import ForecastSummary, GapFindings
 from raf_spark.tables.table import Table
-from raf_spark.warehouse.analyses import save_summary, save_tables
+from raf_spark.warehouse.analyses import read_forecasts, read_summaries, save_summary, save_tables
 from raf_spark.warehouse.runs import read_runs
 from raf_spark.warehouse.staging import scratch
+from raf_spark.warehouse.store import Warehouse
 
 GAP_YEARS = 2
 
 
-def forecast(spark: SparkSession, /, *, progress: bool = False, **options: Any) -> ForecastSummary:
-    """Do what `raf forecast` does, and return its summary. `options` are those of docs/reference/settings.md."""
+def forecast(
+    spark: SparkSession, /, *, output: str | Path | None = None, progress: bool = False, **options: Any
+) -> ForecastSummary:
+    """Do what `raf forecast` does, and return its summary. With an `output`, write the workbook there.
+
+    `options` are those of docs/reference/settings.md.
+    """
     settings = Settings.of(**options)
+    workbook = workbook_path(output) if output else None
     if not settings.rates:
         raise InputError("Give --rates: CMS's county rate book.")
     with explained(settings.verbose):
@@ -46,31 +60,38 @@ def forecast(spark: SparkSession, /, *, progress: bool = False, **options: Any) 
         with scratch(run.warehouse, run.record.run_id) as materialize:
             summary = _forecast(run, settings, materialize, Progress(shown=progress))
         save_summary(run.warehouse, run.record, "forecast", summary)
-        return summary
+    if workbook:
+        write_workbook(workbook, summary, run.record)
+    return summary
 
 
 def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, progress: Progress) -> ForecastSummary:
-    year = PaymentYear(**run.record.settings)
-    scenarios = read_scenarios(settings.scenarios, year) if settings.scenarios else []
+    spark = run.warehouse.spark
     scores = run.scores()
     published = [StoredRun(run.warehouse, record) for record in current_runs(read_runs(run.warehouse))]
-    this = ClaimsYear(run, run.record.payment_year, year, settings.sample_members, materialize)
-    history = earlier_years(this, published)
+    this, history = claims_years(run, published, settings, materialize)
+    # What can be refused is read before any long work.
+    scenarios = read_scenarios(settings.scenarios, this.current) if settings.scenarios else []
+    budget_file = settings.membership_budget
+    budget = read_budget(spark, budget_file, settings, this.payment_year) if budget_file else {}
+    paying = paying_run(run, published, settings.accrue_against)
 
     with progress.step("price", "Pricing each member month"):
-        terms, warnings = read_terms(scores, year, settings)
+        terms, warnings = read_terms(scores, this.current, settings)
         priced = materialize(price(scores, terms), "priced")
         months = spread_over_months(priced, this.payment_year)
         frames = {tables.MEMBER_REVENUE: member_revenue(months), tables.REVENUE_TOTALS: revenue_totals(months)}
         paid = payments(priced, terms)
-        by_month = sums_by_month(months)
 
+    last_year = _last_year(run.warehouse, this, history)
+    given = Inputs(this, history, published, paying, last_year, priced, terms, scenarios, budget)
     with progress.step("project", "Projecting, and valuing gaps" if settings.gaps else "Projecting"):
-        projected, gap_frames = both(
-            lambda: outlook(this, history, published, by_month, scenarios, terms),
+        year_ahead, gap_frames = both(
+            lambda: outlook(given),
             lambda: _gaps(this, history[:GAP_YEARS], scores, terms) if settings.gaps else {},
         )
-        frames |= gap_frames
+        projected, expected = year_ahead
+        frames |= {tables.EXPECTED_REVENUE: _expected_revenue(spark, expected), **gap_frames}
         gap_findings = GapFindings()
         if settings.gaps:
             gap_findings["gaps"] = gap_totals(frames[tables.GAPS])
@@ -86,7 +107,37 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
         "run_id": run.record.run_id,
         "is_sampled": this.sample_share < 1,
         "tables": [table.name for table in frames],
+        "earlier_forecasts": [
+            earlier for earlier in read_forecasts(run.warehouse) if earlier["payment_year"] == this.payment_year
+        ],
     }
+
+
+def _last_year(warehouse: Warehouse, this: ClaimsYear, history: list[ClaimsYear]) -> LastYear | None:
+    for year in history:
+        if year.run.record.payment_year == this.payment_year - 1:
+            summary = read_summaries(warehouse, year.run.record).get("forecast")
+            return LastYear(year, cast(ForecastSummary, summary)) if summary else None
+    return None
+
+
+def _expected_revenue(spark: SparkSession, expected: Mapping[PlanMonth, ExpectedTotal]) -> DataFrame:
+    table = tables.EXPECTED_REVENUE
+    rows = []
+    for ((contract_id, plan_id), month), total in expected.items():
+        values = {
+            **total,
+            "contract_id": contract_id or None,
+            "plan_id": plan_id or None,
+            "payment_month": first_day(month),
+            "members": float(total["member_months"]),
+            "part_c_revenue": total["part_c"]["revenue"],
+            "part_d_revenue": total["part_d"]["revenue"] if total["part_d"] else None,
+        }
+        rows.append([in_cents(values[name]) for name in table.own_names])
+    return small_frame(
+        spark, rows, ", ".join(f"{column.name} {column.type}" for column in table.pick(*table.own_names))
+    )
 
 
 def _gaps(

@@ -9,14 +9,14 @@ from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.readers.canonical import readable, used_spans
 from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, rename_members, settle_spans
-from raf_spark.runtime.frames import small_frame, union
+from raf_spark.runtime.frames import in_cents, small_frame, union
 from raf_spark.scoring.classify import feeds_model
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import BY_YEAR_AND_RUN, Table
 from raf_spark.warehouse import deliveries
-from raf_spark.warehouse.analyses import read_analysis
+from raf_spark.warehouse.analyses import read_analysis, read_forecasts
 from raf_spark.warehouse.parts import standing_parts
 from raf_spark.warehouse.results import read_history, read_result, with_run_columns
 from raf_spark.warehouse.runs import all_runs, furthest_run, published_runs
@@ -41,6 +41,10 @@ class StoredRun:
     def delivered(self, table: Table) -> DataFrame:
         """Rows as their files gave them, before any linking."""
         return deliveries.standing_rows(self.warehouse, self.record, table)
+
+    def delivery_ids(self, table: Table) -> set[str]:
+        """The deliveries whose rows of that input stand."""
+        return {part.delivery_id for part in standing_parts(self.record.deliveries, table.name)}
 
     def aliases(self) -> DataFrame | None:
         if not self.warehouse.exists(tables.ALIASES):
@@ -137,6 +141,10 @@ def _log_rows(warehouse: Warehouse, table: Table) -> DataFrame:
             for result in run.gates:
                 values = {**about_run, **result}
                 rows.append([values[name] for name in table.names])
+        return small_frame(warehouse.spark, rows, table.schema)
+    if table == tables.FORECASTS:
+        forecasts = [dict(forecast) for forecast in read_forecasts(warehouse)]
+        rows = [[in_cents(forecast[name]) for name in table.names] for forecast in forecasts]
         return small_frame(warehouse.spark, rows, table.schema)
     if not warehouse.exists(table):
         raise InputError(f"{warehouse.location} has no {table.name}: no run has failed a gate.")

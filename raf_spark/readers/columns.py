@@ -146,6 +146,7 @@ PLANS = InputKind(
     (("contract_id",), ("plan_id",)),
     ("star_rating", "bid", "benchmark", "rebate", "basic_premium", "part_b_premium_reduction", "part_d_bid"),
 )
+BUDGET = InputKind("membership budgets", (("contract_id",), ("plan_id",), ("month", "payment_month"), ("members",)), ())
 MEMBER_LIST = InputKind("member ids", ((*MEMBER_IDS, "mbi"),), ())
 # Those that their required columns tell apart.
 KINDS = (CLAIMS, ENROLLMENT, BENEFICIARIES, CMS_DIAGNOSES)

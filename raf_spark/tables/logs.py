@@ -64,6 +64,25 @@ GATE_RESULTS = Table(
     ),
 )
 
+FORECASTS = Table(
+    name="forecasts",
+    row="one forecast, of any run. It is read out of `summaries`, and not stored",
+    key=("recorded_at",),
+    columns=(
+        RUN_ID,
+        PAYMENT_YEAR,
+        MODEL_RUN,
+        RECORDED_AT,
+        Column("data_through", "string", "The day up to which claims were in"),
+        Column("enrollment_through", "string", "The day up to which members were known"),
+        Column("as_scored", "decimal(21,2)", "The revenue at the run's scores, for the run's months"),
+        Column("member_months", "decimal(13,2)", "The expected member months"),
+        Column("expected", "decimal(21,2)", "The expected revenue"),
+        Column("low", "decimal(21,2)", "The low end of its range"),
+        Column("high", "decimal(21,2)", "The high end"),
+    ),
+)
+
 FAILED_REJECTED_ROWS = replace(
     REJECTED_ROWS,
     name="failed_rejected_rows",

@@ -6,6 +6,7 @@ from raf_spark.tables.inputs import ENROLLMENT
 from raf_spark.tables.results import HCC, LABEL, MODEL, PAYMENT_MONTH, SCORE_COLUMNS
 from raf_spark.tables.table import BY_YEAR_AND_RUN, MEMBER_ID, MONEY, RUN_COLUMNS, SCORE, Column, Table
 
+TOTAL = "decimal(21,2)"
 PLACE = ("contract_id", "plan_id", "county_code")
 PAYMENT_COLUMNS = (
     Column("benchmark_payment", MONEY, "The county rate, times the score"),
@@ -48,7 +49,28 @@ REVENUE_TOTALS = Table(
         PAYMENT_MONTH,
         Column("members", "bigint", "How many members"),
         Column("unpriced", "bigint", "How many of them have no Part C price"),
-        *(replace(column, type="decimal(21,2)") for column in PAYMENT_COLUMNS),
+        *(replace(column, type=TOTAL) for column in PAYMENT_COLUMNS),
+        *RUN_COLUMNS,
+    ),
+)
+
+EXPECTED_REVENUE = Table(
+    name="expected_revenue",
+    row="one plan in one month, as it is expected to be paid in the end",
+    key=("contract_id", "plan_id", "payment_month"),
+    partitions=BY_YEAR_AND_RUN,
+    columns=(
+        *ENROLLMENT.pick("contract_id", "plan_id"),
+        PAYMENT_MONTH,
+        Column("members", "decimal(13,2)", "How many members, known or estimated"),
+        Column("revenue", TOTAL, "The expected revenue"),
+        Column("low", TOTAL, "The low end of its range. The ends of several rows do not add up to their total's"),
+        Column("high", TOTAL, "The high end"),
+        Column("part_c_revenue", TOTAL, "Part C's share of the revenue"),
+        Column("part_d_revenue", TOTAL, "Part D's share"),
+        Column("earned", TOTAL, "The revenue, if the month's members are known; else 0"),
+        Column("paid", TOTAL, "What CMS pays for such a month at today's scores"),
+        Column("accrual", TOTAL, "What is earned, less what is paid"),
         *RUN_COLUMNS,
     ),
 )

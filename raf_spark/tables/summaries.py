@@ -5,6 +5,8 @@ Dates are ISO text. Each row of totals says how many members it stands for, so t
 
 from typing_extensions import TypedDict
 
+from raf_spark.tables.expected import DevelopmentTriangle, Expected, PastForecast
+
 
 class Summary(TypedDict):
     """`tables` names those that were stored with it."""
@@ -106,7 +108,7 @@ class BacktestCut(TypedDict):
 
 
 class Outlook(TypedDict):
-    """The year as scored now, as projected, and at the ends of the range."""
+    """The year as scored now, as `projected` for the same months with its range, and as `expected` in the end."""
 
     current: YearTotal
     projected: YearTotal | None
@@ -119,6 +121,8 @@ class Outlook(TypedDict):
     settlements: list[Settlement]
     scenarios: list[ScenarioResult]
     backtest: list[BacktestCut]
+    expected: Expected
+    triangles: list[DevelopmentTriangle]
     warnings: list[str]
 
 
@@ -148,6 +152,7 @@ class GapFindings(TypedDict, total=False):
 
 class ForecastSummary(Summary, Payments, Outlook, GapFindings):
     is_sampled: bool
+    earlier_forecasts: list[PastForecast]
 
 
 class CauseTotal(TypedDict):

@@ -1,7 +1,8 @@
 from collections import Counter
-from datetime import date
+from datetime import date, datetime
 
 import pytest
+from openpyxl import load_workbook
 
 import raf_spark
 from raf_spark import tables
@@ -23,14 +24,14 @@ Growth: {star_rating: 4, rate_trend: 0.1, membership_growth: 0.5}
 def forecast(spark, tmp_path_factory):
     """Each year one member gets heart failure in each month. This year's claims are in through June."""
     folder = tmp_path_factory.mktemp("forecast")
-    spans = [span(f"member-{n}", county_code="01000", contract_id="<script>") for n in range(1, 13)]
+    spans = [span(f"member-{n}", county_code="01000", contract_id="<script>", plan_id="=1+1") for n in range(1, 13)]
     days = [(year, month) for year in (2024, 2025) for month in range(1, 13 if year == 2024 else 7)]
     claims = [claim(f"c{y}", f"member-{m}", "I509", claim_end_date=f"{y}-{m:02}-15") for y, m in days]
     files = {"enrollment": write_csv(folder / "e.csv", spans), "claims": write_csv(folder / "c.csv", claims)}
     (folder / "rates.csv").write_text(BOOK)
     (folder / "scenarios.yml").write_text(SCENARIOS)
     raf_spark.run(spark, payment_year=2026, warehouse=folder / "w", **files)
-    options = {"rates": folder / "rates.csv", "scenarios": folder / "scenarios.yml"}
+    options = {"rates": folder / "rates.csv", "scenarios": folder / "scenarios.yml", "output": folder / "f.xlsx"}
     return folder / "w", raf_spark.forecast(spark, warehouse=folder / "w", **options)
 
 
@@ -41,6 +42,42 @@ def test_the_year_develops_as_the_last_one_did(forecast):
     assert summary["current"]["revenue"] == 12 * 6 * (348 + 666)
     assert summary["projected"]["revenue"] == pytest.approx(12 * 12 * 666)
     assert summary["low"]["revenue"] < summary["projected"]["revenue"] < summary["high"]["revenue"]
+
+
+def test_with_no_history_membership_is_flat_and_the_forecast_says_so(forecast):
+    summary = forecast[1]
+    expected = summary["expected"]
+    assert (expected["member_months"], expected["revenue"]) == (144, pytest.approx(144 * 666))
+    assert expected["low"] < expected["revenue"] < expected["high"]
+    assert (expected["enrollment_through"], expected["accrual"], expected["part_d"]) == ("2025-06-30", 0, None)
+    assert {step["step"]: step["revenue"] for step in expected["bridge"] if step["revenue"]} == pytest.approx(
+        {"as_scored": 73_008, "late_claims": 144 * 666 - 73_008, "expected": 144 * 666}
+    )
+    assert "held flat" in summary["warnings"][-1]
+    assert "2025 at its own rates" in expected["no_year_bridge"]
+
+
+def test_the_triangle_is_behind_the_factor(forecast):
+    triangle = forecast[1]["triangles"][0]
+    assert triangle["ages"] == ["5.5 months", "8.5 months", "11.5 months", "17.5 months", "final"]
+    # Six, nine and then all twelve have heart failure.
+    means = [(sick * 0.666 + (12 - sick) * 0.348) / 12 for sick in (6, 9, 12, 12)]
+    assert [row["mean_scores"] for row in triangle["rows"]] == [pytest.approx(means), pytest.approx(means[:1])]
+    assert triangle["completion_factors"][0] == forecast[1]["factors"]["community"]
+
+
+def test_the_workbook_has_numbers_dates_and_inert_text(forecast):
+    book = load_workbook(forecast[0].parent / "f.xlsx")
+    assert book.sheetnames == ["Summary", "Months", "Plans", "Bridges", "Triangle", "Assumptions"]
+    assert [cell.value for cell in book["Months"][2][:4]] == [datetime(2026, 1, 1), "estimated", 12, 12 * 666]
+    assert [(cell.value, cell.data_type) for cell in book["Plans"][2][:2]] == [("<SCRIPT>", "s"), ("=1+1", "s")]
+
+
+def test_a_bad_output_or_accrual_run_is_refused_at_once(raf, forecast):
+    command = ("forecast", "--warehouse", forecast[0], "--rates", forecast[0].parent / "rates.csv")
+    for flags, cure in ((("--output", "f.csv"), "ends in .xlsx"), (("--accrue-against", "initial"), "Publish it")):
+        status, printed = raf(*command, *flags)
+        assert (status, cure in printed) == (2, True)
 
 
 def test_scenarios(forecast):
@@ -66,8 +103,8 @@ def test_the_report_keeps_text_as_text_and_hides_small_counts(raf, forecast, tmp
     assert raf("report", "--warehouse", forecast[0], "--output", tmp_path / "r.html")[0] == 0
     page = (tmp_path / "r.html").read_text()
     assert all(text in page for text in ("&lt;script&gt;", "&lt;b&gt;No coding", "$73,008"))
-    # Six members' gaps are worth 22,896.
-    assert not any(text in page for text in ("<script", "member-", "22,896", "http:", "https:", "src="))
+    # Six members' gaps are worth $22,896. The bridge's late claims, a total for all twelve, come to +$22,896.
+    assert not any(text in page for text in ("<script", "member-", ">$22,896", "http:", "https:", "src="))
 
 
 def test_evidence_has_a_row_for_everyone_listed(raf, forecast, tmp_path):
@@ -94,7 +131,8 @@ def test_settlements_with_factors_from_the_settings(spark, forecast, tmp_path):
         claims = write_csv(tmp_path / "c.csv", rows)
         raf_spark.run(spark, **where, model_run=model_run, enrollment=folder / "e.csv", claims=claims)
     shares = {"completion_factors": {6: 0.8, 14: 0.9, 15: 0.9}, "data_through": "2025-06-30"}
-    summary = raf_spark.forecast(spark, **where, **shares, rates=folder / "rates.csv", gaps=False)
+    options = {**where, **shares, "rates": folder / "rates.csv", "gaps": False}
+    summary = raf_spark.forecast(spark, **options)
     initial, now = 12 * (3 * 666 + 9 * 348), 12 * (6 * 666 + 6 * 348)
     assert "from the settings" in summary["method"]
     assert [(row["model_run"], row["revenue"], row["settlement"]) for row in summary["settlements"]] == [
@@ -103,10 +141,53 @@ def test_settlements_with_factors_from_the_settings(spark, forecast, tmp_path):
         ("final", now * 10 / 8, now / 8),
     ]
 
+    # Known through March, and budgeted at double from April.
+    budget = [{"contract_id": "<script>", "plan_id": "=1+1", "month": month, "members": 24} for month in range(1, 13)]
+    options |= {"enrollment_through": "2026-03-31", "membership_budget": write_csv(tmp_path / "b.csv", budget)}
+    later = raf_spark.forecast(spark, **options, accrue_against="initial")
+    expected = later["expected"]
+    a_month = now * 10 / 8 / 12
+    assert (expected["member_months"], expected["revenue"]) == (3 * 12 + 9 * 24, 3 * a_month + 18 * a_month)
+    assert (expected["earned"], expected["accrual"]) == (3 * a_month, 3 * a_month - initial / 4)
+    assert [past["expected"] for past in later["earlier_forecasts"]] == [12 * a_month]
+    kept = raf_spark.read_table(spark, tmp_path / "w", "forecasts").collect()
+    assert [float(row.expected) for row in kept] == [12 * a_month, 21 * a_month]
+
+
+@pytest.mark.slow
+def test_the_bridge_from_last_year(spark, tmp_path):
+    """Twelve members become fifteen, all gain heart failure, and rates rise by a tenth."""
+    starts = ["2020-01-01"] * 12 + ["2026-01-01"] * 3
+    spans = [span(f"m{n}", county_code="01000", enrollment_start_date=start) for n, start in enumerate(starts)]
+    claims = [claim(f"c{n}", f"m{n}", "I509") for n in range(15)]
+    claims += [claim(f"d{n}", f"m{n}", "I10", claim_end_date="2024-05-01") for n in range(12)]
+    files = {"enrollment": write_csv(tmp_path / "e.csv", spans), "claims": write_csv(tmp_path / "c.csv", claims)}
+    for year, rate in ((2025, "1000"), (2026, "1100")):
+        (tmp_path / "rates.csv").write_text(BOOK.replace(",1000,", f",{rate},"))
+        where = {"payment_year": year, "warehouse": tmp_path / "w"}
+        raf_spark.run(spark, **where, **files)
+        summary = raf_spark.forecast(spark, **where, rates=tmp_path / "rates.csv", gaps=False)
+
+    # 2025 paid 0.33 x V24's 0.315 and 0.67 x V28's 0.356: 0.343. In 2026's model that is 0.348, and they have 0.666.
+    steps = {step["step"]: step["revenue"] for step in summary["expected"]["year_bridge"]}
+    coded = 180 * 666 * 343 / 348
+    assert steps == pytest.approx(
+        {
+            "last_year": 144 * 343,
+            "members": 36 * 343,
+            "mix": 0,
+            "coding": coded - 180 * 343,
+            "model_and_normalization": 180 * 666 - coded,
+            "rates": 180 * 66.6,
+            "expected": 180 * 732.6,
+        },
+        abs=0.011,
+    )
+
 
 @pytest.mark.slow
 def test_the_month_6_forecast_beats_doing_nothing_fourfold(spark, tmp_path):
-    write_population(spark, str(tmp_path), Population(2000, 2026, seed=5, years=3))
+    write_population(spark, str(tmp_path), Population(5000, 2026, seed=5, years=3))
     inputs = {name: tmp_path / name for name in ("claims", "enrollment")}
     raf_spark.run(spark, payment_year=2026, warehouse=tmp_path / "w", **inputs)
     prices = {"rates": tmp_path / "prices" / "*rates.csv", "plans": tmp_path / "prices" / "plans.csv"}
@@ -114,8 +195,9 @@ def test_the_month_6_forecast_beats_doing_nothing_fourfold(spark, tmp_path):
     print("Backtest:", rows)
     assert [row["month"] for row in rows] == [3, 6, 9]
     assert abs(rows[1]["error"]) <= abs(rows[1]["naive_error"]) / 4
+    assert all(row["in_range"] for row in rows)
 
 
 def test_the_tables_are_as_declared(spark, forecast):
     stored = (*tables.INPUTS, *tables.RESULTS, *tables.FORECAST, *tables.HISTORY, tables.RUNS)
-    assert_as_declared(spark, forecast[0], stored)
+    assert_as_declared(spark, forecast[0], [table for table in stored if table != tables.DELIVERY_EVENTS])

@@ -1,12 +1,11 @@
 """`raf forecast`."""
 
-from collections.abc import Sequence
-
 from raf_spark.cli import flags
-from raf_spark.cli.command import Command, Given, day, switch, text, texts
-from raf_spark.cli.terminal import show, show_json, table, warn
-from raf_spark.cli.views.outlook import show_outlook
+from raf_spark.cli.command import Command, Given, choice, day, switch, text, texts
+from raf_spark.cli.terminal import show, show_json, warn
+from raf_spark.cli.views.outlook import show_expected, show_outlook, show_section
 from raf_spark.report.formats import dollars, percent, score, words
+from raf_spark.settings import MODEL_RUNS
 from raf_spark.tables.summaries import (
     Amounts,
     BacktestCut,
@@ -18,17 +17,25 @@ from raf_spark.tables.summaries import (
 )
 
 MOST_REASONS = 12
+WORKBOOK = text("output", "F.xlsx", "also write the forecast as an Excel workbook")
 
 
 def forecast(given: Given) -> None:
     from raf_spark.cli.startup import open_warehouse
+    from raf_spark.forecasting.workbook import workbook_path
     from raf_spark.pipeline.forecast import forecast as run_forecast
 
-    summary = run_forecast(open_warehouse(given.settings).spark, progress=True, **given.settings.stated)
+    output = given.get(WORKBOOK)
+    # One settings file can serve every command, and its `output` may be meant for another.
+    is_ours = output and (WORKBOOK.name in given.on_command_line or output.lower().endswith(".xlsx"))
+    workbook = workbook_path(output) if output and is_ours else None
+    spark = open_warehouse(given.settings).spark
+    summary = run_forecast(spark, output=workbook, progress=True, **given.settings.stated)
     if given.get(flags.JSON):
         show_json(summary)
         return
     show_outlook(summary)
+    show_expected(summary)
     _show_plans(summary)
     _show_settlements(summary["settlements"])
     _show_scenarios(summary["scenarios"], summary["is_sampled"])
@@ -37,13 +44,10 @@ def forecast(given: Given) -> None:
     if not summary["settlements"]:
         show("", "To see the settlements, publish the initial run too: raf run --model-run initial ...")
     show("", f"Stored {', '.join(summary['tables'])}; see `raf export` and `raf report`.")
+    if workbook:
+        show(f"Wrote {output}.")
     warn(summary["warnings"])
     _warn_of_unpriced(summary["unpriced"])
-
-
-def _show_section(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    if rows:
-        show("", title, table(rows, header))
 
 
 def _show_plans(summary: ForecastSummary) -> None:
@@ -54,7 +58,7 @@ def _show_plans(summary: ForecastSummary) -> None:
     plans = summary["plans"]
     rows = [(plan["contract_id"], plan["plan_id"], plan["months"], *to_the_cent(plan)) for plan in plans]
     rows.append(("Total", "", sum(plan["months"] for plan in plans), *to_the_cent(summary["totals"])))
-    _show_section("As scored, by plan", ("Contract", "Plan", "Months", "Benchmark", "Part C", "Part D"), rows)
+    show_section("As scored, by plan", ("Contract", "Plan", "Months", "Benchmark", "Part C", "Part D"), rows)
 
 
 def _show_settlements(runs: list[Settlement]) -> None:
@@ -62,7 +66,7 @@ def _show_settlements(runs: list[Settlement]) -> None:
         (run["model_run"], run["basis"], *map(dollars, (run["revenue"], run["settlement"], run["against_initial"])))
         for run in runs
     ]
-    _show_section("Settlements", ("Run", "", "Revenue", "Settlement", "Against initial"), rows)
+    show_section("Settlements", ("Run", "", "Revenue", "Settlement", "Against initial"), rows)
 
 
 def _show_scenarios(scenarios: list[ScenarioResult], is_sampled: bool) -> None:
@@ -70,13 +74,13 @@ def _show_scenarios(scenarios: list[ScenarioResult], is_sampled: bool) -> None:
         (row["name"], score(row["mean_score"]), dollars(row["revenue"]), dollars(row["change"])) for row in scenarios
     ]
     title = "Scenarios, estimated on a sample" if is_sampled else "Scenarios"
-    _show_section(title, ("Scenario", "Mean score", "Revenue", "Change"), rows)
+    show_section(title, ("Scenario", "Mean score", "Revenue", "Change"), rows)
 
 
 def _show_backtest(cuts: list[BacktestCut]) -> None:
     rows = [(cut["month"], percent(cut["error"]), percent(cut["naive_error"]), cut["in_range"]) for cut in cuts]
     header = ("Cut after month", "Forecast", "Doing nothing", "In range")
-    _show_section("Backtest: the error in total revenue", header, rows)
+    show_section("Backtest: the error in the expected revenue", header, rows)
 
 
 def _show_gaps(gaps: list[GapTotal]) -> None:
@@ -84,7 +88,7 @@ def _show_gaps(gaps: list[GapTotal]) -> None:
         (words(gap["kind"]), words(gap["reason"]), gap["gaps"], dollars(gap["dollars"]), gap["deadline"])
         for gap in gaps
     ]
-    _show_section("Gaps, each valued alone", ("Kind", "Reason", "HCCs", "Value", "Deadline"), rows)
+    show_section("Gaps, each valued alone", ("Kind", "Reason", "HCCs", "Value", "Deadline"), rows)
 
 
 def _warn_of_unpriced(reasons: list[UnpricedMonths]) -> None:
@@ -97,8 +101,8 @@ def _warn_of_unpriced(reasons: list[UnpricedMonths]) -> None:
 
 COMMAND = Command(
     name="forecast",
-    summary="price a published run, project it, and value its gaps",
-    example="raf forecast --warehouse ./warehouse --rates CountyRate2026.csv --plans plans.csv",
+    summary="price a published run, forecast the whole year, and value its gaps",
+    example="raf forecast --warehouse ./warehouse --rates CountyRate2026.csv --plans plans.csv --output forecast.xlsx",
     work=forecast,
     required=(texts("rates", "F", "CMS's county rate book; repeat it for PACE's"), flags.WAREHOUSE),
     optional=(
@@ -106,6 +110,10 @@ COMMAND = Command(
         flags.COUNTY_CODES,
         text("scenarios", "F", "a YAML file of scenarios to set side by side"),
         day("data_through", "the day up to which claims are in (default: found from the claims)"),
+        day("enrollment_through", "the day up to which members are known (default: found from the enrollment)"),
+        text("membership_budget", "F", "your own members by plan and month, in place of the estimate"),
+        choice("accrue_against", MODEL_RUNS, "the run by which CMS pays today (default: the run that is forecast)"),
+        WORKBOOK,
         switch("backtest", "also cut this finished year at months 3, 6 and 9, and show the forecast's error"),
         switch("gaps", "find and value gaps (default: on)"),
         flags.JSON,

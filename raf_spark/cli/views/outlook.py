@@ -1,8 +1,19 @@
-"""A forecast's headline."""
+"""A forecast's headline, and what is expected of the whole year."""
+
+from collections.abc import Sequence
 
 from raf_spark.cli.terminal import show, table
+from raf_spark.forecasting.labels import STEP_NAMES
 from raf_spark.report.formats import dollars, score
+from raf_spark.tables.expected import BridgeStep, ExpectedTotal
 from raf_spark.tables.summaries import ForecastSummary
+
+MOST_FORECASTS = 5
+
+
+def show_section(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        show("", title, table(rows, header))
 
 
 def show_outlook(summary: ForecastSummary) -> None:
@@ -16,3 +27,46 @@ def show_outlook(summary: ForecastSummary) -> None:
     basis = "county rate x score" if summary["basis"] == "benchmark" else "Parts C and D, after sequestration"
     show("", f"Revenue ({basis}), with claims through {summary['data_through'] or 'no date'}")
     show(table(rows, ("", "Mean score", "Revenue")), f"  {summary['method']}")
+
+    expected = summary["expected"]
+    _show_bridge("The whole year, as it will finally be paid", expected["bridge"])
+    if expected["low"] is not None:
+        show(f"  The range is {dollars(expected['low'])} to {dollars(expected['high'])}.")
+    show(f"  {expected['method']}")
+
+
+def show_expected(summary: ForecastSummary) -> None:
+    def figures(total: ExpectedTotal) -> list[object]:
+        amounts = (total["revenue"], total["low"], total["high"], total["accrual"])
+        return [round(total["member_months"]), *map(dollars, amounts)]
+
+    expected = summary["expected"]
+    header = ("Expected", "Low", "High", "Accrual")
+    months = [
+        (month["month"][:7], "known" if month["is_known"] else "estimated", *figures(month))
+        for month in expected["months"]
+    ]
+    show_section("By month", ("Month", "", "Members", *header), [*months, ("Total", "", *figures(expected))])
+    show(f"  The accrual is what the known months will finally pay, less their pay at the {expected['paid_by']} run.")
+    plans = [(plan["contract_id"], plan["plan_id"], *figures(plan)) for plan in expected["plans"]]
+    show_section("By plan", ("Contract", "Plan", "Months", *header), plans)
+
+    _show_bridge("From last year's revenue", expected["year_bridge"])
+    if expected["no_year_bridge"]:
+        show("", f"There is no bridge from last year. {expected['no_year_bridge']}")
+    earlier = [
+        (past["recorded_at"][:10], past["model_run"], past["data_through"], dollars(past["expected"]))
+        for past in summary["earlier_forecasts"][-MOST_FORECASTS:]
+    ]
+    show_section("Earlier forecasts", ("Made on", "Run", "Claims through", "Expected"), earlier)
+
+
+def _show_bridge(title: str, steps: list[BridgeStep]) -> None:
+    has_part_d = any(step["part_d"] for step in steps)
+    rows = []
+    for place, step in enumerate(steps):
+        amounts = [step["part_c"], step["part_d"], step["revenue"]] if has_part_d else [step["revenue"]]
+        is_change = 0 < place < len(steps) - 1
+        shown = (dollars(amount, signed=is_change) for amount in amounts)
+        rows.append((STEP_NAMES[step["step"]], round(step["member_months"]), *shown))
+    show_section(title, ("", "Member months", *(("Part C", "Part D") if has_part_d else ()), "Revenue"), rows)

@@ -1,0 +1,168 @@
+"""A forecast's summary as the workbook that finance asks for."""
+
+from datetime import date
+from pathlib import Path
+
+from raf_spark.errors import InputError
+from raf_spark.forecasting.labels import GROUP_NAMES, STEP_NAMES
+from raf_spark.runtime.locations import local_path
+from raf_spark.runtime.sheets import (
+    COUNT,
+    DAY,
+    DOLLARS,
+    MONTH,
+    RATIO,
+    SHARE,
+    TEXT,
+    Formatted,
+    Sheet,
+    Value,
+    new_workbook,
+    save_workbook,
+)
+from raf_spark.tables.expected import BridgeStep, ExpectedDollars, ExpectedTotal
+from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.summaries import ForecastSummary
+
+DOLLAR_COLUMNS = [(name, DOLLARS) for name in ("Expected", "Low", "High", "Earned so far", "Paid so far", "Accrual")]
+TOTAL_COLUMNS = [
+    ("Member months", COUNT),
+    *DOLLAR_COLUMNS,
+    *((name, DOLLARS) for name in ("Part C", "Part C accrual", "Part D", "Part D accrual")),
+]
+
+
+def workbook_path(output: str | Path) -> Path:
+    path = local_path(str(output))
+    if path is None or path.suffix.lower() != ".xlsx" or path.is_dir():
+        raise InputError(f"--output {output} must be a file on this machine that ends in .xlsx.")
+    return path
+
+
+def write_workbook(path: Path, summary: ForecastSummary, run: RunRecord) -> None:
+    book = new_workbook()
+    _summary(Sheet(book, "Summary"), summary, run)
+    _months(Sheet(book, "Months"), summary)
+    _plans(Sheet(book, "Plans"), summary)
+    _bridges(Sheet(book, "Bridges"), summary)
+    _triangles(Sheet(book, "Triangle"), summary)
+    _assumptions(Sheet(book, "Assumptions"), summary)
+    save_workbook(book, path)
+
+
+def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
+    expected = summary["expected"]
+    sheet.title(f"Payment year {run.payment_year}, as it will finally be paid")
+    parts = {"Part C": expected["part_c"], "Part D": expected["part_d"], "Total": expected}
+    rows = [[name, *_dollars(part)] for name, part in parts.items() if part]
+    sheet.table([("Dollars", TEXT), *DOLLAR_COLUMNS], rows, has_total=True)
+    sheet.note(f"Paid so far is at the scores of the {expected['paid_by']} run.")
+
+    sheet.title("What it rests on")
+    facts: list[list[Value]] = [
+        ["Expected member months", expected["member_months"]],
+        ["Revenue as scored today", Formatted(summary["current"]["revenue"], DOLLARS)],
+        ["Claims through", Formatted(_day(summary["data_through"]), DAY)],
+        ["Members known through", Formatted(_day(expected["enrollment_through"]), DAY)],
+        ["Model run", run.model_run],
+    ]
+    sheet.table([("Fact", TEXT), ("Value", COUNT)], facts)
+    sheet.note(f"Made by raf-spark from run {run.run_id}.")
+    if summary["warnings"] or summary["unpriced"]:
+        sheet.note("There are warnings: see Assumptions.")
+
+    if summary["earlier_forecasts"]:
+        sheet.title("How the forecast has moved")
+        moves: list[list[Value]] = [
+            [
+                Formatted(_day(past["recorded_at"]), DAY),
+                _day(past["data_through"]),
+                past["member_months"],
+                past["expected"],
+                past["low"],
+                past["high"],
+            ]
+            for past in summary["earlier_forecasts"]
+        ]
+        moves.append(["This one", _day(summary["data_through"]), expected["member_months"], *_dollars(expected)[:3]])
+        columns = [("Made on", TEXT), ("Claims through", DAY), ("Member months", COUNT), *DOLLAR_COLUMNS[:3]]
+        sheet.table(columns, moves, has_total=True)
+
+
+def _months(sheet: Sheet, summary: ForecastSummary) -> None:
+    expected = summary["expected"]
+    rows: list[list[Value]] = [
+        [_day(month["month"]), "known" if month["is_known"] else "estimated", *_total(month)]
+        for month in expected["months"]
+    ]
+    rows.append(["Total", None, *_total(expected)])
+    sheet.table([("Month", MONTH), ("Members are", TEXT), *TOTAL_COLUMNS], rows, has_total=True)
+
+
+def _plans(sheet: Sheet, summary: ForecastSummary) -> None:
+    expected = summary["expected"]
+    rows: list[list[Value]] = [[plan["contract_id"], plan["plan_id"], *_total(plan)] for plan in expected["plans"]]
+    rows.append(["Total", None, *_total(expected)])
+    sheet.table([("Contract", TEXT), ("Plan", TEXT), *TOTAL_COLUMNS], rows, has_total=True)
+
+
+def _bridges(sheet: Sheet, summary: ForecastSummary) -> None:
+    def show(steps: list[BridgeStep]) -> None:
+        columns = [
+            ("Step", TEXT),
+            ("Member months", COUNT),
+            *((name, DOLLARS) for name in ("Revenue", "Part C", "Part D")),
+        ]
+        rows: list[list[Value]] = [
+            [STEP_NAMES[step["step"]], step["member_months"], step["revenue"], step["part_c"], step["part_d"]]
+            for step in steps
+        ]
+        sheet.table(columns, rows, has_total=True)
+
+    expected = summary["expected"]
+    sheet.title("From today's figure")
+    show(expected["bridge"])
+    sheet.title("From last year's revenue")
+    if expected["no_year_bridge"]:
+        sheet.note(expected["no_year_bridge"])
+    else:
+        show(expected["year_bridge"])
+
+
+def _triangles(sheet: Sheet, summary: ForecastSummary) -> None:
+    for triangle in summary["triangles"]:
+        sheet.title(f"{GROUP_NAMES[triangle['group']]}: the mean score, by months since collection began")
+        rows: list[list[Value]] = [
+            [Formatted(row["payment_year"], "0"), *row["mean_scores"]] for row in triangle["rows"]
+        ]
+        rows.append(["Link ratio to the next", *triangle["link_ratios"]])
+        rows.append(["Completion factor", *triangle["completion_factors"]])
+        sheet.table([("Payment year", TEXT), *((age, RATIO) for age in triangle["ages"])], rows, has_total=True)
+    sheet.note(summary["method"])
+
+
+def _assumptions(sheet: Sheet, summary: ForecastSummary) -> None:
+    rows: list[list[Value]] = [
+        [item["name"], Formatted(item["value"], SHARE if item["unit"] == "share" else RATIO), item["basis"]]
+        for item in summary["expected"]["assumptions"]
+    ]
+    rows += [["Warning", None, warning] for warning in summary["warnings"]]
+    rows += [
+        [f"Months with no Part {row['part']} payment", Formatted(row["months"], COUNT), row["why"]]
+        for row in summary["unpriced"]
+    ]
+    sheet.table([("Assumption", TEXT), ("Value", RATIO), ("Basis", TEXT)], rows)
+
+
+def _dollars(part: ExpectedDollars) -> list[Value]:
+    return [part["revenue"], part["low"], part["high"], part["earned"], part["paid"], part["accrual"]]
+
+
+def _total(total: ExpectedTotal) -> list[Value]:
+    part_c, part_d = total["part_c"], total["part_d"]
+    by_part = [part_c["revenue"], part_c["accrual"], *([part_d["revenue"], part_d["accrual"]] if part_d else [])]
+    return [total["member_months"], *_dollars(total), *by_part]
+
+
+def _day(text: str | None) -> date | None:
+    return date.fromisoformat(text[:10]) if text else None

@@ -1,0 +1,114 @@
+"""Write tables to an Excel workbook, with numbers and dates as such, and text that is never taken for a formula."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from raf_spark.errors import InputError
+
+DOLLARS = "#,##0.00;-#,##0.00"
+COUNT = "#,##0"
+SHARE = "0.00%"
+RATIO = "0.0000"
+MONTH = "mmm yyyy"
+DAY = "yyyy-mm-dd"
+TEXT = "@"
+NARROWEST = 12
+WIDEST = 70
+# Older Excels show longer text as hash marks, in a cell that is formatted as text.
+LONGEST_TEXT = 256
+HEADER_FILL = PatternFill("solid", fgColor="1D6A96")
+
+
+class Formatted(NamedTuple):
+    """A cell whose format is not its column's."""
+
+    value: float | date | None
+    number_format: str
+
+
+Value = str | float | date | Formatted | None
+
+
+class Sheet:
+    """Tables and notes, one below the other."""
+
+    def __init__(self, book: Workbook, name: str) -> None:
+        self._sheet = book.create_sheet(name)
+        self._sheet.sheet_view.showGridLines = False
+        self._sheet.page_setup.orientation = "landscape"
+        self._sheet.page_setup.fitToHeight = 0
+        self._sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        self._row = 0
+        self._widths: dict[int, int] = {}
+
+    def title(self, text: str) -> None:
+        self._row += 2 if self._row else 1
+        self._put(1, text, TEXT).font = Font(bold=True, size=13)
+
+    def note(self, text: str) -> None:
+        self._row += 1
+        self._put(1, text, TEXT).font = Font(italic=True)
+
+    def table(
+        self, columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Value]], has_total: bool = False
+    ) -> None:
+        """`columns` has each one's header and format."""
+        self._row += 1
+        for place, (header, number_format) in enumerate(columns, 1):
+            cell = self._put(place, header, TEXT)
+            cell.font = Font(bold=True, color="FFFFFF")
+            cell.fill = HEADER_FILL
+            cell.alignment = Alignment(horizontal="left" if number_format in (TEXT, MONTH) else "right")
+            self._widen(place, header)
+        for row in rows:
+            self._row += 1
+            for place, (value, (_, number_format)) in enumerate(zip(row, columns, strict=False), 1):
+                plain, its_format = value if isinstance(value, Formatted) else (value, number_format)
+                side = "left" if number_format in (TEXT, MONTH) else "right"
+                self._put(place, plain, its_format).alignment = Alignment(side, "top", wrap_text=True)
+                self._widen(place, f"{plain:,.2f}" if isinstance(plain, float) else str(plain))
+        for cell in self._sheet[self._row] if has_total else ():
+            cell.font = Font(bold=True)
+
+    def _put(self, place: int, value: str | float | date | None, number_format: str) -> Cell:
+        cell = self._sheet.cell(self._row, place)
+        if isinstance(value, str):
+            cell.value = ILLEGAL_CHARACTERS_RE.sub("?", value)
+            cell.data_type = "s"
+            # So that it stays text when someone edits the cell.
+            cell.number_format = TEXT if len(value) < LONGEST_TEXT else "General"
+        else:
+            cell.value = value
+            cell.number_format = number_format
+        return cell
+
+    def _widen(self, place: int, shown: str) -> None:
+        self._widths[place] = max(self._widths.get(place, NARROWEST), min(len(shown) + 3, WIDEST))
+        self._sheet.column_dimensions[get_column_letter(place)].width = self._widths[place]
+
+
+def new_workbook() -> Workbook:
+    book = Workbook()
+    book.remove(book.active)
+    return book
+
+
+def save_workbook(book: Workbook, path: Path) -> None:
+    """The file appears only when it is whole."""
+    draft = Path(f"{path}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        book.save(draft)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. If it is open in Excel, close it.") from None
+    finally:
+        if draft.is_file():
+            draft.unlink()

@@ -1,0 +1,60 @@
+"""Forecast made-up plans from files as they stood on a day, and compare with what they then earned.
+
+With `pytest -s`, this prints the figures of docs/reference/forecast.md.
+"""
+
+from datetime import date
+
+import pytest
+
+import raf_spark
+from raf_spark.synth.population import Population, write_population
+from tests.forecasting.other_plan import OtherPlan
+
+pytestmark = pytest.mark.slow
+MEMBERS = 10_000
+CUTS = (date(2025, 9, 30), date(2026, 3, 31))
+FINISHED = date(2027, 6, 30)
+
+
+def forecast(spark, folder, inputs, **prices):
+    raf_spark.run(spark, payment_year=2026, warehouse=folder / "w", **inputs)
+    return raf_spark.forecast(spark, warehouse=folder / "w", gaps=False, county_codes="ssa", **prices)
+
+
+def assert_close(name, as_of):
+    truth = as_of(FINISHED)["current"]["revenue"]
+    found = []
+    for day in CUTS:
+        summary = as_of(day)
+        expected = summary["expected"]
+        error, low, high = (expected[key] / truth - 1 for key in ("revenue", "low", "high"))
+        naive = summary["current"]["revenue"] / truth - 1
+        print(f"\n| {name} | {day} | {error:+.1%} | {low:+.1%} to {high:+.1%} | {naive:+.1%} |")
+        assert expected["enrollment_through"] == day.isoformat()
+        assert round(sum(step["revenue"] for step in expected["bridge"][:-1]), 2) == expected["revenue"]
+        found.append((abs(error) <= 0.02, low <= 0 <= high, high - low <= 0.08))
+    assert found == [(True, True, True)] * 2
+
+
+@pytest.mark.parametrize(("growth", "trend", "seed"), [(0.13, 0.03, 1), (-0.1, 0.03, 2), (0, 0.12, 3)])
+def test_on_raf_synth(spark, tmp_path, growth, trend, seed):
+    def as_of(day):
+        folder = tmp_path / str(day)
+        plan = Population(MEMBERS, 2026, seed, years=3, through=day, growth=growth, diagnosis_trend=trend)
+        write_population(spark, str(folder), plan)
+        prices = {"rates": folder / "prices" / "*rates.csv", "plans": folder / "prices" / "plans.csv"}
+        return forecast(spark, folder, {name: folder / name for name in ("claims", "enrollment")}, **prices)
+
+    assert_close(f"synth, growth {growth}, coding {trend}", as_of)
+
+
+@pytest.mark.parametrize("growth", [0.13, -0.1])
+def test_on_another_generator(spark, tmp_path, growth):
+    plan = OtherPlan(MEMBERS, growth, seed=7)
+
+    def as_of(day):
+        folder = tmp_path / str(day)
+        return forecast(spark, folder, plan.write(folder, day), rates=folder / "rates.csv")
+
+    assert_close(f"other, growth {growth}", as_of)

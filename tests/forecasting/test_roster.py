@@ -1,0 +1,53 @@
+from datetime import date
+
+import raf_spark
+from raf_spark.forecasting.flows import in_all
+from raf_spark.forecasting.months import month_of, months_of
+from raf_spark.forecasting.roster import Roster, as_known, with_earlier_years
+from tests.support import frame, settled, span
+
+MONTHS = months_of(2025)
+MARCH = MONTHS[2]
+
+
+def dated(member, start, end=None, **changes):
+    return span(member, enrollment_start_date=start, enrollment_end_date=end, **changes)
+
+
+def read(spark, spans):
+    return settled(raf_spark.read_enrollment(frame(spark, spans), raf_spark.PaymentYear(payment_year=2026)))
+
+
+def counts(enrollment):
+    flows = Roster(enrollment, 2026, settled).flows()
+    return [tuple(in_all(flows, month)) for month in MONTHS[:6]]
+
+
+def test_who_joins_leaves_and_dies(spark):
+    enrollment = read(
+        spark,
+        [
+            dated("moves", "2020-01-01", "2025-02-28", plan_id="001"),
+            dated("moves", "2025-03-01", plan_id="002", dual_status_code="02"),
+            dated("returns", "2020-01-01", "2025-01-31"),
+            dated("returns", "2025-05-01"),
+            dated("dies", "2020-01-01", death_date="2025-04-10", dialysis_start_date="2025-03-20"),
+            dated("dies later", "2025-02-15", "2025-04-30", death_date="2025-09-01"),
+        ],
+    )
+    # Members, joiners, leavers and deaths, from January to June.
+    assert counts(enrollment) == [(3, 0, 1, 0), (3, 1, 0, 0), (3, 0, 0, 0), (3, 0, 1, 1), (2, 1, 0, 0), (2, 0, 0, 0)]
+    assert counts(as_known(enrollment, MARCH))[2:] == [(3, 0, 0, 0)] * 4
+    assert {tuple(row) for row in Roster(enrollment, 2026, settled).fates_after(MARCH).collect()} == {
+        ("moves", "dual", None),
+        ("dies", "dialysis", month_of(date(2025, 4, 10))),
+        ("dies later", "non-dual", None),
+    }
+
+
+def test_an_earlier_years_file_gives_the_history_but_reopens_no_span(spark):
+    earlier = read(spark, [dated(member, "2024-01-01") for member in ("renewed", "ended", "gone")])
+    later = read(spark, [dated("renewed", "2026-01-01"), dated("ended", "2024-01-01", "2025-06-30")])
+    flows = Roster(with_earlier_years(later, [(2025, earlier)]), 2026, settled).flows()
+    found = [tuple(in_all(flows, month)) for month in (MONTHS[5], MONTHS[11], MONTHS[11] + 1)]
+    assert found == [(3, 0, 1, 0), (2, 0, 1, 0), (1, 0, 0, 0)]
