@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from raf_spark import tables
 from raf_spark.encounters.verdicts import EXPLANATIONS
 from raf_spark.pipeline.published import StoredRun
+from raf_spark.report.prevalence import Prevalence, prevalence
 from raf_spark.report.small_cells import FEWEST
 from raf_spark.runtime.expressions import translated
 from raf_spark.runtime.parallel import both
@@ -78,6 +79,7 @@ class Figures(TypedDict):
     segments: list[SegmentMean]
     funnel: list[FunnelStep]
     hccs: list[HccPoints]
+    prevalence: list[Prevalence]
     means: dict[str, float | None]
 
 
@@ -86,15 +88,16 @@ def figures(run: StoredRun) -> Figures:
     scored = run.scores().where("risk_score is not null")
     member_hccs = run.result(tables.MEMBER_HCCS).where("model not like 'rxhcc%'")
     steps = run.result(tables.MEMBER_SCORES).where("part = 'C' and portion is not null")
-    (bands, segments), (hcc_counts, points) = both(
+    (bands, segments), (hcc_counts, points, national) = both(
         lambda: (_bands(scored), _segments(scored)),
-        lambda: (_hcc_counts(member_hccs), _points(steps)),
+        lambda: (_hcc_counts(member_hccs), _points(steps), prevalence(run)),
     )
     return Figures(
         bands=bands,
         segments=segments,
         funnel=_funnel(counts, hcc_counts),
         hccs=_top_hccs(points, hcc_counts, counts["scores"].get("part_c_months", 0)),
+        prevalence=national,
         means={"part_c": mean_part_c(counts), "part_d": mean_part_d(counts)},
     )
 

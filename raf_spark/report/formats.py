@@ -7,13 +7,20 @@ from raf_spark.tables.counts import Finding
 def dollars(value: float | None, signed: bool = False) -> str:
     if value is None:
         return "-"
-    return f"{'-' if round(value) < 0 else '+' * signed}${abs(value):,.0f}"
+    return f"{'-' if round(value) < 0 else '+' * (signed and round(value) > 0)}${abs(value):,.0f}"
 
 
 def short_dollars(value: float | None) -> str:
     for size, mark in ((1e9, "B"), (1e6, "M"), (1e3, "K")):
-        if value is not None and value >= size:
-            return f"${value / size:.{2 if value < 100 * size else 0}f}{mark}"
+        if value is not None and abs(value) >= size:
+            return f"{'-' * (value < 0)}${abs(value) / size:.{2 if abs(value) < 100 * size else 1}f}{mark}"
+    return dollars(value)
+
+
+def axis_dollars(value: float) -> str:
+    for size, mark in ((1e9, "B"), (1e6, "M"), (1e3, "K")):
+        if value >= size:
+            return f"${value / size:g}{mark}"
     return dollars(value)
 
 
@@ -50,5 +57,15 @@ def fact_source(fact: Finding) -> str:
 
 FILTERS = {
     function.__name__: function
-    for function in (dollars, short_dollars, score, percent, words, sentence_case, fact_share, fact_source)
+    for function in (
+        dollars,
+        short_dollars,
+        axis_dollars,
+        score,
+        percent,
+        words,
+        sentence_case,
+        fact_share,
+        fact_source,
+    )
 }

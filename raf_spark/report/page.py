@@ -7,8 +7,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
+from raf_spark.forecasting.labels import GROUP_NAMES
 from raf_spark.pipeline.published import StoredRun
-from raf_spark.report import formats, small_cells
+from raf_spark.report import charts, formats, small_cells
 from raf_spark.report.figures import figures
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.locations import local_path
@@ -29,6 +30,7 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Any) -> 
             loader=PackageLoader("raf_spark.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
         )
         pages.filters |= formats.FILTERS | {"count": small_cells.count, "masked": small_cells.masked}
+        pages.globals |= {"ticks": charts.ticks, "bridge_chart": charts.bridge_chart, "group_names": GROUP_NAMES}
         summaries = read_summaries(run.warehouse, run.record)
         template = pages.get_template("report.html")
         page = template.render(figures(run), run=run.record, summaries=summaries, fewest=small_cells.FEWEST)
