@@ -32,8 +32,8 @@ class Demo:
         self._spark = spark
         self._settings = settings
         self._warehouse = Warehouse(spark, self.location)
-        in_warehouse = self._warehouse.address("demo-inputs")
-        self._inputs = in_warehouse if self._warehouse.folder else str(Path(FOLDER, "inputs").resolve())
+        folder = self._warehouse.folder
+        self._inputs = str(folder / "demo-inputs" if folder else Path(FOLDER, "inputs").resolve())
         self._claims = [f"{self._inputs}/claims"]
 
     def make_up(self, members: int) -> None:
@@ -41,7 +41,7 @@ class Demo:
             raise InputError(
                 f"{self.location} holds results that the demo would replace. Give it a warehouse of its own."
             )
-        population = Population(members, PAYMENT_YEAR, years=2, through=CLAIMS_THROUGH)
+        population = Population(members, PAYMENT_YEAR, years=2, through=CLAIMS_THROUGH, counts_known_members=True)
         with Progress().step("synth", f"Making up {members:,} members and their claims"):
             write_population(self._spark, self._inputs, population)
 

@@ -37,6 +37,7 @@ class Population:
     """`members` have a month in the payment year. What was not yet known on the day `through` is left out.
 
     `years` of claims end with the year before the payment year. With more than one, former members are listed too.
+    With `counts_known_members`, `members` are those enrolled on that day, and so each day gives another plan.
     """
 
     members: int
@@ -48,6 +49,7 @@ class Population:
     plant: bool = False
     growth: float = 0.05
     diagnosis_trend: float = 0.03
+    counts_known_members: bool = False
 
 
 def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, DataFrame]:
@@ -79,11 +81,16 @@ def _people(spark: SparkSession, population: Population, draws: Draws) -> DataFr
     def first(count: int) -> DataFrame:
         return synthetic_people(spark.range(count, numPartitions=-(-count // MEMBERS_PER_FILE)), year, turnover, draws)
 
+    gone = F.least("left", "died")
+    is_member = gone.isNull() | (F.year(gone) >= year)
+    if population.counts_known_members:
+        today = F.lit(population.through)
+        is_member = (F.col("joined") <= today) & (gone.isNull() | (gone > today))
+
     count = population.members
     while first_month:
         count *= 2
-        staying = first(count).where(F.coalesce(F.year(F.least("left", "died")) >= year, F.lit(True)))
-        ids = staying.select("id").orderBy("id").limit(population.members)
+        ids = first(count).where(is_member).select("id").orderBy("id").limit(population.members)
         found, last_id = ids.agg(F.count("*"), F.max("id")).collect()[0]
         if found == population.members:
             return first(last_id + 1)
