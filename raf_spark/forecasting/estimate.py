@@ -114,6 +114,6 @@ def _step_for(beyond_the_run: Amount, is_uncovered: bool) -> str:
     """Leavers and joiners that the run already knows of are in its figure, and must not count twice."""
     if is_uncovered:
         return "later_months"
-    if abs(beyond_the_run.months) < 0.5:
+    if not beyond_the_run.rounded().months:
         return "status_changes"
     return "leavers" if beyond_the_run.months > 0 else "joiners"

@@ -21,6 +21,7 @@ DAY = "yyyy-mm-dd"
 TEXT = "@"
 NARROWEST = 12
 WIDEST = 70
+LINE_POINTS = 15
 # Older Excels show longer text as hash marks, in a cell that is formatted as text.
 LONGEST_TEXT = 256
 HEADER_FILL = PatternFill("solid", fgColor="1D6A96")
@@ -50,11 +51,11 @@ class Sheet:
 
     def title(self, text: str) -> None:
         self._row += 2 if self._row else 1
-        self._put(1, text, TEXT).font = Font(bold=True, size=13)
+        self._put(1, text, TEXT).font = _font(bold=True, size=13)
 
     def note(self, text: str) -> None:
         self._row += 1
-        self._put(1, text, TEXT).font = Font(italic=True)
+        self._put(1, text, TEXT).font = _font(italic=True)
 
     def table(
         self, columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Value]], has_total: bool = False
@@ -63,19 +64,19 @@ class Sheet:
         self._row += 1
         for place, (header, number_format) in enumerate(columns, 1):
             cell = self._put(place, header, TEXT)
-            cell.font = Font(bold=True, color="FFFFFF")
+            cell.font = _font(bold=True, color="FFFFFF")
             cell.fill = HEADER_FILL
-            cell.alignment = Alignment(horizontal="left" if number_format in (TEXT, MONTH) else "right")
+            cell.alignment = _alignment(place, number_format)
             self._widen(place, header)
         for row in rows:
             self._row += 1
             for place, (value, (_, number_format)) in enumerate(zip(row, columns, strict=False), 1):
                 plain, its_format = value if isinstance(value, Formatted) else (value, number_format)
-                side = "left" if number_format in (TEXT, MONTH) else "right"
-                self._put(place, plain, its_format).alignment = Alignment(side, "top", wrap_text=True)
+                self._put(place, plain, its_format).alignment = _alignment(place, number_format)
                 self._widen(place, f"{plain:,.2f}" if isinstance(plain, float) else str(plain))
+            self._heighten(max((len(value) for value in row if isinstance(value, str)), default=0))
         for cell in self._sheet[self._row] if has_total else ():
-            cell.font = Font(bold=True)
+            cell.font = _font(bold=True)
 
     def _put(self, place: int, value: str | float | date | None, number_format: str) -> Cell:
         cell = self._sheet.cell(self._row, place)
@@ -89,9 +90,25 @@ class Sheet:
             cell.number_format = number_format
         return cell
 
+    def _heighten(self, characters: int) -> None:
+        """Not every spreadsheet makes room for wrapped text by itself."""
+        if characters > WIDEST:
+            self._sheet.row_dimensions[self._row].height = LINE_POINTS * (characters // WIDEST + 1)
+
     def _widen(self, place: int, shown: str) -> None:
         self._widths[place] = max(self._widths.get(place, NARROWEST), min(len(shown) + 3, WIDEST))
         self._sheet.column_dimensions[get_column_letter(place)].width = self._widths[place]
+
+
+def _font(*, bold: bool = False, italic: bool = False, size: int = 11, color: str | None = None) -> Font:
+    return Font(name="Calibri", size=size, bold=bold, italic=italic, color=color)
+
+
+def _alignment(place: int, number_format: str) -> Alignment:
+    """Text is set in from the number before it."""
+    if number_format in (TEXT, MONTH):
+        return Alignment("left", "top", wrap_text=True, indent=int(place > 1))
+    return Alignment("right", "top")
 
 
 def new_workbook() -> Workbook:

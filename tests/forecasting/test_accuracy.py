@@ -11,8 +11,9 @@ import raf_spark
 from raf_spark.synth.population import Population, write_population
 from tests.forecasting.other_plan import OtherPlan
 
-pytestmark = pytest.mark.slow
-MEMBERS = 10_000
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("tuned_for_size")]
+# Chance alone moves a year's revenue by about 1% at 10,000 members, so a miss of 2% would say little there.
+MEMBERS = 30_000
 CUTS = (date(2025, 9, 30), date(2026, 3, 31))
 FINISHED = date(2027, 6, 30)
 
@@ -51,7 +52,7 @@ def test_on_raf_synth(spark, tmp_path, growth, trend, seed):
 
 @pytest.mark.parametrize("growth", [0.13, -0.1])
 def test_on_another_generator(spark, tmp_path, growth):
-    plan = OtherPlan(MEMBERS, growth, seed=7)
+    plan = OtherPlan(10_000, growth, seed=7)
 
     def as_of(day):
         folder = tmp_path / str(day)

@@ -39,7 +39,7 @@ def test_members_come_and_go_and_a_cut_hides_what_comes_later(spark):
 
 
 @pytest.mark.slow
-def test_it_is_calibrated_to_the_nation(spark, tmp_path):
+def test_it_is_calibrated_to_the_nation(spark, tuned_for_size, tmp_path):
     write_population(spark, str(tmp_path), Population(100_000, 2026))
     inputs = {name: tmp_path / name for name in ("claims", "enrollment")}
     raf_spark.run(spark, payment_year=2026, warehouse=tmp_path / "w", **inputs)
