@@ -1,70 +1,24 @@
 """Score one person in plain Python, keeping every step."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from functools import cache, lru_cache
 from typing import Any
 from unicodedata import normalize
 
 from raf_spark.errors import InputError
+from raf_spark.models.calculation import Calculation, CodeStep, ModelSteps
 from raf_spark.models.codes import clean_code
-from raf_spark.models.model import Model, Segment
+from raf_spark.models.model import CodeMapping, Model
 from raf_spark.models.payment_year import PaymentYear, Portion, SingleModel, payment_steps, round3
 from raf_spark.models.profile import AGED, DISABILITY, OLD_AGE, Profile
-from raf_spark.models.reference import Reference
+from raf_spark.models.scorecard import Scorecard
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
 
 OLDEST = 130
 FAILS_EDIT = "fails an age or sex edit"
-
-
-@dataclass(frozen=True)
-class CodeStep:
-    """A diagnosis code's categories, or the reason why it has none. `scored_as` is the code that it replaces."""
-
-    code: str
-    hccs: tuple[str, ...]
-    reason: str | None
-    scored_as: str | None = None
-
-
-@dataclass(frozen=True)
-class ModelSteps:
-    """One model's way from codes to its portion of the score. What cannot be known is None, with a `reason`."""
-
-    part: str
-    raft_code: str
-    model: str | None = None
-    segment: str | None = None
-    codes: tuple[CodeStep, ...] = ()
-    hccs: tuple[str, ...] = ()
-    dropped: dict[str, str] | None = None
-    labels: dict[str, str] | None = None
-    factors: dict[str, Decimal] | None = None
-    divisor: Decimal | None = None
-    raw_score: Decimal | None = None
-    normalization_factor: Decimal | None = None
-    normalized_score: Decimal | None = None
-    coding_adjustment: Decimal | None = None
-    adjusted_score: Decimal | None = None
-    blend_weight: Decimal | None = None
-    portion: Decimal | None = None
-    reason: str | None = None
-    provisional: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Calculation:
-    """A month's scores. In a blend, `hccs` and `raw_score` are those of the model with the greatest weight."""
-
-    hccs: tuple[str, ...]
-    raw_score: Decimal | None
-    raft_code: str | None
-    risk_score: Decimal | None
-    part_d_raft_code: str | None
-    part_d_risk_score: Decimal | None
-    frailty_score: Decimal | None
-    steps: tuple[ModelSteps, ...]
+# How many statuses, and how many codes, a calculator remembers.
+MOST_REMEMBERED = 20_000
 
 
 def calculate(
@@ -88,17 +42,42 @@ def calculate(
 
     With `model`, `risk_score` is that model's payment score before any blend weight.
     """
+    status = status_of(age, sex, orec, dual, medicaid, institutional, low_income, new_enrollee, esrd_stage, plan_type)
+    year = year_of(model, **settings)
+    return calculate_month(codes.split() if isinstance(codes, str) else codes, status, year, _frailty(frailty_score))
+
+
+def year_of(model: str | None, **settings: Any) -> PaymentYear:
+    return SingleModel(model, **settings) if model else PaymentYear(**settings)
+
+
+def status_of(
+    age: int,
+    sex: str,
+    orec: int | None,
+    dual: str,
+    medicaid: bool,
+    institutional: bool,
+    low_income: bool | None,
+    new_enrollee: bool,
+    esrd_stage: str,
+    plan_type: str,
+) -> Status:
+    """Check what was stated, and fill in what follows from it."""
     orec = (DISABILITY if age < AGED else OLD_AGE) if orec is None else orec
     sex = sex_code(sex)
     is_dual = dual != "none"
     _check(age=(age, range(OLDEST + 1)), sex=(sex, ("F", "M")), orec=(orec, range(4)), dual=(dual, DUAL_STATUSES))
     _check(esrd_stage=(esrd_stage, ESRD_STAGES), plan_type=(plan_type, PLAN_TYPES))
     subsidized = is_dual if low_income is None else low_income
-    status = Status(
+    return Status(
         age, sex, orec, dual, medicaid or is_dual, institutional, subsidized, new_enrollee, esrd_stage, plan_type
     )
-    year = SingleModel(model, **settings) if model else PaymentYear(**settings)
-    return calculate_month(codes.split() if isinstance(codes, str) else codes, status, year, _frailty(frailty_score))
+
+
+def listed_codes(words: Iterable[str]) -> list[str]:
+    """A word can hold several codes, with commas between them."""
+    return [code for word in words for code in word.split(",") if code]
 
 
 def sex_code(text: str) -> str:
@@ -110,29 +89,123 @@ def sex_code(text: str) -> str:
 def calculate_month(
     codes: Iterable[str], status: Status, year: PaymentYear, frailty: Decimal | None = None
 ) -> Calculation:
-    cleaned = list(dict.fromkeys(map(clean_code, codes)))
-    if not (portions := year.portions(status)):
-        raise InputError("That model does not score this status. Check the model, the ESRD stage and the plan type.")
-    steps = tuple(_steps(portion, cleaned, status.profile, year) for portion in portions)
-    part_c, part_d = ([step for step in steps if step.part == part] for part in "CD")
-    main = max(part_c or part_d, key=lambda step: step.blend_weight or 0)
-    part_d_score = _total(part_d, None)
-    return Calculation(
-        main.hccs,
-        main.raw_score,
-        status.raft_code if part_c else None,
-        part_d_score if isinstance(year, SingleModel) and part_d else _total(part_c, frailty),
-        status.part_d_raft_code if part_d else None,
-        part_d_score,
-        frailty if part_c else None,
-        steps,
-    )
+    return Calculator(year).month(codes, status, frailty)
 
 
-def map_code(model: Model, code: str, age: int, sex: str, mce_edits: bool, reference: Reference) -> CodeStep:
-    if code not in model.mappings:
-        return CodeStep(code, (), reference.code_list.why_unmapped(code, model))
-    hccs = tuple(dict.fromkeys(m.hcc for m in model.mappings[code] if m.is_valid(age, sex, mce_edits)))
+class Calculator:
+    """One year's. It remembers what people have in common, so keep it to score many."""
+
+    def __init__(self, year: PaymentYear) -> None:
+        self.year = year
+        self._scorecard = cache(Scorecard)
+        self._portions = lru_cache(MOST_REMEMBERED)(self._portions_of)
+        self._for_everyone = lru_cache(MOST_REMEMBERED)(self._step_for_everyone)
+
+    def month(
+        self,
+        codes: Iterable[str],
+        status: Status,
+        frailty: Decimal | None = None,
+        supposed: Collection[tuple[str, str]] = (),
+    ) -> Calculation:
+        """`supposed` has models, each with a category that the person is to have beside those of the codes."""
+        cleaned = list(dict.fromkeys(map(clean_code, codes)))
+        profile, portions = self._portions(status)
+        if not portions:
+            raise InputError(
+                "That model does not score this status. Check the model, the ESRD stage and the plan type."
+            )
+        steps = tuple(self._steps(portion, places, cleaned, profile, supposed) for portion, places in portions)
+        part_c = [step for step in steps if step.part == "C"]
+        part_d = [step for step in steps if step.part == "D"]
+        main = max(part_c or part_d, key=lambda step: step.blend_weight or 0)
+        part_d_score = _total(part_d, None)
+        return Calculation(
+            main.hccs,
+            main.raw_score,
+            status.raft_code if part_c else None,
+            part_d_score if isinstance(self.year, SingleModel) and part_d else _total(part_c, frailty),
+            status.part_d_raft_code if part_d else None,
+            part_d_score,
+            frailty if part_c else None,
+            steps,
+        )
+
+    def _portions_of(self, status: Status) -> tuple[Profile, list[tuple[Portion, list[int]]]]:
+        """Each with the places of its demographic variables."""
+        profile = status.profile
+        portions = []
+        for portion in self.year.portions(status):
+            scorecard = self._scorecard(portion.model, portion.segment) if portion.model and portion.segment else None
+            portions.append((portion, scorecard.demographic_places(profile) if scorecard else []))
+        return profile, portions
+
+    def _step_for_everyone(self, model: Model, code: str) -> CodeStep | None:
+        """None if age or sex can matter."""
+        if code not in model.mappings:
+            return CodeStep(code, (), self.year.reference.code_list.why_unmapped(code, model))
+        mappings = model.mappings[code]
+        ends = ((0, "F"), (OLDEST, "M"))
+        if all(mapping.is_valid(age, sex, self.year.settings.mce_edits) for mapping in mappings for age, sex in ends):
+            return _as_step(model, code, mappings)
+        return None
+
+    def _step_for(self, profile: Profile, model: Model, code: str) -> CodeStep:
+        mce_edits = self.year.settings.mce_edits
+        valid = (mapping for mapping in model.mappings[code] if mapping.is_valid(profile.age, profile.sex, mce_edits))
+        return _as_step(model, code, valid)
+
+    def _steps(
+        self,
+        portion: Portion,
+        demographic_places: list[int],
+        codes: list[str],
+        profile: Profile,
+        supposed: Collection[tuple[str, str]],
+    ) -> ModelSteps:
+        model = portion.model
+        segment = portion.segment
+        factor = portion.factor
+        settings = self.year.settings
+        if model is None or segment is None or factor is None:
+            return ModelSteps(portion.part, portion.raft_code, factor.model if factor else None, reason=portion.reason)
+        mapped = tuple([self._for_everyone(model, code) or self._step_for(profile, model, code) for code in codes])
+        established = {hcc for step in mapped if not step.scored_as for hcc in step.hccs}
+        established.update(hcc for name, hcc in supposed if name == model.name)
+        ranked = model.apply_hierarchies(established.union(*(step.hccs for step in mapped)))
+        hccs = tuple(hcc for hcc, superiors in ranked.items() if superiors == ())
+        factors = self._scorecard(model, segment).factors(profile, demographic_places, hccs)
+        raw = round3(sum(factors.values(), Decimal(0)) / segment.divisor)
+        normalized = adjusted = share = None
+        if factor.normalization is not None and factor.coding_adjustment is not None:
+            normalized, adjusted = payment_steps(raw, factor.normalization, factor.coding_adjustment)
+            if factor.weight is not None:
+                share = round3(adjusted * factor.weight) if settings.round_blend_portions else adjusted * factor.weight
+        return ModelSteps(
+            portion.part,
+            portion.raft_code,
+            model.name,
+            segment.name,
+            mapped,
+            hccs,
+            {hcc: why_dropped(model, hcc, superiors) for hcc, superiors in ranked.items() if hcc not in hccs},
+            {hcc: model.hccs[hcc].label for hcc in ranked},
+            factors,
+            segment.divisor,
+            raw,
+            factor.normalization,
+            normalized,
+            factor.coding_adjustment,
+            adjusted,
+            factor.weight,
+            share,
+            portion.reason,
+            tuple(hcc for hcc in ranked if hcc not in established),
+        )
+
+
+def _as_step(model: Model, code: str, mappings: Iterable[CodeMapping]) -> CodeStep:
+    hccs = tuple(dict.fromkeys(mapping.hcc for mapping in mappings))
     return CodeStep(code, hccs, None if hccs else FAILS_EDIT, model.predecessors.get(code))
 
 
@@ -141,54 +214,6 @@ def why_dropped(model: Model | None, hcc: str, superseded_by: Collection[str] | 
         return f"superseded by {', '.join(superseded_by)}"
     required = model.hccs[hcc].requires if model else None
     return f"discarded without one of {', '.join(required)}" if required else "discarded by this model"
-
-
-def score_factors(model: Model, segment: Segment, profile: Profile, hccs: Collection[str]) -> dict[str, Decimal]:
-    open_factors = model.open_factors(segment, profile)
-    return {name: factor for name, factor in open_factors.items() if model.variables[name].is_met_by(hccs)}
-
-
-def _steps(portion: Portion, codes: list[str], profile: Profile, year: PaymentYear) -> ModelSteps:
-    model = portion.model
-    segment = portion.segment
-    factor = portion.factor
-    settings = year.settings
-    if model is None or segment is None or factor is None:
-        return ModelSteps(portion.part, portion.raft_code, factor.model if factor else None, reason=portion.reason)
-    mapped = tuple(
-        map_code(model, code, profile.age, profile.sex, settings.mce_edits, year.reference) for code in codes
-    )
-    established = {hcc for step in mapped if not step.scored_as for hcc in step.hccs}
-    ranked = model.apply_hierarchies({hcc for step in mapped for hcc in step.hccs})
-    hccs = tuple(hcc for hcc, superiors in ranked.items() if superiors == ())
-    factors = score_factors(model, segment, profile, hccs)
-    raw = round3(sum(factors.values(), Decimal(0)) / segment.divisor)
-    normalized = adjusted = share = None
-    if factor.normalization is not None and factor.coding_adjustment is not None:
-        normalized, adjusted = payment_steps(raw, factor.normalization, factor.coding_adjustment)
-        if factor.weight is not None:
-            share = round3(adjusted * factor.weight) if settings.round_blend_portions else adjusted * factor.weight
-    return ModelSteps(
-        portion.part,
-        portion.raft_code,
-        model.name,
-        segment.name,
-        mapped,
-        hccs,
-        {hcc: why_dropped(model, hcc, superiors) for hcc, superiors in ranked.items() if hcc not in hccs},
-        {hcc: model.hccs[hcc].label for hcc in ranked},
-        factors,
-        segment.divisor,
-        raw,
-        factor.normalization,
-        normalized,
-        factor.coding_adjustment,
-        adjusted,
-        factor.weight,
-        share,
-        portion.reason,
-        tuple(hcc for hcc in ranked if hcc not in established),
-    )
 
 
 def _total(steps: list[ModelSteps], frailty: Decimal | None) -> Decimal | None:

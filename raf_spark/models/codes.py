@@ -26,6 +26,8 @@ class NewCode:
 
 
 def clean_code(code: str) -> str:
+    if (plain := code.replace(".", "")).isascii() and plain.isalnum():
+        return plain.upper()
     return re.sub(r"[.\s]", "", normalize("NFKC", code)).upper()
 
 
@@ -46,6 +48,7 @@ class CodeList:
 
     def __init__(self, billable: Iterable[str], new_codes: Collection[NewCode]) -> None:
         self._new_codes = new_codes
+        self._newer: dict[tuple[str, int, int], dict[str, NewCode]] = {}
         self.billable = frozenset((*billable, *(new.code for new in new_codes)))
 
     @cached_property
@@ -53,7 +56,11 @@ class CodeList:
         return frozenset(code[:length] for code in self.billable for length in range(CATEGORY_LENGTH, len(code)))
 
     def why_unmapped(self, code: str, model: Model) -> str:
-        if new := newer_than(model, self._new_codes).get(code):
+        # With successor codes, a model maps more.
+        key = (model.name, model.payment_year, len(model.predecessors))
+        if key not in self._newer:
+            self._newer[key] = newer_than(model, self._new_codes)
+        if new := self._newer[key].get(code):
             if new.replaces in model.mappings:
                 return f"{NEWER}: --successor-codes scores it as {new.replaces}"
             return f"{NEWER}: it dates from {new.effective}"

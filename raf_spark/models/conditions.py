@@ -46,8 +46,8 @@ class Condition:
         return bool(self.groups) or self.count is not None
 
     def fits(self, profile: Profile) -> bool:
-        return all(int(profile.traits[name]) in allowed for name, allowed in self.traits)
+        return not self.traits or all(int(profile.traits[name]) in allowed for name, allowed in self.traits)
 
     def is_met_by(self, hccs: Collection[str]) -> bool:
-        in_groups = all(any(hcc in hccs for hcc in group) for group in self.groups)
+        in_groups = not any(map(set(hccs).isdisjoint, self.groups))
         return in_groups and (self.count is None or len(hccs) in self.count)

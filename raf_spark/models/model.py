@@ -78,6 +78,10 @@ class Model:
         return {name: tuple(h.name for h in self.hccs.values() if name in h.supersedes) for name in self.hccs}
 
     @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.hccs)}
+
+    @cached_property
     def disease_variables(self) -> tuple[str, ...]:
         """The HCCs, then the interactions and counts."""
         derived = (name for name, when in self.variables.items() if when.needs_diagnoses and name not in self.hccs)
@@ -95,7 +99,7 @@ class Model:
 
     def apply_hierarchies(self, categories: Collection[str]) -> dict[str, tuple[str, ...] | None]:
         """Give each category those present that supersede it: none if it is paid, None if it is discarded."""
-        present = [name for name in self.hccs if name in categories]
+        present = sorted(self._places.keys() & categories, key=self._places.__getitem__)
         kept = [
             name
             for name in present

@@ -11,7 +11,7 @@ from raf_spark.errors import InputError
 from raf_spark.models.codes import successors
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.model_run import ModelRun
-from raf_spark.models.reference import Reference
+from raf_spark.models.reference import shared_reference
 from raf_spark.models.status import DIALYSIS_RAFT_CODES, GRAFT_RAFT_CODES, Status
 from raf_spark.settings import Factor, Settings
 
@@ -46,7 +46,7 @@ class PaymentYear:
 
     def __init__(self, **options: Any) -> None:
         self.settings = settings = Settings.of(**options)
-        self.reference = Reference(settings.reference)
+        self.reference = shared_reference(settings.reference)
         self.model_year = settings.model_year or settings.year
         known = self.reference.factors(self.model_year)
         imported = {name for name, year in self.reference.index if year == self.model_year}

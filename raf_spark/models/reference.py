@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from raf_spark.errors import InputError
@@ -151,6 +151,16 @@ class Reference:
 
     def _paths(self, name: str) -> list[Path]:
         return [folder / name for folder in self._folders if (folder / name).exists()]
+
+
+def shared_reference(folder: str | None) -> Reference:
+    """What ships is read once. A user's folder is read afresh, since it can change."""
+    return Reference(folder) if folder else _as_shipped()
+
+
+@cache
+def _as_shipped() -> Reference:
+    return Reference()
 
 
 def load_model(name: str, payment_year: int, reference: str | Path | None = None) -> Model:

@@ -9,7 +9,8 @@ from raf_spark.cli import flags
 from raf_spark.cli.command import Command, Flag, Given, arguments, choice, number, switch, text
 from raf_spark.cli.terminal import show, show_json, table
 from raf_spark.cli.views.arithmetic import show_arithmetic
-from raf_spark.models.calculator import CodeStep, ModelSteps, calculate, sex_code
+from raf_spark.models.calculation import CodeStep, ModelSteps
+from raf_spark.models.calculator import calculate, listed_codes, sex_code
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES
 
 CODES = arguments("codes", "CODE", "ICD-10-CM codes, with or without their dots")
@@ -31,7 +32,7 @@ STATUS: tuple[Flag[Any], ...] = (
 
 
 def calc(given: Given) -> None:
-    codes = [code for word in given[CODES] for code in word.split(",") if code]
+    codes = listed_codes(given[CODES])
     status = {flag.name: given[flag] for flag in STATUS if given.get(flag) is not None}
     result = calculate(codes, age=given[AGE], sex=given[SEX], **status, **dict(given.settings))
     if given.get(flags.JSON):
