@@ -1,9 +1,10 @@
 """What `raf_spark.explain` returns, and `raf explain --json` prints. Most keys are a table's columns."""
 
 from datetime import date
-from decimal import Decimal
 
 from typing_extensions import NotRequired, TypedDict
+
+from raf_spark.models.calculation import Figure
 
 
 class Diagnosis(TypedDict):
@@ -37,20 +38,20 @@ class TrailHcc(TypedDict):
 
 class AppliedFactor(TypedDict):
     variable: str
-    factor: Decimal
+    factor: Figure
 
 
 class Arithmetic(TypedDict):
     """The steps from the sum of the factors to a model's portion."""
 
-    divisor: Decimal | None
-    raw_score: Decimal | None
-    normalization_factor: Decimal | None
-    normalized_score: Decimal | None
-    coding_adjustment: Decimal | None
-    adjusted_score: Decimal | None
-    blend_weight: Decimal | None
-    portion: Decimal | None
+    divisor: Figure | None
+    raw_score: Figure | None
+    normalization_factor: Figure | None
+    normalized_score: Figure | None
+    coding_adjustment: Figure | None
+    adjusted_score: Figure | None
+    blend_weight: Figure | None
+    portion: Figure | None
     reason: str | None
 
 
@@ -71,9 +72,9 @@ class TrailMonth(TypedDict):
 
     payment_month: date
     raft_code: str | None
-    risk_score: Decimal | None
+    risk_score: Figure | None
     part_d_raft_code: str | None
-    part_d_risk_score: Decimal | None
+    part_d_risk_score: Figure | None
     reason: str | None
     part_d_reason: str | None
     plan_type: str
@@ -82,8 +83,8 @@ class TrailMonth(TypedDict):
     county_code: str | None
     hospice_flag: bool
     msp_flag: bool
-    frailty_score: Decimal | None
-    msp_factor: NotRequired[Decimal | None]
+    frailty_score: Figure | None
+    msp_factor: NotRequired[Figure | None]
 
 
 class NotCounted(TypedDict):

@@ -27,7 +27,7 @@ from raf_spark.pricing.prices import price
 from raf_spark.pricing.terms import PaymentTerms, read_terms
 from raf_spark.pricing.totals import member_revenue, payments, revenue_totals
 from raf_spark.runtime.failures import explained
-from raf_spark.runtime.frames import Materialize, in_cents, small_frame
+from raf_spark.runtime.frames import Materialize, small_frame
 from raf_spark.runtime.parallel import both
 from raf_spark.runtime.progress import Progress
 from raf_spark.scoring.payment import spread_over_months
@@ -35,11 +35,12 @@ from raf_spark.settings import Settings
 from raf_spark.tables.expected import ExpectedTotal
 from raf_spark.tables.run_record import current_runs
 from raf_spark.tables.summaries import ForecastSummary, GapFindings
-from raf_spark.tables.table import Table
-from raf_spark.warehouse.analyses import read_forecasts, read_summaries, save_summary, save_tables
+from raf_spark.tables.table import Table, in_cents
+from raf_spark.warehouse.analyses import save_tables
 from raf_spark.warehouse.runs import read_runs
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.store import Warehouse
+from raf_spark.warehouse.summaries import read_forecasts, read_summaries, save_summary
 
 GAP_YEARS = 2
 

@@ -15,12 +15,13 @@ from raf_spark.runtime.frames import small_frame, sql_list, union
 from raf_spark.runtime.parallel import together
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.tables.run_record import FAILED, INPUT_NAMES, PUBLISHED, RUN_ID_FORM, RunRecord
+from raf_spark.warehouse.access import RESULTS, STAGING
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.parts import parts_of
 from raf_spark.warehouse.publishing import publish_frame, publish_rows
 from raf_spark.warehouse.results import OWNED, OwnResults, replace_partition, without_run_columns
 from raf_spark.warehouse.runs import record_run, start_of
-from raf_spark.warehouse.staging import RESULTS, STAGING, owners, remove
+from raf_spark.warehouse.staging import owners, remove
 from raf_spark.warehouse.store import Warehouse
 
 

@@ -9,17 +9,19 @@ from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.readers.canonical import readable, used_spans
 from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, rename_members, settle_spans
-from raf_spark.runtime.frames import in_cents, small_frame, union
+from raf_spark.runtime.frames import small_frame, union
 from raf_spark.scoring.classify import feeds_model
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import RunRecord
-from raf_spark.tables.table import BY_YEAR_AND_RUN, Table
+from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse import deliveries
-from raf_spark.warehouse.analyses import read_analysis, read_forecasts
+from raf_spark.warehouse.analyses import read_analysis
+from raf_spark.warehouse.logs import derived_rows
 from raf_spark.warehouse.parts import standing_parts
 from raf_spark.warehouse.results import read_history, read_result, with_run_columns
-from raf_spark.warehouse.runs import all_runs, furthest_run, published_runs
+from raf_spark.warehouse.runs import furthest_run, published_runs
+from raf_spark.warehouse.standing import standing_aliases, standing_rows, without_restated
 from raf_spark.warehouse.store import Warehouse
 
 # What the readers keep for their own rules is no part of an export.
@@ -40,7 +42,7 @@ class StoredRun:
 
     def delivered(self, table: Table) -> DataFrame:
         """Rows as their files gave them, before any linking."""
-        return deliveries.standing_rows(self.warehouse, self.record, table)
+        return standing_rows(self.warehouse, self.record, table)
 
     def delivery_ids(self, table: Table) -> set[str]:
         """The deliveries whose rows of that input stand."""
@@ -49,7 +51,7 @@ class StoredRun:
     def aliases(self) -> DataFrame | None:
         if not self.warehouse.exists(tables.ALIASES):
             return None
-        return deliveries.standing_aliases(self.warehouse, self.record.deliveries)
+        return standing_aliases(self.warehouse, self.record.deliveries)
 
     def claims(self) -> DataFrame:
         claims = self.delivered(tables.CLAIMS)
@@ -61,7 +63,7 @@ class StoredRun:
         if (links := self._links()) is None:
             return spans
         # A member can be restated under another id.
-        spans = deliveries.without_restated(rename_members(spans, links), self.record.deliveries)
+        spans = without_restated(rename_members(spans, links), self.record.deliveries)
         return settle_spans(spans, deliveries.formats(self.record.deliveries, "enrollment"))
 
     def result(self, table: Table) -> DataFrame:
@@ -86,6 +88,12 @@ class StoredRun:
         counted = self.result(tables.DIAGNOSES).where(F.col("reason").isNull())
         rows = hccs.join(counted, ["member_id", "diagnosis_code"], "inner").where(feeds_model())
         return rows.select(tables.HCC_CLAIMS.names)
+
+    def member_rows(self, table: Table, member_id: str, *columns: str) -> list[Values]:
+        """Of a result, or of the claim lines that could be read. With no `columns`, all of them."""
+        rows = readable(self.claims()) if table == tables.CLAIMS else self.result(table)
+        rows = rows.where(F.col("member_id") == member_id).select(*columns or "*")
+        return [row.asDict(recursive=True) for row in rows.collect()]
 
     def _links(self) -> DataFrame | None:
         if not deliveries.is_linked(self.record.deliveries):
@@ -113,45 +121,23 @@ def read_table(
     if declared in tables.ANALYSES:
         return read_analysis(store, records, declared)
     if declared in tables.INPUTS:
-        return _input_rows(runs, declared)
+        return _input_rows(store, records, declared)
     if declared == tables.HCC_CLAIMS:
         return union(run.hcc_claims() for run in runs)
     return union((run.result(declared) for run in runs), padded=True)
 
 
-def _input_rows(runs: list[StoredRun], table: Table) -> DataFrame:
-    """Runs can share a delivery, whose rows must come once: through the last run that has it."""
-    last_run = {part.delivery_id: run for run in runs for part in standing_parts(run.record.deliveries, table.name)}
+def _input_rows(warehouse: Warehouse, records: list[RunRecord], table: Table) -> DataFrame:
     frames = []
-    for run in runs:
-        if delivery_ids := [delivery_id for delivery_id, holder in last_run.items() if holder is run]:
-            rows = run.claims() if table == tables.CLAIMS else run.enrollment()
-            frames.append(rows.where(F.col("delivery_id").isin(delivery_ids)))
+    for record, delivery_ids in deliveries.last_holders(records, table.name):
+        run = StoredRun(warehouse, record)
+        rows = run.claims() if table == tables.CLAIMS else run.enrollment()
+        frames.append(rows.where(F.col("delivery_id").isin(delivery_ids)))
     rows = union(frames, padded=True)
     usable = readable(rows) if table == tables.CLAIMS else used_spans(rows)
     return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
 
 
 def _log_rows(warehouse: Warehouse, table: Table) -> DataFrame:
-    runs = all_runs(warehouse)
-    if table == tables.GATE_RESULTS:
-        rows = []
-        for run in runs:
-            about_run = {"run_id": run.run_id, "payment_year": run.payment_year, "model_run": run.model_run}
-            for result in run.gates:
-                values = {**about_run, **result}
-                rows.append([values[name] for name in table.names])
-        return small_frame(warehouse.spark, rows, table.schema)
-    if table == tables.FORECASTS:
-        forecasts = [dict(forecast) for forecast in read_forecasts(warehouse)]
-        rows = [[in_cents(forecast[name]) for name in table.names] for forecast in forecasts]
-        return small_frame(warehouse.spark, rows, table.schema)
-    if not warehouse.exists(table):
-        raise InputError(f"{warehouse.location} has no {table.name}: no run has failed a gate.")
-    return warehouse.read(table)
-
-
-def in_key_order(rows: DataFrame, table: Table) -> DataFrame:
-    """By payment year and model run, where the table has them, and then by its key."""
-    first = [name for name in BY_YEAR_AND_RUN if name in table.names]
-    return rows.orderBy(*first, *table.key)
+    rows = derived_rows(warehouse, table)
+    return warehouse.read(table) if rows is None else small_frame(warehouse.spark, rows, table.schema)

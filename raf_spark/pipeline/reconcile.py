@@ -21,9 +21,10 @@ from raf_spark.runtime.progress import Progress
 from raf_spark.scoring.payment import score_members
 from raf_spark.settings import MODEL_RUNS, Settings
 from raf_spark.tables.summaries import ReconciliationSummary
-from raf_spark.warehouse.analyses import read_analysis, read_summaries, save_summary, save_tables
+from raf_spark.warehouse.analyses import read_analysis, save_tables
 from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
+from raf_spark.warehouse.summaries import read_summaries, save_summary
 
 
 def reconcile(spark: SparkSession, /, *, progress: bool = False, **options: Any) -> ReconciliationSummary:

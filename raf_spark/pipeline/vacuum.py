@@ -22,11 +22,12 @@ from raf_spark.runtime.parallel import together
 from raf_spark.runtime.session import configured
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
+from raf_spark.warehouse.access import RESULTS, STAGING, overwritten_at
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.parts import parts_of
-from raf_spark.warehouse.results import OWNED, OwnResults, overwritten_at
+from raf_spark.warehouse.results import OWNED, OwnResults
 from raf_spark.warehouse.runs import start_of
-from raf_spark.warehouse.staging import RESULTS, STAGING, owners, remove
+from raf_spark.warehouse.staging import owners, remove
 from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
 
 KEEP_RUNS = 3

@@ -10,6 +10,7 @@ from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text
 from raf_spark.readers.source import PROBLEM, WARNING, Source
 from raf_spark.runtime.expressions import no_text, unless_empty
 from raf_spark.runtime.frames import sql_list
+from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.inputs import ORIGIN
 
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
@@ -20,7 +21,6 @@ ASCII = "".join(map(chr, range(0x21, 0x7F)))
 FULL_WIDTH = "".join(chr(ord(letter) + 0xFEE0) for letter in ASCII)
 WIDE_SPACES = "\u3000\u00a0"
 # What parts a row's warnings.
-WARNINGS_JOINT = "; "
 
 
 def narrowed(text: str) -> str:

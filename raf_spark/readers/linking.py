@@ -17,11 +17,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.readers.cleaning import WARNINGS_JOINT
 from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
 from raf_spark.readers.formats.registry import FORMATS
 from raf_spark.runtime.expressions import no_text, unless_empty
 from raf_spark.runtime.frames import Materialize, union, with_absent
+from raf_spark.tables.codes import WARNINGS_JOINT
 
 FOR_THE_FILTER = ("claim_key", "cited_key", "linked_verdict")
 # The columns that linking leaves, and that other rows may lack.

@@ -4,11 +4,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.reference import Reference
-from raf_spark.readers.cleaning import WARNINGS_JOINT, Cleaner
+from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.source import WARNING, Source
 from raf_spark.runtime.expressions import unless_empty
 from raf_spark.runtime.frames import lookup
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import WARNINGS_JOINT
 
 # A group or a clinic, which says nothing of who gave the service.
 GROUP_PRACTICE = "70"

@@ -8,11 +8,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.readers.cleaning import WARNINGS_JOINT
 from raf_spark.readers.columns import CLAIMS, InputKind
 from raf_spark.readers.facts import fact_tests, needs_diagnosis
 from raf_spark.readers.source import plain_path
 from raf_spark.runtime.frames import with_absent
+from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.counts import RowsOfFile
 
 

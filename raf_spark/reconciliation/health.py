@@ -4,12 +4,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import judge_lines
-from raf_spark.encounters.verdicts import EXPLANATIONS, reason_of
+from raf_spark.encounters.verdicts import reason_of
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.formats.raps import DUPLICATE, PROVIDER_TYPES
 from raf_spark.reconciliation.health_report import LONGEST_LAG, ErrorCount, Health
-from raf_spark.tables.codes import REPLACEMENT, VOID
+from raf_spark.tables.codes import EXPLANATIONS, REPLACEMENT, VOID
 
 CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis_code"]
 

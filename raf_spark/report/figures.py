@@ -7,13 +7,13 @@ from pyspark.sql import functions as F
 from typing_extensions import TypedDict
 
 from raf_spark import tables
-from raf_spark.encounters.verdicts import EXPLANATIONS
 from raf_spark.pipeline.published import StoredRun
 from raf_spark.report.prevalence import Prevalence, prevalence
 from raf_spark.report.small_cells import FEWEST
 from raf_spark.runtime.expressions import translated
 from raf_spark.runtime.parallel import both
 from raf_spark.runtime.records import collect_as
+from raf_spark.tables.codes import EXPLANATIONS
 from raf_spark.tables.counts import Counts, mean_part_c, mean_part_d
 
 BAND_WIDTH = 0.25

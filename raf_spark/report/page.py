@@ -14,7 +14,7 @@ from raf_spark.report.figures import figures
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.locations import local_path
 from raf_spark.settings import Settings
-from raf_spark.warehouse.analyses import read_summaries
+from raf_spark.warehouse.summaries import read_summaries
 
 
 def write_report(spark: SparkSession, output: str | Path, /, **options: Any) -> Path:

@@ -1,7 +1,6 @@
 """Small DataFrames made on the driver."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
 from functools import reduce
 from typing import Any
 
@@ -40,11 +39,6 @@ def small_frame(spark: SparkSession, rows: Iterable[Sequence[Any]], schema: str)
     assert isinstance(struct, StructType)
     table = pyarrow.table(list(map(list, zip(*listed, strict=True))), schema=to_arrow_schema(struct))
     return spark.createDataFrame(table, struct)
-
-
-def in_cents(value: object) -> object:
-    """A float as a decimal column takes it. Any other value stays as it is."""
-    return Decimal(f"{value:.2f}") if isinstance(value, float) else value
 
 
 def lookup(like: DataFrame, rows: Iterable[Sequence[Any]], schema: str) -> DataFrame:

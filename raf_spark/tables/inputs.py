@@ -45,7 +45,7 @@ SPAN_FACTS = (
 CLAIMS = Table(
     name="claims",
     row="one claim line of one delivery",
-    key=("member_id", "claim_id", "claim_line_number"),
+    key=("member_id", "claim_id", "claim_line_number", "delivery_id", *ORIGIN),
     partitions=("delivery_id", "service_year"),
     columns=(
         MEMBER_ID,
@@ -81,7 +81,7 @@ CLAIMS = Table(
 ENROLLMENT = Table(
     name="enrollment",
     row="one span of one delivery",
-    key=("member_id", "enrollment_start_date"),
+    key=("member_id", "enrollment_start_date", "delivery_id", *ORIGIN),
     partitions=("delivery_id",),
     columns=(
         MEMBER_ID,

@@ -47,7 +47,7 @@ DELIVERY_EVENTS = Table(
 GATE_RESULTS = Table(
     name="gate_results",
     row="one expectation in one run. It is read out of `runs`, and not stored",
-    key=("run_id", "gate", "column"),
+    key=("run_id", "gate", "column", "table", "description"),
     columns=(
         RUN_ID,
         PAYMENT_YEAR,

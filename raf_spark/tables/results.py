@@ -94,7 +94,7 @@ MEMBER_HCCS = Table(
 DIAGNOSES = Table(
     name="diagnoses",
     row="one code on one claim, if the code maps to an HCC",
-    key=("member_id", "claim_id", "diagnosis_code"),
+    key=("member_id", "claim_id", "diagnosis_code", "claim_end_date", "reason"),
     partitions=BY_YEAR_AND_RUN,
     columns=(
         *CLAIMS.pick("member_id", "claim_id"),
@@ -108,7 +108,7 @@ DIAGNOSES = Table(
 HCC_CLAIMS = Table(
     name="hcc_claims",
     row="one counted diagnosis behind one category. It is joined on demand, and not stored",
-    key=("member_id", "model", "hcc", "claim_id", "diagnosis_code"),
+    key=("member_id", "model", "hcc", "claim_id", "diagnosis_code", "claim_end_date"),
     columns=(
         *DIAGNOSES.pick("member_id", "diagnosis_code"),
         *MEMBER_HCCS.pick("model", "hcc", "paid", "superseded_by"),

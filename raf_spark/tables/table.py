@@ -1,10 +1,20 @@
 """What a declaration says of a table. Types are in Spark's DDL, as text, so that this needs no Spark."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
 
 SCORE = "decimal(9,3)"
 RATE = "decimal(7,6)"
 MONEY = "decimal(11,2)"
+
+Values = dict[str, Any]
+"""One row by column name, as Python's own types, whether Spark or Arrow read it."""
+
+
+def in_cents(value: object) -> object:
+    """A float as a decimal column takes it. Any other value stays as it is."""
+    return Decimal(f"{value:.2f}") if isinstance(value, float) else value
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,11 @@ class Table:
     @property
     def optional_types(self) -> dict[str, str]:
         return {column.name: column.type for column in self.columns if column.optional}
+
+    @property
+    def order(self) -> list[str]:
+        """What an export is sorted by: the payment year and model run, where the table has them, and then the key."""
+        return [*(name for name in BY_YEAR_AND_RUN if name in self.names), *self.key]
 
     def pick(self, *names: str) -> tuple[Column, ...]:
         """Some of the columns, for another table that has them too."""

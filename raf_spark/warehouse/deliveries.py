@@ -5,18 +5,11 @@ the new rows stand in place of the old, and keep the old ones' place among the d
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
-
-from raf_spark import tables
-from raf_spark.runtime.frames import sql_list, with_absent
 from raf_spark.tables.run_record import INPUT_NAMES, Deliveries, Delivery, Reread, RunRecord, SourceNames, stamp_of
-from raf_spark.tables.table import Table
-from raf_spark.warehouse.parts import Part, standing_parts
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.warehouse.parts import standing_parts
 
 # Before deliveries named their formats, only CCLF's claims had rules of their own.
 EARLIER_FORMATS: dict[str, list[str]] = {"claims": ["cclf"], "enrollment": []}
@@ -30,6 +23,21 @@ class StoredFile:
     path: str
     fingerprint: str
     reading: str | None
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Which stored rows of one input a run has. The lists of text are values of `source_file`.
+
+    `numbers` has each delivery that stands, and its place from 1. Files that were read again are `replaced` in their
+    old delivery, and `moved` from their new one to the old one's place. The places in `restating` are of `members`
+    deliveries.
+    """
+
+    numbers: Mapping[str, int]
+    replaced: Mapping[str, list[str]]
+    moved: Mapping[tuple[str, int], list[str]]
+    restating: list[int]
 
 
 def standing_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]:
@@ -73,82 +81,29 @@ def first_delivery(deliveries: Deliveries, input_name: str, file: StoredFile) ->
     return max((reread["ranks_as"] for reread in same), key=stamp_of, default=file.delivery_id)
 
 
-def standing_rows(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
-    """The claims, spans or FHIR resources that stand for a run, with `delivery` numbering the deliveries in order."""
-    deliveries = run.deliveries
-    input_name = "claims" if table == tables.CLAIMS else "enrollment"
-    rows = warehouse.read(table)
-    is_standing = _is_standing(deliveries, input_name)
-    if table == tables.ENROLLMENT and "source_format" in rows.columns:
-        rows = _with_own_fhir_spans(rows, run, is_standing)
-    else:
-        rows = rows.where(is_standing)
-    rows = rows.withColumn("delivery", _delivery_number(deliveries, input_name))
-    return rows if table == tables.CLAIMS else without_restated(rows, deliveries)
+def standing(deliveries: Deliveries, input_name: str) -> Standing:
+    parts = standing_parts(deliveries, input_name)
+    runs = list(dict.fromkeys(part.given_in for part in parts))
+    numbers = {part.delivery_id: runs.index(part.given_in) + 1 for part in parts}
+    replaced: dict[str, list[str]] = defaultdict(list)
+    moved: dict[tuple[str, int], list[str]] = defaultdict(list)
+    for reader_id, reread in _rereads(deliveries, input_name):
+        replaced[reread["delivery_id"]] += reread["old_source_files"]
+        if reread["ranks_as"] in numbers:
+            moved[reader_id, numbers[reread["ranks_as"]]] += reread["new_source_files"]
+    restating = [numbers[part.delivery_id] for part in parts if part.mode == "members"]
+    return Standing(numbers, replaced, moved, restating)
 
 
-def standing_aliases(warehouse: Warehouse, deliveries: Deliveries) -> DataFrame:
-    aliases = with_absent(warehouse.read(tables.ALIASES), tables.ALIASES.optional_types)
-    is_standing = F.col("input").isNull() & F.col("delivery_id").isin(list(deliveries))
-    for name in INPUT_NAMES:
-        is_standing |= (F.col("input") == name) & F.col("delivery_id").isin(list(_standing(deliveries, name)))
-    return aliases.where(is_standing)
-
-
-def without_restated(spans: DataFrame, deliveries: Deliveries) -> DataFrame:
-    """Drop the rows of each member that came before the last `members` delivery to name that member."""
-    parts = standing_parts(deliveries, "enrollment")
-    numbers = _numbers(parts)
-    if not (restating := [numbers[part.delivery_id] for part in parts if part.mode == "members"]):
-        return spans
-    restates = F.col("delivery").isin(restating) & F.col("member_id").isNotNull()
-    since = F.max(F.when(restates, F.col("delivery"))).over(Window.partitionBy("member_id"))
-    return spans.withColumn("since", since).where("since is null or delivery >= since").drop("since")
+def last_holders(runs: list[RunRecord], input_name: str) -> list[tuple[RunRecord, list[str]]]:
+    """Runs can share a delivery, whose rows an export has once: through the last run that has it."""
+    last = {part.delivery_id: run for run in runs for part in standing_parts(run.deliveries, input_name)}
+    held = ((run, [delivery_id for delivery_id, holder in last.items() if holder is run]) for run in runs)
+    return [(run, delivery_ids) for run, delivery_ids in held if delivery_ids]
 
 
 def _standing(deliveries: Deliveries, input_name: str) -> dict[str, Delivery]:
     return {part.delivery_id: deliveries[part.delivery_id] for part in standing_parts(deliveries, input_name)}
-
-
-def _with_own_fhir_spans(rows: DataFrame, run: RunRecord, is_standing: Column) -> DataFrame:
-    """Each run makes FHIR's spans afresh, and stores them under its own id."""
-    is_fhir = F.col("source_format").eqNullSafe("fhir")
-    rows = rows.where((~is_fhir & is_standing) | (is_fhir & (F.col("delivery_id") == run.run_id)))
-    if "stated_in" not in rows.columns:
-        return rows
-    return rows.withColumn("delivery_id", F.coalesce("stated_in", "delivery_id"))
-
-
-def _is_standing(deliveries: Deliveries, input_name: str) -> Column:
-    """Whether a stored row is of these deliveries, and its file has not been read again."""
-    replaced: dict[str, list[str]] = defaultdict(list)
-    for _, reread in _rereads(deliveries, input_name):
-        replaced[reread["delivery_id"]] += reread["old_source_files"]
-    is_standing = F.col("delivery_id").isin(list(_standing(deliveries, input_name)))
-    for delivery_id, source_files in replaced.items():
-        is_standing &= ~_is_from(delivery_id, source_files)
-    return is_standing
-
-
-def _numbers(parts: list[Part]) -> dict[str, int]:
-    """Each delivery's place, from 1."""
-    runs = list(dict.fromkeys(part.given_in for part in parts))
-    return {part.delivery_id: runs.index(part.given_in) + 1 for part in parts}
-
-
-def _delivery_number(deliveries: Deliveries, input_name: str) -> Column:
-    numbers = _numbers(standing_parts(deliveries, input_name))
-    if len(set(numbers.values())) < 2:
-        return F.lit(1)
-    cases = " ".join(f"when {sql_list([delivery_id])} then {number}" for delivery_id, number in numbers.items())
-    number = F.expr(f"case delivery_id {cases} else 0 end")
-    moved: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for reader_id, reread in _rereads(deliveries, input_name):
-        moved[reader_id, reread["ranks_as"]] += reread["new_source_files"]
-    for (reader_id, first), source_files in moved.items():
-        if first in numbers:
-            number = F.when(_is_from(reader_id, source_files), numbers[first]).otherwise(number)
-    return number
 
 
 def _rereads(deliveries: Deliveries, input_name: str) -> Iterator[tuple[str, Reread]]:
@@ -163,7 +118,3 @@ def _rereads(deliveries: Deliveries, input_name: str) -> Iterator[tuple[str, Rer
 
 def _fingerprint(deliveries: Deliveries, reread: Reread) -> str:
     return deliveries[reread["delivery_id"]]["files"][reread["input"]][reread["path"]]
-
-
-def _is_from(delivery_id: str, source_files: list[str]) -> Column:
-    return (F.col("delivery_id") == delivery_id) & F.col("source_file").isin(source_files)

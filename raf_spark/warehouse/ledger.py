@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 
 from raf_spark import tables
-from raf_spark.runtime.frames import small_frame
 from raf_spark.tables.run_record import PUBLISHED, Delivery, RunRecord, current_runs
+from raf_spark.warehouse.access import Readable, Writable
 from raf_spark.warehouse.parts import Part, parts_of
 from raf_spark.warehouse.runs import all_runs, read_runs, timestamp
-from raf_spark.warehouse.store import Warehouse
 
 WITHDRAWN = "withdrawn"
 REMOVED = "removed"
@@ -36,16 +35,16 @@ class Ledger:
         self.stored = {part.key for run in holders for part in parts_of(run.deliveries)} - removed
 
     @classmethod
-    def read(cls, warehouse: Warehouse) -> "Ledger":
+    def read(cls, warehouse: Readable) -> "Ledger":
         return cls._with_events(warehouse, read_runs(warehouse))
 
     @classmethod
-    def read_existing(cls, warehouse: Warehouse) -> "Ledger":
+    def read_existing(cls, warehouse: Readable) -> "Ledger":
         return cls._with_events(warehouse, all_runs(warehouse))
 
     @classmethod
-    def _with_events(cls, warehouse: Warehouse, runs: list[RunRecord]) -> "Ledger":
-        rows = warehouse.read(tables.DELIVERY_EVENTS).collect() if warehouse.exists(tables.DELIVERY_EVENTS) else []
+    def _with_events(cls, warehouse: Readable, runs: list[RunRecord]) -> "Ledger":
+        rows = warehouse.collect(tables.DELIVERY_EVENTS)
         return cls(runs, [(row["delivery_id"], row["event"], row["input"]) for row in rows])
 
     def is_available(self, part: Part) -> bool:
@@ -55,8 +54,7 @@ class Ledger:
         return next((run for run in self.current if run.prefix == prefix), None)
 
 
-def record_events(warehouse: Warehouse, events: Iterable[Event]) -> None:
+def record_events(warehouse: Writable, events: Iterable[Event]) -> None:
     """In one commit."""
     if rows := [(*event, timestamp()) for event in events]:
-        frame = small_frame(warehouse.spark, rows, tables.DELIVERY_EVENTS.schema)
-        warehouse.write(tables.DELIVERY_EVENTS, frame, run_id="")
+        warehouse.append(tables.DELIVERY_EVENTS, rows, run_id="")

@@ -4,10 +4,11 @@ from pyspark.sql import DataFrame
 
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
+from raf_spark.warehouse.access import commit_note
 from raf_spark.warehouse.adoption import Adoption
 from raf_spark.warehouse.results import with_run_columns, without_run_columns
 from raf_spark.warehouse.staging import Staging
-from raf_spark.warehouse.store import Warehouse, commit_note
+from raf_spark.warehouse.store import Warehouse
 
 RECENT_COMMITS = 50
 

@@ -7,12 +7,12 @@ from raf_spark import tables
 from raf_spark.runtime.frames import with_absent
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_COLUMNS, Table
-from raf_spark.warehouse.staging import RESULTS, Staging
+from raf_spark.warehouse.access import COPIED, RESULTS, version_for
+from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse
 
 # `member_months` is not among them, as `score_history` holds the same.
 OWNED = tuple(table for table in tables.RESULTS if table != tables.MEMBER_MONTHS)
-COPIED = "copied"
 
 
 def with_run_columns(rows: DataFrame, run: RunRecord) -> DataFrame:
@@ -70,16 +70,9 @@ def read_result(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame
     return with_absent(rows, flags).fillna(False, list(flags)) if flags else rows
 
 
-def overwritten_at(warehouse: Warehouse, run: RunRecord, table: Table) -> int | None:
-    """The first version of the table in which a later run has taken this one's place."""
-    later = (commit for commit in warehouse.commits(table) if commit.run_id > run.run_id)
-    return min((commit.version for commit in later if commit.run_id.startswith(run.prefix)), default=None)
-
-
 def _from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
     """Only a run of format 1 that was killed while publishing can leave a need for an earlier version."""
-    overwritten = overwritten_at(warehouse, run, table)
-    return warehouse.read(table, overwritten and overwritten - 1).where(run.predicate)
+    return warehouse.read(table, version_for(warehouse, run, table)).where(run.predicate)
 
 
 def read_history(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:

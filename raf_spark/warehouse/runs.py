@@ -4,17 +4,21 @@ import json
 from dataclasses import asdict
 from datetime import datetime, timezone
 
-from pyspark.sql import Row
-
 from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import MODEL_RUNS
 from raf_spark.tables.run_record import FORMAT_VERSION, PUBLISHED, RUN_ID_FORM, RunRecord, current_runs, stamp_of
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.tables.table import Values
+from raf_spark.warehouse.access import Readable, Writable
 
 STAMP = "%Y%m%d%H%M%S%f"
 JSON_COLUMNS = ("settings", "deliveries", "counts", "gates", "warnings", "table_versions", "seconds")
+
+
+class NoSuchRunError(InputError):
+    def __init__(self, message: str, published: str = "none") -> None:
+        super().__init__(message)
+        self.published = published
 
 
 def new_run(payment_year: int, model_run: str, earlier: list[RunRecord]) -> RunRecord:
@@ -32,17 +36,17 @@ def timestamp() -> str:
     return datetime.now(timezone.utc).isoformat(timespec="microseconds")
 
 
-def record_run(warehouse: Warehouse, run: RunRecord, status: str) -> None:
+def record_run(warehouse: Writable, run: RunRecord, status: str) -> None:
     run.status = status
     run.recorded_at = timestamp()
     values = asdict(run)
     row = [json.dumps(values[name]) if name in JSON_COLUMNS else values[name] for name in tables.RUNS.names]
-    warehouse.write(tables.RUNS, small_frame(warehouse.spark, [row], tables.RUNS.schema), run.run_id)
+    warehouse.append(tables.RUNS, [row], run.run_id)
 
 
-def read_runs(warehouse: Warehouse) -> list[RunRecord]:
+def read_runs(warehouse: Readable) -> list[RunRecord]:
     """Each run as last recorded, oldest first."""
-    rows = warehouse.read(tables.RUNS).collect() if warehouse.exists(tables.RUNS) else []
+    rows = warehouse.collect(tables.RUNS)
     _check_ours(warehouse, rows)
     # Once published, a run stays so, whatever was recorded of it later.
     rows.sort(key=lambda row: (row["status"] == PUBLISHED, row["recorded_at"]))
@@ -50,45 +54,45 @@ def read_runs(warehouse: Warehouse) -> list[RunRecord]:
     return sorted(map(_as_record, latest.values()), key=lambda run: run.stamp)
 
 
-def _as_record(row: Row) -> RunRecord:
+def _as_record(row: Values) -> RunRecord:
     values = {name: json.loads(row[name]) if name in JSON_COLUMNS else row[name] for name in tables.RUNS.names}
     return RunRecord(**values)
 
 
-def _check_ours(warehouse: Warehouse, rows: list[Row]) -> None:
-    newest = max((row.asDict().get("format_version") or 0 for row in rows), default=FORMAT_VERSION)
+def _check_ours(warehouse: Readable, rows: list[Values]) -> None:
+    newest = max((row.get("format_version") or 0 for row in rows), default=FORMAT_VERSION)
     if newest > FORMAT_VERSION:
         raise InputError(
             f"The warehouse {warehouse.location} has format {newest}, and this raf-spark reads up to "
             f"{FORMAT_VERSION}. Upgrade raf-spark. Nothing was changed."
         )
-    if not all(RUN_ID_FORM.fullmatch(str(row.asDict().get("run_id"))) for row in rows):
+    if not all(RUN_ID_FORM.fullmatch(str(row.get("run_id"))) for row in rows):
         raise InputError(
             f"{warehouse.location} has a `runs` table that raf-spark did not write. Choose another warehouse."
         )
 
 
-def all_runs(warehouse: Warehouse) -> list[RunRecord]:
+def all_runs(warehouse: Readable) -> list[RunRecord]:
     if not (runs := read_runs(warehouse)):
         raise InputError(f"{warehouse.location} holds no runs. Check --warehouse, or use `raf run` first.")
     return runs
 
 
-def published_runs(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> list[RunRecord]:
+def published_runs(warehouse: Readable, payment_year: int | None, model_run: str | None) -> list[RunRecord]:
     runs = all_runs(warehouse)
     if not (chosen := current_runs(runs, payment_year, model_run)):
         others = ", ".join(f"{run.payment_year} {run.model_run}" for run in current_runs(runs)) or "none"
-        raise InputError(f"{warehouse.location} has no such published run. It has: {others}.")
+        raise NoSuchRunError(f"{warehouse.location} has no such published run. It has: {others}.", others)
     return chosen
 
 
-def furthest_run(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> RunRecord:
+def furthest_run(warehouse: Readable, payment_year: int | None, model_run: str | None) -> RunRecord:
     """Of the latest payment year, the final run if there is one, else the midyear or the initial."""
     runs = published_runs(warehouse, payment_year, model_run)
     return max(runs, key=lambda run: (run.payment_year, MODEL_RUNS.index(run.model_run)))
 
 
-def numbered_runs(warehouse: Warehouse, payment_year: int | None, model_run: str | None) -> dict[int, RunRecord]:
+def numbered_runs(warehouse: Readable, payment_year: int | None, model_run: str | None) -> dict[int, RunRecord]:
     """Those of that year and model run, each under its number among all the runs."""
     chosen = {
         number: run

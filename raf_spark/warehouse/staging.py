@@ -12,12 +12,8 @@ from pyspark.sql import DataFrame
 from raf_spark.runtime.frames import Materialize
 from raf_spark.runtime.locations import escape_glob
 from raf_spark.runtime.storage import remote_files
+from raf_spark.warehouse.access import STAGING
 from raf_spark.warehouse.store import Warehouse
-
-# Work that is removed when the run ends.
-STAGING = "staging"
-# The run's own copy of its results, which stays for as long as it is published.
-RESULTS = "results"
 
 
 class Staging:

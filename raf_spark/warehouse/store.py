@@ -1,20 +1,21 @@
 """Delta tables in a folder, an object store or a catalog schema."""
 
-import json
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, RafError
+from raf_spark.runtime.frames import small_frame
 from raf_spark.runtime.locations import for_spark, is_catalog_schema, local_path, quote, quote_dotted
 from raf_spark.runtime.storage import is_delta
-from raf_spark.tables.run_record import FORMAT_VERSION
-from raf_spark.tables.table import Table
+from raf_spark.tables.table import Table, Values
+from raf_spark.warehouse.access import Commit, commit_note, own_commits
 from raf_spark.warehouse.adoption import Adoption, adopt
 from raf_spark.warehouse.locks import Locks
 
@@ -29,15 +30,6 @@ PROPERTIES = {
     "delta.deletedFileRetentionDuration": f"interval {RETENTION_DAYS} days",
     "delta.logRetentionDuration": "interval 30 days",
 }
-
-
-class Commit(NamedTuple):
-    version: int
-    run_id: str
-
-
-def commit_note(run_id: str) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id})
 
 
 class Warehouse:
@@ -80,6 +72,17 @@ class Warehouse:
         reader = reader if version is None else reader.option("versionAsOf", version)
         return reader.table(self.address(table.name)) if self.schema else reader.load(self.address(table.name))
 
+    def collect(self, table: Table, **equal_to: str) -> list[Values]:
+        if not self.exists(table):
+            return []
+        rows = self.read(table)
+        for name, value in equal_to.items():
+            rows = rows.where(F.col(name) == value)
+        return [row.asDict(recursive=True) for row in rows.collect()]
+
+    def append(self, table: Table, rows: Sequence[Sequence[object]], run_id: str) -> None:
+        self.write(table, small_frame(self.spark, rows, table.schema), run_id)
+
     def write(
         self, table: Table, rows: DataFrame, run_id: str, replace_where: str | None = None, **options: str
     ) -> None:
@@ -118,12 +121,7 @@ class Warehouse:
         """Our own commits, newest first."""
         limit_clause = f" LIMIT {limit}" if limit else ""
         history = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(table)}{limit_clause}")
-        rows = history.select("version", "userMetadata").collect()
-        return [
-            Commit(version, json.loads(note)["run_id"])
-            for version, note in rows
-            if (note or "").startswith('{"format_version')
-        ]
+        return own_commits((row[0], row[1]) for row in history.select("version", "userMetadata").collect())
 
     def _sql_name(self, table: Table) -> str:
         return self.address(table.name) if self.schema else f"delta.{quote(self.address(table.name))}"

@@ -9,6 +9,7 @@ from raf_spark import tables
 from raf_spark.forecasting.development import completion
 from raf_spark.synth.population import Population, write_population
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
+from tests.twins import assert_exports_agree
 
 BOOK = (
     "Code,Parts A&B 5% Bonus Rate,Parts A&B 3.5% Bonus Rate,Parts A&B 0% Bonus Rate,ESRD\n01000,1050,1035,1000,9000\n"
@@ -78,6 +79,10 @@ def test_a_bad_output_or_accrual_run_is_refused_at_once(raf, forecast):
     for flags, cure in ((("--output", "f.csv"), "ends in .xlsx"), (("--accrue-against", "initial"), "Publish it")):
         status, printed = raf(*command, *flags)
         assert (status, cure in printed) == (2, True)
+
+
+def test_its_tables_are_exported_alike_without_spark(raf, forecast):
+    assert_exports_agree(raf, forecast[0], [table.name for table in (*tables.FORECAST, tables.FORECASTS)])
 
 
 def test_scenarios(forecast):

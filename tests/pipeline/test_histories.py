@@ -7,6 +7,7 @@ import pytest
 
 from tests.plans import Plan
 from tests.support import claim, span
+from tests.twins import INPUTS, assert_exports_agree
 
 pytestmark = pytest.mark.slow
 
@@ -100,7 +101,7 @@ def results(plan):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_any_history_equals_a_fresh_run(spark, tmp_path, seed):
+def test_any_history_equals_a_fresh_run(spark, raf, tmp_path, seed):
     history = History(Plan(spark, tmp_path / "lived in"), seed)
     fresh_results = {}
     steps = ["append", *history.random.sample(STEPS, len(STEPS))]
@@ -112,3 +113,4 @@ def test_any_history_equals_a_fresh_run(spark, tmp_path, seed):
             fresh.run(*standing, **history.lenient)
             fresh_results[str(standing)] = results(fresh)
         assert results(history.plan) == fresh_results[str(standing)], steps[: number + 1]
+        assert_exports_agree(raf, history.plan.warehouse, INPUTS)

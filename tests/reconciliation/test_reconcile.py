@@ -11,6 +11,7 @@ from raf_spark.synth.plants import CAUSES
 from raf_spark.synth.population import Population, write_population
 from tests.readers.formats.test_cms_reports import MAO004, mmr, saved
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
+from tests.twins import assert_exports_agree
 
 CMS_RULES = {"provider_type_rule": False, "audio_only_rule": False}
 
@@ -48,6 +49,7 @@ def test_causes_and_dollars_by_hand(spark, raf, tmp_path):
     (row,) = table(spark, tmp_path, "claim_differences")
     assert (row.claim_id, row.icn, row.reason, row.cms_reason) == ("b", "3", "counts", "procedure")
     assert_as_declared(spark, tmp_path / "w", (tables.SCORE_DIFFERENCES, tables.CLAIM_DIFFERENCES, tables.CMS_MONTHS))
+    assert_exports_agree(raf, tmp_path / "w", ("score_differences", "claim_differences", "cms_months"))
 
 
 @pytest.mark.slow

@@ -1,35 +1,30 @@
 """`raf deliveries`."""
 
-from typing import TYPE_CHECKING
-
 from raf_spark.cli import flags
 from raf_spark.cli.command import Command, Given
 from raf_spark.cli.terminal import show, show_json, table
 from raf_spark.runtime.wording import some_of
-
-if TYPE_CHECKING:
-    from raf_spark.pipeline.deliveries import DeliverySummary
+from raf_spark.warehouse.listing import DeliverySummary, list_deliveries
 
 HEADER = ("Delivery", "Claim lines", "Spans", "Mode", "Status", "Files")
 
 
 def deliveries(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
-    from raf_spark.pipeline.deliveries import deliveries as list_deliveries
+    from raf_spark.cli.reading import read
 
-    listed = list_deliveries(open_warehouse(given.settings).spark, given.settings.location)
+    listed = read(given.settings, list_deliveries)
     if given.get(flags.JSON):
         show_json(listed)
     else:
         show(table(map(_row, listed), HEADER, indent=0))
 
 
-def years_of(delivery: "DeliverySummary") -> str:
+def years_of(delivery: DeliverySummary) -> str:
     """The payment years and model runs whose published results have it."""
     return ", ".join(" ".join(run_id.split("_")[:2]) for run_id in delivery["current_runs"])
 
 
-def _row(delivery: "DeliverySummary") -> tuple[object, ...]:
+def _row(delivery: DeliverySummary) -> tuple[object, ...]:
     years = years_of(delivery)
     if delivery["withdrawn"]:
         status = f"withdrawn, but still in {years}" if years else "withdrawn"

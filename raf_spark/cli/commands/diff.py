@@ -15,7 +15,8 @@ MOST_MEMBERS = 10
 def diff(given: Given) -> None:
     from raf_spark.audit.diff import changes_by_cause, choose_runs, largest_changes, score_changes
     from raf_spark.cli.startup import open_warehouse
-    from raf_spark.warehouse.export import check_output, write_file
+    from raf_spark.warehouse.export import write_file
+    from raf_spark.warehouse.outputs import check_output
     from raf_spark.warehouse.runs import all_runs
 
     output = given.get(flags.OUTPUT)

@@ -15,7 +15,8 @@ def evidence(given: Given) -> None:
     from raf_spark.audit.evidence import best_claims
     from raf_spark.cli.startup import open_warehouse
     from raf_spark.pipeline.published import StoredRun
-    from raf_spark.warehouse.export import check_output, write_file
+    from raf_spark.warehouse.export import write_file
+    from raf_spark.warehouse.outputs import check_output
 
     output = given[flags.OUTPUT]
     check_output(output)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from raf_spark.audit.trail import Diagnosis, NotCounted, Trail, TrailHcc, TrailMonth, TrailScore
 from raf_spark.cli import flags
@@ -10,18 +11,26 @@ from raf_spark.cli.terminal import Block, show, show_json, table
 from raf_spark.cli.views.arithmetic import show_arithmetic
 from raf_spark.cli.views.months import month_ranges
 
+if TYPE_CHECKING:
+    from raf_spark.warehouse.store import Warehouse
+
 MEMBER_ID = argument("member_id", "MEMBER_ID", "as in your enrollment, with any leading zeros")
 MOST_CLAIMS = 20
 
 
 def explain(given: Given) -> None:
-    from raf_spark.audit.explain import explain as explain_member
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.audit.lookup import Lookup
+    from raf_spark.cli.reading import read_either
 
     settings = given.settings
-    warehouse = open_warehouse(settings)
-    member_id = given[MEMBER_ID].strip()
-    trail = explain_member(warehouse.spark, warehouse.location, member_id, settings.payment_year, settings.chosen_run)
+    which = (given[MEMBER_ID].strip(), settings.payment_year, settings.chosen_run)
+
+    def with_spark(warehouse: "Warehouse") -> Trail:
+        from raf_spark.audit.explain import explain as explain_member
+
+        return explain_member(warehouse.spark, warehouse.location, *which)
+
+    trail = read_either(settings, lambda folder: Lookup(folder).explain(*which), with_spark)
     if given.get(flags.JSON):
         show_json(trail)
     else:

@@ -23,15 +23,17 @@ def gates(given: Given) -> None:
 
 
 def _show_results(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
-    from raf_spark.quality.data_docs import build_data_docs
+    from raf_spark.cli.reading import read
     from raf_spark.warehouse.runs import numbered_runs
 
     settings = given.settings
-    runs = list(numbered_runs(open_warehouse(settings), settings.payment_year, settings.chosen_run).values())
+    chosen = read(settings, lambda warehouse: numbered_runs(warehouse, settings.payment_year, settings.chosen_run))
+    runs = list(chosen.values())
     last = runs[-1]
     show(f"Run {last.run_id}: {last.status}", table(map(_row, last.gates)))
     if given.get(DOCS) or given.get(OPEN):
+        from raf_spark.quality.data_docs import build_data_docs
+
         page = build_data_docs(runs, Path(given.get(DOCS) or "data-docs")).as_uri()
         show(f"Data Docs: {page}")
         if given.get(OPEN):

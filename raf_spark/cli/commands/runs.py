@@ -14,11 +14,11 @@ HEADER = ("#", "Run", "Status", "Recorded (UTC)", "Claim lines", "Members", "Mea
 
 
 def runs(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.reading import read
     from raf_spark.warehouse.runs import numbered_runs
 
     settings = given.settings
-    chosen = numbered_runs(open_warehouse(settings), settings.payment_year, settings.chosen_run)
+    chosen = read(settings, lambda warehouse: numbered_runs(warehouse, settings.payment_year, settings.chosen_run))
     if given.get(flags.JSON):
         show_json([asdict(run) for run in chosen.values()])
     else:

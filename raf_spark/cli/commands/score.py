@@ -13,7 +13,8 @@ DIAGNOSES = text("diagnoses", "P", "ID and ICD10")
 def score(given: Given) -> None:
     from raf_spark.cli.startup import are_small, start_spark
     from raf_spark.pipeline.cms_program import score_files
-    from raf_spark.warehouse.export import check_output, write_file
+    from raf_spark.warehouse.export import write_file
+    from raf_spark.warehouse.outputs import check_output
 
     settings = given.settings
     output = given[flags.OUTPUT]

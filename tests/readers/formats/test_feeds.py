@@ -6,6 +6,7 @@ import pytest
 
 import raf_spark
 from tests.support import ANSWERS, assert_months_match, score_months
+from tests.twins import INPUTS, assert_exports_agree
 
 FEEDS = sorted(path.name for path in (ANSWERS / "feeds").iterdir())
 
@@ -29,6 +30,7 @@ def test_stages_give_every_member_month(spark, tmp_path, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FEEDS)
-def test_a_run_gives_every_member_month(spark, tmp_path, name):
+def test_a_run_gives_every_member_month(spark, raf, tmp_path, name):
     raf_spark.run(spark, warehouse=tmp_path / "w", **unpacked(name, tmp_path))
     assert_months_match(raf_spark.read_table(spark, tmp_path / "w", "member_months").collect(), name, "feeds")
+    assert_exports_agree(raf, tmp_path / "w", [*INPUTS, "hcc_claims"])

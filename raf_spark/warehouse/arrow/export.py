@@ -1,0 +1,76 @@
+"""`raf export`, a slice of the members at a time, so that memory does not grow with the table."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import pyarrow
+from pyarrow.compute import field
+
+from raf_spark import tables
+from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.table import Table
+from raf_spark.warehouse.arrow.files import write_slices
+from raf_spark.warehouse.arrow.folder import Folder, steadily
+from raf_spark.warehouse.arrow.results import FolderRun
+from raf_spark.warehouse.arrow.rows import Members, arrow_type, in_order, union
+from raf_spark.warehouse.deliveries import last_holders
+from raf_spark.warehouse.logs import derived_rows
+from raf_spark.warehouse.summaries import analysed_runs
+
+MEMBERS_AT_ONCE = 100_000
+
+
+def export(folder: Folder, table: Table, payment_year: int | None, model_run: str | None, output: Path) -> None:
+    def write(runs: list[RunRecord]) -> None:
+        slices = _input_slices(folder, runs, table) if table in tables.INPUTS else _result_slices(folder, runs, table)
+        write_slices((in_order(rows, table.order) for rows in slices), output)
+
+    if table in tables.LOGS:
+        write_slices([in_order(_log(folder, table, payment_year, model_run), table.order)], output)
+    else:
+        steadily(folder, payment_year, model_run, write)
+
+
+def _result_slices(folder: Folder, records: list[RunRecord], table: Table) -> Iterator[pyarrow.Table]:
+    is_analysis = table in tables.ANALYSES
+    records = analysed_runs(folder, records, table) if is_analysis else records
+    runs = {record.prefix: FolderRun(folder, record) for record in records}
+
+    def read(run: FolderRun, members: Members) -> pyarrow.Table:
+        return run.analysis(table, members) if is_analysis else run.result(table, members)
+
+    # Runs of different releases can differ in their columns.
+    no_rows = union([read(run, Members.only("")).slice(0, 0) for run in runs.values()])
+    for _, run in sorted(runs.items()):
+        for members in _slices(run) if table.key[0] == "member_id" else [Members()]:
+            yield union([no_rows, read(run, members)])
+
+
+def _input_slices(folder: Folder, records: list[RunRecord], table: Table) -> Iterator[pyarrow.Table]:
+    holders = [(FolderRun(folder, record), delivery_ids) for record, delivery_ids in last_holders(records, table.name)]
+    for members in _slices(holders[-1][0]):
+        parts = []
+        for run, delivery_ids in holders:
+            rows = run.inputs.claims(members) if table == tables.CLAIMS else run.inputs.enrollment(members)
+            parts.append(rows.filter(field("delivery_id").isin(delivery_ids)))
+        yield union(parts)
+
+
+def _slices(run: FolderRun) -> list[Members]:
+    """They cover every id, whether or not the run has it."""
+    ids = run.result(tables.MEMBERS, Members())["member_id"].drop_null().sort()
+    edges = [ids[place].as_py() for place in range(MEMBERS_AT_ONCE, len(ids), MEMBERS_AT_ONCE)]
+    return [Members(first, beyond) for first, beyond in pairwise([None, *edges, None])]
+
+
+def _log(folder: Folder, table: Table, payment_year: int | None, model_run: str | None) -> pyarrow.Table:
+    if (derived := derived_rows(folder, table)) is None:
+        rows = folder.read(table).to_table()
+    else:
+        schema = pyarrow.schema({column.name: arrow_type(column.type) for column in table.columns})
+        rows = pyarrow.Table.from_pylist([dict(zip(table.names, row, strict=True)) for row in derived], schema)
+    for name, value in (("payment_year", payment_year), ("model_run", model_run)):
+        if value is not None:
+            rows = rows.filter(field(name) == value)
+    return rows

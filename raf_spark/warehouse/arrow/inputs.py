@@ -1,0 +1,142 @@
+"""The claims and spans that stand for a run, under the members' final ids."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pyarrow
+from pyarrow import compute, dataset
+from pyarrow.compute import field
+
+from raf_spark import tables
+from raf_spark.tables.codes import WARNINGS_JOINT
+from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.table import Table
+from raf_spark.warehouse.arrow.folder import Folder
+from raf_spark.warehouse.arrow.rows import MEMBER_ID, Members, looked_up, with_absent, with_column
+from raf_spark.warehouse.arrow.scanning import scan
+from raf_spark.warehouse.deliveries import Standing, is_linked, standing
+
+DELIVERY_ID = field("delivery_id")
+IS_READABLE = field("rejected_reason").is_null()
+RECORD = ("member_id", "claim_id", "claim_variant")
+# The internal columns that say which rows stand, and which link is whose.
+NEEDED = ("claim_variant", "source_format", "stated_in", "set_aside_reason")
+
+
+class Inputs:
+    def __init__(self, folder: Folder, run: RunRecord) -> None:
+        self._folder = folder
+        self._run = run
+        self._is_own = DELIVERY_ID.isin([run.run_id])
+
+    def claims(self, members: Members, columns: Sequence[str] = ()) -> pyarrow.Table:
+        """The lines that could be read. Only with no `columns` are they whole, with what linking found."""
+        stands = _is_standing(standing(self._run.deliveries, "claims")) & IS_READABLE
+        lines = self._stored(tables.CLAIMS, members, stands, ["member_id", *columns] if columns else None)
+        if self._links is not None:
+            lines = self._renamed(lines).filter(members.test)
+        if columns:
+            return lines.select(columns)
+        if self._links is not None:
+            findings = scan(self._links, members.test, self._is_own & field("claim_id").is_valid())
+            lines = _with_findings(_with_optional(lines, tables.CLAIMS), findings)
+        return _without_internal(lines, tables.CLAIMS)
+
+    def enrollment(self, members: Members) -> pyarrow.Table:
+        """The spans that are used."""
+        chosen = standing(self._run.deliveries, "enrollment")
+        stands = _is_standing(chosen)
+        if "source_format" in self._folder.read(tables.ENROLLMENT).schema.names:
+            # Each run makes FHIR's spans afresh, and stores them under its own id.
+            is_fhir = field("source_format").isin(["fhir"])
+            stands = (~is_fhir & stands) | (is_fhir & self._is_own)
+        spans = self._stored(tables.ENROLLMENT, members, stands)
+        if "stated_in" in spans.column_names:
+            spans = with_column(spans, "delivery_id", compute.coalesce(spans["stated_in"], spans["delivery_id"]))
+        spans = _without_restated(spans, chosen)
+        if self._links is not None:
+            # A member can be restated under another id.
+            spans = _without_restated(self._renamed(spans).filter(members.test), chosen)
+            spans = _with_optional(spans, tables.ENROLLMENT)
+        spans = with_absent(spans, {"set_aside_reason": "string"})
+        return _without_internal(spans.filter(IS_READABLE & field("set_aside_reason").is_null()), tables.ENROLLMENT)
+
+    @cached_property
+    def _links(self) -> dataset.Dataset | None:
+        return self._folder.read(tables.LINKS) if is_linked(self._run.deliveries) else None
+
+    @cached_property
+    def _names(self) -> pyarrow.Table:
+        """Each stored `member_id` that is renamed, and its `linked_id`."""
+        assert self._links is not None
+        return self._links.to_table(["member_id", "linked_id"], filter=self._is_own & field("claim_id").is_null())
+
+    def _stored(
+        self, table: Table, members: Members, stands: compute.Expression, columns: list[str] | None = None
+    ) -> pyarrow.Table:
+        """Of those members, and of any id that is renamed to one of them."""
+        rows = self._folder.read(table)
+        unneeded = {column.name for column in table.columns if column.internal and column.name not in NEEDED}
+        columns = columns or [name for name in rows.schema.names if name not in unneeded]
+        is_theirs = members.test
+        if self._links is not None:
+            pairs = pyarrow.table({"member_id": self._names["linked_id"], "stored": self._names["member_id"]})
+            if len(others := pairs.filter(members.test)["stored"]):
+                is_theirs |= MEMBER_ID.isin(others.combine_chunks())
+        return scan(rows, is_theirs, stands, columns)
+
+    def _renamed(self, rows: pyarrow.Table) -> pyarrow.Table:
+        final_ids = looked_up(rows["member_id"], self._names["member_id"], self._names["linked_id"])
+        return with_column(rows, "member_id", compute.coalesce(final_ids, rows["member_id"]))
+
+
+def _is_standing(chosen: Standing) -> compute.Expression:
+    stands = DELIVERY_ID.isin(list(chosen.numbers))
+    for delivery_id, source_files in chosen.replaced.items():
+        stands &= ~_is_from(delivery_id, source_files)
+    return stands
+
+
+def _is_from(delivery_id: str, source_files: list[str]) -> compute.Expression:
+    return DELIVERY_ID.isin([delivery_id]) & field("source_file").isin(pyarrow.array(source_files, pyarrow.string()))
+
+
+def _without_restated(spans: pyarrow.Table, chosen: Standing) -> pyarrow.Table:
+    """Drop the rows of each member that came before the last `members` delivery to name that member."""
+    if not chosen.restating:
+        return spans
+    places = looked_up(
+        spans["delivery_id"], pyarrow.array(list(chosen.numbers)), pyarrow.array(list(chosen.numbers.values()))
+    )
+    for (delivery_id, place), source_files in chosen.moved.items():
+        is_of_file = compute.is_in(spans["source_file"], pyarrow.array(source_files, pyarrow.string()))
+        places = compute.if_else(
+            compute.and_(compute.equal(spans["delivery_id"], delivery_id), is_of_file), place, places
+        )
+
+    placed = pyarrow.table({"member_id": spans["member_id"], "place": places.fill_null(0)})
+    latest = placed.filter(field("place").isin(chosen.restating)).group_by("member_id").aggregate([("place", "max")])
+    since = looked_up(spans["member_id"], latest["member_id"], latest["place_max"])
+    return spans.filter(compute.greater_equal(placed["place"], since.fill_null(0)))
+
+
+def _with_findings(lines: pyarrow.Table, findings: pyarrow.Table) -> pyarrow.Table:
+    def records(rows: pyarrow.Table) -> pyarrow.Array:
+        rows = with_absent(rows, {"claim_variant": "string"})
+        return compute.binary_join_element_wise(*(rows[name].fill_null("") for name in RECORD), "\0")
+
+    found = looked_up(records(lines), records(findings), with_absent(findings, tables.LINKS.optional_types))
+    lines = with_column(lines, "original_claim_id", compute.coalesce(found["linked_id"], lines["original_claim_id"]))
+    linked = found["linked_warning"]
+    both = compute.binary_join_element_wise(lines["warning"], linked, WARNINGS_JOINT)
+    return with_column(lines, "warning", compute.coalesce(both, lines["warning"], linked))
+
+
+def _with_optional(rows: pyarrow.Table, table: Table) -> pyarrow.Table:
+    shown = (column for column in table.columns if column.optional and not column.internal)
+    return with_absent(rows, {column.name: column.type for column in shown})
+
+
+def _without_internal(rows: pyarrow.Table, table: Table) -> pyarrow.Table:
+    internal = {column.name for column in table.columns if column.internal}
+    return rows.select([name for name in rows.column_names if name not in internal])

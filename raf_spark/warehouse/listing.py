@@ -1,0 +1,54 @@
+"""What `raf deliveries` says of each delivery."""
+
+from typing_extensions import TypedDict
+
+from raf_spark.settings import EnrollmentMode
+from raf_spark.tables.run_record import INPUT_NAMES, stamp_of
+from raf_spark.warehouse.access import Readable
+from raf_spark.warehouse.ledger import Ledger
+from raf_spark.warehouse.parts import parts_of
+from raf_spark.warehouse.runs import start_of
+
+
+class DeliverySummary(TypedDict):
+    """`runs` were published with it, and `current_runs` are those of them that nothing has replaced."""
+
+    delivery_id: str
+    loaded_at: str
+    files: list[str]
+    rows: int
+    claim_lines: int
+    spans: int
+    enrollment_mode: EnrollmentMode | None
+    withdrawn: bool
+    runs: list[str]
+    current_runs: list[str]
+
+
+def list_deliveries(warehouse: Readable) -> list[DeliverySummary]:
+    ledger = Ledger.read_existing(warehouse)
+    listed = {delivery_id for delivery_id, _ in ledger.stored} | ledger.withdrawn
+    return [_summary(ledger, delivery_id) for delivery_id in sorted(listed, key=stamp_of)]
+
+
+def _summary(ledger: Ledger, delivery_id: str) -> DeliverySummary:
+    delivery = ledger.described[delivery_id]
+    runs = [run for run in ledger.published if delivery_id in run.deliveries]
+    # In format 1, what a run counted as new was its own delivery.
+    counts = runs[0].counts
+    rows = delivery.get(
+        "rows", {"claims": counts["claims"]["new_read"], "enrollment": counts["enrollment"]["new_read"]}
+    )
+    modes = [part.mode for part in parts_of({delivery_id: delivery}, "enrollment")]
+    return DeliverySummary(
+        delivery_id=delivery_id,
+        loaded_at=start_of(delivery_id).isoformat(timespec="seconds"),
+        files=[path for name in INPUT_NAMES for path in delivery["files"].get(name, ())],
+        rows=sum(rows.values()),
+        claim_lines=rows["claims"],
+        spans=rows["enrollment"],
+        enrollment_mode=modes[0] if modes else None,
+        withdrawn=delivery_id in ledger.withdrawn,
+        runs=[run.run_id for run in runs],
+        current_runs=[run.run_id for run in runs if run is ledger.current_run(run.prefix)],
+    )
