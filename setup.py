@@ -10,7 +10,7 @@ LIBRARIES = [
     "great-expectations>=1.25,<2",
     "pydantic>=2.7,<3",
     "PyYAML>=6",
-    "pyarrow>=15",
+    "pyarrow>=17",
     "deltalake>=1.2,<2",
     "openpyxl>=3.1",
     "defusedxml",
@@ -20,6 +20,7 @@ LIBRARIES = [
     "typing-extensions>=4.6",
 ]
 SPARK = ["pyspark>=4.1,<4.2", "delta-spark==4.4.1"]
+SERVER = ["fastapi>=0.162", "uvicorn>=0.30", "orjson>=3.9"]
 CONNECT = ["pyspark[connect]>=4.1,<4.2"]
 
 setup(
@@ -33,14 +34,16 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["raf_spark*"]), *(f"raf_spark.{name}" for name in DATA_FOLDERS)],
     package_dir={f"raf_spark.{name}": name for name in DATA_FOLDERS},
-    package_data={"": ["py.typed", "*.csv", "*/*.csv", "*.yml", "*.conf", "templates/*"]},
-    install_requires=LIBRARIES + ([] if os.environ.get("RAF_PLATFORM_SPARK") == "1" else SPARK),
+    package_data={"": ["py.typed", "*.csv", "*/*.csv", "*.yml", "*.conf", "templates/*", "page/*"]},
+    install_requires=LIBRARIES + ([] if os.environ.get("RAF_PLATFORM_SPARK") == "1" else SPARK + SERVER),
     extras_require={
         "connect": CONNECT,
         "dev": [
             "pytest>=8",
             "chispa>=0.12",
             "hypothesis",
+            "httpx",
+            "playwright",
             "ruff~=0.17.8",
             "mypy~=2.5.0",
             "types-PyYAML",

@@ -2,9 +2,11 @@
 
 import json
 import shutil
+import subprocess
 import sys
 import zipfile
 
+import httpx
 import pytest
 
 from tests.platforms.processes import (
@@ -183,5 +185,19 @@ def test_installed_demo(tmp_path, kind):
     if kind == "wheel":
         call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", source, cwd=tmp_path)
         (source,) = tmp_path.glob("*.whl")
-    assert "1,000 scored" in call(install(tmp_path, source) / "raf", "demo", cwd=tmp_path)
+    raf = install(tmp_path, source) / "raf"
+    assert "1,000 scored" in call(raf, "demo", cwd=tmp_path)
+
+    command = (raf, "serve", "--port", "0", "--warehouse", "raf-demo/warehouse")
+    without_java = {"PATH": "", "RAF_TOKEN": "made-up"}
+    with subprocess.Popen(command, cwd=tmp_path, env=without_java, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            with httpx.Client(base_url=server.stdout.readline().split()[2], trust_env=False, timeout=60) as client:
+                assert "page/main.js" in client.get("/").text
+                assert "startCalculator" in client.get("/page/main.js").text
+                signed = {"Authorization": "Bearer made-up"}
+                trail = client.post("/v1/members/explain", json={"member_id": "000000008"}, headers=signed)
+                assert len(trail.json()["months"]) == 12
+        finally:
+            server.terminate()
     shutil.rmtree(tmp_path / "venv")

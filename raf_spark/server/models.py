@@ -1,0 +1,154 @@
+"""The routes that show the models' own tables."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path
+
+from raf_spark.models.calculation import Figure
+from raf_spark.models.codes import clean_code
+from raf_spark.models.conditions import UNBOUNDED, Condition
+from raf_spark.models.model import Hcc, Model
+from raf_spark.models.reference import Reference
+from raf_spark.server.responses import Json, refusals
+from raf_spark.server.years import Years
+
+
+@dataclass(frozen=True)
+class Span:
+    """Both ends are included. With no `most`, there is no limit."""
+
+    least: int
+    most: int | None
+
+
+@dataclass(frozen=True)
+class Category:
+    """An HCC of a code, and for whom. `mce_ages` are the Medicare Code Editor's. A null is no edit."""
+
+    hcc: str
+    label: str
+    sex: str | None
+    ages: Span | None
+    mce_ages: Span | None
+
+
+@dataclass(frozen=True)
+class CodeInModel:
+    """`reason` says why there are no categories."""
+
+    model: str
+    categories: list[Category]
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class Code:
+    code: str
+    payment_year: int
+    models: list[CodeInModel]
+
+
+@dataclass(frozen=True)
+class ListedModel:
+    model: str
+    payment_year: int
+    source: str
+    confidence: str
+
+
+@dataclass(frozen=True)
+class Models:
+    models: list[ListedModel]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """It is on if the person's `traits` fit, one HCC of each of the `groups` is paid, and their number fits."""
+
+    traits: dict[str, Span | None]
+    groups: tuple[tuple[str, ...], ...]
+    hcc_count: Span | None
+
+
+@dataclass(frozen=True)
+class SegmentFactors:
+    segment: str
+    raft_codes: tuple[str, ...]
+    divisor: Figure
+    factors: dict[str, Figure]
+
+
+@dataclass(frozen=True)
+class ModelTables:
+    """`hierarchies` gives each HCC those that it supersedes. `variables` has the demographic ones and the counts."""
+
+    model: str
+    payment_year: int
+    categories: list[Hcc]
+    hierarchies: dict[str, tuple[str, ...]]
+    interactions: dict[str, Variable]
+    variables: dict[str, Variable]
+    segments: list[SegmentFactors]
+
+
+def model_routes(years: Years) -> APIRouter:
+    routes = APIRouter(prefix="/v1", responses=refusals(404, 422))
+    reference = years.reference
+
+    @routes.get("/codes/{code}", response_model=Code)
+    def code(code: Annotated[str, Path(max_length=100)], payment_year: int) -> Json:
+        """A code's categories and edits in each model of the year."""
+        years.check(payment_year, "payment_year")
+        cleaned = clean_code(code)
+        models = (reference.model(name, year) for name, year in sorted(reference.index) if year == payment_year)
+        return Json(Code(cleaned, payment_year, [_code_in(model, cleaned, reference) for model in models]))
+
+    @routes.get("/models", response_model=Models)
+    def models() -> Json:
+        """Each model and payment year that there are tables for."""
+        entries = sorted(reference.index.items())
+        return Json(Models([ListedModel(*key, entry["source"], entry["confidence"]) for key, entry in entries]))
+
+    @routes.get("/models/{model}/{payment_year}", response_model=ModelTables)
+    def model(model: str, payment_year: int) -> Json:
+        """A model's categories, hierarchies, interactions and factors."""
+        if (model, payment_year) not in reference.index:
+            raise HTTPException(404, "model: there are no such tables for that payment_year. /v1/models lists them.")
+        return Json(_tables(reference.model(model, payment_year)))
+
+    return routes
+
+
+def _code_in(model: Model, code: str, reference: Reference) -> CodeInModel:
+    categories = [
+        Category(mapping.hcc, model.hccs[mapping.hcc].label, mapping.sex, _span(mapping.ages), _span(mapping.mce_ages))
+        for mapping in model.mappings.get(code, ())
+    ]
+    return CodeInModel(model.name, categories, None if categories else reference.code_list.why_unmapped(code, model))
+
+
+def _tables(model: Model) -> ModelTables:
+    derived = {name: when for name, when in model.variables.items() if name not in model.hccs}
+    return ModelTables(
+        model=model.name,
+        payment_year=model.payment_year,
+        categories=list(model.hccs.values()),
+        hierarchies={name: hcc.supersedes for name, hcc in model.hccs.items() if hcc.supersedes},
+        interactions={name: _variable(when) for name, when in derived.items() if when.groups},
+        variables={name: _variable(when) for name, when in derived.items() if not when.groups},
+        segments=[
+            SegmentFactors(segment.name, segment.raft_codes, segment.divisor, dict(segment.factors))
+            for segment in model.segments.values()
+        ],
+    )
+
+
+def _variable(when: Condition) -> Variable:
+    return Variable({name: _span(allowed) for name, allowed in when.traits}, when.groups, _span(when.count))
+
+
+def _span(allowed: range | None) -> Span | None:
+    if allowed is None or allowed == range(UNBOUNDED + 1):
+        return None
+    return Span(allowed.start, None if allowed[-1] == UNBOUNDED else allowed[-1])

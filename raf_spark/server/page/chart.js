@@ -1,0 +1,50 @@
+// How one model's score is built: each factor on top of the last, and then CMS's adjustments.
+
+import { element } from "./elements.js";
+import { change, score, variableLabel } from "./words.js";
+
+/** `steps` has a score's arithmetic, `factors` is pairs of name and figure, and `labels` names the HCCs. */
+export function chart(steps, factors, labels) {
+  const bars = [...factorBars(factors, labels), ...adjustmentBars(steps)];
+  const widest = Math.max(...bars.flatMap((bar) => [bar.from, bar.to]), 0.001);
+  const rows = bars.map((bar) => {
+    const fill = element("i");
+    fill.style.left = `${(100 * Math.max(Math.min(bar.from, bar.to), 0)) / widest}%`;
+    fill.style.width = `${(100 * Math.abs(bar.to - bar.from)) / widest}%`;
+    const kind = bar.isTotal ? ".total" : bar.to < bar.from ? ".cut" : "";
+    return element(
+      `tr${kind}`,
+      element("td", bar.name, bar.note && element("small", bar.note)),
+      element("td", element("span.track", fill)),
+      element("td.number", bar.isTotal ? score(bar.to) : change(bar.to - bar.from)),
+    );
+  });
+  return [element("table.chart", element("tbody", rows)), steps.reason && element("p.fault", steps.reason)];
+}
+
+function* factorBars(factors, labels) {
+  let sum = 0;
+  for (const [name, factor] of factors) {
+    const label = labels[name] ?? variableLabel(name);
+    yield { name: label ?? name, note: label && name, from: sum, to: sum + factor };
+    sum += factor;
+  }
+}
+
+function* adjustmentBars(steps) {
+  const total = (name, to, note) => ({ name, note, from: 0, to, isTotal: true });
+  if (steps.raw_score == null) return;
+  yield total("Raw score", steps.raw_score, steps.divisor === 1 ? null : `The sum ÷ ${steps.divisor}`);
+  if (steps.adjusted_score == null) return;
+
+  const normalized = steps.normalized_score;
+  const division = `÷ ${steps.normalization_factor} = ${score(normalized)}`;
+  yield { name: "Normalization", note: division, from: steps.raw_score, to: normalized };
+  if (steps.coding_adjustment) {
+    const note = `× ${Number((1 - steps.coding_adjustment).toFixed(6))}`;
+    yield { name: "Coding adjustment", note, from: normalized, to: steps.adjusted_score };
+  }
+  const isBlended = steps.blend_weight != null && steps.blend_weight !== 1;
+  yield total(isBlended ? "Adjusted score" : "Payment score", steps.adjusted_score);
+  if (isBlended) yield total("Share of the payment score", steps.portion, `× ${steps.blend_weight}`);
+}

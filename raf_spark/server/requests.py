@@ -1,0 +1,107 @@
+"""What a client sends. The names are those of `raf calc`'s flags."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation
+from pydantic_core import ErrorDetails
+
+from raf_spark.models.calculator import OLDEST, sex_code
+from raf_spark.settings import ModelRunName
+
+MOST_CODES = 500
+MOST_PEOPLE = 1000
+MOST_FAULTS = 5
+
+
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _as_sex(value: object) -> object:
+    return sex_code(value) if isinstance(value, str) else value
+
+
+def _in_upper_case(value: object) -> object:
+    return value.upper() if isinstance(value, str) else value
+
+
+def _as_words(value: object) -> object:
+    return value.split() if isinstance(value, str) else value
+
+
+Year = Annotated[int, Field(ge=2000, le=2100), BeforeValidator(_no_boolean)]
+Name = Annotated[str, Field(max_length=100)]
+Codes = Annotated[list[Name], Field(max_length=MOST_CODES), BeforeValidator(_as_words)]
+EsrdStage = Literal["none", "dialysis", "transplant-1", "transplant-2", "transplant-3", "graft-4-9", "graft-10"]
+
+
+class Request(BaseModel):
+    # A misspelt status would otherwise be dropped, and the score be wrong.
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+
+class Person(Request):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"payment_year": 2026, "age": 74, "sex": "F", "codes": ["E11.22", "I50.9"]}]}
+    )
+
+    payment_year: Year
+    age: Annotated[int, Field(ge=0, le=OLDEST), BeforeValidator(_no_boolean)]
+    """On 1 February of the payment year."""
+    sex: Annotated[Literal["F", "M"], BeforeValidator(_as_sex)]
+    codes: Codes = Field(default_factory=list)
+    """ICD-10-CM codes, with or without their dots."""
+    orec: Annotated[int, Field(ge=0, le=3), BeforeValidator(_no_boolean)] | None = None
+    """The original reason for entitlement. By default 1 under 65, and else 0."""
+    dual: Literal["none", "partial", "full"] = "none"
+    medicaid: bool = False
+    """Dual in some other month of the year."""
+    institutional: bool = False
+    low_income: bool | None = None
+    """Has the Part D low-income subsidy. By default, if dual."""
+    new_enrollee: bool = False
+    esrd_stage: EsrdStage = "none"
+    plan_type: Annotated[Literal["MA", "C-SNP", "PACE", "PDP"], BeforeValidator(_in_upper_case)] = "MA"
+    frailty_score: Annotated[Decimal, Field(gt=-10, lt=10)] | None = None
+    """Added to the Part C score."""
+    model: Name | None = None
+    """One model alone, such as cms-hcc-v28, in place of the year's blend."""
+    model_year: Year | None = None
+    """Score under the tables and factors of this payment year."""
+    mce_edits: bool | None = None
+    successor_codes: bool | None = None
+
+
+class PersonWithHistory(Person):
+    earlier_codes: Codes
+    """The codes of earlier years."""
+
+
+class Batch(Request):
+    # Each is checked by itself, so that a bad one spoils no other.
+    people: Annotated[list[SkipValidation[Person]], Field(max_length=MOST_PEOPLE)]
+
+
+class MemberQuery(Request):
+    member_id: Annotated[str, Field(min_length=1, max_length=200)]
+    payment_year: Year | None = None
+    model_run: ModelRunName | None = None
+
+
+def describe(errors: Iterable[ErrorDetails]) -> str:
+    """Each field and its fault, and never the value that was sent."""
+    faults = []
+    for error in list(errors)[:MOST_FAULTS]:
+        if error["type"] == "json_invalid":
+            return "body: is not valid JSON."
+        place = [str(part) for part in error["loc"]]
+        field = ".".join(place[1:] if place[1:] and place[0] in ("body", "query", "path") else place)
+        fault = "is not a field of this request" if error["type"] == "extra_forbidden" else error["msg"]
+        # A field's name is the client's text, too.
+        name = field[:60].encode(errors="replace").decode() or "person"
+        faults.append(f"{name}: {fault.removeprefix('Value error, ')}.")
+    return " ".join(faults)

@@ -1,0 +1,39 @@
+"""The server's payment years, each with its calculator. Each takes a moment to load, so it is kept."""
+
+from functools import lru_cache
+
+from raf_spark.errors import InputError
+from raf_spark.models.calculator import Calculator, year_of
+from raf_spark.models.reference import shared_reference
+from raf_spark.server.requests import Person
+from raf_spark.settings import Settings
+
+MOST_KEPT = 32
+
+
+class Years:
+    """`settings` give the factors and the reference data, and the edits of a request that states none."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.reference = shared_reference(settings.reference)
+        self.known = sorted({year for _, year in self.reference.index})
+        self._kept = lru_cache(MOST_KEPT)(self._load)
+
+    def calculator_for(self, person: Person) -> Calculator:
+        year = person.model_year or person.payment_year
+        self.check(year, "model_year" if person.model_year else "payment_year")
+        mce_edits = self.settings.mce_edits if person.mce_edits is None else person.mce_edits
+        successor_codes = self.settings.successor_codes if person.successor_codes is None else person.successor_codes
+        return self._kept(person.model, year, mce_edits, successor_codes)
+
+    def check(self, year: int, field: str) -> None:
+        if year not in self.known:
+            raise InputError(f"{field}: there are model tables only for {', '.join(map(str, self.known))}.")
+
+    def _load(self, model: str | None, year: int, mce_edits: bool, successor_codes: bool) -> Calculator:
+        if model and (model, year) not in self.reference.index:
+            names = ", ".join(sorted(name for name, its_year in self.reference.index if its_year == year))
+            raise InputError(f"model: {year} has only {names}. model_year takes another year's tables.")
+        chosen = {"payment_year": year, "model_year": None, "mce_edits": mce_edits, "successor_codes": successor_codes}
+        return Calculator(year_of(model, **self.settings.stated | chosen))
