@@ -16,6 +16,7 @@ from raf_spark.runtime.parallel import together
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.tables.run_record import FAILED, INPUT_NAMES, PUBLISHED, RUN_ID_FORM, RunRecord
 from raf_spark.warehouse.access import RESULTS, STAGING
+from raf_spark.warehouse.deliveries import has_own_enrollment
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.parts import parts_of
 from raf_spark.warehouse.publishing import publish_frame, publish_rows
@@ -35,6 +36,8 @@ def publish(run: Run) -> None:
         OwnResults(warehouse, replaced).copy_from_tables()
 
     run.results.write(tables.REJECTED_ROWS, _rejected(run))
+    if has_own_enrollment(record):
+        run.results.frames.materialize(run.stored.as_exported(tables.ENROLLMENT), tables.ENROLLMENT.name)
     _publish_tables(run)
     ledger = Ledger.read(warehouse)
     if _is_overtaken(record, ledger):

@@ -19,7 +19,7 @@ from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
 from raf_spark.warehouse.logs import derived_rows
 from raf_spark.warehouse.parts import standing_parts
-from raf_spark.warehouse.results import read_history, read_result, with_run_columns
+from raf_spark.warehouse.results import OwnResults, read_history, read_result, with_run_columns
 from raf_spark.warehouse.runs import furthest_run, published_runs
 from raf_spark.warehouse.standing import standing_aliases, standing_rows, without_restated
 from raf_spark.warehouse.store import Warehouse
@@ -65,6 +65,11 @@ class StoredRun:
         # A member can be restated under another id.
         spans = without_restated(rename_members(spans, links), self.record.deliveries)
         return settle_spans(spans, deliveries.formats(self.record.deliveries, "enrollment"))
+
+    def as_exported(self, table: Table) -> DataFrame:
+        """The claim lines or spans that are used."""
+        usable = readable(self.claims()) if table == tables.CLAIMS else used_spans(self.enrollment())
+        return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
 
     def result(self, table: Table) -> DataFrame:
         if table == tables.MEMBER_MONTHS:
@@ -130,12 +135,12 @@ def read_table(
 def _input_rows(warehouse: Warehouse, records: list[RunRecord], table: Table) -> DataFrame:
     frames = []
     for record, delivery_ids in deliveries.last_holders(records, table.name):
-        run = StoredRun(warehouse, record)
-        rows = run.claims() if table == tables.CLAIMS else run.enrollment()
+        if table == tables.ENROLLMENT and deliveries.has_own_enrollment(record):
+            rows = OwnResults(warehouse, record).frames.read(table.name)
+        else:
+            rows = StoredRun(warehouse, record).as_exported(table)
         frames.append(rows.where(F.col("delivery_id").isin(delivery_ids)))
-    rows = union(frames, padded=True)
-    usable = readable(rows) if table == tables.CLAIMS else used_spans(rows)
-    return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
+    return union(frames, padded=True)
 
 
 def _log_rows(warehouse: Warehouse, table: Table) -> DataFrame:

@@ -74,6 +74,13 @@ def is_linked(deliveries: Deliveries) -> bool:
     )
 
 
+def has_own_enrollment(run: RunRecord) -> bool:
+    """Whether rules have changed its spans since they were stored, so that it keeps a copy of them to export."""
+    return run.format_version > 1 and (
+        is_linked(run.deliveries) or bool(standing(run.deliveries, "enrollment").restating)
+    )
+
+
 def first_delivery(deliveries: Deliveries, input_name: str, file: StoredFile) -> str:
     """The delivery that first brought the file, however often it has been read since."""
     rereads = (reread for reader_id, reread in _rereads(deliveries, input_name) if reader_id == file.delivery_id)

@@ -8,19 +8,20 @@ from pyarrow import compute, dataset
 from pyarrow.compute import field
 
 from raf_spark import tables
+from raf_spark.errors import InputError
 from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.arrow.folder import Folder
 from raf_spark.warehouse.arrow.rows import MEMBER_ID, Members, looked_up, with_absent, with_column
 from raf_spark.warehouse.arrow.scanning import scan
-from raf_spark.warehouse.deliveries import Standing, is_linked, standing
+from raf_spark.warehouse.deliveries import Standing, has_own_enrollment, is_linked, standing
 
 DELIVERY_ID = field("delivery_id")
 IS_READABLE = field("rejected_reason").is_null()
 RECORD = ("member_id", "claim_id", "claim_variant")
 # The internal columns that say which rows stand, and which link is whose.
-NEEDED = ("claim_variant", "source_format", "stated_in", "set_aside_reason")
+NEEDED = ("claim_variant", "set_aside_reason")
 
 
 class Inputs:
@@ -44,20 +45,13 @@ class Inputs:
 
     def enrollment(self, members: Members) -> pyarrow.Table:
         """The spans that are used."""
-        chosen = standing(self._run.deliveries, "enrollment")
-        stands = _is_standing(chosen)
-        if "source_format" in self._folder.read(tables.ENROLLMENT).schema.names:
-            # Each run makes FHIR's spans afresh, and stores them under its own id.
-            is_fhir = field("source_format").isin(["fhir"])
-            stands = (~is_fhir & stands) | (is_fhir & self._is_own)
-        spans = self._stored(tables.ENROLLMENT, members, stands)
-        if "stated_in" in spans.column_names:
-            spans = with_column(spans, "delivery_id", compute.coalesce(spans["stated_in"], spans["delivery_id"]))
-        spans = _without_restated(spans, chosen)
+        if has_own_enrollment(self._run):
+            if (own := self._folder.own_result(self._run, tables.ENROLLMENT.name)) is None:
+                raise InputError(f"The run's own files are gone from {self._folder.location}. Use `raf run --append`.")
+            return scan(own, members.test)
+        spans = self._stored(tables.ENROLLMENT, members, _is_standing(standing(self._run.deliveries, "enrollment")))
         if self._links is not None:
-            # A member can be restated under another id.
-            spans = _without_restated(self._renamed(spans).filter(members.test), chosen)
-            spans = _with_optional(spans, tables.ENROLLMENT)
+            spans = _with_optional(self._renamed(spans).filter(members.test), tables.ENROLLMENT)
         spans = with_absent(spans, {"set_aside_reason": "string"})
         return _without_internal(spans.filter(IS_READABLE & field("set_aside_reason").is_null()), tables.ENROLLMENT)
 
@@ -99,25 +93,6 @@ def _is_standing(chosen: Standing) -> compute.Expression:
 
 def _is_from(delivery_id: str, source_files: list[str]) -> compute.Expression:
     return DELIVERY_ID.isin([delivery_id]) & field("source_file").isin(pyarrow.array(source_files, pyarrow.string()))
-
-
-def _without_restated(spans: pyarrow.Table, chosen: Standing) -> pyarrow.Table:
-    """Drop the rows of each member that came before the last `members` delivery to name that member."""
-    if not chosen.restating:
-        return spans
-    places = looked_up(
-        spans["delivery_id"], pyarrow.array(list(chosen.numbers)), pyarrow.array(list(chosen.numbers.values()))
-    )
-    for (delivery_id, place), source_files in chosen.moved.items():
-        is_of_file = compute.is_in(spans["source_file"], pyarrow.array(source_files, pyarrow.string()))
-        places = compute.if_else(
-            compute.and_(compute.equal(spans["delivery_id"], delivery_id), is_of_file), place, places
-        )
-
-    placed = pyarrow.table({"member_id": spans["member_id"], "place": places.fill_null(0)})
-    latest = placed.filter(field("place").isin(chosen.restating)).group_by("member_id").aggregate([("place", "max")])
-    since = looked_up(spans["member_id"], latest["member_id"], latest["place_max"])
-    return spans.filter(compute.greater_equal(placed["place"], since.fill_null(0)))
 
 
 def _with_findings(lines: pyarrow.Table, findings: pyarrow.Table) -> pyarrow.Table:
