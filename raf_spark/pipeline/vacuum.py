@@ -195,7 +195,11 @@ def _tidy_files(warehouse: Warehouse, age: timedelta) -> list[str]:
     stored = list(filter(warehouse.exists, tables.STORED))
     with configured(spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
         together(*(partial(warehouse.compact, table) for table in COMPACTED if table in stored))
-    with configured(spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as is_allowed:
+    with (
+        # By default each table's files are listed in 10,000 tasks, which takes a small cluster minutes.
+        configured(spark, "spark.sql.sources.parallelPartitionDiscovery.parallelism", "16"),
+        configured(spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as is_allowed,
+    ):
         allowed_age = age if is_allowed else max(age, timedelta(days=RETENTION_DAYS))
         together(*(partial(warehouse.delete_dead_files, table, math.ceil(allowed_age / HOUR)) for table in stored))
     return [] if allowed_age == age else [f"This Spark deletes no file that is under {RETENTION_DAYS} days old."]
