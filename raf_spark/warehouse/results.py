@@ -43,6 +43,9 @@ class OwnResults:
 
     def write(self, table: Table, rows: DataFrame) -> DataFrame:
         declared = with_run_columns(rows, self._run).select(table.names)
+        if self._warehouse.folder and "member_id" in table.key:
+            # So that one member's rows can be found without Spark, by Parquet's statistics.
+            declared = declared.sortWithinPartitions("member_id")
         return without_run_columns(self.frames.materialize(declared, table.name))
 
     def read(self, table: Table) -> DataFrame:

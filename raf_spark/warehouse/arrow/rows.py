@@ -30,6 +30,8 @@ class Members(NamedTuple):
 
     @property
     def test(self) -> compute.Expression:
+        if self.first is not None and self == Members.only(self.first):
+            return self.first == MEMBER_ID
         below = compute.scalar(True) if self.beyond is None else self.beyond > MEMBER_ID
         return below | MEMBER_ID.is_null() if self.first is None else below & (self.first <= MEMBER_ID)
 

@@ -1,9 +1,10 @@
 """Read some members' rows out of Parquet files that hold many more."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow
-from pyarrow import compute, dataset
+from pyarrow import compute, dataset, parquet
 
 
 def scan(
@@ -14,7 +15,28 @@ def scan(
 ) -> pyarrow.Table:
     """The rows that pass both tests, of which the first is of `member_id` alone."""
     both = is_theirs if test is None else is_theirs & test
-    # Parquet's statistics rule most row groups out. Of the rest, only the ids are read, until one is found.
-    possible = (group for file in rows.get_fragments(both) for group in file.split_by_row_group(is_theirs, rows.schema))
-    holding = [group for group in possible if group.count_rows(filter=is_theirs)]
-    return dataset.FileSystemDataset(holding, rows.schema, rows.format, rows.filesystem).to_table(columns, filter=both)
+
+    def narrowed(file: dataset.ParquetFileFragment) -> dataset.ParquetFileFragment:
+        # Parquet's statistics rule out most row groups, if the file is in order of member.
+        possible = [group.id for group in file.subset(is_theirs, rows.schema).row_groups]
+        return file.subset(row_group_ids=_holding(file, possible, is_theirs) if possible else [])
+
+    with ThreadPoolExecutor(pyarrow.cpu_count()) as pool:
+        files = [file for file in pool.map(narrowed, rows.get_fragments(both)) if file.num_row_groups]
+    return dataset.FileSystemDataset(files, rows.schema, rows.format, rows.filesystem).to_table(columns, filter=both)
+
+
+def _holding(file: dataset.ParquetFileFragment, groups: list[int], is_theirs: compute.Expression) -> list[int]:
+    """Those of the row groups that have one of the members. Only their ids are read."""
+    place = file.metadata.schema.names.index("member_id")
+    # Where ids repeat, Parquet has each once in a dictionary, and testing that is enough.
+    has_dictionary = file.metadata.row_group(groups[0]).column(place).has_dictionary_page
+    parts = []
+    with file.open() as source:
+        reader = parquet.ParquetFile(source, metadata=file.metadata, read_dictionary=["member_id"] * has_dictionary)
+        for group in groups:
+            for ids in reader.read_row_group(group, ["member_id"], use_threads=False)[0].chunks:
+                if has_dictionary:
+                    ids = ids.cast(pyarrow.string()) if ids.null_count else ids.dictionary
+                parts.append(pyarrow.table({"member_id": ids, "group": pyarrow.repeat(group, len(ids))}))
+    return sorted(set(pyarrow.concat_tables(parts).filter(is_theirs)["group"].to_pylist())) if parts else []
