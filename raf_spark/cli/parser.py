@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter, _ActionsContainer
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from raf_spark import __version__
@@ -31,6 +32,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[Command, Given]:
     return command, Given(settings, values, from_flags.keys())
 
 
+@cache
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="raf",
