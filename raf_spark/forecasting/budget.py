@@ -9,7 +9,8 @@ from raf_spark.errors import InputError
 from raf_spark.forecasting.amounts import PlanKey
 from raf_spark.forecasting.months import Month, month_of
 from raf_spark.readers.columns import BUDGET
-from raf_spark.readers.files.grids import padded_code, read_grids
+from raf_spark.readers.files.grids import padded_code
+from raf_spark.readers.small_tables import named_rows
 from raf_spark.settings import Settings
 
 Budget = dict[tuple[PlanKey, Month], float]
@@ -30,18 +31,12 @@ MONTH_FORMS = (
 def read_budget(spark: SparkSession, location: str, settings: Settings, payment_year: int) -> Budget:
     """The payment year's rows. A file may hold other years too."""
     budget: Budget = {}
-    for name, rows in read_grids(spark, location, lambda row: len(BUDGET.find(row, settings.columns)), settings):
-        places = BUDGET.match(name, rows[0], settings.columns)
-        for number, row in enumerate(rows[1:], 1):
-            cells = {column: row[place] for column, place in places.items()}
-            where = f"{name}, row {number}:"
-            if not any(cells.values()):
-                continue
-            plan = cells["contract_id"].upper(), padded_code(cells["plan_id"], 3)
-            month = _month(cells.get("month") or cells.get("payment_month", ""), payment_year, where)
-            members = _members(cells["members"], where)
-            if budget.setdefault((plan, month), members) != members:
-                raise InputError(f"{where} this plan and month stand twice, with different members. Keep one row.")
+    for where, cells in named_rows(spark, location, BUDGET, settings):
+        plan = cells["contract_id"].upper(), padded_code(cells["plan_id"], 3)
+        month = _month(cells.get("month") or cells.get("payment_month", ""), payment_year, where)
+        members = _members(cells["members"], where)
+        if budget.setdefault((plan, month), members) != members:
+            raise InputError(f"{where} this plan and month stand twice, with different members. Keep one row.")
     in_year = {(plan, month): members for (plan, month), members in budget.items() if month // 12 == payment_year}
     if not in_year:
         raise InputError(f"{location} has no month in {payment_year}. Give that year's membership budget.")

@@ -1,12 +1,16 @@
 """A member's status in one month, and the RAFT codes that follow from it."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from raf_spark.models.profile import Profile
 
-PLAN_TYPES = ("MA", "C-SNP", "PACE", "PDP")
-DUAL_STATUSES = ("none", "partial", "full")
-ESRD_STAGES = ("none", "dialysis", "transplant-1", "transplant-2", "transplant-3", "graft-4-9", "graft-10")
+PlanType = Literal["MA", "C-SNP", "PACE", "PDP"]
+DualStatus = Literal["none", "partial", "full"]
+EsrdStage = Literal["none", "dialysis", "transplant-1", "transplant-2", "transplant-3", "graft-4-9", "graft-10"]
+PLAN_TYPES: tuple[str, ...] = get_args(PlanType)
+DUAL_STATUSES: tuple[str, ...] = get_args(DualStatus)
+ESRD_STAGES: tuple[str, ...] = get_args(EsrdStage)
 DIALYSIS_RAFT_CODES = ("D", "ED", "G1", "G2")
 GRAFT_RAFT_CODES = ("C1", "C2", "I1", "I2", "E1", "E2")
 

@@ -8,7 +8,8 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import PLANS
-from raf_spark.readers.files.grids import amount, padded_code, read_grids
+from raf_spark.readers.files.grids import amount, padded_code
+from raf_spark.readers.small_tables import named_rows
 from raf_spark.settings import Settings
 
 NEW = "new"
@@ -47,20 +48,14 @@ Plans = dict[tuple[str, str], Plan]
 
 def read_plans(spark: SparkSession, location: str, settings: Settings) -> Plans:
     plans: Plans = {}
-    for name, rows in read_grids(spark, location, lambda row: len(PLANS.find(row, settings.columns)), settings):
-        places = PLANS.match(name, rows[0], settings.columns)
-        for number, row in enumerate(rows[1:], 1):
-            cells = {column: row[place] for column, place in places.items()}
-            where = f"{name}, row {number}:"
-            if not any(cells.values()):
-                continue
-            key = cells.pop("contract_id").upper(), padded_code(cells.pop("plan_id"), 3)
-            stars = star_rating(cells.pop("star_rating", ""), where)
-            plan = Plan(stars, **{column: amount(text, f"{where} {column}") for column, text in cells.items()})
-            if not all(key) or plans.setdefault(key, plan) != plan:
-                raise InputError(f"{where} contract_id and plan_id must be filled in, and stand once. Correct them.")
-            if 0 in (plan.bid, plan.benchmark):
-                raise InputError(f"{where} bid and benchmark cannot be 0. Leave blank what is not known.")
+    for where, cells in named_rows(spark, location, PLANS, settings):
+        key = cells.pop("contract_id").upper(), padded_code(cells.pop("plan_id"), 3)
+        stars = star_rating(cells.pop("star_rating", ""), where)
+        plan = Plan(stars, **{column: amount(text, f"{where} {column}") for column, text in cells.items()})
+        if not all(key) or plans.setdefault(key, plan) != plan:
+            raise InputError(f"{where} contract_id and plan_id must be filled in, and stand once. Correct them.")
+        if 0 in (plan.bid, plan.benchmark):
+            raise InputError(f"{where} bid and benchmark cannot be 0. Leave blank what is not known.")
     return plans
 
 

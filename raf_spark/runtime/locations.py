@@ -31,6 +31,10 @@ def is_mounted(path: Path) -> bool:
     return path.as_posix().startswith(("/Volumes/", "/dbfs/"))
 
 
+def has_delta_log(folder: Path) -> bool:
+    return any((folder / "_delta_log").glob("*.json"))
+
+
 def is_catalog_schema(location: str) -> bool:
     return bool(re.fullmatch(rf"{NAME}\.{NAME}", location)) and not Path(location).exists()
 

@@ -10,7 +10,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from raf_spark.errors import InputError
+from raf_spark.runtime.drafts import drafted
 
 DOLLARS = "#,##0.00;-#,##0.00"
 COUNT = "#,##0"
@@ -118,14 +118,5 @@ def new_workbook() -> Workbook:
 
 
 def save_workbook(book: Workbook, path: Path) -> None:
-    """The file appears only when it is whole."""
-    draft = Path(f"{path}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with drafted(path, cure="If it is open in Excel, close it.") as draft:
         book.save(draft)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. If it is open in Excel, close it.") from None
-    finally:
-        if draft.is_file():
-            draft.unlink()

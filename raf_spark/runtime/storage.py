@@ -6,7 +6,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.locations import local_path
+from raf_spark.runtime.locations import has_delta_log, local_path
 
 
 class RemoteFile(NamedTuple):
@@ -27,7 +27,7 @@ def remote_files(spark: SparkSession, location: str) -> list[RemoteFile]:
 
 def is_delta(spark: SparkSession, location: str) -> bool:
     if (path := local_path(location)) is not None:
-        return any((path / "_delta_log").glob("*.json"))
+        return has_delta_log(path)
     try:
         return bool(spark.read.format("delta").load(location).columns)
     except AnalysisException:

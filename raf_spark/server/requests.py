@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidati
 from pydantic_core import ErrorDetails
 
 from raf_spark.models.calculator import OLDEST, sex_code
+from raf_spark.models.status import DualStatus, EsrdStage, PlanType
 from raf_spark.settings import ModelRunName
 
 MOST_CODES = 500
@@ -36,7 +37,6 @@ def _as_words(value: object) -> object:
 Year = Annotated[int, Field(ge=2000, le=2100), BeforeValidator(_no_boolean)]
 Name = Annotated[str, Field(max_length=100)]
 Codes = Annotated[list[Name], Field(max_length=MOST_CODES), BeforeValidator(_as_words)]
-EsrdStage = Literal["none", "dialysis", "transplant-1", "transplant-2", "transplant-3", "graft-4-9", "graft-10"]
 
 
 class Request(BaseModel):
@@ -57,7 +57,7 @@ class Person(Request):
     """ICD-10-CM codes, with or without their dots."""
     orec: Annotated[int, Field(ge=0, le=3), BeforeValidator(_no_boolean)] | None = None
     """The original reason for entitlement. By default 1 under 65, and else 0."""
-    dual: Literal["none", "partial", "full"] = "none"
+    dual: DualStatus = "none"
     medicaid: bool = False
     """Dual in some other month of the year."""
     institutional: bool = False
@@ -65,7 +65,7 @@ class Person(Request):
     """Has the Part D low-income subsidy. By default, if dual."""
     new_enrollee: bool = False
     esrd_stage: EsrdStage = "none"
-    plan_type: Annotated[Literal["MA", "C-SNP", "PACE", "PDP"], BeforeValidator(_in_upper_case)] = "MA"
+    plan_type: Annotated[PlanType, BeforeValidator(_in_upper_case)] = "MA"
     frailty_score: Annotated[Decimal, Field(gt=-10, lt=10)] | None = None
     """Added to the Part C score."""
     model: Name | None = None

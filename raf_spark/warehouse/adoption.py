@@ -14,6 +14,8 @@ from deltalake import CommitProperties, DeltaTable, Schema, Transaction
 from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, create_table_with_add_actions
 
+from raf_spark.runtime.locations import has_delta_log
+
 # A later protocol shows that someone has turned on features, such as the change feed, which are best left to Spark.
 PLAIN_WRITER_VERSION = 2
 
@@ -32,7 +34,7 @@ class Adoption:
 def adopt(table_folder: Path, adoption: Adoption, properties: Mapping[str, str]) -> int | None:
     """The version that was committed, or None if the rows must be copied after all. Hold the table's lock."""
     try:
-        exists = any((table_folder / "_delta_log").glob("*.json"))
+        exists = has_delta_log(table_folder)
         return _replace(table_folder, adoption) if exists else _create(table_folder, adoption, properties)
     except (OSError, DeltaError):
         # The disk has no hard links, or delta-rs cannot open the table. Spark reports any real fault.

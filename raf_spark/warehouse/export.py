@@ -4,8 +4,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StringType, StructField, StructType
 
+from raf_spark.runtime.drafts import drafted
 from raf_spark.runtime.locations import for_spark, local_path, quote
-from raf_spark.warehouse.outputs import NEEDS_QUOTES, NEGATIVE_NUMBER, STARTS_A_FORMULA, check_output, drafted
+from raf_spark.warehouse.outputs import NEEDS_QUOTES, NEGATIVE_NUMBER, STARTS_A_FORMULA, check_output
 
 
 def write_file(rows: DataFrame, output: str) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pyarrow
 from pyarrow import compute, parquet, types
 
-from raf_spark.warehouse.outputs import NEEDS_QUOTES, NEGATIVE_NUMBER, STARTS_A_FORMULA, drafted
+from raf_spark.runtime.drafts import drafted
+from raf_spark.warehouse.outputs import NEEDS_QUOTES, NEGATIVE_NUMBER, STARTS_A_FORMULA
 
 TEXT = pyarrow.string()
 LINES_AT_ONCE = 50_000

@@ -11,6 +11,7 @@ from deltalake.exceptions import DeltaProtocolError
 from pyarrow import compute, dataset, fs
 
 from raf_spark.errors import InputError
+from raf_spark.runtime.locations import has_delta_log
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import RESULTS, Commit, own_commits
@@ -29,7 +30,7 @@ class Folder:
         self.location = str(path)
 
     def exists(self, table: Table) -> bool:
-        return any((self.path / table.name / "_delta_log").glob("*.json"))
+        return has_delta_log(self.path / table.name)
 
     def read(self, table: Table, version: int | None = None) -> dataset.Dataset:
         # Arrow's own file system is far quicker than the one that delta-rs lends it.
