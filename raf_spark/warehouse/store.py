@@ -89,17 +89,23 @@ class Warehouse:
         """Append the declared columns, or overwrite a part of the table, in one commit that names the run."""
         present = set(rows.columns)
         declared = [column.name for column in table.columns if column.name in present or not column.optional]
-        writer = rows.select(declared).write.format("delta").partitionBy(*table.partitions).options(**options)
-        writer = writer.option("userMetadata", commit_note(run_id))
-        # A table that an earlier release wrote gains the columns added since.
-        writer = writer.option("mergeSchema", True)
+        rows = rows.select(declared)
+        # With mergeSchema, a table that an earlier release wrote gains the columns added since.
+        options |= {"userMetadata": commit_note(run_id), "mergeSchema": "true"}
+        address = self.address(table.name)
         if not self.exists(table):
-            writer = writer.options(**PROPERTIES)
+            options |= PROPERTIES
+        elif self.schema and replace_where:
+            # saveAsTable would define the table anew, and Spark's default catalog fails at that the second time.
+            in_place = rows.writeTo(address).options(**options)
+            self._commit(table, lambda: in_place.overwrite(F.expr(replace_where)))
+            return
         if replace_where:
-            writer = writer.option("replaceWhere", replace_where)
+            options["replaceWhere"] = replace_where
+        writer = rows.write.format("delta").partitionBy(*table.partitions).options(**options)
         writer = writer.mode("overwrite" if replace_where else "append")
         save = writer.saveAsTable if self.schema else writer.save
-        self._commit(table, lambda: save(self.address(table.name)))
+        self._commit(table, lambda: save(address))
 
     def adopt(self, table: Table, adoption: Adoption) -> int | None:
         """Only where there are `locks`."""
