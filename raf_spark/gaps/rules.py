@@ -152,7 +152,7 @@ def _unit(cells: Cells, where: str) -> Unit:
         cells["list"],
         re.sub(NOT_IN_UNITS, "", cells["unit"].lower().replace("\u00b2", "2")),
         times,
-        plus or 0,
+        plus or 0.0,
         lowest,
         highest,
     )

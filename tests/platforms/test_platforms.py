@@ -35,7 +35,7 @@ RATE_BOOK = (
 
 
 def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
-    """A run, an append, a forecast with suspects, a reconciliation, a vacuum, a report and RAPS; then an ACA run."""
+    """Runs, a forecast with suspects, a reconciliation, a vacuum, a report, RAPS, a withdrawal and an ACA run."""
 
     def command(*arguments):
         return call(raf, *arguments, *where, "--verbose", cwd=folder)
@@ -70,16 +70,14 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
     assert all(text in (folder / "report.html").read_text() for text in ("$73,008", "Tie-out to CMS"))
 
     in_pace = write_csv(folder / "pace.csv", [span("M0", plan_type="PACE", contract_id="H0001")])
-    command("run", *RUN[:2], "--append", "--enrollment", in_pace, "--enrollment-mode", "members")
+    moved = command("run", *RUN[:2], "--append", "--enrollment", in_pace, "--enrollment-mode", "members", "--json")
     submit = ("raps", "--submitter-id", "SH0001", "--json", "--output")
     assert json.loads(command(*submit, "first.txt"))["new"] == 1
     assert json.loads(command(*submit, "second.txt", "--raps", folder / "first.txt"))["already_held"] == 1
-    assert (
-        json.loads(command("health", *RUN[:2], "--raps", folder / "first.txt", "--json"))["activity"]["cumulative"][0][
-            "stored"
-        ]
-        == 1
-    )
+    health = json.loads(command("health", *RUN[:2], "--raps", folder / "first.txt", "--json"))
+    assert health["activity"]["cumulative"][0]["stored"] == 1
+    command("withdraw", json.loads(moved)["run_id"])
+    assert [delivery["withdrawn"] for delivery in json.loads(command("deliveries", "--json"))] == [False, False, True]
 
     spans = [market.span("1"), market.span("2", plan_id="22222OH0010001")]
     inputs = {"enrollment": spans, "claims": [claim("A", "1", "I509")], "pharmacy": [market.fill("2")]}
