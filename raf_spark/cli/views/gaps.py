@@ -20,6 +20,8 @@ def show_suspects(summary: ForecastSummary) -> None:
 
 
 def show_practices(summary: ForecastSummary) -> None:
+    named = [practice for practice in summary.get("practices", []) if practice["practice"]]
+    unattributed = [practice for practice in summary.get("practices", []) if not practice["practice"]]
     rows = [
         (
             practice["practice"] or "(none)",
@@ -29,7 +31,7 @@ def show_practices(summary: ForecastSummary) -> None:
             practice["open_gaps"],
             dollars(practice["open_dollars"]),
         )
-        for practice in summary.get("practices", [])[:MOST_PRACTICES]
+        for practice in named[:MOST_PRACTICES] + unattributed
     ]
     header = ("Practice", "Members", "Mean score", "Recaptured", "Open gaps", "Value")
     show_section("Practices with the most to close", header, rows)
