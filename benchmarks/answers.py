@@ -4,7 +4,6 @@ import os
 import secrets
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 import raf_spark
+from benchmarks.timing import timed
 
 READ_ONE_TABLE = """
 import sys
@@ -27,16 +27,7 @@ Person = dict[str, Any]
 
 
 def median_seconds(work: Callable[[Any], object], cases: Sequence[object]) -> float:
-    seconds = []
-    for case in cases:
-        started = time.monotonic()
-        work(case)
-        seconds.append(time.monotonic() - started)
-    return median(seconds)
-
-
-def python(*arguments: object) -> None:
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+    return median(timed(work, case) for case in cases)
 
 
 @contextmanager

@@ -2,13 +2,11 @@
 
 import json
 import shutil
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
+from benchmarks.timing import python, timed
 from raf_spark.runtime.jvm_flags import driver_flags
 
 
@@ -37,6 +35,4 @@ def _seconds(data: Path, scratch: Path, flags: list[str]) -> float:
     }
     config = scratch / "settings.yml"
     config.write_text(json.dumps(settings))
-    started = time.monotonic()
-    subprocess.run([sys.executable, "-m", "raf_spark", "run", "--config", config], check=True, capture_output=True)
-    return time.monotonic() - started
+    return timed(python, "-m", "raf_spark", "run", "--config", config)
