@@ -42,6 +42,7 @@ def work_out_gaps(
     periods = materialize(member_periods(this.enrollment(), this.current), "periods")
     earlier = [materialize(other.counted_diagnoses(), "earlier") for other in history[:GAP_YEARS]]
     diagnoses = this.run.result(tables.DIAGNOSES)
+    deadline = this.rules("final").run.deadline
     findings = None
     if side.rules:
         suspects, absent_drugs = _apply_rules(this, periods, side, side.rules)
@@ -52,7 +53,7 @@ def work_out_gaps(
     def in_part(year: OnePart) -> tuple[DataFrame, DataFrame]:
         hccs = materialize(hcc_history(diagnoses, earlier, periods, year), "hcc_history")
         gaps = value_gaps(materialize(find_gaps(hccs), "gaps"), scores, periods, year, terms, materialize)
-        gaps = materialize(with_deadline(gaps, this.rules("final").run.deadline), "valued")
+        gaps = materialize(with_deadline(gaps, deadline), "valued")
         if findings is not None:
             gaps = materialize(with_evidence(gaps, findings), "described")
         return hccs, with_absent(gaps, tables.GAPS.optional_types)
@@ -66,8 +67,9 @@ def work_out_gaps(
     result.frames = {tables.GAPS: gaps, tables.RECAPTURE: expected, tables.RECAPTURE_RATES: rates}
     result.findings = GapFindings(gaps=gap_totals(gaps), recapture=recapture_by_month(rates))
     if in_part_d:
-        _, result.frames[tables.PART_D_GAPS] = in_part_d
-        result.findings["part_d_gaps"] = gap_totals(result.frames[tables.PART_D_GAPS])
+        _, part_d_gaps = in_part_d
+        result.frames[tables.PART_D_GAPS] = part_d_gaps
+        result.findings["part_d_gaps"] = gap_totals(part_d_gaps)
     if ATTRIBUTION in side.rows:
         _add_providers(result, this, scores, side.rows[ATTRIBUTION])
     if side.rows:
