@@ -103,6 +103,8 @@ GAPS = Table(
 )
 
 IN_PART_D = {
+    "model": "The Part D model",
+    "hcc": "The category, such as RXHCC31",
     "score_change": "The change in the mean Part D score, were it closed or lost",
     "dollars": "The change in the year's Part D direct subsidy",
 }
