@@ -10,24 +10,24 @@ demo: install
 	$(BIN)/raf demo
 	@echo "(First put raf on your path: . $(BIN)/activate)"
 
-test: install
+test: java
 	$(BIN)/pytest
 
-# The tests that need no Spark, and so no Java.
-test-quick: $(VENV)/.installed
-	$(BIN)/pytest -m "not spark and not slow"
+# The tests that need no Java.
+test-quick: install
+	$(BIN)/pytest -m "not java and not slow"
 
-# Clusters, servers, other installs, killed runs and the longer whole runs. Pick some with ONLY=connect.
-test-slow: install $(VENV)/.slow
+# Clusters, servers and other installs. Pick some with ONLY=connect.
+test-slow: java $(VENV)/.slow
 	$(BIN)/pytest -m slow -k "$(ONLY)"
 
-bench: install $(VENV)/.bench
+bench: java $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-bench-large: install
+bench-large: java
 	$(BIN)/python -m benchmarks history large
 
-cluster: install
+cluster: java
 	PATH="$(abspath $(BIN)):$$PATH" conf/local-cluster.sh
 
 platform-wheel:
@@ -53,10 +53,11 @@ lock:
 	$(BIN)/uv pip compile setup.py --quiet --extra dev --extra slow --extra bench --universal --python-version 3.10 \
 		--no-annotate --custom-compile-command "make lock" --output-file $(LOCK) $(UPGRADE)
 
-install: java $(VENV)/.installed
+install: $(VENV)/.installed
 
-java:
-	@$(PYTHON) -I raf_spark/runtime/java.py $(VENV)
+# Only Apache Spark needs Java. If there is none, this installs conda-forge's OpenJDK in $(VENV)-java.
+java: install
+	@$(BIN)/python -m raf_spark.runtime.java
 
 $(VENV)/.installed: setup.py $(LOCK)
 	@echo "Installing into $(VENV). The first time takes a few minutes."

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.timing import python, timed
 from raf_spark.runtime.jvm_flags import driver_flags
+
+from benchmarks.timing import python, timed
 
 
 def flag_ratios(data: Path, scratch: Path, *, small: bool) -> Iterator[tuple[str, float, float]]:

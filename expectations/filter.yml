@@ -9,6 +9,9 @@
 - description: Lines read = kept + refused + rejected
   level: fail
   kwargs: {column: lines_unaccounted_for, min_value: 0, max_value: 0}
+- description: The members who have a month are those whose spans touch the year, less the dead
+  level: fail
+  kwargs: {column: members_whose_months_contradict_spans, min_value: 0, max_value: 0}
 - description: A fair share of the period's diagnoses count (check procedure codes and bill types)
   level: warn
   kwargs: {column: counted_diagnoses_share, min_value: 0.2}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, StringConstraints, ValidationError
 from pydantic_core import ErrorDetails
 
 from raf_spark.errors import InputError
@@ -15,6 +15,8 @@ from raf_spark.errors import InputError
 CHART_REVIEW_MARKER = "09*AA"
 ModelRunName = Literal["initial", "midyear", "final"]
 MODEL_RUNS: tuple[str, ...] = get_args(ModelRunName)
+EngineName = Literal["auto", "embedded", "spark"]
+ENGINES: tuple[str, ...] = get_args(EngineName)
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
 EnrollmentMode = Literal["add", "members", "full"]
 CountyCodes = Literal["ssa", "fips"]
@@ -145,6 +147,8 @@ class Settings(_Strict):
     age_curves: Location | None = None
     administrative_share: Share = Decimal("0.14")
 
+    engine: EngineName = "auto"
+    memory_limit: Annotated[ByteSize, Field(ge=10**6)] | None = None
     master: str | None = None
     remote: str | None = None
     spark: dict[str, str | bool] = {}
@@ -169,6 +173,14 @@ class Settings(_Strict):
         if not self.warehouse:
             raise InputError("Give --warehouse: a folder, an object-store URI or a catalog.schema.")
         return self.warehouse
+
+    @property
+    def input_locations(self) -> list[str]:
+        """Every file, folder, glob or table that the engine may be asked to read."""
+        lists = (self.claims, self.enrollment, self.pharmacy, self.mbi_crosswalk, self.rates, self.labs)
+        more_lists = (self.attribution, self.mmr, self.mor, self.mao004, self.raps, self.mao002)
+        singles = (self.plans, self.membership_budget, self.survey, self.frailty_factors, self.market, self.age_curves)
+        return [location for group in (*lists, *more_lists, singles) for location in group if location]
 
     @property
     def chosen_run(self) -> str | None:

@@ -1,42 +1,78 @@
+"""The two engines' shared sessions, and which tests run on which.
+
+A test that takes the `spark` fixture runs on the embedded engine. Marked `both_engines`, it runs on Apache Spark too,
+and marked `spark_only`, there alone. `pytest --engine spark` runs the unmarked tests on Apache Spark instead.
+"""
+
+import os
 from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from raf_spark.cli import main
-from raf_spark.runtime.jvm_flags import COMMON_FLAGS
-from raf_spark.runtime.session import configured, get_spark
-from raf_spark.settings import Settings
+from raf_spark.runtime.engines import EMBEDDED, SPARK
+from raf_spark.runtime.session import configured, engine_of
+from tests.engines import USERS_SETTINGS, session_of
 
 # Seeded, and untimed: the same examples on every machine.
 settings.register_profile(
     "raf", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("raf")
+os.environ.pop("RAF_ENGINE", None)
 
 
-@pytest.hookimpl(tryfirst=True)
+def pytest_addoption(parser):
+    parser.addoption("--engine", choices=(EMBEDDED, SPARK), default=EMBEDDED, help="the engine of unmarked tests")
+
+
+def pytest_generate_tests(metafunc):
+    if "spark" not in metafunc.fixturenames:
+        return
+    engines = [metafunc.config.getoption("engine")]
+    if metafunc.definition.get_closest_marker("both_engines"):
+        engines = [EMBEDDED, SPARK]
+    if metafunc.definition.get_closest_marker("spark_only"):
+        engines = [SPARK]
+    if metafunc.definition.get_closest_marker("embedded_only"):
+        engines = [EMBEDDED]
+    # The `java` mark lets `make test-quick` leave out what needs it.
+    cases = [pytest.param(engine, marks=[pytest.mark.java] if engine == SPARK else []) for engine in engines]
+    metafunc.parametrize("spark", cases, indirect=True, scope="session")
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    for item in items:
-        if "spark" in item.fixturenames:
-            item.add_marker(pytest.mark.spark)
+    """Run the files in order on one engine and then on the other, so that a file's fixtures are built once for each."""
+    written_order = {item: place for place, item in enumerate(items)}
+    yield
+    items.sort(key=lambda item: (_engine_of(item) == SPARK, written_order[item]))
+
+
+def _engine_of(item):
+    return item.callspec.params.get("spark") if hasattr(item, "callspec") else None
 
 
 @pytest.fixture(scope="session")
-def spark():
-    options = {"spark.driver.memory": "3g"}
-    # The session lives long enough to repay Java's optimizing compiler.
-    options["spark.driver.extraJavaOptions"] = " ".join([*COMMON_FLAGS, "-Xmn1g"])
-    return get_spark(Settings(spark=options), small=True)
+def spark(request):
+    return session_of(request.param)
+
+
+@pytest.fixture(autouse=True)
+def _own_engine_restored(request):
+    """A test may switch engines. The next one must find its own."""
+    yield
+    if engine := _engine_of(request.node):
+        session_of(engine)
 
 
 @pytest.fixture
-def tuned_for_size(spark):
-    """For tens of thousands of members, which repay compiling and a second core."""
-    options = {"adaptive.enabled": "true", "codegen.wholeStage": "true", "codegen.factoryMode": "FALLBACK"}
+def users_settings(spark):
+    """Undo the tuning of the shared Spark session. Tens of thousands of members repay that, too."""
     with ExitStack() as stack:
-        for name, value in (options | {"shuffle.partitions": "4"}).items():
-            stack.enter_context(configured(spark, f"spark.sql.{name}", value))
+        for name, value in USERS_SETTINGS.items() if engine_of(spark) == SPARK else ():
+            stack.enter_context(configured(spark, name, value))
         yield
 
 

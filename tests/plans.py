@@ -5,6 +5,7 @@ import os
 import time
 
 import raf_spark
+from raf_spark.runtime.storage import address_of
 from tests.support import write_csv
 
 # 0.395 alone, with heart failure's 0.360, and with COPD's 0.319; / 1.067, x 0.941.
@@ -44,7 +45,7 @@ class Plan:
 
     def plain(self, name):
         """The table as users' own SQL sees it."""
-        return self.spark.read.format("delta").load(f"{self.warehouse}/{name}")
+        return self.spark.read.format("delta").load(address_of(self.spark, self.warehouse / name))
 
     def scores(self, year=2026):
         """Each member's number of months, and score."""

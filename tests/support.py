@@ -6,19 +6,12 @@ import json
 from decimal import Decimal
 from pathlib import Path
 
-import pytest
-
 import raf_spark
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
 from raf_spark.runtime.frames import small_frame
+from raf_spark.runtime.storage import address_of
 
 ANSWERS = Path(__file__).parent / "answers"
-
-
-def slow_but(quick, cases):
-    """The cases, of which only the `quick` ones are in the test command."""
-    assert set(quick) <= set(cases)
-    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def claim(claim_id, member_id, codes, **changes):
@@ -132,6 +125,6 @@ def assert_months_match(months, folder, kind="pipeline"):
 def assert_as_declared(spark, warehouse, declared):
     """Each stored table has its declared columns, in order and of their types."""
     for table in declared:
-        stored = spark.read.format("delta").load(f"{warehouse}/{table.name}").dtypes
+        stored = spark.read.format("delta").load(address_of(spark, f"{warehouse}/{table.name}")).dtypes
         columns = [column for column in table.columns if not column.optional or column.name in dict(stored)]
         assert stored == [(column.name, column.type.replace(" ", "")) for column in columns], table.name

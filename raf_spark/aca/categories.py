@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.aca.spans import PERSON
 from raf_spark.models.hhs.model import HhsModel
-from raf_spark.runtime.expressions import age_on
+from raf_spark.runtime.expressions import age_on, field_of
 from raf_spark.runtime.frames import lookup
 from raf_spark.scoring.cases import tagged, untagged
 from raf_spark.scoring.classify import apply_hierarchies
@@ -49,7 +49,9 @@ def with_categories(codes: DataFrame, hhs: HhsModel, mce_edits: bool) -> DataFra
         is_of_sex = F.coalesce(rule["only_sex"], F.col("sex")) == F.col("sex")
         return is_current(rule) & (passes_mce | F.lit(not mce_edits)) & is_of_age & is_of_sex
 
-    codes = codes.withColumn("passed", F.when(F.col("reason").isNull(), F.filter("rules", passes)["category"]))
+    codes = codes.withColumn(
+        "passed", F.when(F.col("reason").isNull(), field_of(F.filter("rules", passes), "category"))
+    )
     fails = F.size("passed") == 0
     refusal = F.when(F.exists("rules", is_current), "edit").otherwise("invalid_on_date")
     return codes.withColumns(

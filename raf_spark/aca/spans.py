@@ -14,7 +14,7 @@ from raf_spark.models.calculator import OLDEST
 from raf_spark.models.hhs.benefit_year import BenefitYear
 from raf_spark.models.hhs.model import AGE_GROUPS, DURATION_DAYS
 from raf_spark.readers.canonical import used_spans
-from raf_spark.runtime.expressions import age_on, holds
+from raf_spark.runtime.expressions import age_on, holds, max_of
 from raf_spark.tables.codes import UNREADABLE
 from raf_spark.tables.inputs import ORIGIN
 
@@ -95,7 +95,7 @@ def _with_one_birth_date_and_sex(spans: DataFrame) -> DataFrame:
 
     def latest(name: str) -> Column:
         stated = F.when(F.col(name).isNotNull(), F.struct("delivery", "enrollment_start_date", name))
-        return F.max(stated).over(member)[name]
+        return max_of(stated, over=member)[name]
 
     spans = spans.withColumns({f"latest_{name}": latest(name) for name in ("birth_date", "sex")})
     differs = (F.col("birth_date") != F.col("latest_birth_date")) | (F.col("sex") != F.col("latest_sex"))

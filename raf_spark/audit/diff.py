@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.errors import InputError
+from raf_spark.runtime.expressions import except_items, field_of
 from raf_spark.tables.logs import STEPS
 from raf_spark.tables.results import SCORES
 from raf_spark.tables.run_record import PUBLISHED, RunRecord
@@ -43,8 +44,8 @@ def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> 
             for side, label in (("old", "before"), ("new", "after"))
         ),
         _cause().alias("cause"),
-        F.array_except(_hccs("new"), _hccs("old")).alias("hccs_gained"),
-        F.array_except(_hccs("old"), _hccs("new")).alias("hccs_lost"),
+        except_items(_hccs("new"), _hccs("old")).alias("hccs_gained"),
+        except_items(_hccs("old"), _hccs("new")).alias("hccs_lost"),
     )
     rest = described.columns[2:]
     grouped = described.groupBy("member_id", *rest).agg(F.sort_array(F.collect_list("month")).alias("months"))
@@ -70,13 +71,20 @@ def _changed_months(side: DataFrame, other: DataFrame, name: str) -> DataFrame:
 
 def _differ(*names: str) -> Column:
     old, new = (
-        F.struct(*(F.col(f"{side}.{name}").alias(f"f{n}") for n, name in enumerate(names))) for side in ("old", "new")
+        F.struct(*(_value(side, name).alias(f"f{n}") for n, name in enumerate(names))) for side in ("old", "new")
     )
     return ~old.eqNullSafe(new)
 
 
+def _value(side: str, name: str) -> Column:
+    """Return one side's value, or for a name such as `models.segment`, the array of each model's."""
+    if name.startswith("models."):
+        return field_of(f"{side}.models", name.removeprefix("models."))
+    return F.col(f"{side}.{name}")
+
+
 def _hccs(side: str) -> Column:
-    return F.flatten(F.array_compact(F.col(f"{side}.models.hccs")))
+    return F.flatten(F.array_compact(_value(side, "models.hccs")))
 
 
 def _cause() -> Column:

@@ -6,8 +6,8 @@ from raf_spark.audit.aca_trail import AcaTrail
 from raf_spark.audit.tracer import Tracer
 from raf_spark.audit.trail import Trail
 from raf_spark.pipeline.published import StoredRun
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import Asked, runs_of_either_line
-from raf_spark.warehouse.store import Warehouse
 
 
 def explain(
@@ -22,6 +22,6 @@ def explain(
 
     An ACA member's trail has other keys, of which `benefit_year` is one.
     """
-    store = Warehouse(spark, str(warehouse))
+    store = open_warehouse(spark, str(warehouse))
     records = runs_of_either_line(store, Asked(payment_year, model_run, benefit_year))
     return Tracer().trace([StoredRun(store, record) for record in records], member_id)

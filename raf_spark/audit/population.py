@@ -13,9 +13,9 @@ from raf_spark.pipeline.published import StoredRun
 from raf_spark.readers.canonical import check_rejections, read_linked
 from raf_spark.runtime.frames import Materialize, recompute
 from raf_spark.settings import Options, Settings
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
-from raf_spark.warehouse.store import Warehouse
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def open_population(spark: SparkSession, settings: Settings) -> Iterator[Compare
         yield ComparedPopulation(claims, enrollment, dict(settings), recompute, warnings)
         return
 
-    warehouse = Warehouse(spark, settings.location)
+    warehouse = open_warehouse(spark, settings.location)
     run = StoredRun(warehouse, published_runs(warehouse, settings.payment_year, settings.chosen_run)[-1])
     changes = settings.model_dump(include={"reference", "factors", "carry_forward"}, exclude_unset=True)
     with scratch(warehouse, run.record.run_id) as materialize:

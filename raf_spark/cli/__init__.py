@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from raf_spark.cli.parser import parse
 from raf_spark.errors import InputError, RafError
+from raf_spark.runtime.embedded import engine_restored
 from raf_spark.runtime.failures import explained
 
 
@@ -43,5 +44,5 @@ def _dispatch(arguments: Sequence[str] | None) -> None:
     if not given.settings.verbose:
         # Py4J logs a stack trace when Spark is interrupted.
         logging.getLogger().addHandler(logging.NullHandler())
-    with explained(given.settings.verbose):
+    with explained(given.settings.verbose), engine_restored():
         command.work(given)

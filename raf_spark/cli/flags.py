@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import get_args
 
 from raf_spark.cli.command import Flag, choice, marker, number, switch, text, texts
-from raf_spark.settings import MODEL_RUNS, EnrollmentMode, TextFormat
+from raf_spark.settings import ENGINES, MODEL_RUNS, EnrollmentMode, TextFormat
 
 TEXT_FORMATS: tuple[str, ...] = get_args(TextFormat)
 FORMAT_HELP = "the format of text files (default: detected)"
 
 CONFIG = text("config", "FILE", "a YAML file of options; flags win over it")
-VERBOSE = marker("verbose", "show Spark's output, which can quote data")
+VERBOSE = marker("verbose", "show the engine's output, which can quote data")
 JSON = marker("json", "print JSON")
 OUTPUT = text("output", "PATH", "where to write")
 
@@ -19,7 +19,8 @@ PAYMENT_YEAR = number("payment_year", "Y", "the year that CMS pays for; diagnose
 MODEL_RUN = choice("model_run", MODEL_RUNS, "CMS's run (`raf run` defaults to final)")
 MASTER = text("master", "URL", "a Spark master (default: local)")
 REMOTE = text("remote", "URL", "a Spark Connect server")
-SPARK = (MASTER, REMOTE)
+ENGINE = choice("engine", ENGINES, "what runs the work (default: auto, which is embedded for local files)")
+ENGINE_FLAGS = (ENGINE, MASTER, REMOTE)
 BENEFIT_YEAR = number("benefit_year", "Y", "an ACA plan's year: that of its claims and enrollment")
 # Where a command takes one year, whichever the line of business.
 YEAR = replace(PAYMENT_YEAR, help="the payment year, or an ACA plan's benefit year", alias="--benefit-year")

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from raf_spark.cli import flags
 from raf_spark.cli.command import Given
-from raf_spark.cli.startup import are_small, start_spark
+from raf_spark.cli.startup import start_engine
 from raf_spark.cli.terminal import show, show_json
 from raf_spark.errors import InputError
 from raf_spark.pipeline.context import FailedGateError
@@ -19,7 +19,7 @@ def run_and_show(
     run: Callable[..., RunRecord],
     show_run: Callable[[RunRecord, str], None],
 ) -> None:
-    """`check` finds faults in the settings before the wait for Spark."""
+    """`check` finds faults in the settings before the wait for the engine."""
     settings = given.settings
     stage = given.get(flags.STAGE)
     reads_inputs = stage in (None, "ingest")
@@ -27,9 +27,7 @@ def run_and_show(
         check(settings)
         if not settings.append and not (settings.claims and settings.enrollment):
             raise InputError("Give --enrollment and --claims, as flags or in a --config file.")
-    stored = settings.warehouse if settings.append or not reads_inputs else None
-    inputs = [*settings.claims, *settings.enrollment, *settings.pharmacy, stored]
-    spark = start_spark(settings, small=are_small(inputs), gates=True)
+    spark = start_engine(settings, gates=True)
 
     try:
         record = run(spark, stage=stage, progress=True, **dict(settings))

@@ -12,6 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.verdicts import Verdict
+from raf_spark.runtime.expressions import except_items, field_of
 
 
 def with_on_time_codes(records: DataFrame) -> DataFrame:
@@ -24,7 +25,7 @@ def with_on_time_codes(records: DataFrame) -> DataFrame:
     both_ends = F.explode(F.array("record_id", "previous_id")).alias("record_id")
     in_chains = records.join(late_corrections.select("member_id", both_ends), record, "left_semi")
 
-    standing_codes = F.array_except("codes", F.coalesce("deleted_codes", no_codes))
+    standing_codes = except_items("codes", F.coalesce("deleted_codes", no_codes))
     counted = in_chains.where(F.col("line_verdict") == Verdict.COUNTS.column).select(
         "member_id",
         F.explode(standing_codes).alias("code"),
@@ -55,6 +56,6 @@ def _descendants(roots: Column, links: Column) -> Column:
     def next_generation(so_far: Column, _: Column) -> Column:
         children = F.filter(links, lambda link: F.array_contains(so_far["newest"], link["previous_id"]))
         is_done = F.size(so_far["newest"]) == 0
-        return F.when(is_done, so_far).otherwise(walk(children["record_id"], reached(so_far)))
+        return F.when(is_done, so_far).otherwise(walk(field_of(children, "record_id"), reached(so_far)))
 
     return F.aggregate(links, walk(roots, F.array()), next_generation, reached)

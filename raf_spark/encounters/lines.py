@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from raf_spark.encounters.verdicts import Verdict, verdict_named
 from raf_spark.encounters.version_order import version_number
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import lookup, with_absent
 from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, VOID
 
@@ -74,7 +75,7 @@ def _line_verdict(year: PaymentYear) -> Column:
     run = year.run
     is_institutional = F.col("claim_type") == INSTITUTIONAL
     # An unlisted code with a letter is newer than the list, and passes.
-    is_refused_provider = has_unlisted_specialty(year) & F.col("provider_specialty_code").rlike(r"^\d+$")
+    is_refused_provider = has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
     return (
         F.when(~F.col("claim_end_date").between(run.first_day, run.last_day), Verdict.OUTSIDE_PERIOD.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)

@@ -41,4 +41,4 @@ def verdict_named(column: str) -> Column:
 def reason_of(verdict: Column) -> Column:
     """The verdict's name, or null if the diagnosis counts."""
     names = [None if each is Verdict.COUNTS else each.name.lower() for each in Verdict]
-    return F.array(*map(F.lit, names))[verdict]
+    return F.get(F.array(*map(F.lit, names)), verdict)

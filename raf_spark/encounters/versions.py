@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.encounters.version_order import submission_order
+from raf_spark.runtime.expressions import max_of
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
 # Providers and sources reuse one another's claim ids, so an id means something only within its member.
@@ -69,7 +70,7 @@ def _latest_citations(records: DataFrame) -> DataFrame:
         "claim_key",
         (F.col("claim_frequency_code") == VOID).alias("voids"),
     )
-    return records.where(F.col("target").isNotNull()).groupBy(TARGET).agg(F.max(citation))
+    return records.where(F.col("target").isNotNull()).groupBy(TARGET).agg(max_of(citation))
 
 
 def _version_verdict() -> Column:

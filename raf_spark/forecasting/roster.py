@@ -103,7 +103,7 @@ class Roster:
             }
         )
         own = without(F.col("touched"), F.col("taken").bitwiseOR(self._from("death_date", 1)))
-        spans = spans.withColumn("members", F.when(F.col("cms_status.withdrawn"), 0).otherwise(own))
+        spans = spans.withColumn("members", F.when(F.col("cms_status.withdrawn"), _no_months()).otherwise(own))
         spans = spans.withColumn("member", F.bit_or("members").over(Window.partitionBy("member_id")))
 
         last_months = without(F.col("members"), F.shiftright("member", 1))
@@ -126,7 +126,7 @@ class Roster:
     def _dialysis_months(self) -> Column:
         is_undated = has_undated_esrd() | holds(F.col("cms_status.esrd_stage") == "dialysis")
         has_failed = F.col("dialysis_start_date") > F.col("transplant_date")
-        with_graft = F.when(has_failed, 0).otherwise(self._from("transplant_date"))
+        with_graft = F.when(has_failed, _no_months()).otherwise(self._from("transplant_date"))
         return F.when(is_undated, ALL_MONTHS).otherwise(without(self._from("dialysis_start_date"), with_graft))
 
     def _from(self, name: str, months_later: int = 0) -> Column:
@@ -134,6 +134,10 @@ class Roster:
         bit = F.year(name) * 12 + F.month(name) - 1 - self._first + months_later
         skipped = F.least(F.greatest(F.coalesce(bit, F.lit(WIDTH)), F.lit(0)), F.lit(WIDTH))
         return F.call_function("shiftleft", F.lit(ALL_MONTHS), skipped).bitwiseAND(ALL_MONTHS)
+
+
+def _no_months() -> Column:
+    return F.lit(0).cast("long")
 
 
 def _segment(bit: Column) -> Column:

@@ -15,6 +15,7 @@ from raf_spark.gaps.rules import LOINC, NOT_IN_UNITS, Rules
 from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, NDC
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import readable
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import Materialize, lookup
 
@@ -55,7 +56,7 @@ def given_drugs(claims: DataFrame, rules: Rules) -> DataFrame:
 def with_lab_values(labs: DataFrame, rules: Rules) -> DataFrame:
     """Every result. One that a rule could use has its `list`, and a value in its unit or a `rejected_reason`."""
     results = listed(labs, "code", LOINC, (rule.evidence for rule in rules.suspects), rules, "left")
-    unit_key = F.regexp_replace(F.translate(F.lower("unit"), "\u00b2", "2"), NOT_IN_UNITS, "")
+    unit_key = regex.replace(F.translate(F.lower("unit"), "\u00b2", "2"), NOT_IN_UNITS, "")
     units = lookup(labs, map(astuple, rules.units), UNIT)
     results = results.withColumn("unit_key", unit_key).join(units, ["list", "unit_key"], "left")
     converted = F.round(F.col("value") * F.col("times") + F.col("plus"), 6)
@@ -75,7 +76,9 @@ def lab_evidence(results: DataFrame) -> DataFrame:
     value = F.col("converted")
     least = F.when(comparison.startswith("<"), float("-inf")).when(comparison == ">", value + HAIR).otherwise(value)
     most = F.when(comparison.startswith(">"), float("inf")).when(comparison == "<", value - HAIR).otherwise(value)
-    number = F.regexp_replace(F.round(value, 2).cast("string"), r"\.0$", "")
+    # Through text, since Sail would round the binary value, and so 0.285 down.
+    rounded = F.expr("try_cast(cast(converted as string) as decimal(30,2))")
+    number = regex.replace(rounded.cast("string"), r"\.00$|(\.\d)0$", "$1")
     shown = F.concat("title", F.lit(" "), comparison, number)
     return _as_evidence(readable(results).where(F.col("list").isNotNull()), "day", shown, least, most)
 

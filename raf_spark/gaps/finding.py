@@ -5,7 +5,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import struct_of
+from raf_spark.runtime.expressions import field_of, struct_of
 
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
@@ -26,13 +26,13 @@ def find_gaps(history: DataFrame) -> DataFrame:
             RECAPTURE,
             when=F.col("is_expected") & F.col("closed_on").isNull(),
             reason=F.when(F.col("has_milder"), "milder").otherwise("open"),
-            claim_ids="earlier.claim_id",
+            claim_ids=field_of("earlier", "claim_id"),
         ),
         _gap(
             NOT_COUNTED,
             when=~is_counted & would_pay & (F.size("refusals") > 0),
-            reason=F.array_join(_distinct("refusals.state"), " "),
-            claim_ids="refusals.claim_id",
+            reason=F.array_join(_distinct(field_of("refusals", "state")), " "),
+            claim_ids=field_of("refusals", "claim_id"),
         ),
         _gap(
             SUSPECT,
@@ -42,11 +42,9 @@ def find_gaps(history: DataFrame) -> DataFrame:
         ),
         _gap(AUDIT_EXPOSURE, when=is_counted & would_pay & (exposure != ""), reason=exposure, claim_ids="claims"),
     )
-    # By name, because PySpark 3.5's own functions take no column there.
     counted = F.col("counted_categories")
-    category = F.struct("model", "hcc")
-    without_it = F.call_function("array_remove", counted, category)
-    with_it = F.call_function("array_append", counted, category)
+    without_it = F.filter(counted, lambda other: (other["model"] != F.col("model")) | (other["hcc"] != F.col("hcc")))
+    with_it = F.concat(counted, F.array(F.struct("model", "hcc")).cast("array<struct<model: string, hcc: string>>"))
     return history.select(
         "member_id",
         "model",
@@ -62,9 +60,9 @@ def with_deadline(gaps: DataFrame, final_deadline: date | None) -> DataFrame:
     return gaps.withColumn("deadline", F.when(F.col("kind") != AUDIT_EXPOSURE, F.lit(final_deadline).cast("date")))
 
 
-def _gap(kind: str, when: Column, reason: Column, claim_ids: str) -> Column:
+def _gap(kind: str, when: Column, reason: Column, claim_ids: Column | str) -> Column:
     return F.when(when, struct_of(kind=F.lit(kind), reason=reason, claim_ids=_distinct(claim_ids)))
 
 
-def _distinct(items: str) -> Column:
+def _distinct(items: Column | str) -> Column:
     return F.sort_array(F.array_distinct(items))

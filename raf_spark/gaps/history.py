@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.models.variants import OnePart, PartC
-from raf_spark.runtime.expressions import holds, struct_of
+from raf_spark.runtime.expressions import field_of, holds, list_over, struct_of
 from raf_spark.runtime.frames import lookup, union, with_absent
 from raf_spark.scoring.classify import map_codes, people_by_model
 
@@ -95,8 +95,8 @@ def _with_hierarchy(hccs: DataFrame, year: OnePart) -> DataFrame:
     was_seen = F.size("earlier") > 0
     rows = hccs.select(
         "*",
-        F.collect_list(F.when(is_counted, F.struct("model", "hcc", "first_date"))).over(member).alias("all_counted"),
-        F.collect_list(F.when(was_seen, F.struct("model", "hcc"))).over(member).alias("all_earlier"),
+        list_over(F.when(is_counted, F.struct("model", "hcc", "first_date")), member).alias("all_counted"),
+        list_over(F.when(was_seen, F.struct("model", "hcc")), member).alias("all_earlier"),
     )
     rows = rows.join(lookup(hccs, _hierarchy(year), HIERARCHY), ["model", "hcc"], "inner")
     rows = rows.withColumns({"now": _in_same_model("all_counted"), "past": _in_same_model("all_earlier")})
@@ -109,10 +109,10 @@ def _with_hierarchy(hccs: DataFrame, year: OnePart) -> DataFrame:
         *hccs.columns,
         "label",
         categories.alias("counted_categories"),
-        _survives(F.col("now.hcc")).alias("would_pay"),
-        (F.col("is_chronic") & was_seen & _survives(F.col("past.hcc"))).alias("is_expected"),
-        F.arrays_overlap("inferiors", "now.hcc").alias("has_milder"),
-        F.array_min(closers["first_date"]).alias("closed_on"),
+        _survives(field_of("now", "hcc")).alias("would_pay"),
+        (F.col("is_chronic") & was_seen & _survives(field_of("past", "hcc"))).alias("is_expected"),
+        F.arrays_overlap("inferiors", field_of("now", "hcc")).alias("has_milder"),
+        F.array_min(field_of(closers, "first_date")).alias("closed_on"),
     )
 
 

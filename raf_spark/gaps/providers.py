@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.gaps.finding import AUDIT_EXPOSURE, SUSPECT
 from raf_spark.readers.canonical import readable
+from raf_spark.runtime.expressions import max_of, min_of, rounded_quotient
 from raf_spark.runtime.records import collect_as
 from raf_spark.tables.revenue import TOTAL
 from raf_spark.tables.summaries import PracticeTotal
@@ -24,9 +25,9 @@ def latest_providers(attribution: DataFrame, payment_year: int) -> DataFrame:
     rows = readable(attribution).where(is_named & (F.year(month) <= payment_year))
     choice = F.struct("provider", "practice")
     by_month = rows.groupBy("member_id", month.alias("month")).agg(
-        F.max(choice).alias("choice"), (F.min(choice) != F.max(choice)).alias("is_tied")
+        max_of(choice).alias("choice"), (min_of(choice) != max_of(choice)).alias("is_tied")
     )
-    latest = by_month.groupBy("member_id").agg(F.max(F.struct("month", "choice", "is_tied")).alias("latest"))
+    latest = by_month.groupBy("member_id").agg(max_of(F.struct("month", "choice", "is_tied")).alias("latest"))
     return latest.select("member_id", "latest.choice.provider", "latest.choice.practice", "latest.is_tied")
 
 
@@ -71,7 +72,7 @@ def provider_scores(
 
 
 def _mean(part: str) -> Column:
-    return F.round(F.sum(f"{part}_points").cast("decimal(20,3)") / F.sum(f"{part}_months"), 3).cast(SCORE)
+    return rounded_quotient(F.sum(f"{part}_points"), F.sum(f"{part}_months").cast("decimal(12,0)"), 3).cast(SCORE)
 
 
 def _gaps_by_member(gaps: DataFrame) -> DataFrame:

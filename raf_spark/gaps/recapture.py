@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import struct_of
+from raf_spark.runtime.expressions import greatest_item, struct_of
 from raf_spark.runtime.records import collect_as
 from raf_spark.tables.summaries import RecaptureRate
 
@@ -16,7 +16,7 @@ def recapture(history: DataFrame) -> DataFrame:
         .when(F.col("has_milder"), "milder")
         .otherwise("open")
     )
-    last_claim = F.array_max("earlier")
+    last_claim = greatest_item("earlier")
     return history.where("is_expected").select(
         "member_id",
         "model",

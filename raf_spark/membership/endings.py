@@ -4,6 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.runtime.expressions import max_of
 from raf_spark.runtime.frames import with_absent
 
 # A later span that changes one of these is a spell within the stored span, such as hospice, and not its end.
@@ -31,7 +32,7 @@ def ending_warnings(enrollment: DataFrame, is_new: Column) -> list[str]:
     end = F.coalesce("enrollment_end_date", F.lit(OPEN).cast("date"))
     status = F.xxhash64(F.to_json(F.struct(*STATUS)))
 
-    last = F.max(F.struct(end.alias("end"), start.alias("start"), status.alias("status")))
+    last = max_of(F.struct(end.alias("end"), start.alias("start"), status.alias("status")))
     new = rows.where(is_new).groupBy("member_id").agg(last.alias("last"))
     stored = rows.where(~is_new & F.col("rejected_reason").isNull()).join(new, "member_id", "inner")
     is_cut_short = (F.col("last.end") < end) & (F.greatest("last.start", "last.end") >= start)

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.model_run import ModelRun
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
+from raf_spark.runtime.expressions import max_of
 
 MONTHS = 12
 
@@ -18,7 +19,7 @@ def with_entitlement(spans: DataFrame, run: ModelRun) -> DataFrame:
         return spans.withColumns(dict.fromkeys(("lacks_part_a", "lacks_part_b"), F.lit(None).cast("boolean")))
     member = Window.partitionBy("member_id")
     month = F.col("enrollment_start_date")
-    years = F.max("entitlement_years").over(member)
+    years = max_of("entitlement_years", over=member)
     months_by_year = Counter(run.first_day.year + (run.first_day.month - 1 + n) // MONTHS for n in range(MONTHS))
     months_on_file = sum(
         (F.array_contains(years, year).cast("int") * count for year, count in months_by_year.items()), F.lit(0)

@@ -11,7 +11,7 @@ Dialysis that begins after the transplant means that the graft failed.
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from raf_spark.membership.months import ALL_MONTHS, month_number, months_from, without
+from raf_spark.membership.months import ALL_MONTHS, complement, month_number, months_from, without
 from raf_spark.runtime.expressions import holds
 from raf_spark.tables.codes import ESRD_STATUSES
 
@@ -33,7 +33,7 @@ def esrd_stages(year: int) -> Column:
     transplant_months = without(from_month[1], from_month[4])
     dialysis = without(from_dialysis, F.when(has_failed, transplant_months).otherwise(from_month[1]))
     months_by_stage = {
-        "none": F.bitwise_not(from_dialysis.bitwiseOR(from_month[1])),
+        "none": complement(from_dialysis.bitwiseOR(from_month[1])),
         "transplant-1": without(from_month[1], from_month[2]),
         "transplant-2": without(from_month[2], from_month[3]),
         "transplant-3": without(from_month[3], from_month[4]),

@@ -18,7 +18,12 @@ def months_from(number: Column) -> Column:
 
 
 def without(months: Column, others: Column) -> Column:
-    return months.bitwiseAND(F.bitwise_not(others))
+    return months.bitwiseAND(complement(others))
+
+
+def complement(months: Column) -> Column:
+    """Flip every bit. Sail gets `bitwise_not` wrong, with no error."""
+    return months.bitwiseXOR(-1)
 
 
 def as_numbers(months: Column) -> Column:

@@ -10,6 +10,7 @@ from raf_spark.models.model import RAPS
 from raf_spark.pace.holdings import Claimed, Cluster, Participant, Sent
 from raf_spark.readers.canonical import readable, used_spans
 from raf_spark.readers.formats.raps import PLACE
+from raf_spark.runtime.expressions import max_of, min_of, struct_of
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import PROFESSIONAL
 from raf_spark.tables.inputs import ORIGIN
@@ -25,7 +26,7 @@ def pace_members(scores: DataFrame, enrollment: DataFrame) -> DataFrame:
 
     def latest(name: str) -> Column:
         stated = F.when(F.col(name).isNotNull(), F.struct("enrollment_start_date", "delivery", name))
-        return F.max(stated)[name]
+        return max_of(stated)[name]
 
     spans = used_spans(enrollment).drop("contract_id")
     people = spans.join(contracts, "member_id", "inner").groupBy("member_id", "contract_id")
@@ -54,7 +55,7 @@ def claimed_clusters(
         .agg(
             F.min(F.coalesce("claim_start_date", "claim_end_date")).alias("start"),
             F.max("bill_type_code").alias("bill_type_code"),
-            F.min_by(F.get("diagnosis_codes", 0), line_order).alias("principal"),
+            min_of(struct_of(order=line_order, code=F.get("diagnosis_codes", 0)))["code"].alias("principal"),
         )
     )
     is_principal = (F.col("diagnosis_code") == F.col("principal")) & F.col("chart_review").isNull()

@@ -37,6 +37,7 @@ from raf_spark.tables.counts import Finding
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.parts import standing_parts
+from raf_spark.warehouse.store import Partition
 
 
 def store_delivery(run: Run) -> None:
@@ -74,7 +75,7 @@ def _store_input(run: Run, table: Table, sources: Sequence[Source]) -> None:
         this_delivery = f"delivery_id = '{run.record.run_id}'"
         stored = run.warehouse.read(table).where(this_delivery)
         if (filled := with_headers_filled(stored, plain, run.settings, run.staging.materialize)) is not None:
-            _store(run, table, filled, replace_where=this_delivery)
+            _store(run, table, filled, replacing={"delivery_id": run.record.run_id})
 
 
 def _store_fhir_spans(run: Run) -> None:
@@ -86,11 +87,11 @@ def _store_fhir_spans(run: Run) -> None:
     _store(run, tables.ENROLLMENT, rows.join(latest, F.col("member_id").eqNullSafe(F.col("patient")), "left"))
 
 
-def _store(run: Run, table: Table, rows: DataFrame, replace_where: str | None = None) -> None:
+def _store(run: Run, table: Table, rows: DataFrame, replacing: Partition | None = None) -> None:
     partitions = {"delivery_id": F.lit(run.record.run_id)}
     if table.input == CLAIMS.name:
         partitions["service_year"] = F.when(F.col("rejected_reason").isNull(), F.year("claim_end_date"))
-    run.warehouse.write(table, rows.withColumns(partitions), run.record.run_id, replace_where)
+    run.warehouse.write(table, rows.withColumns(partitions), run.record.run_id, replacing)
 
 
 def _link(run: Run) -> None:

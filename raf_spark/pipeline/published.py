@@ -19,6 +19,7 @@ from raf_spark.tables.table import BY_YEAR_AND_RUN, Table, Values
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
 from raf_spark.warehouse.logs import derived_rows
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import standing_parts
 from raf_spark.warehouse.results import OwnResults, read_history, read_result, with_run_columns
 from raf_spark.warehouse.runs import Asked, furthest, published_runs, runs_with
@@ -38,7 +39,7 @@ class StoredRun:
 
     @classmethod
     def furthest(cls, spark: SparkSession, settings: Settings) -> "StoredRun":
-        warehouse = Warehouse(spark, settings.location)
+        warehouse = open_warehouse(spark, settings.location)
         return cls(warehouse, furthest(published_runs(warehouse, settings.payment_year, settings.chosen_run)))
 
     def delivered(self, table: Table) -> DataFrame:
@@ -128,7 +129,7 @@ def read_table(
     if table not in tables.EXPORTS:
         raise InputError(f"There is no such table. Choose from {', '.join(tables.EXPORTS)}.")
     declared = tables.EXPORTS[table]
-    store = Warehouse(spark, str(warehouse))
+    store = open_warehouse(spark, str(warehouse))
     asked = Asked(payment_year, model_run, benefit_year)
     if declared in tables.LOGS:
         rows = _log_rows(store, declared)

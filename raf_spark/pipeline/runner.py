@@ -10,11 +10,14 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError, RafError
 from raf_spark.pipeline.context import FailedGateError, Run
 from raf_spark.pipeline.publish import abandon
+from raf_spark.runtime.engines import AUTO, LABELS
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.progress import Progress
+from raf_spark.runtime.session import engine_of
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
 from raf_spark.warehouse.ledger import Ledger
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import new_run, record_run
 from raf_spark.warehouse.store import Warehouse
 
@@ -26,8 +29,8 @@ STAGES = {
     "score": "Scoring",
     "publish": "Publishing",
 }
-# These say how Spark is reached, and change no result.
-NOT_RECORDED = {"spark", "remote", "master", "verbose"}
+# These say how the engine is reached, and change no result.
+NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose"}
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,16 @@ class Pipeline(Generic[Kind]):
     ) -> RunRecord:
         if stage not in (None, *STAGES):
             raise InputError(f"The stage must be one of {', '.join(STAGES)}.")
+        if settings.engine not in (AUTO, engine_of(spark)):
+            raise InputError(
+                f"The `engine` setting is {settings.engine}, but the session belongs to {LABELS[engine_of(spark)]}. "
+                f'Pass raf_spark.spark_session(engine="{settings.engine}"), or drop the setting.'
+            )
         with explained(settings.verbose), ExitStack() as held:
-            warehouse = Warehouse(spark, settings.location)
+            warehouse = open_warehouse(spark, settings.location)
             held.enter_context(warehouse.locks.at_work())
             current = self._open(warehouse, settings, model_run, stage, Progress(shown=progress))
+            current.record.engine = engine_of(spark)
             held.enter_context(current.held)
             try:
                 for number, (name, label) in enumerate(STAGES.items(), 1):

@@ -16,6 +16,7 @@ from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.ingest import count_inputs, input_frames, store_delivery, warn_of_newer_codes
 from raf_spark.pipeline.publish import publish
 from raf_spark.quality.counts import Scope, count_delivery, count_lines, count_members, count_scores, count_verdicts
+from raf_spark.quality.enrollment_check import count_month_mismatches
 from raf_spark.quality.measures import filter_measures, ingest_measures, ingest_remarks, publish_measures
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.runtime.parallel import both
@@ -66,6 +67,7 @@ def filter_stage(run: MedicareRun) -> None:
             lambda: count_verdicts(line_counts, diagnoses),
             lambda: count_members(members, periods),
         )
+        run.counts["members"]["month_mismatches"] = count_month_mismatches(members, run.enrollment, run.year)
         if "delivery" in run.counts:
             count_delivery(line_counts, members, run.counts["delivery"])
         # Where there are earlier results, the gate says how much would be lost.

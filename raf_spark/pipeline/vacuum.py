@@ -3,7 +3,6 @@
 Each step is whole in itself, so a kill at any point leaves only work for the next vacuum.
 """
 
-import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,12 +18,12 @@ from raf_spark.errors import InputError
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.frames import sql_list
 from raf_spark.runtime.parallel import together
-from raf_spark.runtime.session import configured
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING, overwritten_at
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import parts_of
 from raf_spark.warehouse.results import OwnResults
 from raf_spark.warehouse.runs import start_of
@@ -32,10 +31,8 @@ from raf_spark.warehouse.staging import owners, remove
 from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
 
 KEEP_RUNS = 3
-HOUR = timedelta(hours=1)
 # Where others may be at work, their unfinished writes look just like dead files.
 SAFE_AGE = timedelta(days=1)
-SMALL_FILE_BYTES = 8 * 2**20
 COMPACTED = (*tables.DELIVERED, tables.RUNS, tables.SUMMARIES, tables.DELIVERY_EVENTS)
 
 
@@ -77,7 +74,7 @@ def vacuum(
         raise InputError("--keep-runs must be 1 or more, since the published run is always kept.")
     if not 0 <= older_than <= 36_500:
         raise InputError("--older-than must be a number of days, 0 or more.")
-    store = Warehouse(spark, str(warehouse))
+    store = open_warehouse(spark, str(warehouse))
     with explained(verbose=False):
         # Before a lock file is left in a folder that is no warehouse.
         Ledger.read_existing(store)
@@ -191,17 +188,9 @@ def _remove_frames(warehouse: Warehouse, survey: Survey, age: timedelta) -> None
 
 def _tidy_files(warehouse: Warehouse, age: timedelta) -> list[str]:
     """Compact, and delete dead files. Returns warnings."""
-    spark = warehouse.spark
     stored = list(filter(warehouse.exists, tables.STORED))
-    with configured(spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
-        together(*(partial(warehouse.compact, table) for table in COMPACTED if table in stored))
-    with (
-        # By default each table's files are listed in 10,000 tasks, which takes a small cluster minutes.
-        configured(spark, "spark.sql.sources.parallelPartitionDiscovery.parallelism", "16"),
-        configured(spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as is_allowed,
-    ):
-        allowed_age = age if is_allowed else max(age, timedelta(days=RETENTION_DAYS))
-        together(*(partial(warehouse.delete_dead_files, table, math.ceil(allowed_age / HOUR)) for table in stored))
+    warehouse.compact([table for table in COMPACTED if table in stored])
+    allowed_age = warehouse.delete_dead_files(stored, age)
     return [] if allowed_age == age else [f"This Spark deletes no file that is under {RETENTION_DAYS} days old."]
 
 

@@ -19,6 +19,7 @@ from raf_spark.quality.files import oddest_file
 from raf_spark.readers.canonical import readable
 from raf_spark.readers.columns import CLAIMS, InputKind
 from raf_spark.readers.tally import Tally, by_file_and_reason, tally
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.records import as_record
 from raf_spark.tables.codes import REPLACEMENT, VOID
@@ -49,7 +50,7 @@ class Scope:
     @classmethod
     def of(cls, year: PaymentYear) -> "Scope":
         kinds = code_kinds(year.models, year.reference) | dict.fromkeys(year.successor_codes, "successor")
-        is_new_specialty = has_unlisted_specialty(year) & F.col("provider_specialty_code").rlike("[A-Z]")
+        is_new_specialty = has_unlisted_specialty(year) & regex.matches("provider_specialty_code", "[A-Z]")
         return cls(year.settings.year, year.run.first_day, year.run.last_day, kinds, is_new_specialty)
 
     @property
@@ -114,7 +115,7 @@ def count_codes(claims: DataFrame, is_new: Column, scope: Scope) -> tuple[dict[s
     lines = lines.where("in_period or is_new")
     codes = lines.withColumn("code", F.explode("diagnosis_codes")).groupBy("in_period", "is_new", "code").count()
     # Malformed codes are pooled, so that what is collected is no longer than a code list.
-    code = F.when(F.col("code").rlike(WELL_FORMED), F.col("code"))
+    code = F.when(regex.matches("code", WELL_FORMED), F.col("code"))
     rows = codes.groupBy("in_period", "is_new", code).agg(F.sum("count")).collect()
     totals: Counter[str] = Counter()
     new: Counter[str] = Counter()
@@ -225,7 +226,7 @@ def _members_by_outcome(period_scores: DataFrame) -> dict[str, int]:
 
 def count_zeros_differ(members: DataFrame) -> int:
     """Unmatched members who would match a member without claims if leading zeros were ignored."""
-    without_zeros = F.regexp_replace("member_id", r"^0+|\.0+$", "")
+    without_zeros = regex.replace("member_id", r"^0+|\.0+$", "")
     is_unmatched = F.col("reason").eqNullSafe(UNMATCHED)
     in_one_input = members.where(is_unmatched | (F.col("claim_lines") == 0))
     is_in_both = F.max(is_unmatched) & ~F.min(is_unmatched)

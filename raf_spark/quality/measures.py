@@ -55,6 +55,7 @@ def filter_measures(counts: Counts, last: Counts | None) -> Measures:
         "members_matching_without_zeros": members["zeros_differ"],
         "counted_diagnoses_share": share(_counted(counts), _in_period(verdicts["diagnoses"])),
         "lines_unaccounted_for": usable(counts["claims"]) - sum(verdicts["lines"].values()),
+        "members_whose_months_contradict_spans": members["month_mismatches"],
         "members_if_none_is_dual": 0 if members["dual_months"] else members["with_months"],
         "assumed_orec_share": share(members["assumed_orec"], members["with_months"]),
         "new_enrollee_share": new_enrollee_share if members["with_months"] >= FEWEST_MEMBERS else None,

@@ -8,6 +8,7 @@ from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import MEMBER_IDS
 from raf_spark.readers.enrollment import sex_of, span_dates
 from raf_spark.readers.source import PROBLEM, Source
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
 from raf_spark.settings import Settings
 from raf_spark.tables.aca import PREMIUM
@@ -20,8 +21,8 @@ PLAN_LENGTH = 14
 AREA_NUMBER = r"^(?:RATING AREA ?)?0*(\d+)$"
 OTHER_PAYERS = r"MEDICARE|^MEDICAID$|^SELF[-_ ]?INSURED$"
 OTHER_PAYER = "payer_type is Medicare, Medicaid or self-insured (--keep-other-payers scores such spans)"
-# As in 1,234.50. Any other comma is a decimal one.
-THOUSANDS = r",(?=\d{3}(\.|$))|\.(?=\d{3},)"
+# As in 1,234.50 and 1.234,50. Any other comma is a decimal one.
+THOUSANDS = r",(\d{3}(?:\.|$))|\.(\d{3},)"
 
 
 def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
@@ -32,7 +33,7 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
     # Tuva's subscriber_id is a member_id, though the person goes by person_id.
     own_ids = F.array(*map(cells.text, MEMBER_IDS))
     hios_id = cells.compute("hios_id", F.translate(F.upper(cells.text("plan_id")), "- ", ""))
-    is_hios_id = hios_id.rlike(HIOS_ID)
+    is_hios_id = regex.matches(hios_id, HIOS_ID)
     columns = {
         "member_id": member_id,
         "birth_date": cells.date("birth_date", settings.year + 1, strict=False),
@@ -51,7 +52,7 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
     }
     for name, problem in UNREADABLE.items():
         cells.warn(columns[name].isNull(), problem)
-    is_other = F.lit(not settings.keep_other_payers) & cells.code("payer_type").rlike(OTHER_PAYERS)
+    is_other = F.lit(not settings.keep_other_payers) & regex.matches(cells.code("payer_type"), OTHER_PAYERS)
     is_set_aside = holds(is_other) & member_id.isNotNull() & F.col(PROBLEM).isNull()
     columns["set_aside_reason"] = F.when(is_set_aside, OTHER_PAYER)
     columns["warning"] = F.when(~is_set_aside, cells.warnings())
@@ -59,11 +60,12 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
 
 
 def _rating_area(cells: Cleaner) -> Column:
-    return F.regexp_replace(cells.code("rating_area"), AREA_NUMBER, "$1")
+    return regex.replace(cells.code("rating_area"), AREA_NUMBER, "$1")
 
 
 def _premium(cells: Cleaner) -> Column:
     text = cells.text("premium")
-    cells.draft("premium", F.translate(F.regexp_replace(text, rf"[$\s]|{THOUSANDS}", ""), ",", "."))
+    bare = regex.replace(text, r"[$\s]", "")
+    cells.draft("premium", F.translate(regex.replace(bare, THOUSANDS, "$1$2"), ",", "."))
     amount = cells.compute("premium", F.expr(f"try_cast(premium_draft as {PREMIUM})"))
     return F.when(text.isNull(), 0).when(amount >= 0, amount).cast(PREMIUM)

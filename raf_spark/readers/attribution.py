@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import ATTRIBUTED_BY
 from raf_spark.readers.source import Source
+from raf_spark.runtime import regex
 from raf_spark.settings import Settings
 
 YEAR_MONTH = r"^(20\d\d)[-/.]?(0[1-9]|1[0-2])(?:\.0+)?$"
@@ -30,14 +31,14 @@ def canonical_attribution(source: Source, settings: Settings) -> DataFrame:
 
 def _provider(cells: Cleaner, name: str) -> Column:
     """Without the `.0` that a spreadsheet gives an NPI."""
-    return F.regexp_replace(cells.identifier(name), r"^(\d+)\.0+$", "$1")
+    return regex.replace(cells.identifier(name), r"^(\d+)\.0+$", "$1")
 
 
 def _month(cells: Cleaner, settings: Settings) -> Column:
     as_saved = cells.text("year_month")
-    text = cells.compute("month_digits", F.regexp_replace(as_saved, IN_EXPONENT_FORM, "$1$2"))
-    year, month = (F.regexp_extract(text, YEAR_MONTH, group) for group in (1, 2))
-    stated = F.when(text.rlike(YEAR_MONTH), F.make_date(year.cast("int"), month.cast("int"), F.lit(1)))
+    text = cells.compute("month_digits", regex.replace(as_saved, IN_EXPONENT_FORM, "$1$2"))
+    year, month = (regex.extract(text, YEAR_MONTH, group) for group in (1, 2))
+    stated = F.when(regex.matches(text, YEAR_MONTH), F.make_date(year.cast("int"), month.cast("int"), F.lit(1)))
     first_day = F.coalesce(stated, F.trunc(cells.date("year_month", settings.year + 20, strict=False), "month"))
     cells.reject(text.isNotNull() & first_day.isNull(), "year_month is not a month: write it as 202503")
     cells.warn(text.isNull() & F.lit(cells.has("year_month")), "year_month is blank, so any dated row stands before it")

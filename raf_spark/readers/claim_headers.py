@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS
 from raf_spark.readers.source import TABLE, Source
-from raf_spark.runtime.frames import union
+from raf_spark.runtime.frames import union, with_columns
 from raf_spark.tables.inputs import ORIGIN
 
 DATES = ("claim_start_date", "claim_end_date")
@@ -64,14 +64,14 @@ def _filled(lines: DataFrame, cells: Cleaner) -> DataFrame:
     members = present(MEMBER_IDS)
     version = present(VERSION)
     diagnoses = present(DIAGNOSES)
-    lines = lines.withColumns({name: _stated(cells, name) for name in (*members, *version, *present(HEADER))})
-    lines = lines.withColumns(_only_values(members, ["claim_id"], cells))
-    lines = lines.withColumns(_only_values(version, ["claim_id", *members], cells))
+    lines = with_columns(lines, {name: _stated(cells, name) for name in (*members, *version, *present(HEADER))})
+    lines = with_columns(lines, _only_values(members, ["claim_id"], cells))
+    lines = with_columns(lines, _only_values(version, ["claim_id", *members], cells))
     record = ["claim_id", *members, *version]
     has_codes = ~F.array_min(F.array(*map(cells.is_blank, diagnoses)))
     codes = _nearest(F.when(has_codes, F.struct(*diagnoses)), record)
-    lines = lines.withColumns({"codes": codes} | {name: _nearest(F.col(name), record) for name in present(HEADER)})
-    return lines.withColumns({name: F.col("codes")[name] for name in diagnoses}).drop("codes")
+    lines = with_columns(lines, {"codes": codes} | {name: _nearest(F.col(name), record) for name in present(HEADER)})
+    return with_columns(lines, {name: F.col("codes")[name] for name in diagnoses}).drop("codes")
 
 
 def _stated(cells: Cleaner, name: str) -> Column:

@@ -10,6 +10,8 @@ from raf_spark.readers.cleaning import BLANKS, Cleaner, narrowed
 from raf_spark.readers.columns import DIAGNOSES, MODIFIERS
 from raf_spark.readers.source import Source
 from raf_spark.readers.specialties import with_specialties
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import except_items
 from raf_spark.runtime.frames import sql_list
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
@@ -25,9 +27,11 @@ EARLIEST = "1900-01-01"
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
-PLAIN_CODES = rf"^(?:{CODE},)*+{CODE}\z"
-CLEAN_CODES = r"^(?:[A-Z\d]{0,7}+(?:,++|$))*+$"
-TWO_CODES_IN_ONE = rf"{CODE}[^A-Z\d,]+[A-Z]\d[A-Z\d]|(?:^|,)(?=[A-Z\d]{{8}}){CODE}[A-Z]\d\d"
+PLAIN_CODES = rf"^(?:{CODE},)*{CODE}$"
+NOT_CLEAN_CODES = r"[^A-Z\d,]|[A-Z\d]{8}"
+# A code that runs straight into another, in a word of eight or more characters, which no one code has.
+RUN_TOGETHER = r"(?:^|,)[A-Z]\d(?:[A-Z\d]{3,5}[A-Z]\d\d|[A-Z\d]{2}[A-Z]\d\d[A-Z\d]|[A-Z\d][A-Z]\d\d[A-Z\d]{2})"
+TWO_CODES_IN_ONE = rf"{CODE}[^A-Z\d,]+[A-Z]\d[A-Z\d]|{RUN_TOGETHER}"
 CODE_WITH_OTHER_TEXT = rf"{CODE}[^A-Z\d,]|[^A-Z\d,]{CODE}"
 CODE_ALONE = rf"(?:^|,){CODE}(?:,|$)"
 UNSPLIT_CODES = "the diagnosis codes could not be split: put only a space, comma, semicolon or pipe between codes"
@@ -94,9 +98,13 @@ def _diagnosis_codes(cells: Cleaner) -> Column:
     joined = F.col("diagnoses_draft")
     bare = F.replace(F.upper(F.expr(narrowed("diagnoses_draft"))), F.lit("."))
     # Most lines need no tidying, which would cost more than all the other columns do.
-    tidied = cells.compute("diagnoses", F.when(~joined.rlike(PLAIN_CODES), F.regexp_replace(bare, SEPARATORS, ",")))
-    has_no_other = tidied.rlike(CODE_WITH_OTHER_TEXT) & ~tidied.rlike(CODE_ALONE)
-    cells.reject(~tidied.rlike(CLEAN_CODES) & (tidied.rlike(TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES)
+    tidied = cells.compute(
+        "diagnoses", F.when(~regex.matches(joined, PLAIN_CODES), regex.replace(bare, SEPARATORS, ","))
+    )
+    has_no_other = regex.matches(tidied, CODE_WITH_OTHER_TEXT) & ~regex.matches(tidied, CODE_ALONE)
+    cells.reject(
+        regex.matches(tidied, NOT_CLEAN_CODES) & (regex.matches(tidied, TWO_CODES_IN_ONE) | has_no_other), UNSPLIT_CODES
+    )
     blanks = F.expr(f"array({sql_list(sorted({blank.upper() for blank in BLANKS}))})")
     plain_codes = F.array_distinct(F.split(joined, ","))
-    return F.when(tidied.isNull(), plain_codes).otherwise(F.array_except(F.split(tidied, ","), blanks))
+    return F.when(tidied.isNull(), plain_codes).otherwise(except_items(F.split(tidied, ","), blanks))

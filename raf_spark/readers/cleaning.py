@@ -8,7 +8,8 @@ from pyspark.sql import functions as F
 from raf_spark.readers.columns import MEMBER_IDS
 from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text
 from raf_spark.readers.source import PROBLEM, WARNING, Source
-from raf_spark.runtime.expressions import no_text, unless_empty
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import no_text, unless_empty, unpushed
 from raf_spark.runtime.frames import sql_list
 from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.inputs import ORIGIN
@@ -90,7 +91,7 @@ class Cleaner:
         value = self.compute(name, F.coalesce(*map(self.text, names)))
         if required:
             self.reject(value.isNull(), f"{name} is blank: fill it in")
-        is_rounded = value.contains("+") & value.rlike(r"^\d([.,]\d+)?[Ee]\+\d+$")
+        is_rounded = value.contains("+") & regex.matches(value, r"^\d([.,]\d+)?[Ee]\+\d+$")
         self.reject(is_rounded, f"{name} was rounded by a spreadsheet: export it as text")
         self.reject(value.contains("\ufffd"), f"{name} is not UTF-8: set `encoding`")
         return value
@@ -98,7 +99,7 @@ class Cleaner:
     def mbi(self, name: str) -> Column:
         """Without the hyphens that a Medicare card has."""
         text = self.text(name)
-        return F.when(text.rlike(r"^\w{4}-\w{3}-\w{4}$"), F.upper(F.translate(text, "-", ""))).otherwise(text)
+        return F.when(regex.matches(text, r"^\w{4}-\w{3}-\w{4}$"), F.upper(F.translate(text, "-", ""))).otherwise(text)
 
     def code(self, name: str, width: int = 0) -> Column:
         """Upper case, with the leading zeros that a spreadsheet took and without a final `.0` or full stop."""
@@ -107,8 +108,10 @@ class Cleaner:
         self.text(name)
         text = f"{name}_text"
         draft = f"{name}_draft"
-        self._drafts[draft] = F.expr(f"upper(if({text} like '%.%', regexp_replace({text}, '[.]0*$', ''), {text}))")
-        padded = f"if(length({draft}) < {width} and {draft} rlike '^[0-9]+$', lpad({draft}, {width}, '0'), {draft})"
+        without_point = f"regexp_replace({text}, {regex.sql('[.]0*$')}, '')"
+        self._drafts[draft] = F.expr(f"upper(if({text} like '%.%', {without_point}, {text}))")
+        is_digits = f"{draft} rlike {regex.sql('^[0-9]+$')}"
+        padded = f"if(length({draft}) < {width} and {is_digits}, lpad({draft}, {width}, '0'), {draft})"
         return self.compute(name, F.expr(padded if width > 1 else draft))
 
     def choice(self, name: str, meanings: Mapping[str, str | int | bool], allowed: str | None) -> Column:
@@ -153,7 +156,8 @@ class Cleaner:
         value = self.compute(name, F.expr(f"try_cast({name}_draft as date)"))
         is_unread = text.isNotNull() & value.isNull()
         self.reject(
-            is_unread & text.rlike(ONLY_MONTH_FIRST if day_first else ONLY_DAY_FIRST), f"{name} {OTHER_DATE_ORDER}"
+            is_unread & regex.matches(text, ONLY_MONTH_FIRST if day_first else ONLY_DAY_FIRST),
+            f"{name} {OTHER_DATE_ORDER}",
         )
         if strict:
             self.reject(is_unread, f"{name} is not a date: write it as YYYY-MM-DD")
@@ -177,14 +181,13 @@ class Cleaner:
         reason = reason if unchecked is None else reason.when(unchecked, None)
         for when, text in self._checks:
             reason = reason.when(when, text)
-        # Always true, but Spark cannot know that, and so leaves a filter on the reason where it is. Pushed down, the
-        # filter would repeat each step's expressions wherever the next step names them.
-        reason = F.when(F.spark_partition_id() >= 0, reason)
         rows = self._source.rows
-        for step in (self._trimmed, self._texts, self._drafts, self._values, {"rejected_reason": reason}):
+        for step in (self._trimmed, self._texts, self._drafts, self._values, {"rejected_reason": unpushed(reason)}):
             rows = rows.select("*", *(column.alias(name) for name, column in step.items()))
         # A note under the table, such as `Prepared by ...`, lands in an id column and may hold a name.
         is_read = F.col("rejected_reason").isNull()
-        safe = {name: F.when(is_read | columns[name].rlike(r"^[\w.-]+$"), columns[name]) for name in identifiers}
+        safe = {
+            name: F.when(is_read | regex.matches(columns[name], r"^[\w.-]+$"), columns[name]) for name in identifiers
+        }
         selected = (column.alias(name) for name, column in {**columns, **safe}.items())
         return rows.select(*selected, *ORIGIN, "rejected_reason")

@@ -3,10 +3,10 @@
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import sql_list
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-MONTH_NUMBERS = "|" + "".join(f"{name}{number:02}" for number, name in enumerate(MONTHS, 1))
 ISO = r"^\d{4}-\d\d?-\d\d?$"
 YEAR = r"(\d{4}|\d\d)"
 # From 2200, which is 1906: a lower number is more likely a year standing alone. The last is 9999-12-31.
@@ -21,24 +21,25 @@ def iso_text(text: str, day_first: bool, last_year: int) -> Column:
     serial = f"cast(date_add(date'{EXCEL_EPOCH}', cast(substring_index({text}, '.', 1) as int)) as string)"
     return F.expr(
         f"case when {text} is null or {text} like '____-__-__' then {text} "
-        f"when {text} rlike {sql_list([EXCEL_SERIAL])} then {serial} else {_rewrite(text, day_first, last_year)} end"
+        f"when {text} rlike {regex.sql(EXCEL_SERIAL)} then {serial} else {_rewrite(text, day_first, last_year)} end"
     )
 
 
 def _rewrite(text: str, day_first: bool, last_year: int) -> str:
     recent = "|".join(f"{year:02}" for year in range(last_year % 100 + 1))
     century = last_year // 100
-    text = f"concat(upper({text}), '{MONTH_NUMBERS}')"
+    text = f"upper({text})"
     for pattern, replacement in (
         (r"[T :]+\d\d?:\d\d[^|]*", ""),
-        (r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)\|.*", "$1-$2-$3"),
-        (r"^((?:19|2\d|99)\d\d)(\d\d)(\d\d)(?:\.0+)?\|.*", "$1-$2-$3"),
-        (rf"^(\d\d?)[-/.](\d\d?)[-/.]{YEAR}\|.*", "$3-$2-$1" if day_first else "$3-$1-$2"),
-        # A month's name finds its number in MONTH_NUMBERS, which was put after the text.
-        (rf"^(\d\d?)[-/ ]?([A-Z]{{3}})[A-Z]*[-/ ,.]*{YEAR}\|.*\2(\d\d).*", "$3-$4-$1"),
-        (rf"^([A-Z]{{3}})[A-Z]*[- .]+(\d\d?)[- ,]+{YEAR}\|.*\1(\d\d).*", "$3-$4-$2"),
+        (r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)$", "$1-$2-$3"),
+        (r"^((?:19|2\d|99)\d\d)(\d\d)(\d\d)(?:\.0+)?$", "$1-$2-$3"),
+        (rf"^(\d\d?)[-/.](\d\d?)[-/.]{YEAR}$", "$3-$2-$1" if day_first else "$3-$1-$2"),
+        (rf"^(\d\d?)[-/ ]?([A-Z]{{3}})[A-Z]*[-/ ,.]*{YEAR}$", "$3-<$2>-$1"),
+        (rf"^([A-Z]{{3}})[A-Z]*[- .]+(\d\d?)[- ,]+{YEAR}$", "$3-<$1>-$2"),
         (rf"^({recent})-", f"{century}$1-"),
         (r"^(\d\d)-", f"{century - 1}$1-"),
     ):
-        text = f"regexp_replace({text}, {sql_list([pattern, replacement])})"
-    return f"regexp_extract({text}, {sql_list([ISO])}, 0)"
+        text = f"regexp_replace({text}, {regex.sql(pattern)}, {sql_list([replacement])})"
+    for number, name in enumerate(MONTHS, 1):
+        text = f"replace({text}, '<{name}>', '{number}')"
+    return f"regexp_extract({text}, {regex.sql(ISO)}, 0)"

@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.status import PLAN_TYPES
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.source import PROBLEM, TABLE, Source
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds, no_text
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import ESRD_STATUSES, STATUSES_WITHOUT_ESRD
@@ -64,7 +65,7 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
         "plan_type": F.coalesce(cells.choice("plan_type", PLANS, ", ".join(PLAN_TYPES)), F.lit("MA")),
         "frailty_score": cells.number("frailty_score", "decimal(4,3)"),
         "contract_id": cells.text("contract_id"),
-        "plan_id": F.when(cells.text("plan_id").rlike(r"^[\d.]+$"), cells.code("plan_id", 3)).otherwise(
+        "plan_id": F.when(regex.matches(cells.text("plan_id"), r"^[\d.]+$"), cells.code("plan_id", 3)).otherwise(
             cells.text("plan_id")
         ),
         "county_code": cells.code("county_code", 5),
@@ -108,8 +109,12 @@ def _sex(cells: Cleaner, name: str) -> Column:
 
 def _dual_code(cells: Cleaner) -> Column:
     code = cells.code("dual_status_code", 2)
-    cells.reject(~code.rlike(r"^(\d\d|\*\*|XX)$"), "dual_status_code is not understood: use CMS's codes, such as 02")
-    cells.warn(~code.rlike(KNOWN_DUAL_CODES), "dual_status_code is not one that we know, and is taken as non-dual")
+    cells.reject(
+        ~regex.matches(code, r"^(\d\d|\*\*|XX)$"), "dual_status_code is not understood: use CMS's codes, such as 02"
+    )
+    cells.warn(
+        ~regex.matches(code, KNOWN_DUAL_CODES), "dual_status_code is not one that we know, and is taken as non-dual"
+    )
     return code
 
 
@@ -143,6 +148,6 @@ def _other_payer(cells: Cleaner, settings: Settings) -> Column:
     if settings.keep_other_payers:
         return no_text()
     payer = cells.code("payer_type")
-    is_other = payer.rlike(OTHER_PAYERS)
+    is_other = regex.matches(payer, OTHER_PAYERS)
     cells.warn(~is_other & ~payer.contains("MEDICARE"), "payer_type is not one that we know, and is taken as Medicare")
     return F.when(is_other, OTHER_PAYER)

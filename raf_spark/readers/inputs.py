@@ -8,7 +8,8 @@ from pyspark.sql import DataFrame, SparkSession
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, MAPPABLE, MEMBER_IDS, InputKind, header_key
 from raf_spark.readers.files.listing import InputFile, existing_files, name_of
-from raf_spark.readers.files.typed import open_table, read_frame
+from raf_spark.readers.files.splitter import TypedTable
+from raf_spark.readers.files.typed import open_table, read_typed
 from raf_spark.readers.formats.registry import FORMATS, format_of
 from raf_spark.readers.formats.rif.claims import RIF_CLAIMS
 from raf_spark.readers.formats.rif.members import RIF_MEMBERS
@@ -54,7 +55,7 @@ class Listing:
     """What an input's locations hold, before any row is read. `by_format` gives each file's fingerprint."""
 
     kind: InputKind
-    tables: dict[str, DataFrame] = field(default_factory=dict)
+    tables: dict[str, TypedTable] = field(default_factory=dict)
     by_format: dict[str, dict[InputFile, str]] = field(default_factory=dict)
 
     @property
@@ -85,7 +86,7 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
     kind = listing.kind
     opened = Opened()
     for location, table in listing.tables.items():
-        opened.sources.append(read_frame(table, location, kind, settings))
+        opened.sources.append(read_typed(table, location, kind, settings))
         opened.files[location] = TABLE
     for name, by_file in listing.by_format.items():
         read = FORMATS[name].read

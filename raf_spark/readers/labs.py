@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import LAB_CODES, LAB_DATES, LAB_ORDER_CODES, LAB_UNITS
 from raf_spark.readers.source import Source
+from raf_spark.runtime import regex
 from raf_spark.settings import Settings
 
 LOINC = r"^\d{1,7}-\d$"
@@ -20,12 +21,12 @@ def canonical_labs(source: Source, settings: Settings) -> DataFrame:
     member_id = cells.identifier("member_id", required=True)
     day = F.coalesce(*(cells.date(name, settings.year + 20) for name in LAB_DATES))
     cells.reject(day.isNull(), "the result has no date: fill in collection_datetime or result_datetime")
-    cells.reject(cells.code("status").rlike(WITHDRAWN), "status says that the result was withdrawn")
+    cells.reject(regex.matches(cells.code("status"), WITHDRAWN), "status says that the result was withdrawn")
     spelled_out = F.replace(F.replace(cells.text("result"), F.lit("\u2265"), F.lit(">=")), F.lit("\u2264"), F.lit("<="))
     result = cells.compute("result", spelled_out)
 
     def part(group: int) -> Column:
-        return F.regexp_extract(result, RESULT, group)
+        return regex.extract(result, RESULT, group)
 
     columns = {
         "member_id": member_id,
@@ -41,7 +42,7 @@ def canonical_labs(source: Source, settings: Settings) -> DataFrame:
 
 def _loinc(cells: Cleaner) -> Column:
     def first_loinc(names: tuple[str, ...]) -> Column:
-        return F.coalesce(*(F.when(cells.text(name).rlike(LOINC), cells.text(name)) for name in names))
+        return F.coalesce(*(F.when(regex.matches(cells.text(name), LOINC), cells.text(name)) for name in names))
 
     has_own_code = F.coalesce(*map(cells.text, LAB_CODES)).isNotNull()
     return F.when(has_own_code, first_loinc(LAB_CODES)).otherwise(first_loinc(LAB_ORDER_CODES))

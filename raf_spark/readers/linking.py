@@ -19,7 +19,7 @@ from pyspark.sql import functions as F
 from raf_spark import tables
 from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
 from raf_spark.readers.formats.registry import FORMATS
-from raf_spark.runtime.expressions import no_text, unless_empty
+from raf_spark.runtime.expressions import min_of, no_text, unless_empty
 from raf_spark.runtime.frames import Materialize, union, with_absent
 from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.table import Table
@@ -133,7 +133,7 @@ def _newest_ids(aliases: DataFrame, materialize: Materialize) -> DataFrame:
     last_checksum = None
     for turn in count():
         offered = neighbours.join(labels.withColumnRenamed("id", "neighbour"), "neighbour", "inner")
-        labels = materialize(offered.groupBy("id").agg(F.min("label").alias("label")), f"aliases_{turn}")
+        labels = materialize(offered.groupBy("id").agg(min_of("label").alias("label")), f"aliases_{turn}")
         checksum = labels.agg(F.bit_xor(F.xxhash64("id", "label"))).collect()[0]
         if checksum == last_checksum:
             break

@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.hhs.model import DASHED_NDC, NDC_DIGITS, NDC_PARTS, UNDASHED_NDC
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.source import Source
+from raf_spark.runtime import regex
 from raf_spark.settings import Settings
 
 REVERSAL = "quantity is negative, as on a reversal, yet the fill counts: leave out both rows of a reversed fill"
@@ -31,7 +32,9 @@ def ndc_of(cells: Cleaner, name: str) -> Column:
     """As 11 digits. Dashes say which part lacks a zero; without them, a spreadsheet took the leading ones."""
     code = cells.code(name)
     parts = (F.lpad(F.split(code, "-")[place], length, "0") for place, length in enumerate(NDC_PARTS))
-    ndc = F.when(code.rlike(UNDASHED_NDC), F.lpad(code, NDC_DIGITS, "0")).when(code.rlike(DASHED_NDC), F.concat(*parts))
+    ndc = F.when(regex.matches(code, UNDASHED_NDC), F.lpad(code, NDC_DIGITS, "0")).when(
+        regex.matches(code, DASHED_NDC), F.concat(*parts)
+    )
     cells.reject(ndc.isNull(), f"{name} is blank or is not an NDC: export its 11 digits as text")
     is_short = (F.length(code) == NDC_DIGITS - 1) & ~code.contains("-")
     cells.warn(is_short, f"{name} has 10 digits, and is read with a zero in front: give all 11, or keep its dashes")

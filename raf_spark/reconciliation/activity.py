@@ -8,6 +8,7 @@ from raf_spark.readers.formats.mao002 import WHOLE_RECORD
 from raf_spark.readers.formats.raps import DUPLICATE, NEW_ID
 from raf_spark.reconciliation.health import in_period
 from raf_spark.reconciliation.health_report import Acceptance, Activity, ActivityTables, EncounterError
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds, no_text
 from raf_spark.runtime.records import collect_as
 
@@ -82,7 +83,7 @@ def acceptance(details: DataFrame) -> tuple[Acceptance, list[str]]:
 
 def _errors(details: DataFrame) -> list[EncounterError]:
     """The commonest first. Anything that is not shaped like a code is pooled, as it may be a member's."""
-    is_code = F.col("error_code").rlike(r"^[A-Z]?\d{1,6}$")
+    is_code = regex.matches("error_code", r"^[A-Z]?\d{1,6}$")
     errors = details.where(F.col("error_code").isNotNull()).groupBy(
         F.when(is_code, F.col("error_code")).otherwise("other").alias("code")
     )

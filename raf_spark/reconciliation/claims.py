@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
+from raf_spark.runtime.expressions import max_of
 from raf_spark.runtime.frames import union
 
 COUNTS = "counts"
@@ -33,7 +34,7 @@ def pair_diagnoses(ours: DataFrame, theirs: DataFrame) -> DataFrame:
 
 def _best_of_day(verdicts: DataFrame, claim: str, reason: str) -> DataFrame:
     """A day's claims cannot be told apart, so each side's best verdict is the one to compare."""
-    best = F.max(F.struct(F.col(reason) == COUNTS, claim, reason)).alias("best")
+    best = max_of(F.struct(F.col(reason) == COUNTS, claim, reason)).alias("best")
     return verdicts.groupBy(MEMBER_CODE_DAY).agg(best).select(*MEMBER_CODE_DAY, f"best.{claim}", f"best.{reason}")
 
 

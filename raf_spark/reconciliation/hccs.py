@@ -61,7 +61,7 @@ def hcc_causes(
     rows = flags.join(lookup(flags, ranks, "model string, hcc string, superiors array<string>"), HCC[1:], "inner")
 
     def is_outranked(side: str) -> str:
-        return f"arrays_overlap(superiors, collect_list(if({side}, hcc, null)) over (partition by member_id, model))"
+        return f"arrays_overlap(superiors, collect_set(if({side}, hcc, null)) over (partition by member_id, model))"
 
     # An HCC that one side lacks only for having a more severe one is no cause of its own.
     cause = f"""case

@@ -9,6 +9,7 @@ from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.formats.raps import DUPLICATE, PROVIDER_TYPES
 from raf_spark.reconciliation.health_report import LONGEST_LAG, ErrorCount, Health
+from raf_spark.runtime import regex
 from raf_spark.tables.codes import EXPLANATIONS, REPLACEMENT, VOID
 
 CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis_code"]
@@ -16,7 +17,7 @@ CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis
 
 def raps_clusters(clusters: DataFrame) -> DataFrame:
     def day(name: str) -> str:
-        return f"try_cast(regexp_replace({name}, '^(....)(..)(..)$', '$1-$2-$3') as date) as {name}"
+        return f"try_cast(regexp_replace({name}, {regex.sql('^(....)(..)(..)$')}, '$1-$2-$3') as date) as {name}"
 
     names = " ".join(f"when '{code}' then '{name}'" for code, name in PROVIDER_TYPES.items())
     return clusters.selectExpr(
@@ -24,7 +25,7 @@ def raps_clusters(clusters: DataFrame) -> DataFrame:
         "diagnosis_code",
         *map(day, ("from_date", "through_date", "submitted_date")),
         f"case provider_type {names} else 'other' end as provider_type",
-        "transform(errors, code -> if(code rlike '^[0-9]{3}$', code, 'other')) as errors",
+        f"transform(errors, code -> if(code rlike {regex.sql('^[0-9]{3}$')}, code, 'other')) as errors",
         "delete_indicator != 'D' as is_new",
     )
 

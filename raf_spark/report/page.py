@@ -17,8 +17,8 @@ from raf_spark.report.figures import figures
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.locations import local_path
 from raf_spark.settings import Settings
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import Asked, furthest, runs_of_either_line
-from raf_spark.warehouse.store import Warehouse
 from raf_spark.warehouse.summaries import read_summaries
 
 
@@ -30,7 +30,7 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Any) -> 
     settings = Settings.of(**options)
     path = report_path(output)
     with explained(settings.verbose):
-        warehouse = Warehouse(spark, settings.location)
+        warehouse = open_warehouse(spark, settings.location)
         asked = runs_of_either_line(warehouse, Asked.by(settings))
         records = [furthest(list(runs)) for _, runs in groupby(asked, key=lambda run: run.is_aca)]
         pages = _templates()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from datetime import date
 
-from pyspark.sql import Column
+from pyspark.sql import Column, WindowSpec
 from pyspark.sql import functions as F
 
 
@@ -34,13 +34,67 @@ def struct_of(**fields: Column) -> Column:
     return F.named_struct(*(part for name, value in fields.items() for part in (F.lit(name), value)))
 
 
+def field_of(items: Column | str, name: str) -> Column:
+    """Return one field of each struct in an array. Sail does not take `items[name]`."""
+    return F.transform(items, lambda item: item[name])
+
+
+def greatest_item(items: Column | str) -> Column:
+    """Return the greatest struct in an array. Sail's `array_max` passes over null fields, which Spark puts first."""
+    return F.get(F.sort_array(F.array_compact(items), asc=False), 0)
+
+
+def max_of(value: Column | str, over: WindowSpec | None = None) -> Column:
+    """Aggregate structs or arrays to their greatest. Sail's `max` has the fault that `greatest_item` describes."""
+    collected = F.collect_list(value)
+    return greatest_item(collected.over(over) if over else collected)
+
+
+def min_of(value: Column | str) -> Column:
+    """Aggregate structs or arrays to their least, as `max_of` does to their greatest."""
+    return F.get(F.sort_array(F.collect_list(value)), 0)
+
+
+def list_over(value: Column | str, window: WindowSpec) -> Column:
+    """Collect a window's values that are not null. Over a window, Sail's `collect_list` keeps the nulls."""
+    return F.array_compact(F.collect_list(value).over(window))
+
+
+def unpushed(value: Column) -> Column:
+    """Return the same value, but keep a later filter on it from being pushed into the steps that compute it.
+
+    Pushed down, the filter repeats each step's expressions wherever the next step names them, and planning can take
+    minutes. The condition here is always true, but neither engine can know that.
+    """
+    return F.when(F.spark_partition_id() >= 0, value)
+
+
+def in_order_of(position: Column, value: Column, where: Column) -> Column:
+    """Aggregate the values for which `where` holds into an array. `collect_list` alone promises no order."""
+    collected = F.collect_list(F.when(where, struct_of(position=position, value=value)))
+    return field_of(F.sort_array(collected), "value")
+
+
 def first_where(items: Column, test: Callable[[Column], Column]) -> Column:
     return F.get(F.filter(items, test), 0)
 
 
 def joined(*arrays: Column) -> Column:
     """The items of all the arrays. `concat` would be null if any one were."""
-    return F.flatten(F.filter(F.array(*arrays), lambda items: items.isNotNull()))
+    return F.flatten(F.array_compact(F.array(*arrays)))
+
+
+def except_items(items: Column | str, unwanted: Column) -> Column:
+    """Return the unique texts of an array that are not in `unwanted`, in order."""
+    # Sail refuses two arrays of which only one may hold nulls. The casts make both so.
+    wanted = F.col(items) if isinstance(items, str) else items
+    return F.array_except(wanted.cast("array<string>"), unwanted.cast("array<string>"))
+
+
+def rounded_quotient(dividend: Column, divisor: Column, places: int) -> Column:
+    """Divide decimals, and round half up. The dividend must be under 10**12."""
+    # The engines give a quotient different scales. With 12 places or more, neither meets a false tie.
+    return F.round(dividend.cast("decimal(24,12)") / divisor, places)
 
 
 def try_date(text: Column) -> Column:

@@ -1,4 +1,4 @@
-"""Put Spark's failures into words that are safe to log. Its own messages can quote the data."""
+"""Put an engine's failures into words that are safe to log. Its own messages can quote the data."""
 
 import re
 from collections.abc import Iterator
@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from urllib.parse import unquote
 
 from raf_spark.errors import InputError, RafError
+
+INPUT_ERROR_MARK = "raf-spark-input-error:"
 
 
 @contextmanager
@@ -18,19 +20,41 @@ def explained(verbose: bool) -> Iterator[None]:
         raise _translate(error) from None
 
 
+def damaged_file(path: str) -> InputError:
+    return InputError(f"{path} could not be read to its end. It may be cut off or damaged: get a whole copy.")
+
+
+def unclosed_quote(path: str) -> InputError:
+    return InputError(f"{path} has a quoted value that is never closed. Remove the stray quote.")
+
+
+def passed_through_engine(error: InputError) -> RuntimeError:
+    """Wrap an error that is raised inside the embedded engine, which keeps only its text. `explained` unwraps it."""
+    return RuntimeError(f"{INPUT_ERROR_MARK}{str(error).encode().hex()}")
+
+
 def _translate(error: Exception) -> RafError:
     text = str(error)
+    if wrapped := re.search(f"{INPUT_ERROR_MARK}((?:[0-9a-f]{{2}})+)", text):
+        return InputError(bytes.fromhex(wrapped[1]).decode())
+    if re.search("Resources exhausted|Failed to allocate additional|Not enough memory to continue", text):
+        return RafError(
+            "The embedded engine reached its memory limit, and could not spill enough to disk. Raise the "
+            "`memory_limit` setting, or use --engine spark."
+        )
     if isinstance(error, OSError) and error.filename:
         return InputError(f"Cannot use {error.filename}: {error.strerror}.")
     if "OutOfMemoryError" in text:
         return RafError("Spark ran out of memory. Give it more: `spark: {spark.driver.memory: 8g}` in the settings.")
     if "No space left on device" in text:
-        return RafError("The disk is full. Free some space in the warehouse and in Spark's temporary folder.")
+        return RafError(
+            "The disk is full. Free some space in the warehouse and in the engine's temporary folder (TMPDIR)."
+        )
     if (match := re.search(r"while reading (?:\w+ )?file (\S+?)\.?(?:\s|$)", text)) and "/staging/" not in match[1]:
         file = unquote(match[1]).removeprefix("file://")
         if "exceeds the maximum number of characters" in text:
-            return InputError(f"{file} has a quoted value that is never closed. Remove the stray quote.")
-        return InputError(f"{file} could not be read to its end. It may be cut off or damaged: get a whole copy.")
+            return unclosed_quote(file)
+        return damaged_file(file)
     if "No FileSystem for scheme" in text or "S3AFileSystem not found" in text:
         return InputError("Spark has no connector for that kind of URI. See docs/how-to/run-on-a-platform.md.")
     condition = re.search(r"\[([A-Z][A-Z_.]{5,})\]", text)

@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any
 
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 Materialize = Callable[[DataFrame, str], DataFrame]
@@ -55,7 +55,12 @@ def with_absent(rows: DataFrame, types: Mapping[str, str]) -> DataFrame:
     """Add as nulls those of the columns that the frame lacks."""
     present = set(rows.columns)
     absent = {name: F.lit(None).cast(kind) for name, kind in types.items() if name not in present}
-    return rows.withColumns(absent) if absent else rows
+    return with_columns(rows, absent)
+
+
+def with_columns(rows: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
+    """Do as `withColumns` does, which through Spark Connect fails if there are no columns."""
+    return rows.withColumns(dict(columns)) if columns else rows
 
 
 def sql_list(values: Iterable[str]) -> str:

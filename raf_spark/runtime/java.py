@@ -1,19 +1,19 @@
-"""Find a Java that Spark can run on. The Makefile runs this file before anything is installed, so it stands alone.
+"""Find a Java that Apache Spark can run on, or install one beside the virtual environment.
 
-python java.py          fails, with the cure, if there is none
-python java.py .venv    first tries to install one in .venv-java, with conda, mamba or micromamba
+`python -m raf_spark.runtime.java`, which `make java` runs, installs conda-forge's OpenJDK if there is none.
 """
 
+import asyncio
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 SUPPORTED = (17, 21)
 CURE = "install Java 17 or 21 (`apt install openjdk-17-jre-headless`, `brew install openjdk@17`)"
-INSTALLERS = ("micromamba", "mamba", "conda")
+CHANNEL = "conda-forge"
+PACKAGE = "openjdk 21.*"
 
 
 def java_problem(home: str | Path | None) -> str | None:
@@ -41,16 +41,23 @@ def choose_java(environment: Path) -> str | None:
 
 
 def provide_java(environment: Path) -> str | None:
-    """As `choose_java`, but first install a Java if there is none, and there is a way to."""
-    problem = choose_java(environment)
-    installer = next(filter(None, map(shutil.which, INSTALLERS)), None)
-    if not problem or not installer:
-        return problem
+    """Do as `choose_java` does, but first install a Java if there is none."""
+    if not (problem := choose_java(environment)):
+        return None
     folder = _beside(environment)
     print(f"There is no Java that Spark can use. Installing conda-forge's OpenJDK 21 into {folder.name}.", flush=True)
-    source = ["--override-channels", "--channel", "conda-forge"]
-    subprocess.run([installer, "create", "--yes", "--quiet", "--prefix", folder, *source, "openjdk=21"], check=False)
+    try:
+        asyncio.run(_install(folder))
+    except Exception as error:
+        return f"It could not be installed: {error}\n{problem}"
     return choose_java(environment)
+
+
+async def _install(folder: Path) -> None:
+    import rattler
+
+    packages = await rattler.solve([CHANNEL], [PACKAGE], virtual_packages=rattler.VirtualPackage.detect())
+    await rattler.install(packages, target_prefix=folder, show_progress=False)
 
 
 def _beside(environment: Path) -> Path:
@@ -58,4 +65,4 @@ def _beside(environment: Path) -> Path:
 
 
 if __name__ == "__main__":
-    sys.exit(provide_java(Path(sys.argv[1])) if len(sys.argv) > 1 else choose_java(Path(sys.prefix)))
+    sys.exit(provide_java(Path(sys.prefix)))

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
+# How a partition's folder spells a null.
+NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 NAME = r"(?:[\w-]+|`[\w-]+`)"
 
 
@@ -29,6 +31,12 @@ def for_spark(location: str | Path) -> str:
 def is_mounted(path: Path) -> bool:
     """Whether it is one of Databricks' mounts of an object store, which have no locks or links."""
     return path.as_posix().startswith(("/Volumes/", "/dbfs/"))
+
+
+def local_warehouse(location: str) -> Path | None:
+    """Return a warehouse's folder on the local disk, or None for a catalog schema, an object store or a mount."""
+    path = None if is_catalog_schema(location) else local_path(location)
+    return path if path and not is_mounted(path) else None
 
 
 def has_delta_log(folder: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Take the caller's SparkSession, or start a quiet local one."""
+"""Get a SparkSession: the caller's, the embedded engine's, or that of a quiet local Apache Spark."""
 
 import logging
 import os
@@ -16,31 +16,53 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError, RafError
 from raf_spark.resources import shipped
+from raf_spark.runtime import embedded
+from raf_spark.runtime.engines import EMBEDDED, SPARK, choose_engine, is_managed_platform
 from raf_spark.runtime.java import choose_java
-from raf_spark.runtime.jvm_flags import COMMON_FLAGS, driver_flags
 from raf_spark.runtime.locations import is_catalog_schema
 from raf_spark.settings import Settings
 
+# `make bench ONLY=jvm` measures each flag, and docs/performance.md has the ratios.
+JVM_FLAGS = (
+    # A batch job wants throughput, and does not mind pauses.
+    "-XX:+UseParallelGC",
+    # Spark generates methods past the size that Java compiles by default.
+    "-XX:-DontCompileHugeMethods",
+)
+
 
 def spark_session(**settings: Any) -> SparkSession:
-    """The active SparkSession, or a new local one with Delta."""
-    return get_spark(Settings.of(**settings))
+    """Return the active Apache Spark session, or start a local one with Delta.
+
+    With `engine="embedded"`, return the embedded engine's session, which needs no Java. With `engine="auto"`, choose
+    as the `raf` command does. PySpark serves one engine at a time: the one whose session was last asked for here.
+    """
+    chosen = Settings.of(**{"engine": SPARK, **settings})
+    return get_session(chosen, choose_engine(chosen).engine)
 
 
-def get_spark(settings: Settings, *, small: bool = False) -> SparkSession:
-    """With `small`, a new local JVM is tuned to start quickly rather than to run long."""
+def get_session(settings: Settings, engine: str) -> SparkSession:
+    """Return a session of that engine, starting one if need be."""
     if not settings.verbose:
         # PySpark logs a failed query's message, which can quote the data.
         for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
             logging.getLogger(name).disabled = True
+    if engine == EMBEDDED:
+        return embedded.embedded_session(settings)
+
+    embedded.deactivate()
     if active := SparkSession.getActiveSession():
         return active
     options = {key: str(value).lower() if isinstance(value, bool) else value for key, value in settings.spark.items()}
     if remote := settings.remote or os.environ.get("SPARK_REMOTE"):
         return SparkSession.builder.remote(remote).config(map=dict(options)).getOrCreate()
-    if "DATABRICKS_RUNTIME_VERSION" in os.environ or "PYSPARK_GATEWAY_PORT" in os.environ:
+    if is_managed_platform():
         return SparkSession.builder.config(map=dict(options)).getOrCreate()
-    return _start(settings, _local_options(settings, small) | options)
+    return _start(settings, _local_options(settings) | options)
+
+
+def engine_of(spark: SparkSession) -> str:
+    return EMBEDDED if embedded.is_embedded(spark) else SPARK
 
 
 def delta_coordinate() -> str:
@@ -53,21 +75,15 @@ def delta_coordinate() -> str:
     return f"io.delta:delta-spark_{suffix}:{delta}"
 
 
-def _local_options(settings: Settings, small: bool) -> dict[str, str]:
+def _local_options(settings: Settings) -> dict[str, str]:
     lines = (shipped("conf") / "spark-local.conf").read_text(encoding="utf-8").splitlines()
     options = dict(line.split(maxsplit=1) for line in lines if line.strip() and not line.startswith("#"))
     options["spark.master"] = settings.master or "local[*]"
     options["spark.app.name"] = "raf-spark"
-    options["spark.driver.extraJavaOptions"] = " ".join(driver_flags(small=small))
-    options["spark.executor.extraJavaOptions"] = " ".join(COMMON_FLAGS)
+    options["spark.driver.extraJavaOptions"] = " ".join(JVM_FLAGS)
+    options["spark.executor.extraJavaOptions"] = " ".join(JVM_FLAGS)
     if options["spark.master"].startswith("local"):
-        options["spark.sql.shuffle.partitions"] = "1" if small else str(max(32, 4 * (os.cpu_count() or 1)))
-    if small:
-        # On little data, planning and compiling each stage take longer than running it.
-        options |= {"spark.sql.adaptive.enabled": "false", "spark.sql.codegen.wholeStage": "false"}
-        options |= {"spark.sql.codegen.factoryMode": "NO_CODEGEN", "spark.databricks.delta.stats.skipping": "false"}
-        # Each join, sort and broadcast clears a page of memory, of up to 64 MB by default.
-        options["spark.buffer.pageSize"] = "2m"
+        options["spark.sql.shuffle.partitions"] = str(max(32, 4 * (os.cpu_count() or 1)))
     if settings.warehouse and is_catalog_schema(settings.warehouse):
         # Spark's default catalog is forgotten when the process ends.
         options["spark.sql.catalogImplementation"] = "hive"
@@ -76,7 +92,7 @@ def _local_options(settings: Settings, small: bool) -> dict[str, str]:
 
 def _start(settings: Settings, options: dict[str, str]) -> SparkSession:
     if problem := choose_java(Path(sys.prefix)):
-        raise RafError(problem)
+        raise RafError(f"{problem} In a checkout, `make java` does both. Only Spark needs Java: see --engine.")
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     delta = delta_coordinate()

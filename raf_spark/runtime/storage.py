@@ -1,12 +1,18 @@
-"""What is at a location, on this machine or where only Spark can reach."""
+"""List, read and write files through the engine, on this machine or where only Spark can reach."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
+from uuid import uuid4
 
 from pyspark.errors import AnalysisException
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
-from raf_spark.runtime.locations import has_delta_log, local_path
+from raf_spark.errors import InputError
+from raf_spark.runtime.embedded import is_embedded
+from raf_spark.runtime.locations import escape_glob, for_spark, has_delta_log, local_path
 
 
 class RemoteFile(NamedTuple):
@@ -17,6 +23,8 @@ class RemoteFile(NamedTuple):
 
 def remote_files(spark: SparkSession, location: str) -> list[RemoteFile]:
     """In order of their paths, and without hidden ones such as `_SUCCESS`."""
+    if is_embedded(spark):
+        require_local(location)
     try:
         listing = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(location)
         rows = listing.select("path", "length", F.col("modificationTime").cast("long")).collect()
@@ -28,7 +36,73 @@ def remote_files(spark: SparkSession, location: str) -> list[RemoteFile]:
 def is_delta(spark: SparkSession, location: str) -> bool:
     if (path := local_path(location)) is not None:
         return has_delta_log(path)
+    if is_embedded(spark):
+        require_local(location)
     try:
         return bool(spark.read.format("delta").load(location).columns)
     except AnalysisException:
         return False
+
+
+def address_of(spark: SparkSession, location: str | Path) -> str:
+    """Spell a location as the session's engine needs it. Given another spelling, Sail reads no rows, with no error."""
+    if not is_embedded(spark):
+        return for_spark(location)
+    return require_local(location).as_uri()
+
+
+def require_local(location: str | Path) -> Path:
+    """Return the path of a location that the embedded engine is to use."""
+    if (path := local_path(str(location))) is None:
+        raise InputError(
+            f"{location} is not on the local disk, which is all that the embedded engine reaches. Use Spark."
+        )
+    return path
+
+
+def read_folder(
+    spark: SparkSession, location: str | Path, file_format: str = "parquet", schema: StructType | None = None
+) -> DataFrame:
+    """Read a folder that `write_folder` wrote. The `schema` of the written frame spares Spark a job to infer it."""
+    reader = spark.read.format(file_format)
+    if file_format == "csv":
+        reader = reader.option("header", True)
+    # Sail declares a CASE to have its first branch's type, though its values can be wider, so its files decide.
+    if schema and not is_embedded(spark):
+        reader = reader.schema(schema)
+    address = address_of(spark, location)
+    return reader.load(address + "/" if is_embedded(spark) else escape_glob(address))
+
+
+def write_folder(
+    rows: DataFrame,
+    location: str | Path,
+    file_format: str = "parquet",
+    partitions: Sequence[str] = (),
+    mode: str = "overwrite",
+) -> None:
+    """Write Parquet or CSV files. Without `partitions`, there is always a file, which holds the columns' names."""
+    spark = rows.sparkSession
+    writer = rows.write.mode(mode).format(file_format)
+    if file_format == "csv":
+        writer = writer.option("header", True)
+    if partitions:
+        writer = writer.partitionBy(*partitions)
+    writer.save(address_of(spark, location))
+    if is_embedded(spark) and not partitions:
+        _ensure_a_file(rows, require_local(location), file_format)
+
+
+def _ensure_a_file(rows: DataFrame, folder: Path, file_format: str) -> None:
+    """For no rows, Spark writes an empty file and Sail writes nothing."""
+    if any(folder.glob(f"*.{file_format}")):
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    file = folder / f"part-{uuid4().hex}.{file_format}"
+    if file_format == "csv":
+        file.write_text(",".join(rows.columns) + "\n", encoding="utf-8")
+        return
+    import pyarrow.parquet
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    pyarrow.parquet.write_table(to_arrow_schema(rows.schema).empty_table(), file)

@@ -10,6 +10,7 @@ from raf_spark.models.model import RAPS, RAPS_MODELS, Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import ESRD_STAGES, PLAN_TYPES, Status
+from raf_spark.runtime.expressions import except_items, list_over
 from raf_spark.runtime.frames import lookup
 
 
@@ -28,7 +29,7 @@ def _is_provisional(models: Sequence[Model]) -> Column:
     """Whether every code behind the category is mapped only as the code that it replaces."""
     is_provisional = F.lit(False)
     for model in (model for model in models if model.predecessors):
-        established = F.array_except("diagnosis_codes", F.array(*map(F.lit, model.predecessors)))
+        established = except_items("diagnosis_codes", F.array(*map(F.lit, model.predecessors)))
         is_provisional |= (F.col("model") == model.name) & (F.size(established) == 0)
     return is_provisional
 
@@ -89,7 +90,7 @@ def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFra
     ]
     schema = "model string, hcc string, label string, superiors array<string>"
     ranked = (
-        categories.withColumn("present", F.collect_list("hcc").over(Window.partitionBy("member_id", "model")))
+        categories.withColumn("present", list_over("hcc", Window.partitionBy("member_id", "model")))
         .withColumn("kept", _without_discarded(F.col("present"), models))
         .join(lookup(categories, rules, schema), ["model", "hcc"], "inner")
         .withColumn("is_outranked", F.arrays_overlap("superiors", "kept"))
@@ -114,7 +115,7 @@ def _without_discarded(present: Column, models: Sequence[Model]) -> Column:
             discarded = F.array(*(F.when(~_has_any(present, hcc.requires or ()), hcc.name) for hcc in conditional))
             # Few members have one of these, and the rest are spared the copy.
             is_affected = (F.col("model") == model.name) & _has_any(present, [hcc.name for hcc in conditional])
-            kept = F.when(is_affected, F.array_except(present, discarded)).otherwise(kept)
+            kept = F.when(is_affected, except_items(present, discarded)).otherwise(kept)
     return kept
 
 

@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.models.model import Model
 from raf_spark.models.profile import Profile
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import lookup
 from raf_spark.scoring.classify import apply_hierarchies, categorize
 from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, age_band
@@ -36,7 +37,7 @@ def program_scores(people: DataFrame, hccs: DataFrame, model: Model) -> DataFram
 def diagnosis_warnings(
     codes: DataFrame, people: DataFrame, hccs: DataFrame, model: Model, settings: Settings
 ) -> list[str]:
-    cleaned = F.regexp_replace(F.upper("diagnosis_code"), r"[.\s\u00a0]", "")
+    cleaned = regex.replace(F.upper("diagnosis_code"), r"[.\s\u00a0]", "")
     unknown, untidy = (
         codes.join(people.select("member_id", "model"), "member_id", "left")
         .agg(F.count_if(F.col("model").isNull()), F.count_if(cleaned != F.col("diagnosis_code")))

@@ -100,7 +100,7 @@ def spread_over_months(scores: DataFrame, payment_year: int) -> DataFrame:
     rest = [name for name in scores.columns if name not in ("member_id", "months")]
     firsts = F.array(*(F.lit(f"{payment_year}-{month:02}-01").cast("date") for month in range(1, 13)))
     months = scores.withColumn("month", F.explode("months"))
-    return months.select("member_id", firsts[F.col("month") - 1].alias("payment_month"), *rest)
+    return months.select("member_id", F.get(firsts, F.col("month") - 1).alias("payment_month"), *rest)
 
 
 def _portion_row(status: Status, portion: Portion, factors: FactorTable) -> tuple[object, ...]:

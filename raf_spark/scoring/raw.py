@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.conditions import parse_range
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.profile import HasTraits
+from raf_spark.runtime.expressions import field_of, rounded_quotient
 from raf_spark.runtime.frames import lookup
 from raf_spark.tables.results import FACTORS
 from raf_spark.tables.table import RATE, SCORE
@@ -67,14 +68,14 @@ class FactorTable:
         variables = F.coalesce("variables", "without_hccs")
         terms = F.col("terms")
         weights = F.col("weights")
-        disease_terms = F.transform(variables, lambda position: terms[position])
+        disease_terms = F.transform(variables, lambda position: F.get(terms, position))
         disease_factors = F.filter(disease_terms, lambda term: term["factor"].isNotNull())
         # One projection, because each copies the tables that came with the join.
         summed = rows.select(
             *columns,
-            F.transform(positions, lambda position: terms[position]["variable"]).alias("hccs"),
+            F.transform(positions, lambda position: F.get(terms, position)["variable"]).alias("hccs"),
             F.concat("fixed", disease_factors).alias("factors"),
-            F.aggregate(variables, F.col("fixed_sum"), lambda total, position: total + weights[position]).alias(
+            F.aggregate(variables, F.col("fixed_sum"), lambda total, position: total + F.get(weights, position)).alias(
                 "total"
             ),
         )
@@ -90,8 +91,7 @@ class FactorTable:
 
 
 def divide(score: Column, divisor: Column) -> Column:
-    # The quotient has 11 decimals, which is enough for a second rounding never to meet a false tie.
-    return F.when(divisor == 1, score).otherwise(F.round(score / divisor, 3).cast(SCORE))
+    return F.when(divisor == 1, score).otherwise(rounded_quotient(score, divisor, 3).cast(SCORE))
 
 
 def age_band(age: Column, models: Sequence[Model]) -> Column:
@@ -129,7 +129,7 @@ def _disease_variables(member_hccs: DataFrame, models: Sequence[Model]) -> DataF
         in_groups = F.forall(rule["groups"], lambda group: F.arrays_overlap(group, positions))
         return in_groups & ~F.arrays_overlap(rule["absent"], positions) & count.between(rule["least"], rule["most"])
 
-    variables = F.concat(positions, F.filter("rules", is_met)["position"], F.col("counts")[count])
+    variables = F.concat(positions, field_of(F.filter("rules", is_met), "position"), F.get("counts", count))
     return lists.select("member_id", "model", "positions", variables.alias("variables"))
 
 

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.models.hhs.model import METALS, NDC
 from raf_spark.models.hhs.reference import hhs_reference
-from raf_spark.runtime.expressions import age_on, translated
+from raf_spark.runtime.expressions import age_on, except_items, translated
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.draws import Draws
 from raf_spark.synth.population import MEMBERS_PER_FILE, refuse_others_folders, write_inputs
@@ -155,7 +155,7 @@ def _with_illnesses(people: DataFrame, year: int, draws: Draws) -> DataFrame:
         return fits & draws.chance(illness.code, illness.share * F.col("burden"))
 
     codes = F.array(*(F.when(has(illness), illness.code) for illness in ILLNESSES))
-    return people.withColumn("conditions", F.array_except(codes, F.array(F.lit(None).cast("string"))))
+    return people.withColumn("conditions", except_items(codes, F.array(F.lit(None).cast("string"))))
 
 
 def _enrollment(people: DataFrame) -> DataFrame:

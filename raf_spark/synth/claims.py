@@ -3,6 +3,7 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.runtime.expressions import except_items
 from raf_spark.synth.conditions import ADMISSIONS, MINOR
 from raf_spark.synth.draws import Draws
 
@@ -151,4 +152,4 @@ def _codes(record: Draws, visit: Draws) -> Column:
         .otherwise(F.array(main, *others, *minor))
     )
     # array_except drops repeats too, and unlike array_compact it is compiled.
-    return F.array_except(codes, F.array(F.lit(None).cast("string")))
+    return except_items(codes, F.array(F.lit(None).cast("string")))

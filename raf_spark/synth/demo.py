@@ -20,8 +20,8 @@ from raf_spark.synth.aca_market import write_market
 from raf_spark.synth.population import Population, write_population
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.summaries import ForecastSummary, TransferSummary
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import read_runs
-from raf_spark.warehouse.store import Warehouse
 
 FOLDER = "raf-demo"
 PAYMENT_YEAR = 2026
@@ -37,7 +37,7 @@ class Demo:
         self.location = settings.warehouse or f"{FOLDER}/warehouse"
         self._spark = spark
         self._settings = settings
-        self._warehouse = Warehouse(spark, self.location)
+        self._warehouse = open_warehouse(spark, self.location)
         folder = self._warehouse.folder
         self._inputs = str(folder / f"demo-{inputs}" if folder else Path(FOLDER, inputs).resolve())
 

@@ -28,8 +28,8 @@ class Draws:
         return self.uniform(name) < probability
 
     def one_of(self, name: str, values: Sequence[str | None]) -> Column:
-        return F.array(*map(F.lit, values))[self.below(name, len(values))]
+        return F.get(F.array(*map(F.lit, values)), self.below(name, len(values)))
 
     def weighted(self, name: str, weights: Mapping[str | None, int]) -> Column:
         listed = F.concat(*(F.array_repeat(F.lit(value).cast("string"), weight) for value, weight in weights.items()))
-        return listed[self.below(name, sum(weights.values()))]
+        return F.get(listed, self.below(name, sum(weights.values())))

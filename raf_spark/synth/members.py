@@ -5,6 +5,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.runtime.expressions import except_items, field_of
 from raf_spark.runtime.frames import sql_list
 from raf_spark.synth.conditions import DIALYSIS, MILDER, conditions
 from raf_spark.synth.draws import Draws
@@ -26,7 +27,7 @@ def synthetic_people(ids: DataFrame, year: int, turnover: Turnover, draws: Draws
     people = _with_health(_with_ages(people, draws), year, turnover, draws)
 
     hazard = turnover.leaving_hazard()
-    leaves_at = F.array(*map(F.lit, hazard))[F.col("entry")] - F.log(draws.uniform("leaves"))
+    leaves_at = F.get(F.array(*map(F.lit, hazard)), F.col("entry")) - F.log(draws.uniform("leaves"))
     people = people.withColumn("leaves_at", leaves_at)
     absent_from = F.add_months(january, turnover.first + _how_many_below(hazard, F.col("leaves_at")))
     months_to_live = -F.log(draws.uniform("dies")) / (DEATHS_A_MONTH * F.col("frailty"))
@@ -53,14 +54,16 @@ def with_conditions(people: DataFrame, draws: Draws) -> DataFrame:
     def has(condition: Column) -> Column:
         return (draws.uniform(condition["family"]) / F.col("burden")).between(condition["low"], condition["high"])
 
-    people = people.withColumn("conditions", F.filter(F.expr(f"array({listed})"), has)["code"])
+    # The cast lets items be null, without which Sail cannot chain two lambdas.
+    possible = F.expr(f"array({listed})").cast("array<struct<code: string, family: string, low: double, high: double>>")
+    people = people.withColumn("conditions", field_of(F.filter(possible, has), "code"))
     extra = [
         F.when(F.array_contains("conditions", code) & draws.chance(f"milder {code}", 0.12), milder)
         for code, milder in MILDER.items()
     ]
     extra.append(F.when(F.col("dialysis").isNotNull(), DIALYSIS))
     no_code = F.array(F.lit(None).cast("string"))
-    return people.withColumn("conditions", F.array_except(F.concat("conditions", F.array(*extra)), no_code))
+    return people.withColumn("conditions", except_items(F.concat("conditions", F.array(*extra)), no_code))
 
 
 def _with_ages(people: DataFrame, draws: Draws) -> DataFrame:

@@ -11,7 +11,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.locations import for_spark, local_path
+from raf_spark.runtime.locations import local_path
+from raf_spark.runtime.storage import read_folder, write_folder
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.cms_files import write_cms_files
 from raf_spark.synth.draws import Draws
@@ -21,14 +22,12 @@ from raf_spark.synth.plants import World, plant
 from raf_spark.synth.prices import write_prices
 from raf_spark.synth.suspects import side_inputs
 from raf_spark.synth.turnover import Turnover
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.staging import scratch
-from raf_spark.warehouse.store import Warehouse
 
 MEMBERS_PER_FILE = 125_000
 MOST_YEARS = 6
 FASTEST_CHANGE = 0.3
-# Up to so many, Spark is tuned to start quickly.
-FEW_MEMBERS = 20_000
 # Only folders with this mark are overwritten.
 FOLDERS = ("enrollment", "claims", "pharmacy", "labs", "attribution", "planted_suspects", "prices", "cms")
 MARK = "_SYNTHETIC"
@@ -119,8 +118,8 @@ def write_population(spark: SparkSession, output: str, population: Population, f
 
 def _write_side_inputs(spark: SparkSession, output: str, population: Population, file_format: str) -> None:
     """From the files just written, which are far quicker to read than to make up again."""
-    reader = spark.read.format(file_format).option("header", True)
-    enrollment, claims = (reader.load(f"{for_spark(output).rstrip('/')}/{name}") for name in ("enrollment", "claims"))
+    enrollment = read_folder(spark, f"{output.rstrip('/')}/enrollment", file_format)
+    claims = read_folder(spark, f"{output.rstrip('/')}/claims", file_format)
     last_day = population.through or date.max
     frames = side_inputs(enrollment, claims, population.payment_year, last_day, Draws(population.seed))
     planted = frames.pop("planted_suspects")
@@ -139,8 +138,8 @@ def write_inputs(output: str, inputs: Mapping[str, DataFrame], file_format: str)
     folder = local_path(output)
     for name, rows in inputs.items():
         try:
-            writer = rows.write.mode("overwrite" if folder else "errorifexists").format(file_format)
-            writer.option("header", True).save(f"{for_spark(output).rstrip('/')}/{name}")
+            mode = "overwrite" if folder else "errorifexists"
+            write_folder(rows, f"{output.rstrip('/')}/{name}", file_format, mode=mode)
         finally:
             if folder and (folder / name).is_dir():
                 (folder / name / MARK).touch()
@@ -151,7 +150,7 @@ def _write_with_cms_files(
 ) -> None:
     year = PaymentYear(payment_year=population.payment_year, provider_type_rule=False, audio_only_rule=False)
     cms = _emptied(folder / "cms")
-    with scratch(Warehouse(claims.sparkSession, str(cms)), "synth") as materialize:
+    with scratch(open_warehouse(claims.sparkSession, str(cms)), "synth") as materialize:
         frames = materialize(enrollment, "enrollment"), materialize(claims, "claims")
         draws = Draws(population.seed)
         world = (

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.models.hhs.model import NDC
 from raf_spark.models.hhs.reference import hhs_reference
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import lookup, union
 from raf_spark.synth.draws import Draws
 
@@ -121,7 +122,7 @@ def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: Draws) 
 def _explained(claims: DataFrame, year: int, draws: Draws) -> DataFrame:
     """No other record cites a claim whose id is odd. A fifth go without, and so may be exposed to an audit."""
     is_sure = (
-        F.col("claim_id").rlike("[13579]$")
+        regex.matches("claim_id", "[13579]$")
         & (F.col("claim_frequency_code") == "1")
         & F.col("chart_review").isNull()
         & (F.col("place_of_service_code") == "11")

@@ -98,7 +98,10 @@ class VerdictCounts(TypedDict):
 
 
 class MemberCounts(TypedDict):
-    """`zeros_differ` counts the unmatched members who would match if leading zeros were ignored."""
+    """`zeros_differ` counts the unmatched members who would match if leading zeros were ignored.
+
+    `month_mismatches` counts those whose having a month, or none, contradicts their spans' dates.
+    """
 
     members: int
     months: int
@@ -114,6 +117,7 @@ class MemberCounts(TypedDict):
     with_months: NotRequired[int]
     dual_months: NotRequired[int]
     new_enrollee_months: NotRequired[int]
+    month_mismatches: NotRequired[int]
 
 
 class SegmentCounts(TypedDict):

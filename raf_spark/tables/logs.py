@@ -29,6 +29,7 @@ RUNS = Table(
         Column("warnings", "string", "JSON: its warnings"),
         Column("table_versions", "string", "JSON: the Delta version that it wrote of each result"),
         Column("seconds", "string", "JSON: the time that each stage took"),
+        Column("engine", "string", "embedded or spark: what ran it, or its last stage. A null is spark", optional=True),
     ),
 )
 

@@ -109,6 +109,8 @@ class RunRecord:
     warnings: list[str] = field(default_factory=list)
     table_versions: dict[str, int] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    # Runs were on Spark until their engine was recorded.
+    engine: str = "spark"
 
     @property
     def prefix(self) -> str:

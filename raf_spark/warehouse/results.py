@@ -22,7 +22,7 @@ def without_run_columns(rows: DataFrame) -> DataFrame:
 
 def replace_partition(warehouse: Warehouse, run: RunRecord, table: Table, rows: DataFrame) -> None:
     """Replace what the table holds for the run's year and model run."""
-    warehouse.write(table, with_run_columns(rows, run, table), run.run_id, replace_where=run.predicate(table))
+    warehouse.write(table, with_run_columns(rows, run, table), run.run_id, replacing=run.partition_in(table))
 
 
 class OwnResults:
@@ -34,7 +34,10 @@ class OwnResults:
         self.frames = Staging(warehouse, run.run_id, RESULTS)
 
     def write(self, table: Table, rows: DataFrame) -> DataFrame:
-        declared = with_run_columns(rows, self._run, table).select(table.names)
+        declared = with_run_columns(rows, self._run, table)
+        declared = declared.select(
+            *(F.col(column.name).cast(column.type).alias(column.name) for column in table.columns)
+        )
         if self._warehouse.folder and "member_id" in table.key:
             # So that one member's rows can be found without Spark, by Parquet's statistics.
             declared = declared.sortWithinPartitions("member_id")

@@ -84,7 +84,8 @@ def read_runs(warehouse: Readable) -> list[RunRecord]:
 
 
 def _as_record(row: Values) -> RunRecord:
-    values = {name: json.loads(row[name]) if name in JSON_COLUMNS else row[name] for name in tables.RUNS.names}
+    stored = (name for name in tables.RUNS.names if row.get(name) is not None)
+    values = {name: json.loads(row[name]) if name in JSON_COLUMNS else row[name] for name in stored}
     return RunRecord(**values)
 
 

@@ -10,8 +10,8 @@ from uuid import uuid4
 from pyspark.sql import DataFrame
 
 from raf_spark.runtime.frames import Materialize
-from raf_spark.runtime.locations import escape_glob
-from raf_spark.runtime.storage import remote_files
+from raf_spark.runtime.locations import quote
+from raf_spark.runtime.storage import read_folder, remote_files, write_folder
 from raf_spark.warehouse.access import STAGING
 from raf_spark.warehouse.store import Warehouse
 
@@ -32,12 +32,11 @@ class Staging:
             self.materialize(self._spark.range(1, numPartitions=1), "begun")
 
     def materialize(self, rows: DataFrame, name: str) -> DataFrame:
-        writer = rows.write.mode("overwrite")
         if self._warehouse.schema:
-            writer.format("delta").saveAsTable(self._address(name))
+            rows.write.mode("overwrite").format("delta").saveAsTable(self._address(name))
             return self.read(name)
-        writer.parquet(self._address(name))
-        self._frames[name] = self._spark.read.schema(rows.schema).parquet(escape_glob(self._address(name)))
+        write_folder(rows, self._address(name))
+        self._frames[name] = read_folder(self._spark, self._address(name), schema=rows.schema)
         return self._frames[name]
 
     def read(self, name: str) -> DataFrame:
@@ -45,7 +44,7 @@ class Staging:
             return self._spark.table(self._address(name))
         if name in self._frames:
             return self._frames[name]
-        return self._spark.read.parquet(escape_glob(self._address(name)))
+        return read_folder(self._spark, self._address(name))
 
     def has(self, name: str) -> bool:
         if self._warehouse.schema:
@@ -59,7 +58,7 @@ class Staging:
 
     def _address(self, name: str) -> str:
         separator = "__" if self._warehouse.schema else "/"
-        return self._warehouse.address(separator.join((self._area, self._run_id, name)))
+        return _address(self._warehouse, separator.join((self._area, self._run_id, name)))
 
 
 def owners(warehouse: Warehouse, area: str) -> set[str]:
@@ -68,7 +67,7 @@ def owners(warehouse: Warehouse, area: str) -> set[str]:
         return {name.split("__")[1] for name in _table_names(warehouse, area)}
     if warehouse.folder:
         return {folder.name for folder in (warehouse.folder / area).glob("*")}
-    paths = [file.path.rpartition(f"/{area}/")[2] for file in remote_files(warehouse.spark, warehouse.address(area))]
+    paths = [file.path.rpartition(f"/{area}/")[2] for file in remote_files(warehouse.spark, _address(warehouse, area))]
     return {path.split("/")[0] for path in paths if path.count("/") > 1}
 
 
@@ -77,14 +76,18 @@ def remove(warehouse: Warehouse, area: str, is_finished: Callable[[str], bool]) 
     if warehouse.schema:
         for name in _table_names(warehouse, area):
             if is_finished(name.split("__")[1]):
-                warehouse.spark.sql(f"DROP TABLE IF EXISTS {warehouse.address(name)}")
+                warehouse.spark.sql(f"DROP TABLE IF EXISTS {_address(warehouse, name)}")
         return
     for run_id in filter(is_finished, owners(warehouse, area)):
         if warehouse.folder:
             shutil.rmtree(warehouse.folder / area / run_id, ignore_errors=True)
         else:
             # The DataFrame API cannot delete files, but it can write nothing over them.
-            warehouse.spark.range(0).write.mode("overwrite").parquet(warehouse.address(f"{area}/{run_id}"))
+            write_folder(warehouse.spark.range(0), _address(warehouse, f"{area}/{run_id}"))
+
+
+def _address(warehouse: Warehouse, name: str) -> str:
+    return f"{warehouse.schema}.{quote(name)}" if warehouse.schema else f"{warehouse.location}/{name}"
 
 
 def _table_names(warehouse: Warehouse, area: str) -> list[str]:

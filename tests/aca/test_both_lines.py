@@ -10,7 +10,6 @@ from tests.readers.writers import as_837
 from tests.support import claim, span, write_csv
 
 
-@pytest.mark.slow
 def test_neither_line_inherits_the_others_deliveries(spark, raf, tmp_path):
     plan = plans.Plan(spark, tmp_path)
     plan.run([claim("A", "1", "I509")], [span("1")])
@@ -28,7 +27,6 @@ def test_neither_line_inherits_the_others_deliveries(spark, raf, tmp_path):
     assert "ACA benefit year 2025" in raf("explain", "2", *where)[1]
 
 
-@pytest.mark.slow
 def test_a_year_of_deliveries(spark, raf, tmp_path):
     plan = plans.Plan(spark, tmp_path)
     appending = {"append": True}
@@ -71,7 +69,6 @@ def test_medicare_warns_of_an_aca_plans_spans(spark, raf, tmp_path):
     assert "use `raf aca run`" in raf("inspect", file, "--kind", "enrollment")[1]
 
 
-@pytest.mark.slow
 def test_the_demo(spark, raf, tmp_path):
     status, printed = raf("demo", "--aca", "--members", 600, "--warehouse", tmp_path / "w")
     assert (status, "600: 600 scored" in printed, "Warning: Expected" in printed) == (0, True, False), printed

@@ -53,25 +53,21 @@ def test_the_tutorial_on_ones_own_files(spark, raf, tmp_path, monkeypatch):
     assert follow([step for step in steps_of("docs/tutorial.md") if not is_demo(step)], raf) == 5
 
 
-@pytest.mark.slow
 def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow([*filter(is_demo, steps_of("docs/tutorial.md")), *steps_of("README.md")], raf) == 3
 
 
-@pytest.mark.slow
 def test_a_plans_year(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow(steps_of("docs/how-to/live-through-a-year.md"), raf) == 9
 
 
-@pytest.mark.slow
 def test_scoring_aca_plans(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow(steps_of("docs/how-to/score-aca-plans.md"), raf) == 5
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", ["find-suspects", "run-a-pace-plan"])
 def test_acting_on_the_findings(spark, raf, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)

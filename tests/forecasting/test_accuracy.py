@@ -11,7 +11,7 @@ import raf_spark
 from raf_spark.synth.population import Population, write_population
 from tests.forecasting.other_plan import OtherPlan
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("tuned_for_size")]
+pytestmark = pytest.mark.usefixtures("users_settings")
 # Chance alone moves a year's revenue by about 1% at 10,000 members, so a miss of 2% would say little there.
 MEMBERS = 30_000
 CUTS = (date(2025, 9, 30), date(2026, 3, 31))

@@ -127,7 +127,6 @@ def test_completion_factors_are_interpolated():
     assert [completion(shares, date(2025, month, 31), 2026) for month in (5, 7, 12)] == [None, 0.75, 0.8]
 
 
-@pytest.mark.slow
 def test_settlements_with_factors_from_the_settings(spark, forecast, tmp_path):
     folder = forecast[0].parent
     this_year = [row for row in read_csv(folder / "c.csv") if row["claim_id"] == "c2025"]
@@ -159,7 +158,6 @@ def test_settlements_with_factors_from_the_settings(spark, forecast, tmp_path):
     assert [float(row.expected) for row in kept] == [12 * a_month, 21 * a_month]
 
 
-@pytest.mark.slow
 def test_the_bridge_from_last_year(spark, tmp_path):
     """Twelve members become fifteen, all gain heart failure, and rates rise by a tenth."""
     starts = ["2020-01-01"] * 12 + ["2026-01-01"] * 3
@@ -190,7 +188,6 @@ def test_the_bridge_from_last_year(spark, tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_the_month_6_forecast_beats_doing_nothing_fourfold(spark, tmp_path):
     write_population(spark, str(tmp_path), Population(5000, 2026, seed=5, years=3))
     inputs = {name: tmp_path / name for name in ("claims", "enrollment")}

@@ -285,7 +285,6 @@ def test_a_rule_that_cannot_be_read_is_refused_by_its_row(spark, raf, tmp_path, 
         read_rules(spark, Settings(suspect_rules=str(tmp_path)))
 
 
-@pytest.mark.slow
 def test_the_planted_suspects_are_found_and_none_besides(spark, tmp_path):
     write_population(spark, str(tmp_path), Population(4000, 2026, seed=3, suspects=True))
     where = {"payment_year": 2026, "warehouse": tmp_path / "w"}
@@ -307,7 +306,6 @@ def test_the_planted_suspects_are_found_and_none_besides(spark, tmp_path):
     assert set() < part_d < planted
 
 
-@pytest.mark.slow
 def test_a_part_d_gap_is_worth_its_share_of_the_bid(spark, plan, tmp_path):
     """From pharmacy claims alone."""
     folder = plan.warehouse.parent

@@ -78,7 +78,7 @@ def test_carry_forward_keeps_decembers_status(spark):
         "member_id string, months array<int>, dual string, reason string",
     )
     actual = periods(spark, spans, carry_forward=True).select(expected.columns)
-    assert_df_equality(actual, expected, ignore_row_order=True, ignore_nullable=True)
+    assert_df_equality(actual.orderBy("member_id"), expected.orderBy("member_id"), ignore_nullable=True)
 
 
 def test_assumptions_and_the_part_a_choice(spark):
@@ -96,4 +96,4 @@ def test_assumptions_and_the_part_a_choice(spark):
         "member_id string, age int, orec int, assumed_orec boolean, low_income boolean, new_enrollee boolean",
     )
     actual = periods(spark, spans, part_a_full_risk=True).select(expected.columns)
-    assert_df_equality(actual, expected, ignore_row_order=True, ignore_nullable=True)
+    assert_df_equality(actual.orderBy("member_id"), expected.orderBy("member_id"), ignore_nullable=True)

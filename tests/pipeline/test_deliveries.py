@@ -69,7 +69,6 @@ def test_an_unknown_delivery_or_warehouse_is_named(plan, raf, tmp_path):
     assert not (tmp_path / "nothing").exists()
 
 
-@pytest.mark.slow
 def test_an_added_end_warns_and_the_named_flag_cures_it(plan):
     file = plan.file([LEAVES])
     assert "--enrollment-mode members" in " ".join(plan.append(enrollment=file).warnings)
@@ -78,7 +77,6 @@ def test_an_added_end_warns_and_the_named_flag_cures_it(plan):
     assert plan.scores() == {**AT_FIRST, "heart": (3, HEART)}
 
 
-@pytest.mark.slow
 def test_the_shrink_gates_guard_a_full_file(plan):
     half = plan.file([span("heart")])
     with pytest.raises(raf_spark.GateError, match=r"member_months_vs_last_run is 0\.5"):
@@ -93,7 +91,6 @@ def test_the_shrink_gates_guard_a_full_file(plan):
     assert plan.scores() == AT_FIRST
 
 
-@pytest.mark.slow
 def test_a_bad_month_cannot_hide_among_good_ones(plan, raf):
     """12 of all 112 codes are malformed, which the gate allows. But that is every one of the month's."""
     month = plan.file([claim(f"m{n}", "well", "4280") for n in range(12)])
@@ -105,7 +102,6 @@ def test_a_bad_month_cannot_hide_among_good_ones(plan, raf):
     assert plan.plain("claims").count() == 100
 
 
-@pytest.mark.slow
 def test_withdrawn_files_can_be_loaded_again(plan):
     file = plan.file([claim("new", "well", "J441")])
     plan.withdraw(plan.append(file))
@@ -114,7 +110,6 @@ def test_withdrawn_files_can_be_loaded_again(plan):
     assert plan.table("claims").count() == 101
 
 
-@pytest.mark.slow
 def test_a_stage_that_is_tried_again_repeats_its_gate(plan, raf):
     stage = ("run", "--payment-year", 2026, "--warehouse", plan.warehouse, "--stage")
     strangers = plan.file([claim(f"s{n}", f"stranger{n}", "I10") for n in range(5)])

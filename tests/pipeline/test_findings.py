@@ -97,7 +97,6 @@ def test_the_report_shows_the_facts_and_the_successors(spark, folder, run):
         assert text in page
 
 
-@pytest.mark.slow
 def test_new_settings_read_a_file_again_and_score_successors(spark, folder, run, tmp_path):
     warehouse = shutil.copytree(folder / "w", tmp_path / "w")
     settings = {"columns": {"dual_status_code": "DUAL_ELIG_CD"}, "successor_codes": True, "append": True}
@@ -110,7 +109,6 @@ def test_new_settings_read_a_file_again_and_score_successors(spark, folder, run,
     assert {row.member_id: row.provisional for row in hccs.collect()} == {"0": False, "1": True}
 
 
-@pytest.mark.slow
 def test_a_since_export_changes_earlier_deliveries(spark, tmp_path):
     full = [
         patient("left"),

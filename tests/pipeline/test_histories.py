@@ -9,8 +9,6 @@ from tests.plans import Plan
 from tests.support import claim, span
 from tests.twins import INPUTS, assert_exports_agree
 
-pytestmark = pytest.mark.slow
-
 MEMBERS = ("a", "b", "c", "d")
 CODES = ("I509", "J441", "E1122", "C61", "F331", "N185")
 STEPS = ("append", "add", "members", "full", "withdraw", "withdraw", "rerun", "vacuum")

@@ -5,9 +5,11 @@ import shutil
 from decimal import Decimal
 
 import pytest
+from deltalake import DeltaTable
 
 import raf_spark
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.runtime.storage import address_of
+from raf_spark.warehouse.folder_store import FolderWarehouse
 from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, write_csv
 from tests.twins import assert_exports_agree
 
@@ -48,7 +50,7 @@ def scores(spark, warehouse, **choice):
 
 
 def plain(spark, warehouse, table):
-    return spark.read.format("delta").load(f"{warehouse}/{table}")
+    return spark.read.format("delta").load(address_of(spark, warehouse / table))
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +147,6 @@ def test_a_failed_gate_changes_nothing(spark, raf, warehouse, tmp_path):
     ]
 
 
-@pytest.mark.slow
 def test_a_short_delivery_needs_the_flag(spark, raf, warehouse, tmp_path):
     files = inputs(tmp_path)
     files["claims"].write_text(files["claims"].read_text().splitlines()[0])
@@ -185,31 +186,28 @@ def test_append_voids_resends_and_skips(spark, raf, warehouse, published, tmp_pa
     assert scores(spark, warehouse) == ["0.630"] * 12  # (0.395 + 0.319) / 1.067 = 0.669, x 0.941
 
     for table in ("member_months", "member_hccs", "score_history", "model_history"):
-        spark.conf.set("spark.databricks.delta.retentionDurationCheck.enabled", False)
-        spark.sql(f"VACUUM delta.`{warehouse}/{table}` RETAIN 0 HOURS")
+        DeltaTable((warehouse / table).as_uri()).vacuum(0, dry_run=False, enforce_retention_duration=False)
     assert raf("diff", 1, 2, "--warehouse", warehouse, "--output", tmp_path / "diff.csv")[0] == 0
     (moved,) = read_csv(tmp_path / "diff.csv")
     assert (moved["risk_score_before"], moved["risk_score_after"], moved["cause"]) == ("1.524", "0.630", "hccs")
     assert moved["hccs_lost"].startswith("HCC37 HCC155 HCC226")
 
 
-@pytest.mark.slow
 def test_a_half_published_run_is_not_seen(spark, warehouse, tmp_path, monkeypatch):
-    write = Warehouse.write
+    write = FolderWarehouse.append
 
     def dies_last(self, table, *more, **options):
         if table.name == "runs":
             raise KeyboardInterrupt
         write(self, table, *more, **options)
 
-    monkeypatch.setattr(Warehouse, "write", dies_last)
+    monkeypatch.setattr(FolderWarehouse, "append", dies_last)
     with pytest.raises(KeyboardInterrupt):
         raf_spark.run(spark, payment_year=2026, warehouse=warehouse, **inputs(tmp_path, CLAIMS[1:]))
     assert scores(spark, warehouse) == ["1.524"] * 12
     assert raf_spark.explain(spark, warehouse, "007")["scores"][0]["raw_score"] == Decimal("1.729")
 
 
-@pytest.mark.slow
 def test_stages_run_alone_beside_another_year(spark, raf, warehouse, tmp_path):
     status, printed = raf("run", "--stage", "score", *flags(warehouse, {}, 2027))
     assert (status, "Run classify first" in printed) == (2, True)
@@ -235,7 +233,7 @@ def test_nobody_enrolled_names_the_flags(raf, spark, tmp_path):
 
 
 def test_a_newer_format_is_refused(spark, raf, warehouse, tmp_path):
-    spark.sql(f"UPDATE delta.`{warehouse}/runs` SET format_version = 99")
+    DeltaTable((warehouse / "runs").as_uri()).update(new_values={"format_version": 99})
     for command in (["run", *flags(warehouse, inputs(tmp_path))], ["explain", "007", "--warehouse", warehouse]):
         status, printed = raf(*command)
         assert status == 2

@@ -34,7 +34,6 @@ def test_it_opens_whole(spark, raf, folder):
     assert "Quality gates" in raf_spark.write_report(spark, folder / "a.html", warehouse=warehouse).read_text()
 
 
-@pytest.mark.slow
 def test_its_files_are_read_afresh_and_keep_their_order(spark, folder):
     again = {"claims": folder / "january.csv", "enrollment": folder / "enrollment 2026.csv"}
     run = raf_spark.run(spark, payment_year=2026, warehouse=folder / "warehouse", append=True, **again)
@@ -47,7 +46,6 @@ def test_its_files_are_read_afresh_and_keep_their_order(spark, folder):
     assert "Skipped" not in said
 
 
-@pytest.mark.slow
 def test_once_read_afresh_they_are_skipped(spark, raf, folder):
     claims = [folder / name for name in ("january.csv", "february.csv", "cclf")]
     files = {"claims": claims, "enrollment": folder / "enrollment 2026.csv", "warehouse": folder / "warehouse"}

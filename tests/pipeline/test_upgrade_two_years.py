@@ -47,7 +47,6 @@ def test_it_opens_whole(plan, raf):
     assert "$73,008" in page.read_text()
 
 
-@pytest.mark.slow
 def test_it_takes_an_append_a_withdrawal_and_a_vacuum(plan):
     year_before = plan.scores(2025)
     late = plan.append(plan.folder / "late.csv")

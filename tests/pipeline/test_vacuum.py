@@ -8,8 +8,6 @@ from raf_spark.synth.population import Population, write_population
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.fixture
 def plan(spark, tmp_path):

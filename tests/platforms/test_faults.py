@@ -12,23 +12,21 @@ from tests.plans import HEALTHY, HEART, LUNG, Plan
 from tests.platforms.processes import BIN, background, wait_until
 from tests.support import claim, span
 
-pytestmark = pytest.mark.slow
-
 RESULTS = [table.name for table in raf_spark.tables.RESULTS]
 INPUTS = [table.name for table in raf_spark.tables.INPUTS]
-# `raf`, but it kills itself and its JVM right after its Nth write. Writes that change nothing are not counted.
-DOOMED = """
+# `raf`, but it kills itself right after its Nth write. Writes that change nothing are not counted.
+KILL_AFTER_WRITE = """
 import itertools, os, pathlib, signal, sys
 from raf_spark.cli import main
 from raf_spark.warehouse.staging import Staging
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.warehouse.folder_store import FolderWarehouse
 
 def contents():
     commits = {path for path in pathlib.Path("w").glob("*/_delta_log/*.json") if '"dataChange"' in path.read_text()}
-    return commits | {name for _, _, names in os.walk("w") for name in names if name.endswith("snappy.parquet")}
+    return commits | {name for _, _, names in os.walk("w") for name in names if name.endswith(".parquet")}
 
 writes = itertools.count(1)
-def doomed(method):
+def then_kill(method):
     def write(*arguments):
         before = contents()
         result = method(*arguments)
@@ -36,7 +34,9 @@ def doomed(method):
             os.killpg(0, signal.SIGKILL)
         return result
     return write
-Warehouse._commit, Staging.materialize = doomed(Warehouse._commit), doomed(Staging.materialize)
+Staging.materialize = then_kill(Staging.materialize)
+for name in ("_commit", "delete", "_compact", "_vacuum"):
+    setattr(FolderWarehouse, name, then_kill(getattr(FolderWarehouse, name)))
 sys.exit(main([*sys.argv[2:], "--warehouse", "w"]))
 """
 
@@ -56,7 +56,7 @@ def run_command(plan, code, year=2026):
 
 
 def is_killed(plan, write, *command):
-    with background(sys.executable, "-c", DOOMED, write, *command, cwd=plan.folder) as process:
+    with background(sys.executable, "-c", KILL_AFTER_WRITE, write, *command, cwd=plan.folder) as process:
         assert process.wait() in (0, -signal.SIGKILL), (plan.folder / "process.log").read_text()
         return process.returncode != 0
 

@@ -24,7 +24,6 @@ def test_the_bundle_retries_no_task_and_fixes_no_value_at_deployment():
     assert used == {parameter["name"] for parameter in JOB["parameters"]}
 
 
-@pytest.mark.slow
 def test_the_bundles_command_lines_publish_a_run(spark, tmp_path):
     plan = Plan(spark, tmp_path)
     values = {"payment_year": 2026, "model_run": "final", "warehouse": plan.warehouse}

@@ -2,8 +2,6 @@
 
 import shutil
 
-import pytest
-
 import raf_spark
 from raf_spark import tables
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
@@ -52,7 +50,6 @@ def test_causes_and_dollars_by_hand(spark, raf, tmp_path):
     assert_exports_agree(raf, tmp_path / "w", ("score_differences", "claim_differences", "cms_months"))
 
 
-@pytest.mark.slow
 def test_each_planted_difference_is_found_and_nothing_else(spark, tmp_path):
     write_population(spark, str(tmp_path), Population(600, 2026, plant=True))
     for model_run in ("initial", "final"):
@@ -70,7 +67,6 @@ def test_each_planted_difference_is_found_and_nothing_else(spark, tmp_path):
     assert {(row.member_id, row.cause) for row in table(spark, tmp_path, "score_differences")} == of_claims
 
 
-@pytest.mark.slow
 def test_without_plants_all_ties_out_and_cms_files_alone_give_the_same_scores(spark, raf, tmp_path):
     write_population(spark, str(tmp_path), Population(800, 2025, cms_files=True))
     run(spark, tmp_path, 2025, **CMS_RULES)

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+import rattler
 
 from raf_spark.runtime.java import choose_java, java_problem, provide_java
 
@@ -39,16 +40,25 @@ def test_the_users_java_comes_before_the_one_beside_the_environment(bare, versio
     assert os.environ["JAVA_HOME"] == str(bare / chosen)
 
 
-def test_an_installer_is_asked_for_openjdk_21(bare):
-    made = java(bare / "made" / "lib" / "jvm", "21.0.2").parents[3]
-    script(bare / "bin" / "mamba", f'echo "$@" > {bare}/asked; /bin/mv {made} {bare}/venv-java')
+def test_conda_forges_openjdk_21_is_installed_beside_the_environment(bare, monkeypatch):
+    async def solve(channels, specs, **_):
+        return [*channels, *specs]
+
+    async def install(packages, target_prefix, **_):
+        assert packages == ["conda-forge", "openjdk 21.*"]
+        java(target_prefix / "lib" / "jvm", "21.0.2")
+
+    monkeypatch.setattr(rattler, "solve", solve)
+    monkeypatch.setattr(rattler, "install", install)
     assert provide_java(bare / "venv") is None
-    assert (
-        (bare / "asked")
-        .read_text()
-        .endswith(f"{bare}/venv-java --override-channels --channel conda-forge openjdk=21\n")
-    )
+    assert os.environ["JAVA_HOME"] == str(bare / "venv-java" / "lib" / "jvm")
 
 
-def test_without_an_installer_the_cure_is_given(bare):
-    assert "install Java 17 or 21" in provide_java(bare / "venv")
+def test_a_failed_install_gives_the_cure(bare, monkeypatch):
+    async def solve(*_, **__):
+        raise OSError("no network")
+
+    monkeypatch.setattr(rattler, "solve", solve)
+    problem = provide_java(bare / "venv")
+    assert "no network" in problem
+    assert "install Java 17 or 21" in problem

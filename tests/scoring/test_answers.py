@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support import ANSWERS, assert_months_match, read_csv, score_months, slow_but
+from tests.support import ANSWERS, assert_months_match, read_csv, score_months
 
 RESPELLED = {"SCORE_NE": "SCORE_NEW_ENROLLEE", "SCORE_NE_SNP": "SCORE_SNP_NEW_ENROLLEE"}
 MODELS = sorted(path.name for path in (ANSWERS / "models").iterdir())
@@ -13,7 +13,7 @@ def spelling(name):
     return RESPELLED.get(name, name).replace("G_COMM", "GRAFT_COMM").replace("_", "")
 
 
-@pytest.mark.parametrize("folder", slow_but([*LAST_OF_EACH_MODEL, "cms_hcc_v28_2026"], MODELS))
+@pytest.mark.parametrize("folder", MODELS)
 def test_score_command_gives_every_answer(spark, raf, tmp_path, folder):
     model, year = folder.replace("_", "-").rsplit("-", 1)
     files, output = ANSWERS / "models" / folder, tmp_path / "scores.csv"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from raf_spark.models.calculator import calculate_month
 from raf_spark.models.payment_year import PaymentYear
 from tests.strategies import code_lists, examples, statuses
-from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, slow_but, span
+from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, span
 
 # The stage that each pair of dates gives in January: years before the payment year, and the month.
 ESRD = {
@@ -41,7 +41,7 @@ def january(member_id, status, year):
     )
 
 
-@pytest.mark.parametrize("year", slow_but([2025, 2027], [2024, 2025, 2026, 2027]))
+@pytest.mark.parametrize("year", [2024, 2025, 2026, 2027])
 def test_calculator_and_spark_agree_on_every_model(spark, year):
     pace_esrd = [
         {"payment_year": 2027, "program": "PACE", "component": component, "model": model, "weight": "0.5"}

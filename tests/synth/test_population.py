@@ -22,7 +22,6 @@ def test_population_looks_like_a_plan(spark):
     assert kinds == {("1", None), ("7", None), ("8", None), ("1", "add"), ("1", "delete")}
 
 
-@pytest.mark.slow
 def test_members_come_and_go_and_a_cut_hides_what_comes_later(spark):
     plan = {"members": 3000, "payment_year": 2026, "years": 2, "growth": 0.13}
     whole = synthesize(spark, Population(**plan))[0].collect()
@@ -39,8 +38,7 @@ def test_members_come_and_go_and_a_cut_hides_what_comes_later(spark):
     assert enrolled(cut, date(2025, 6, 1), date(2025, 6, 1)) == last_year
 
 
-@pytest.mark.slow
-def test_it_is_calibrated_to_the_nation(spark, tuned_for_size, tmp_path):
+def test_it_is_calibrated_to_the_nation(spark, users_settings, tmp_path):
     write_population(spark, str(tmp_path), Population(100_000, 2026))
     inputs = {name: tmp_path / name for name in ("claims", "enrollment")}
     raf_spark.run(spark, payment_year=2026, warehouse=tmp_path / "w", **inputs)

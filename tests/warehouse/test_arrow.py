@@ -15,7 +15,7 @@ from raf_spark.warehouse.arrow.folder import Folder, steadily
 from raf_spark.warehouse.runs import Asked, published_runs
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
-from tests.twins import INPUTS, THROUGH_SPARK, assert_exports_agree, both_ways
+from tests.twins import INPUTS, WAYS, assert_exports_agree, both_ways
 
 ARCHIVES = Path(__file__).parents[1] / "warehouses"
 AWKWARD_IDS = ("=1+1", "-12", " -1x", 'a "b", c', "Zoë", "😀", "\uff21", "a;b")
@@ -60,9 +60,10 @@ def test_exports_have_the_same_bytes(raf, plan):
 
 def test_parquet_has_the_same_rows_and_replaces_an_earlier_export(spark, raf, plan, tmp_path):
     found = []
-    for way in (THROUGH_SPARK, ()):
+    for way in reversed(WAYS):
         command = ("export", "member_scores", "--warehouse", plan.warehouse, "--output", tmp_path / "s.parquet")
-        assert raf(*command, *way)[0] == 0
+        with way():
+            assert raf(*command)[0] == 0
         rows = spark.read.parquet(str(tmp_path / "s.parquet"))
         found.append((rows.dtypes, sorted(map(str, rows.collect()))))
     assert found[0] == found[1]
@@ -97,6 +98,7 @@ def test_released_warehouses(spark, raf, tmp_path, archive, member, names):
     assert_exports_agree(raf, tmp_path / "warehouse", names)
 
 
+@pytest.mark.spark_only
 def test_a_table_that_only_spark_reads_is_left_to_spark(spark, raf, tmp_path):
     shutil.unpack_archive(ARCHIVES / "format-1.tar.xz", tmp_path)
     before = raf("runs", "--warehouse", tmp_path / "warehouse")

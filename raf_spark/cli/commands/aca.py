@@ -15,11 +15,11 @@ def run(given: Given) -> None:
 
 
 def transfers(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.cli.views.aca import show_transfers
     from raf_spark.pipeline.aca.transfers import aca_transfers
 
-    summary = aca_transfers(open_warehouse(given.settings).spark, progress=True, **given.settings.stated)
+    summary = aca_transfers(start_warehouse(given.settings).spark, progress=True, **given.settings.stated)
     if given.get(flags.JSON):
         show_json(summary)
     else:
@@ -48,7 +48,7 @@ RUN = Command(
         flags.EXPECTATIONS,
         flags.STAGE,
         flags.JSON,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )
 TRANSFERS = Command(
@@ -63,6 +63,6 @@ TRANSFERS = Command(
         texts("merged_markets", "STATE", "a state whose individual and small group markets are one; may be repeated"),
         text("age_curves", "F", "states' own age curves: state, age, factor, and market if they differ"),
         flags.JSON,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

@@ -17,12 +17,12 @@ LABEL_WIDTH = 50
 def compare(given: Given) -> None:
     from raf_spark.audit.compare import compare_models
     from raf_spark.audit.population import open_population
-    from raf_spark.cli.startup import are_small, start_spark
+    from raf_spark.cli.startup import start_engine, start_warehouse
 
     settings = given.settings
     has_files = settings.claims and settings.enrollment
-    locations = [*settings.claims, *settings.enrollment] if has_files else [settings.location]
-    with open_population(start_spark(settings, small=are_small(locations)), settings) as population:
+    spark = start_engine(settings) if has_files else start_warehouse(settings).spark
+    with open_population(spark, settings) as population:
         warn(population.warnings)
         before = population.under(given[FROM_MODEL])
         after = population.under(given[TO_MODEL])
@@ -75,6 +75,6 @@ COMMAND = Command(
         flags.REFERENCE,
         flags.JSON,
         *flags.WHICH_RUN,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

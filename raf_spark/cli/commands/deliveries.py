@@ -53,5 +53,5 @@ COMMAND = Command(
     example="raf deliveries --warehouse ./warehouse",
     work=deliveries,
     required=(flags.WAREHOUSE,),
-    optional=(flags.JSON, *flags.SPARK),
+    optional=(flags.JSON, *flags.ENGINE_FLAGS),
 )

@@ -20,13 +20,12 @@ def demo(given: Given) -> None:
 
 
 def _aca_market(given: Given) -> None:
-    from raf_spark.cli.startup import start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.cli.views.aca import show_aca_run, show_transfers
     from raf_spark.synth.demo import AcaDemo
-    from raf_spark.synth.population import FEW_MEMBERS
 
     members = given.get_or(flags.MEMBERS, ACA_MEMBERS)
-    market = AcaDemo(start_spark(given.settings, small=members <= FEW_MEMBERS, gates=True), given.settings)
+    market = AcaDemo(start_engine(given.settings, gates=True), given.settings)
     market.make_up(members)
     record = market.score()
     show_aca_run(record, market.location)
@@ -45,13 +44,12 @@ def _aca_market(given: Given) -> None:
 
 
 def _medicare_plan(given: Given) -> None:
-    from raf_spark.cli.startup import start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.cli.views.run_summary import show_run
     from raf_spark.synth.demo import FOLDER, MedicareDemo
-    from raf_spark.synth.population import FEW_MEMBERS
 
     members = given.get_or(flags.MEMBERS, MEMBERS)
-    spark = start_spark(given.settings, small=members <= FEW_MEMBERS, gates=True)
+    spark = start_engine(given.settings, gates=True)
     plan = MedicareDemo(spark, given.settings)
     plan.make_up(members)
     record = plan.score()
@@ -81,5 +79,5 @@ COMMAND = Command(
     summary="score a small made-up plan, or an ACA market",
     example="raf demo --members 500",
     work=demo,
-    optional=(flags.MEMBERS, flags.WAREHOUSE, flags.ACA),
+    optional=(flags.MEMBERS, flags.WAREHOUSE, flags.ACA, flags.ENGINE),
 )

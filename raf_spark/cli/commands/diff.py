@@ -14,7 +14,7 @@ MOST_MEMBERS = 10
 
 def diff(given: Given) -> None:
     from raf_spark.audit.diff import changes_by_cause, choose_runs, largest_changes, score_changes
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.warehouse.export import write_file
     from raf_spark.warehouse.outputs import check_output
     from raf_spark.warehouse.runs import all_runs
@@ -22,7 +22,7 @@ def diff(given: Given) -> None:
     output = given.get(flags.OUTPUT)
     if output:
         check_output(output)
-    warehouse = open_warehouse(given.settings)
+    warehouse = start_warehouse(given.settings, output=output)
     before, after = choose_runs(all_runs(warehouse), given[RUNS], given.settings.payment_year)
     changes = score_changes(warehouse, before, after)
     with Progress().step("diff", "Comparing the runs"):
@@ -63,5 +63,5 @@ COMMAND = Command(
     work=diff,
     arguments=(RUNS,),
     required=(flags.WAREHOUSE,),
-    optional=(flags.OUTPUT, flags.PAYMENT_YEAR, *flags.SPARK),
+    optional=(flags.OUTPUT, flags.PAYMENT_YEAR, *flags.ENGINE_FLAGS),
 )

@@ -13,7 +13,7 @@ MOST = number("most", "N", f"claims for each HCC (default: {CLAIMS_PER_HCC})")
 
 def evidence(given: Given) -> None:
     from raf_spark.audit.evidence import best_claims
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.pipeline.published import StoredRun
     from raf_spark.warehouse.export import write_file
     from raf_spark.warehouse.outputs import check_output
@@ -23,7 +23,7 @@ def evidence(given: Given) -> None:
     most = given.get_or(MOST, CLAIMS_PER_HCC)
     if most < 1:
         raise InputError("--most must be at least 1.")
-    spark = open_warehouse(given.settings).spark
+    spark = start_warehouse(given.settings, given[MEMBER_LIST], output=output).spark
     with Progress().step("evidence", "Choosing claims"):
         run = StoredRun.furthest(spark, given.settings)
         write_file(best_claims(run, given[MEMBER_LIST], most, given.settings), output)
@@ -36,5 +36,5 @@ COMMAND = Command(
     example="raf evidence --warehouse ./warehouse --members audit.csv --output claims.csv",
     work=evidence,
     required=(flags.WAREHOUSE, MEMBER_LIST, flags.OUTPUT),
-    optional=(MOST, *flags.WHICH_RUN, *flags.SPARK),
+    optional=(MOST, *flags.WHICH_RUN, *flags.ENGINE_FLAGS),
 )

@@ -117,5 +117,5 @@ COMMAND = Command(
     work=explain,
     arguments=(MEMBER_ID,),
     required=(flags.WAREHOUSE,),
-    optional=(flags.JSON, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.SPARK),
+    optional=(flags.JSON, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
 )

@@ -64,7 +64,7 @@ def export(given: Given) -> None:
             else:
                 write_file(rows.orderBy(*table.order), output)
 
-    read_either(settings, with_arrow if path else None, with_spark)
+    read_either(settings, with_arrow if path else None, with_spark, output)
     show(f"Wrote {output}.")
 
 
@@ -75,5 +75,5 @@ COMMAND = Command(
     work=export,
     arguments=(TABLE,),
     required=(flags.WAREHOUSE, flags.OUTPUT),
-    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, *flags.SPARK),
+    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
 )

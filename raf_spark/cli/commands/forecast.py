@@ -21,7 +21,7 @@ WORKBOOK = text("output", "F.xlsx", "also write the forecast as an Excel workboo
 
 
 def forecast(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.forecasting.workbook import workbook_path
     from raf_spark.pipeline.forecast import forecast as run_forecast
 
@@ -29,7 +29,7 @@ def forecast(given: Given) -> None:
     # One settings file can serve every command, and its `output` may be meant for another.
     is_ours = output and (WORKBOOK.name in given.on_command_line or output.lower().endswith(".xlsx"))
     workbook = workbook_path(output) if output and is_ours else None
-    spark = open_warehouse(given.settings).spark
+    spark = start_warehouse(given.settings).spark
     summary = run_forecast(spark, output=workbook, progress=True, **given.settings.stated)
     if given.get(flags.JSON):
         show_json(summary)
@@ -114,6 +114,6 @@ COMMAND = Command(
         texts("attribution", "P", "each member's provider and practice; may be repeated"),
         flags.JSON,
         *flags.WHICH_RUN,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

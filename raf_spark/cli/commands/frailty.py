@@ -9,10 +9,10 @@ HEADER = ("Contract", "Plan", "Type", "Respondents", "Frailty score")
 
 
 def frailty(given: Given) -> None:
-    from raf_spark.cli.startup import start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.pace.frailty import frailty as score_plans
 
-    plans = score_plans(start_spark(given.settings, small=True), **given.settings.stated)
+    plans = score_plans(start_engine(given.settings), **given.settings.stated)
     if given.get(flags.JSON):
         show_json(plans)
     else:
@@ -34,6 +34,6 @@ COMMAND = Command(
     optional=(
         text("frailty_factors", "F", "the year's factors; we have only 2013's", alias="--factors"),
         flags.JSON,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

@@ -50,5 +50,5 @@ COMMAND = Command(
     summary="show the last run's gate results, or their Data Docs",
     example="raf gates --warehouse ./warehouse --docs site --open",
     work=gates,
-    optional=(flags.WAREHOUSE, DOCS, OPEN, COPY_TO, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.SPARK),
+    optional=(flags.WAREHOUSE, DOCS, OPEN, COPY_TO, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
 )

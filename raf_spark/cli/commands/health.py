@@ -19,16 +19,15 @@ MOST_ERRORS = 10
 
 
 def health(given: Given) -> None:
-    from raf_spark.cli.startup import are_small, start_spark
+    from raf_spark.cli.startup import start_engine, start_warehouse
     from raf_spark.pipeline.health import check_health
 
     settings = given.settings
     files = settings.raps or settings.claims
     if files:
-        # Faults in the settings show before the wait for Spark.
+        # Faults in the settings show before the wait for the engine.
         PaymentYear(**dict(settings))
-    read = [*files, *settings.mao002] or [settings.location]
-    spark = start_spark(settings, small=are_small([*read, None if files else settings.warehouse]))
+    spark = start_engine(settings) if files or settings.mao002 else start_warehouse(settings).spark
     with Progress().step("health", "Counting"):
         report = check_health(spark, settings)
     warn(report["warnings"])
@@ -99,6 +98,6 @@ COMMAND = Command(
         flags.WAREHOUSE,
         flags.JSON,
         *flags.WHICH_RUN,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

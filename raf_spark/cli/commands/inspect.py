@@ -36,7 +36,7 @@ LINE_WIDTH = 118
 
 
 def inspect(given: Given) -> None:
-    from raf_spark.cli.startup import are_small, start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.pipeline.inspection import inspect_location
 
     # The year only settles the century of two-digit years.
@@ -44,7 +44,7 @@ def inspect(given: Given) -> None:
     if text_format := given.get(FORMAT):
         changes |= {"claims_format": text_format, "enrollment_format": text_format}
     settings = given.settings.model_copy(update=changes)
-    spark = start_spark(settings, small=are_small([given[FILE]]))
+    spark = start_engine(settings, given[FILE])
     with Progress().step("inspect", "Reading"):
         inspections = inspect_location(spark, given[FILE], given.get(KIND), settings)
 
@@ -89,5 +89,13 @@ COMMAND = Command(
     example="raf inspect members.csv",
     work=inspect,
     arguments=(FILE,),
-    optional=(KIND, FORMAT, flags.DATE_ORDER, flags.KEEP_OTHER_PAYERS, flags.PAYMENT_YEAR, flags.JSON, *flags.SPARK),
+    optional=(
+        KIND,
+        FORMAT,
+        flags.DATE_ORDER,
+        flags.KEEP_OTHER_PAYERS,
+        flags.PAYMENT_YEAR,
+        flags.JSON,
+        *flags.ENGINE_FLAGS,
+    ),
 )

@@ -17,10 +17,10 @@ UNTRIED = "CMS has accepted no file that raf-spark wrote. Send it a test file be
 
 
 def raps(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.pipeline.raps import write_raps
 
-    spark = open_warehouse(given.settings).spark
+    spark = start_warehouse(given.settings).spark
     with Progress().step("raps", "Working out what to send"):
         summary = write_raps(spark, given[flags.OUTPUT], **given.stated(OPTIONS), **given.settings.stated)
     if given.get(flags.JSON):
@@ -61,6 +61,6 @@ COMMAND = Command(
         flags.MBI_CROSSWALK,
         flags.JSON,
         *flags.WHICH_RUN,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

@@ -8,11 +8,11 @@ from raf_spark.tables.summaries import ReconciliationSummary
 
 
 def reconcile(given: Given) -> None:
-    from raf_spark.cli.startup import are_small, start_spark
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.pipeline.reconcile import reconcile as run_reconciliation
 
     settings = given.settings
-    spark = start_spark(settings, small=are_small([settings.location, *settings.mmr, *settings.mor, *settings.mao004]))
+    spark = start_warehouse(settings).spark
     summary = run_reconciliation(spark, progress=True, **settings.stated)
     if given.get(flags.JSON):
         show_json(summary)
@@ -48,6 +48,6 @@ COMMAND = Command(
         flags.MBI_CROSSWALK,
         flags.JSON,
         *flags.WHICH_RUN,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

@@ -7,12 +7,12 @@ from raf_spark.runtime.progress import Progress
 
 
 def report(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.report.page import report_path, write_report
 
     # A wrong name is refused before the wait for Spark.
     path = report_path(given[flags.OUTPUT])
-    spark = open_warehouse(given.settings).spark
+    spark = start_warehouse(given.settings).spark
     with Progress().step("report", "Writing the report"):
         write_report(spark, path, **given.settings.stated)
     show(f"Wrote {path}.")
@@ -24,5 +24,5 @@ COMMAND = Command(
     example="raf report --warehouse ./warehouse --output report.html",
     work=report,
     required=(flags.WAREHOUSE, flags.OUTPUT),
-    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, *flags.SPARK),
+    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
 )

@@ -43,6 +43,6 @@ COMMAND = Command(
         flags.EXPECTATIONS,
         flags.STAGE,
         flags.JSON,
-        *flags.SPARK,
+        *flags.ENGINE_FLAGS,
     ),
 )

@@ -39,5 +39,5 @@ COMMAND = Command(
     example="raf runs --warehouse ./warehouse",
     work=runs,
     required=(flags.WAREHOUSE,),
-    optional=(flags.JSON, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.SPARK),
+    optional=(flags.JSON, *flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
 )

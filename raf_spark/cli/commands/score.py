@@ -22,7 +22,7 @@ DRUGS = (text("ndc", "P", "for HHS-HCC: ID and NDC"), text("hcpcs", "P", "for HH
 
 
 def score(given: Given) -> None:
-    from raf_spark.cli.startup import are_small, start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.warehouse.export import write_file
     from raf_spark.warehouse.outputs import check_output
 
@@ -30,7 +30,7 @@ def score(given: Given) -> None:
     output = given[flags.OUTPUT]
     work = _under_hhs_hcc(given) if is_hhs(given[flags.MODEL]) else _under_medicare(given)
     check_output(output)
-    spark = start_spark(settings, small=are_small(map(given.get, (BENEFICIARIES, DIAGNOSES, *DRUGS))))
+    spark = start_engine(settings, *map(given.get, (BENEFICIARIES, DIAGNOSES, *DRUGS)), output=output)
     with Progress().step("score", f"Scoring under {given[flags.MODEL]} for {settings.year}"):
         scored = work(spark)
         write_file(scored.scores, output)
@@ -62,5 +62,5 @@ COMMAND = Command(
     example="raf score --model cms-hcc-v28 --payment-year 2026 --beneficiaries b.csv --diagnoses d.csv --output s.csv",
     work=score,
     required=(flags.MODEL, flags.YEAR, BENEFICIARIES, DIAGNOSES, flags.OUTPUT),
-    optional=(*DRUGS, flags.MCE_EDITS, flags.REFERENCE, *flags.SPARK),
+    optional=(*DRUGS, flags.MCE_EDITS, flags.REFERENCE, *flags.ENGINE_FLAGS),
 )

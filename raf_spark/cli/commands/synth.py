@@ -27,14 +27,13 @@ def synth(given: Given) -> None:
 
 
 def _aca_market(given: Given) -> None:
-    from raf_spark.cli.startup import start_spark
+    from raf_spark.cli.startup import start_engine
     from raf_spark.synth.aca_market import write_market
-    from raf_spark.synth.population import FEW_MEMBERS
 
     given.refuse(MEDICARE_ONLY, "is only for a Medicare plan")
     output = given[flags.OUTPUT]
     members = given[flags.MEMBERS]
-    spark = start_spark(given.settings, small=members <= FEW_MEMBERS)
+    spark = start_engine(given.settings, output=output)
     with Progress().step("synth", f"Making up {members:,} members and their claims"):
         write_market(
             spark, output, members, given.settings.year, given.get_or(SEED, 0), given.get_or(FILE_FORMAT, "parquet")
@@ -43,8 +42,8 @@ def _aca_market(given: Given) -> None:
 
 
 def _medicare_plan(given: Given) -> None:
-    from raf_spark.cli.startup import start_spark
-    from raf_spark.synth.population import FEW_MEMBERS, Population, write_population
+    from raf_spark.cli.startup import start_engine
+    from raf_spark.synth.population import Population, write_population
 
     output = given[flags.OUTPUT]
     population = Population(
@@ -59,7 +58,7 @@ def _medicare_plan(given: Given) -> None:
         growth=given.get_or(GROWTH, Population.growth),
         diagnosis_trend=given.get_or(DIAGNOSIS_TREND, Population.diagnosis_trend),
     )
-    spark = start_spark(given.settings, small=population.members <= FEW_MEMBERS)
+    spark = start_engine(given.settings, output=output)
     with Progress().step("synth", f"Making up {population.members:,} members and their claims"):
         write_population(spark, output, population, given.get_or(FILE_FORMAT, "parquet"))
     more = " CMS's files are in its cms folder." if population.cms_files or population.plant else ""
@@ -73,5 +72,5 @@ COMMAND = Command(
     example="raf synth --members 10000 --payment-year 2026 --years 2 --output made-up",
     work=synth,
     required=(flags.MEMBERS, flags.YEAR, flags.OUTPUT),
-    optional=(SEED, *MEDICARE_ONLY, flags.ACA, FILE_FORMAT, *flags.SPARK),
+    optional=(SEED, *MEDICARE_ONLY, flags.ACA, FILE_FORMAT, *flags.ENGINE_FLAGS),
 )

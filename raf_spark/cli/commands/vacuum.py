@@ -11,11 +11,11 @@ DRY_RUN = marker("dry_run", "say what would go, and change nothing")
 
 
 def vacuum(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.pipeline import vacuum as work
     from raf_spark.warehouse.store import RETENTION_DAYS
 
-    spark = open_warehouse(given.settings).spark
+    spark = start_warehouse(given.settings).spark
     days = given.get_or(OLDER_THAN, RETENTION_DAYS)
     with Progress().step("vacuum", "Vacuuming"):
         summary = work.vacuum(
@@ -45,5 +45,5 @@ COMMAND = Command(
     example="raf vacuum --warehouse ./warehouse --keep-runs 6",
     work=vacuum,
     required=(flags.WAREHOUSE,),
-    optional=(KEEP_RUNS, OLDER_THAN, DRY_RUN, flags.JSON, *flags.SPARK),
+    optional=(KEEP_RUNS, OLDER_THAN, DRY_RUN, flags.JSON, *flags.ENGINE_FLAGS),
 )

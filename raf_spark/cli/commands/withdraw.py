@@ -9,11 +9,11 @@ DELIVERY_ID = argument("delivery_id", "DELIVERY_ID", "an id from `raf deliveries
 
 
 def withdraw(given: Given) -> None:
-    from raf_spark.cli.startup import open_warehouse
+    from raf_spark.cli.startup import start_warehouse
     from raf_spark.pipeline.deliveries import withdraw as withdraw_delivery
 
     settings = given.settings
-    delivery = withdraw_delivery(open_warehouse(settings).spark, settings.location, given[DELIVERY_ID])
+    delivery = withdraw_delivery(start_warehouse(settings).spark, settings.location, given[DELIVERY_ID])
     fills = f", {delivery['fills']:,} fills" if delivery["fills"] else ""
     rows = f"{delivery['claim_lines']:,} claim lines, {delivery['spans']:,} spans{fills}"
     show(f"Withdrew {delivery['delivery_id']}: {rows}.")
@@ -29,5 +29,5 @@ COMMAND = Command(
     work=withdraw,
     arguments=(DELIVERY_ID,),
     required=(flags.WAREHOUSE,),
-    optional=flags.SPARK,
+    optional=flags.ENGINE_FLAGS,
 )

@@ -43,6 +43,7 @@ def _totals(run: RunRecord) -> Iterator[tuple[str, str]]:
         yield "", f"{count:,} not scored: {reason}"
     yield "Mean score", f"{score(mean_aca_score(counts))}, after cost sharing"
     yield "Gates", f"{sum(result['passed'] for result in run.gates)} of {len(run.gates)} expectations met"
+    yield "Engine", run.engine
 
 
 def _read(rows: RowCounts) -> str:

@@ -40,6 +40,7 @@ def _totals(run: RunRecord) -> Iterator[tuple[str, str]]:
             yield "Assumed", f"{assumption}, for {so_many(members[name], 'member')}"
     yield "Mean score", f"Part C {score(mean_part_c(counts))}, Part D {score(mean_part_d(counts))}"
     yield "Gates", f"{sum(result['passed'] for result in run.gates)} of {len(run.gates)} expectations met"
+    yield "Engine", run.engine
 
 
 def _lines(counts: Counts) -> str:

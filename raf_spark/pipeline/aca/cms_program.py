@@ -12,6 +12,7 @@ from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, METALS, NDC, HhsModel
 from raf_spark.pipeline.cms_program import Scored, in_order_of_id, refuse_repeated_ids
 from raf_spark.readers.canonical import check_rejections, readable
 from raf_spark.readers.hhs_program import read_codes, read_persons
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import checkpoint, lookup, union
 from raf_spark.settings import Settings
 
@@ -50,7 +51,7 @@ def score_hhs_files(
 
 
 def _code_warnings(codes: DataFrame, hhs: HhsModel) -> list[str]:
-    cleaned = F.regexp_replace(F.upper("code"), r"[.\s\u00a0]", "")
+    cleaned = regex.replace(F.upper("code"), r"[.\s\u00a0]", "")
     mapped = lookup(codes, ((code,) for code in hhs.codes_of(DIAGNOSIS)), "mapped string")
     untidy = (F.col("system") == DIAGNOSIS) & F.col("mapped").isNotNull() & (cleaned != F.col("code"))
     tests = {

@@ -18,15 +18,15 @@ from raf_spark.settings import Settings
 from raf_spark.tables.codes import MERGED
 from raf_spark.tables.summaries import TransferSummary
 from raf_spark.warehouse.analyses import save_tables
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import Asked, furthest, runs_with
-from raf_spark.warehouse.store import Warehouse
 from raf_spark.warehouse.summaries import save_summary
 
 
 def aca_transfers(spark: SparkSession, /, *, progress: bool = False, **options: Any) -> TransferSummary:
     """Do what `raf aca transfers` does, and return its summary. `options` are those of docs/reference/settings.md."""
     settings = Settings.of(**options)
-    warehouse = Warehouse(spark, settings.location)
+    warehouse = open_warehouse(spark, settings.location)
     with explained(settings.verbose), warehouse.locks.at_work():
         run = StoredRun(warehouse, furthest(runs_with(warehouse, tables.ACA_SCORES, Asked.by(settings))))
         with Progress(shown=progress).step("transfers", "Working out the transfers"):

@@ -1,4 +1,4 @@
-"""Read delimited text on the executors, binding each file's columns by its own header."""
+"""Read delimited text and bind each file's columns by its own header."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -10,8 +10,10 @@ from pyspark.sql import functions as F
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.dialect import DELIMITERS, Dialect, is_day_first, sniff
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE
-from raf_spark.readers.source import PROBLEM, Fields, Source, origin
+from raf_spark.readers.source import PROBLEM, Fields, Source
+from raf_spark.runtime import regex
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import ORIGIN
 
@@ -43,21 +45,8 @@ def read_delimited(
 
 
 def _rows(spark: SparkSession, files: list[InputFile], dialect: Dialect) -> DataFrame:
-    cells = [f"c{place}" for place in range(dialect.width)]
-    is_wide = dialect.encoding.startswith("UTF-16")
-    split = spark.read.options(
-        sep=dialect.delimiter,
-        encoding=dialect.encoding,
-        header=len(dialect.above) == 1,
-        multiLine=dialect.multiline or is_wide,
-        escape='"',
-        ignoreLeadingWhiteSpace=dialect.delimiter != "\t",
-        columnNameOfCorruptRecord="unsplit",
-        # With pruning, Spark does not notice a row of the wrong width.
-        columnPruning=False,
-        maxCharsPerColumn=LONGEST_LINE if dialect.multiline or is_wide else -1,
-    ).csv([file.pattern for file in files], schema=", ".join(f"{name} string" for name in (*cells, "unsplit")))
-    rows = split.select("*", *origin()).where(_is_data(cells, dialect))
+    cells = dialect.cell_names
+    rows = splitter_for(spark).cells(files, dialect).where(_is_data(cells, dialect))
     rows = rows.withColumn(PROBLEM, _problem(cells, dialect))
     # A row that was split wrongly may have a name where an id belongs, so none of it is kept.
     values = [
@@ -80,15 +69,15 @@ def _is_data(cells: list[str], dialect: Dialect) -> Column:
 
 
 def _bare(text: Column) -> Column:
-    return F.regexp_replace(F.coalesce(text, F.lit("")), r"[^\x21\x23-\x7e]", "")
+    return regex.replace(F.coalesce(text, F.lit("")), r"[^\x21\x23-\x7e]", "")
 
 
 def _problem(cells: list[str], dialect: Dialect) -> Column:
     unsplit = F.btrim("unsplit", F.lit("\r\n"))
     delimiter = f"[{dialect.delimiter}]"
-    shape = F.regexp_replace(unsplit, r'"[^"]*"', "x")
-    count = F.regexp_count(shape, F.lit(delimiter)) + 1
-    filled = F.regexp_count(F.regexp_replace(shape, rf"[\s{dialect.delimiter}]++$", ""), F.lit(delimiter)) + 1
+    shape = regex.replace(unsplit, r'"[^"]*"', "x")
+    count = regex.count(shape, delimiter) + 1
+    filled = regex.count(regex.replace(shape, rf"[\s{dialect.delimiter}]+$", ""), delimiter) + 1
     fits = (filled <= dialect.width) & (F.lit(dialect.ragged) | (count >= dialect.width))
     length = F.expr(" + ".join(f"coalesce(octet_length({cell}), 0)" for cell in cells))
     return (

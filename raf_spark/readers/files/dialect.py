@@ -31,6 +31,15 @@ class Dialect:
     ragged: bool
     places: tuple[tuple[str, int], ...]
 
+    @property
+    def cell_names(self) -> list[str]:
+        return [f"c{place}" for place in range(self.width)]
+
+    @property
+    def spans_lines(self) -> bool:
+        """Whether a quoted value may run over several lines. Spark can read UTF-16 in no other way."""
+        return self.multiline or self.encoding.startswith("UTF-16")
+
 
 def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Settings) -> tuple[Dialect, set[str]]:
     """Return the dialect, and the date orders that the first rows prove."""

@@ -10,7 +10,8 @@ from raf_spark.readers.files.lines import read_lines
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE, check_line_length, opening
 from raf_spark.readers.source import PROBLEM
-from raf_spark.runtime.expressions import try_date
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import try_date, unpushed
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
 
@@ -35,7 +36,7 @@ def read_records(spark: SparkSession, files: Sequence[InputFile], lengths: Colle
         check_line_length(file.path, max(map(len, lines), default=0))
         is_mostly_short = sum(len(line) not in lengths for line in lines) > len(lines) / 2
         groups.setdefault(is_mostly_short and not any(line.endswith(b" ") for line in lines), []).append(file)
-    line = _by_position(F.col("value"), lengths).alias("line")
+    line = _by_position(F.col("value"), F.col("content"), lengths).alias("line")
     return union(
         read_lines(spark, group).select(line, F.lit(is_trimmed).alias("is_trimmed"), *ORIGIN)
         for is_trimmed, group in groups.items()
@@ -76,18 +77,19 @@ def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> 
         for field, value in values.items()
         if field.type in EXPECTED
     )
-    rows = rows.withColumn(PROBLEM, F.coalesce("misfit", *faults))
+    rows = rows.withColumn(PROBLEM, unpushed(F.coalesce("misfit", *faults)))
     # A record that is out of line may have a name where an id belongs, so none of it is kept.
     is_sound = F.col(PROBLEM).isNull()
     return rows.select(*kept, PROBLEM, *(F.when(is_sound, value).alias(field.name) for field, value in values.items()))
 
 
-def _by_position(text: Column, lengths: Collection[int]) -> Column:
+def _by_position(text: Column, content: Column, lengths: Collection[int]) -> Column:
     """Positions count bytes, unless it is the characters that add up: an accent in a name must shift nothing."""
     characters = F.length(text)
-    octets = F.octet_length(text)
-    counts_characters = (characters == octets) | (characters.isin(*lengths) & ~octets.isin(*lengths))
-    return F.when(counts_characters, text).otherwise(F.decode(text.cast("binary"), "ISO-8859-1"))
+    octets = F.length(content)
+    is_ascii = characters == F.octet_length(text)
+    counts_characters = is_ascii | (characters.isin(*lengths) & ~octets.isin(*lengths))
+    return F.when(counts_characters, text).otherwise(F.decode(content, "ISO-8859-1"))
 
 
 def _unless_blank(cell: Column, field: Field) -> Column:
@@ -99,13 +101,13 @@ def _value(field: Field) -> Column:
     text = F.col(field.name)
     match field.type:
         case "date_iso":
-            return F.when(text.rlike(r"^\d{4}-\d\d-\d\d$"), try_date(text))
+            return F.when(regex.matches(text, r"^\d{4}-\d\d-\d\d$"), try_date(text))
         case "date_yyyymmdd":
             return _compact_date(text)
         case "month_yyyymm":
             return _compact_date(F.concat(text, F.lit("01")))
         case "int":
-            return F.when(text.rlike(r"^\d{1,18}$"), text.cast("long"))
+            return F.when(regex.matches(text, r"^\d{1,18}$"), text.cast("long"))
         case "decimal":
             return _decimal(text)
         case "bit":
@@ -116,10 +118,12 @@ def _value(field: Field) -> Column:
 
 
 def _compact_date(text: Column) -> Column:
-    return F.when(text.rlike(r"^\d{8}$"), try_date(F.regexp_replace(text, r"(\d{4})(\d\d)", "$1-$2-")))
+    return F.when(regex.matches(text, r"^\d{8}$"), try_date(regex.replace(text, r"(\d{4})(\d\d)", "$1-$2-")))
 
 
 def _decimal(text: Column) -> Column:
     """The sign may stand before the padding or after the number. Without a point, only zero is certain."""
     size = F.translate(text, "-+ ", "").cast("decimal(14,4)")
-    return F.when(text.rlike(r"^[-+0 ]*(\d{0,9}\.\d+|0)-?$"), F.when(text.contains("-"), -size).otherwise(size))
+    return F.when(
+        regex.matches(text, r"^[-+0 ]*(\d{0,9}\.\d+|0)-?$"), F.when(text.contains("-"), -size).otherwise(size)
+    )

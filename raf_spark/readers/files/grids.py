@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from itertools import islice
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.cleaning import BLANKS
@@ -13,9 +13,11 @@ from raf_spark.readers.files.containers import container_of
 from raf_spark.readers.files.delimited import PADDING
 from raf_spark.readers.files.dialect import DELIMITERS, MOST_TITLE_ROWS, decode, split_rows
 from raf_spark.readers.files.listing import HEAD_BYTES, InputFile, existing_files
-from raf_spark.readers.files.typed import open_table, parquet_frame
+from raf_spark.readers.files.splitter import TypedTable, splitter_for
+from raf_spark.readers.files.typed import open_table
 from raf_spark.readers.files.workbook import sheets
 from raf_spark.settings import Settings
+from raf_spark.tables.inputs import ORIGIN
 
 Grid = list[list[str]]
 MOST_ROWS = 100_000
@@ -60,7 +62,7 @@ def _readings(spark: SparkSession, file: InputFile, settings: Settings) -> list[
     if name == "workbook":
         return [list(islice(sheet.rows, MOST_ROWS + 1)) for sheet in sheets(spark, file)]
     if name == "parquet":
-        return [_collected(parquet_frame(spark, [file]))]
+        return [_collected(splitter_for(spark).parquet([file], ""))]
     head, is_whole = file.head(spark, MOST_ROWS)
     if not is_whole:
         raise InputError(f"{file.path} is over {HEAD_BYTES >> 20} MB, our limit for this input. Is it the right file?")
@@ -68,8 +70,9 @@ def _readings(spark: SparkSession, file: InputFile, settings: Settings) -> list[
     return [list(split_rows(text, delimiter)) for delimiter in DELIMITERS]
 
 
-def _collected(table: DataFrame) -> Grid:
-    rows = table.limit(MOST_ROWS).collect()
+def _collected(table: TypedTable) -> Grid:
+    places = {f"c{place}": place for place in range(len(table.columns))}
+    rows = table.select(places).orderBy(*ORIGIN).select(*places).limit(MOST_ROWS).collect()
     return [table.columns, *(["" if cell is None else str(cell) for cell in row] for row in rows)]
 
 

@@ -7,42 +7,29 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.files.text import wide_encoding
-from raf_spark.readers.source import PROBLEM, numbered, origin, plain_path
+from raf_spark.readers.source import PROBLEM, numbered, plain_path
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import union
-
-# Unicode promises that this is in no text.
-NO_DELIMITER = "\uffff"
 
 
 def read_lines(spark: SparkSession, files: Sequence[InputFile], separator: str | None = None) -> DataFrame:
-    """Each line that is not blank as `value`, with its number as `source_position`."""
+    """Return each line that is not blank as `value` and as the bytes `content`, numbered by `source_position`."""
     by_encoding: dict[str | None, list[InputFile]] = {}
     for file in files:
         by_encoding.setdefault(wide_encoding(file.head(spark)[0]), []).append(file)
-    has_content = F.col("value").rlike(r"[^\s\x1a\ufeff]")
+    has_content = regex.matches("value", r"[^\s\x1a\ufeff]")
     frames = []
     for encoding, group in by_encoding.items():
-        lines, all_lines = (_scan(spark, group, encoding, separator) for _ in range(2))
+        lines, all_lines = (splitter_for(spark).lines(group, encoding, separator) for _ in range(2))
         frames.append(numbered(lines.where(has_content), all_lines))
     return union(frames)
 
 
 def read_whole(spark: SparkSession, file: InputFile) -> DataFrame:
     """One row, with all the file's text as `value`."""
-    content = F.col("value").cast("binary")
-    text = F.decode(content, wide_encoding(file.head(spark)[0]) or "ISO-8859-1")
-    return spark.read.text(file.pattern, wholetext=True).select(text.alias("value"), *origin())
-
-
-def _scan(spark: SparkSession, files: Sequence[InputFile], encoding: str | None, separator: str | None) -> DataFrame:
-    patterns = [file.pattern for file in files]
-    if encoding is None:
-        return spark.read.text(patterns, lineSep=separator).select("value", *origin())
-    # Of Spark's readers of lines, only that for CSV can decode UTF-16.
-    options = {"sep": NO_DELIMITER, "quote": "", "multiLine": "true", "lineSep": separator or "\n"}
-    lines = spark.read.options(encoding=encoding, **options).csv(patterns, schema="value string")
-    return lines.select(F.regexp_replace("value", r"\r$", "").alias("value"), *origin())
+    return splitter_for(spark).whole(file, wide_encoding(file.head(spark)[0]) or "ISO-8859-1")
 
 
 def carried(when: Column, value: Column) -> Column:

@@ -11,24 +11,26 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
 from raf_spark.readers.files.listing import InputFile, paths_of
-from raf_spark.readers.source import PROBLEM, Fields, Source, origin
+from raf_spark.readers.files.splitter import FrameTable, TypedTable, splitter_for
+from raf_spark.readers.source import PROBLEM, Fields, Source
 from raf_spark.runtime.expressions import no_text
-from raf_spark.runtime.locations import could_be_table, for_spark, quote, quote_dotted
-from raf_spark.runtime.session import configured
+from raf_spark.runtime.locations import could_be_table, quote_dotted
 from raf_spark.runtime.storage import is_delta
 from raf_spark.settings import Settings
 
-NANOS_AS_LONG = "spark.sql.legacy.parquet.nanosAsLong"
 NANOS_A_DAY = 86_400 * 10**9
 
 
-def read_frame(
-    frame: DataFrame, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
+def read_frame(frame: DataFrame, name: str, kind: InputKind, settings: Settings) -> Source:
+    return read_typed(FrameTable(frame, name), name, kind, settings)
+
+
+def read_typed(
+    table: TypedTable, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
 ) -> Source:
-    places = kind.match(name, frame.columns, settings.columns)
-    columns = [F.col(quote(frame.columns[place])).alias(ours) for ours, place in places.items()]
-    rows = frame.select(*columns, *origin(None if files else name), no_text().alias(PROBLEM))
-    fields = Fields.of_table(frame.columns, places)
+    places = kind.match(name, table.columns, settings.columns)
+    rows = table.select(places).withColumn(PROBLEM, no_text())
+    fields = Fields.of_table(table.columns, places)
     notes = (f"{name}: typed columns", *fields.describe())
     return Source(rows, paths_of(files) or (name,), fields, notes=notes, day_first=settings.date_order == "day-first")
 
@@ -42,28 +44,9 @@ def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKin
         groups.setdefault((_schema(file), root), []).append(file)
     sources = []
     for (_, root), group in groups.items():
-        source = read_frame(parquet_frame(spark, group, root), group[0].path, kind, settings, group)
+        source = read_typed(splitter_for(spark).parquet(group, root), group[0].path, kind, settings, group)
         sources.append(replace(source, rows=_nanoseconds_as_dates(source.rows)))
     return sources
-
-
-def parquet_frame(spark: SparkSession, files: Sequence[InputFile], root: str = "") -> DataFrame:
-    """Spark has no type for a timestamp in nanoseconds, but reads it as a number if the schema says so."""
-    options = {"mergeSchema": str(bool(files[0].stamp))} | ({"basePath": for_spark(root)} if root else {})
-    patterns = [file.pattern for file in files]
-    try:
-        schema = spark.read.options(**options).parquet(*patterns).schema
-    except Exception as error:
-        if "TIMESTAMP(NANOS" not in str(error):
-            raise
-        with configured(spark, NANOS_AS_LONG, "true") as is_allowed:
-            if not is_allowed:
-                raise InputError(
-                    f"{files[0].path} has timestamps in nanoseconds, and this Spark does not allow {NANOS_AS_LONG}. "
-                    "Write it in microseconds: coerce_timestamps='us' in pandas and PyArrow."
-                ) from None
-            schema = spark.read.options(**options).parquet(*patterns).schema
-    return spark.read.options(**options).schema(schema).parquet(*patterns)
 
 
 def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
@@ -78,15 +61,15 @@ def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
     return rows
 
 
-def open_table(spark: SparkSession, location: str) -> DataFrame | None:
+def open_table(spark: SparkSession, location: str) -> TypedTable | None:
     """The catalog table or Delta folder at a location, if that is what it is."""
     if could_be_table(location):
         try:
             is_table = spark.catalog.tableExists(quote_dotted(location))
         except AnalysisException:
             is_table = False
-        return spark.table(quote_dotted(location)) if is_table else None
-    return spark.read.format("delta").load(for_spark(location)) if is_delta(spark, location) else None
+        return FrameTable(spark.table(quote_dotted(location)), location) if is_table else None
+    return splitter_for(spark).delta(location) if is_delta(spark, location) else None
 
 
 def _schema(file: InputFile) -> str:

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.files.lines import carried, refuse_first_problem
 from raf_spark.readers.source import PROBLEM
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import union
 
@@ -32,7 +33,7 @@ def envelope_problems(
     is_trailer = F.col("record_type") == closes
     declared = F.count_if(counted)
     if count is not None:
-        declared = F.max(F.when(is_trailer & F.trim(count).rlike(r"^\d{1,18}$"), F.trim(count).cast("long")))
+        declared = F.max(F.when(is_trailer & regex.matches(F.trim(count), r"^\d{1,18}$"), F.trim(count).cast("long")))
     repeated = F.when(is_header | is_trailer, F.lit("") if key is None else key)
     envelopes = (
         records.withColumn("header_line", carried(is_header, line))

@@ -3,7 +3,7 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.frames import with_absent
+from raf_spark.runtime.frames import with_absent, with_columns
 
 RECORD = ["member_id", "claim_id", "claim_variant"]
 FINDINGS = (
@@ -20,7 +20,7 @@ FINDINGS = (
 
 def as_links(records: DataFrame, **findings: Column) -> DataFrame:
     """A row for each record of which there is something to say."""
-    rows = with_absent(records.withColumns(findings), dict.fromkeys((*RECORD, *FINDINGS), "string"))
+    rows = with_absent(with_columns(records, findings), dict.fromkeys((*RECORD, *FINDINGS), "string"))
     links = rows.select(*(F.col(name).cast("string") for name in (*RECORD, *FINDINGS)))
     return links.where(F.coalesce(*FINDINGS).isNotNull())
 

@@ -3,10 +3,12 @@
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from raf_spark.runtime import regex
+
 
 def from_cost_sharing_group(group: Column) -> Column:
     """01 to 08 have a subsidy and 09 has none. The rest are not in Part D, which says nothing."""
-    return F.when(group.rlike("^0?[1-8]$"), "1").when(group.rlike("^0?9$"), "0")
+    return F.when(regex.matches(group, "^0?[1-8]$"), "1").when(regex.matches(group, "^0?9$"), "0")
 
 
 def from_copayment_level(level: Column) -> Column:

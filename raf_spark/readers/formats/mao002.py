@@ -9,6 +9,7 @@ from raf_spark.readers.files.lines import carried, read_lines
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds, unless_empty
 
 HEADER, DETAIL, TRAILER = "0", "1", "9"
@@ -31,7 +32,7 @@ def read_mao002(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     records = records.withColumns(
         {
             "report": F.struct("source_file", carried(F.col("record_type") == HEADER, F.col("source_position"))),
-            "line": F.when(_field(line_at).rlike(r"^\d{1,4}$"), _field(line_at).cast("int")),
+            "line": F.when(regex.matches(_field(line_at), r"^\d{1,4}$"), _field(line_at).cast("int")),
             "status": F.lower(_field(line_at + 1)),
             "error_code": _field(line_at + 2),
             "description": _field(line_at + 3),
@@ -48,7 +49,7 @@ def read_mao002(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     )
     stated = _field(ENCOUNTERS_SUBMITTED)
     trailers = records.where(F.col("record_type") == TRAILER).select(
-        "report", F.when(stated.rlike(r"^\d{1,18}$"), stated.cast("long")).alias("stated_encounters")
+        "report", F.when(regex.matches(stated, r"^\d{1,18}$"), stated.cast("long")).alias("stated_encounters")
     )
     details = records.where(is_detail).select(
         "report",

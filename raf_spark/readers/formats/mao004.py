@@ -11,7 +11,7 @@ from raf_spark.readers.files.layouts import Record, record_length, shipped_layou
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import Fields, Source, shaped
-from raf_spark.runtime.expressions import holds, struct_of, translated
+from raf_spark.runtime.expressions import field_of, holds, struct_of, translated
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 
@@ -84,7 +84,7 @@ def _misfit(needed: int) -> Column:
 def _deletes() -> Column:
     """Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it."""
     switch = F.col("encounter_type_switch")
-    flags = F.col("listed.flag")
+    flags = field_of("listed", "flag")
     adds_nothing = F.col("linked_icn").isNotNull() & ~F.array_contains(flags, "A")
     only_deletes = (F.size(flags) > 0) & F.forall(flags, lambda flag: flag == "D")
     return holds((switch.isin("7", "8", "9") & adds_nothing) | (switch.isin("4", "6") & only_deletes))
@@ -114,7 +114,7 @@ def _claims(details: DataFrame) -> DataFrame:
         claim_start_date="from_date",
         claim_end_date="through_date",
         submitted_date="submission_date",
-        diagnosis_codes=standing["code"],
+        diagnosis_codes=field_of(standing, "code"),
         claim_frequency_code=frequency,
         original_claim_id="linked_icn",
         chart_review=F.when(deletes, "delete").when(switch >= "4", "add"),

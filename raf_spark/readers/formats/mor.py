@@ -15,6 +15,7 @@ from raf_spark.readers.files.lines import carried
 from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import small_frame, union
 from raf_spark.settings import Settings
 
@@ -51,7 +52,7 @@ def read_mor(
     refuse_faults(
         [
             *details.values(),
-            foreign_records(records, F.col("record_type").rlike("[A-Z0-9]"), "MOR"),
+            foreign_records(records, regex.matches("record_type", "[A-Z0-9]"), "MOR"),
             cut(
                 records.where(F.col("record_type") == HEADER),
                 _filled(header),
@@ -128,7 +129,7 @@ def _details(records: DataFrame, record: Record) -> DataFrame:
     return rows.withColumns(
         {
             PROBLEM: F.coalesce(PROBLEM, F.when(is_odd, f"the id is blank, or an HCC's flag is not 1 or 0: {CURE}")),
-            "hccs": F.filter(F.lit(list(places)), lambda hcc, place: F.col("flags")[place] == "1"),
+            "hccs": F.filter(F.lit(list(places)), lambda hcc, place: F.get("flags", place) == "1"),
         }
     )
 

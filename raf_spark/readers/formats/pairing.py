@@ -13,7 +13,14 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from raf_spark.runtime.expressions import max_of
+
 UNPAIRED = "the cancellation matches no claim that is loaded, and cancels nothing"
+
+
+def in_turn_order(records: DataFrame) -> list[str]:
+    """Return the fields of `turn`, to order a window by. Sail cannot order a window by a struct."""
+    return [f"turn.{name}" for name in records.select("turn.*").columns]
 
 
 def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) -> DataFrame:
@@ -23,16 +30,18 @@ def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) 
     lists columns that a pair has in common, from the most telling down.
     """
     is_cancellation = F.col("is_cancellation")
-    turn = F.col("turn")
-    rows = records.repartition("member_id").withColumn("partner", F.when(F.lit(False), turn))
+    order = in_turn_order(records)
+    rows = records.repartition("member_id").withColumn("partner", F.lit(None).cast(dict(records.dtypes)["turn"]))
     for columns in (*likenesses, ()):
         rows = rows.withColumn("is_paired", F.col("partner").isNotNull())
         alike = ["member_id", "family", "is_paired", *columns]
         # The first free cancellation pairs with the first free claim, the second with the second, and so on.
         rows = rows.withColumn(
-            "place", F.row_number().over(Window.partitionBy(*alike, "is_cancellation").orderBy(turn))
+            "place", F.row_number().over(Window.partitionBy(*alike, "is_cancellation").orderBy(*order))
         )
         pair = Window.partitionBy(*alike, "place")
-        claim, cancellation = (F.max(F.when(side, turn)).over(pair) for side in (~is_cancellation, is_cancellation))
+        claim, cancellation = (
+            max_of(F.when(side, F.struct(*order)), over=pair) for side in (~is_cancellation, is_cancellation)
+        )
         rows = rows.withColumn("partner", F.coalesce("partner", F.when(is_cancellation, claim).otherwise(cancellation)))
     return rows.drop("is_paired", "place")

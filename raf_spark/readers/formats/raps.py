@@ -13,7 +13,7 @@ from raf_spark.readers.files.lines import carried
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM, Aliases, Fields, Source, shaped
-from raf_spark.runtime.expressions import no_text
+from raf_spark.runtime.expressions import min_of, no_text
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import ORIGINAL, VOID
 from raf_spark.tables.inputs import ORIGIN
@@ -94,7 +94,8 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     )
     merged = rows.groupBy(*PLACE, "indicator", "member_id", *CLUSTER).agg(
         F.array_distinct(F.flatten(F.collect_list("errors"))).alias("errors"),
-        *(F.min(name).alias(name) for name in ("submitted_date", "origin")),
+        F.min("submitted_date").alias("submitted_date"),
+        min_of("origin").alias("origin"),
         *(F.max(name).alias(name) for name in ("corrected_id", "birth_date")),
     )
     return merged.select("*", "origin.*").drop("origin")

@@ -35,7 +35,7 @@ class Folder:
         # Arrow's own file system is far quicker than the one that delta-rs lends it.
         files = fs.SubTreeFileSystem(str(self.path / table.name), fs.LocalFileSystem())
         try:
-            return self._open(table, version).to_pyarrow_dataset(filesystem=files)
+            return self.open(table, version).to_pyarrow_dataset(filesystem=files)
         except DeltaProtocolError:
             raise NeedsSparkError(
                 f"The table {table.name} has a Delta feature, such as deletion vectors, that only Spark reads here."
@@ -53,9 +53,9 @@ class Folder:
         return rows
 
     def commits(self, table: Table) -> list[Commit]:
-        return own_commits((commit["version"], commit.get("userMetadata")) for commit in self._open(table).history())
+        return own_commits((commit["version"], commit.get("userMetadata")) for commit in self.open(table).history())
 
-    def _open(self, table: Table, version: int | None = None) -> DeltaTable:
+    def open(self, table: Table, version: int | None = None) -> DeltaTable:
         return DeltaTable((self.path / table.name).as_uri(), version)
 
 

@@ -15,6 +15,7 @@ PLAIN_TYPES = {
     "double": pyarrow.float64(),
     "boolean": pyarrow.bool_(),
     "date": pyarrow.date32(),
+    "timestamp": pyarrow.timestamp("us", "UTC"),
 }
 
 
@@ -37,6 +38,12 @@ class Members(NamedTuple):
 
 
 def arrow_type(declared: str) -> pyarrow.DataType:
+    """Convert a type in Spark's DDL. A struct's fields must have plain or decimal types."""
+    if item := re.fullmatch(r"array<(.+)>", declared):
+        return pyarrow.list_(pyarrow.field("element", arrow_type(item[1])))
+    if declared.startswith("struct<"):
+        fields = re.findall(r"(\w+): ?(\w+(?:\(\d+,\d+\))?)", declared)
+        return pyarrow.struct([(name, arrow_type(kind)) for name, kind in fields])
     if digits := re.fullmatch(r"decimal\((\d+),(\d+)\)", declared):
         return pyarrow.decimal128(int(digits[1]), int(digits[2]))
     return PLAIN_TYPES[declared]

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import raf_spark
-from tests.support import ANSWERS, assert_months_match, score_months, slow_but
+from tests.support import ANSWERS, assert_months_match, score_months
 from tests.twins import INPUTS, assert_exports_agree
 
 FEEDS = sorted(path.name for path in (ANSWERS / "feeds").iterdir())
@@ -30,12 +30,11 @@ def unpacked(name, folder):
     return {"payment_year": flags["--payment-year"]} | {n: folder / flags[f"--{n}"] for n in ("claims", "enrollment")}
 
 
-@pytest.mark.parametrize("name", slow_but(ONE_OF_EACH_FORMAT, FEEDS))
+@pytest.mark.parametrize("name", FEEDS)
 def test_stages_give_every_member_month(spark, tmp_path, name):
     assert_months_match(score_months(**unpacked(name, tmp_path)), name, "feeds")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", FEEDS)
 def test_a_run_gives_every_member_month(spark, raf, tmp_path, name):
     raf_spark.run(spark, warehouse=tmp_path / "w", **unpacked(name, tmp_path))

@@ -56,7 +56,6 @@ def test_837_takes_nothing_from_other_payers_or_dependents(spark, tmp_path):
     assert rows[2].rejected_reason.startswith("member_id is blank")
 
 
-@pytest.mark.slow
 def test_fhir_counts_what_csv_does(spark, tmp_path):
     """FHIR has no chart reviews and no date of submission, and its voids are no rivals to its replacements."""
     rows = [row | {"submitted_date": ""} for row in read_csv(CASE / "claims.csv.gz") if not row["chart_review"]]
@@ -68,7 +67,6 @@ def test_fhir_counts_what_csv_does(spark, tmp_path):
     assert counted(spark, tmp_path / "a.ndjson") == expected
 
 
-@pytest.mark.slow
 def test_cclf_counts_what_csv_does(spark, tmp_path):
     """CCLF has no chart reviews, and cannot name the claim that another replaces."""
     rows = [row for row in read_csv(CASE / "claims.csv.gz") if not row["chart_review"] and not row["original_claim_id"]]
@@ -77,7 +75,6 @@ def test_cclf_counts_what_csv_does(spark, tmp_path):
     assert counted(spark, writers.write_cclf(tmp_path / "cclf", rows)) == expected
 
 
-@pytest.mark.slow
 def test_cclf_joins_a_plans_claims_across_deliveries_and_mbis(spark, raf, tmp_path):
     def version(claim_id, mbi, code, family, frequency, day, **more):
         when = f"2025-06-{day:02}"

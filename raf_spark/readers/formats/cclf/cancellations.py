@@ -8,7 +8,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.links import as_links
-from raf_spark.readers.formats.pairing import UNPAIRED, pair_cancellations
+from raf_spark.readers.formats.pairing import UNPAIRED, in_turn_order, pair_cancellations
 from raf_spark.runtime.frames import Materialize, union
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
@@ -18,7 +18,7 @@ LIKENESSES = (("claim_id",), ("payments", "codes"), ("payments",), ("codes",))
 def link_cclf_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
     """Each cancelled claim is cited once, so that the filter's rules for voids and deadlines apply."""
     paired = materialize(pair_cancellations(_families(claims), LIKENESSES), "cclf_pairs")
-    in_turn = Window.partitionBy("member_id", "family").orderBy("turn")
+    in_turn = Window.partitionBy("member_id", "family").orderBy(*in_turn_order(paired))
     following = paired.where(~F.col("is_cancellation")).withColumn("next", F.lead("turn").over(in_turn))
     cited = following.where(F.col("partner").isNotNull()).select(
         "member_id", _citing_claim().alias("claim_id"), F.col("claim_id").alias("linked_id")

@@ -6,6 +6,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.source import Fields, add_problem, shaped
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import translated
 from raf_spark.runtime.frames import union
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
@@ -66,7 +67,7 @@ def fields(types: Collection[str]) -> Fields:
 def amount(text: Column) -> Column:
     """Without its sign, which a cancellation may reverse. It only pairs claims, so an odd one rejects nothing."""
     digits = F.translate(text, "-+ ", "")
-    return F.when(digits.rlike(r"^0*\d{1,12}(\.\d*)?$|^\.\d+$"), digits.cast("decimal(17,2)"))
+    return F.when(regex.matches(digits, r"^0*\d{1,12}(\.\d*)?$|^\.\d+$"), digits.cast("decimal(17,2)"))
 
 
 def _identity() -> dict[str, str | Column]:
@@ -80,7 +81,7 @@ def _identity() -> dict[str, str | Column]:
 
 
 def _version() -> dict[str, str | Column]:
-    adjustment_type = F.regexp_replace(F.coalesce("clm_adjsmt_type_cd", F.lit("0")), "^0(.)", "$1")
+    adjustment_type = regex.replace(F.coalesce("clm_adjsmt_type_cd", F.lit("0")), "^0(.)", "$1")
     # Any other type is passed on, to be rejected.
     frequency = F.coalesce(translated(adjustment_type, FREQUENCIES), F.lit("unknown"))
     return {"submitted_date": "clm_efctv_dt", "claim_frequency_code": frequency, "paid_amount": "paid_amount"}

@@ -8,7 +8,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.models.reference import Reference
 from raf_spark.readers.source import Fields, shaped
-from raf_spark.runtime.expressions import holds, unless_empty
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import holds, max_of, struct_of, unless_empty
 from raf_spark.runtime.frames import lookup
 from raf_spark.settings import Settings
 
@@ -31,7 +32,7 @@ READ = Fields(
     {ours: (f"CCLF8 {field}",) for ours, field in (COLUMNS | {"original_reason_entitlement_code": OREC}).items()}
 )
 # The date and time in a file's name, as in P.A0000.ACO.ZC8Y25.D251212.T0000000.
-STAMP = r"(?i)[^A-Z0-9]D(\d{6})(?![0-9])(?:[^A-Z0-9]T(\d{6}))?[^/]*$"
+STAMP = r"(?i)[^A-Z0-9]D(\d{6})(?:[^A-Z0-9]T(\d{6})[^/]*|[^0-9/][^/]*)?$"
 DERIVED = (
     "CCLF8 has no enrollment spans. Each beneficiary is taken as enrolled from the start of Part B until death, with "
     "the status in the latest file."
@@ -50,7 +51,7 @@ def spans(records: DataFrame, settings: Settings) -> DataFrame:
         _span(entitled, F.lit(None), in_hospice=False), _span(after_election, F.col(HOSPICE[1]), in_hospice=True)
     )
     real = F.filter(both, lambda span: span["begins"] <= F.coalesce(span["ends"], span["begins"]))
-    stamp = F.concat(*(F.regexp_extract("source_file", STAMP, part) for part in (1, 2)))
+    stamp = F.concat(*(regex.extract("source_file", STAMP, part) for part in (1, 2)))
     return shaped(
         _with_ssa_county(records, settings).select("*", F.inline(real)),
         **COLUMNS,
@@ -82,8 +83,9 @@ def keep_latest_status(spans: DataFrame) -> DataFrame:
     has_newest_mbi = F.col("mbi") == F.col("member_id")
     recency = F.when(is_cclf, F.struct("file_stamp", delivery.alias("delivery"), "source_file", has_newest_mbi))
     member = Window.partitionBy("member_id")
-    reported_death = F.max_by("death_date", F.when(F.col("death_date").isNotNull(), recency)).over(member)
-    is_outdated = holds(recency < F.max(recency).over(member))
+    report = F.when(is_cclf & F.col("death_date").isNotNull(), struct_of(recency=recency, day=F.col("death_date")))
+    reported_death = max_of(report, over=member)["day"]
+    is_outdated = holds(recency < max_of(recency, over=member))
     return spans.withColumns(
         {
             "death_date": F.when(is_cclf, reported_death).otherwise(F.col("death_date")),
@@ -93,7 +95,10 @@ def keep_latest_status(spans: DataFrame) -> DataFrame:
 
 
 def _span(begins: Column, ends: Column, *, in_hospice: bool) -> Column:
-    return F.struct(begins.alias("begins"), ends.cast("date").alias("ends"), F.lit(in_hospice).alias("in_hospice"))
+    # With the cast, every field may be null. Sail refuses an array of structs that differ in that.
+    return F.struct(begins, ends.cast("date"), F.lit(in_hospice)).cast(
+        "struct<begins: date, ends: date, in_hospice: boolean>"
+    )
 
 
 def _with_ssa_county(records: DataFrame, settings: Settings) -> DataFrame:

@@ -24,7 +24,7 @@ from raf_spark.readers.formats.fhir.datatypes import (
 )
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
 from raf_spark.readers.formats.pairing import pair_cancellations
-from raf_spark.runtime.expressions import first_where, holds, struct_of
+from raf_spark.runtime.expressions import field_of, first_where, holds, max_of, struct_of
 from raf_spark.runtime.frames import Materialize, union
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
@@ -44,7 +44,8 @@ def adjustment_facts() -> dict[str, Column]:
     status = F.col("status")
     cites = F.filter(F.transform(_related("prior", "replaces"), _citation), lambda cited: cited["value"].isNotNull())
     in_category = F.filter(
-        "supportingInfo", lambda info: F.array_contains(info["category"]["coding"]["code"], "CLM_ADJSTMT_TYPE_CD")
+        "supportingInfo",
+        lambda info: F.array_contains(field_of(info["category"]["coding"], "code"), "CLM_ADJSTMT_TYPE_CD"),
     )
     adjustment_type = F.coalesce(
         code(F.col("stated"), ending_in("CLM-ADJSTMT-TYPE-CD")),
@@ -63,7 +64,7 @@ def adjustment_facts() -> dict[str, Column]:
         "cites": cites,
         "resource_status": F.when(is_no_claim, NO_CLAIM)
         .when(F.size(_related("replacedby")) > 0, REPLACED)
-        .when(F.array_contains("meta.tag.code", "NotFinalAction"), NOT_FINAL)
+        .when(F.array_contains(field_of("meta.tag", "code"), "NotFinalAction"), NOT_FINAL)
         .otherwise(status),
     }
 
@@ -113,20 +114,22 @@ def link_fhir_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
 
 def _records(claims: DataFrame) -> DataFrame:
     """One row per version of a resource."""
-    facts = ("updated_at", "identifiers", "resource_status")
     records = (
         records_of(claims, "fhir")
         .groupBy(*RECORD)
         .agg(
-            *(F.max(name).alias(name) for name in facts),
-            F.max(F.when(F.size("cites") > 0, F.col("cites"))).alias("cites"),
+            F.max("updated_at").alias("updated_at"),
+            max_of("identifiers").alias("identifiers"),
+            F.max("resource_status").alias("resource_status"),
+            max_of(F.when(F.size("cites") > 0, F.col("cites"))).alias("cites"),
             F.max(holds(F.col("claim_frequency_code") == VOID)).alias("is_void"),
-            F.max(F.sort_array("diagnosis_codes")).alias("codes"),
+            max_of(F.sort_array("diagnosis_codes")).alias("codes"),
         )
     )
     updated = F.col("updated_at")
     same_id = Window.partitionBy("member_id", "claim_id")
-    has_later = F.struct(updated) < F.max(F.struct(updated)).over(same_id)
+    # A version with no date is older than any that has one.
+    has_later = ~updated.eqNullSafe(F.max(updated).over(same_id))
     # A correction can move a claim to another patient. Its identifiers tell it from another server's claim of that id.
     was_moved = (F.size("identifiers") > 0) & (
         updated < F.max(updated).over(Window.partitionBy("claim_id", "identifiers"))
@@ -146,15 +149,16 @@ def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
     )
     names = union([by_identifier, by_id.distinct()], padded=True).withColumnRenamed("member_id", "its_member")
     # An adjustment may bear the number that it cites, so another that cites it too is a rival and not its claim.
-    is_rival = holds(F.array_contains("its_cites.value", F.col("value")))
+    is_rival = holds(F.array_contains(field_of("its_cites", "value"), F.col("value")))
     matches = (
         (F.col("member_id") == F.col("its_member"))
         & (F.col("citation.value") == F.col("value"))
         & (F.col("cited.claim_id") != F.col("claim_id"))
         & ~is_rival
     )
-    fit = F.struct(F.col("citation.system").eqNullSafe(F.col("system")), ~F.col("system").eqNullSafe(BY_ID))
-    rank = F.rank().over(Window.partitionBy(*RECORD, "citation").orderBy(fit.desc()))
+    has_same_system = F.col("citation.system").eqNullSafe(F.col("system"))
+    is_by_id = F.col("system").eqNullSafe(BY_ID)
+    rank = F.rank().over(Window.partitionBy(*RECORD, "citation").orderBy(has_same_system.desc(), is_by_id))
     pairs = citations.join(names, matches, "left").withColumn("rank", rank)
     return pairs.where(F.col("rank") == 1).select(*RECORD, "is_void", "citation", "cited")
 
@@ -194,4 +198,4 @@ def _has_later_rival() -> Column:
     """Of several standing adjustments of one claim, the last updated stands, and then the greater id."""
     is_rival = F.col("target").isNotNull() & F.col("verdict").isNull() & ~F.col("is_void")
     turn = F.when(is_rival, F.struct("updated_at", "claim_id"))
-    return turn < F.max(turn).over(Window.partitionBy("member_id", "target"))
+    return turn < max_of(turn, over=Window.partitionBy("member_id", "target"))

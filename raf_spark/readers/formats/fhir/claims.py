@@ -22,7 +22,8 @@ from raf_spark.readers.formats.fhir.datatypes import (
 )
 from raf_spark.readers.formats.fhir.names import Names
 from raf_spark.readers.source import PROBLEM, WARNING, add_problem, shaped
-from raf_spark.runtime.expressions import first_where, holds, joined, translated
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import field_of, first_where, holds, joined, translated
 from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
 from raf_spark.tables.inputs import ORIGIN
 
@@ -86,7 +87,7 @@ def claim_lines(lines: DataFrame, names: Names) -> DataFrame:
 def _stated() -> Column:
     """All that the claim states under the name of an extension or a code system."""
     extensions = (named_values(F.col(name)) for name in ("extension", "facility.extension"))
-    return joined(codings(F.col("supportingInfo.code")), F.col("type.coding"), *extensions)
+    return joined(codings(field_of("supportingInfo", "code")), F.col("type.coding"), *extensions)
 
 
 def _header() -> dict[str, Column]:
@@ -109,9 +110,9 @@ def _claim_type() -> Column:
     medicare = F.col("medicare_type")
     general = code(F.col("type.coding"), f"(?i)claim-?type$|{NO_SYSTEM}")
     by_number = (
-        F.when(medicare.rlike("^(7.|[12]700)$"), PROFESSIONAL)
-        .when(medicare.rlike("^(8.|[12]800)$"), "dme")
-        .when(medicare.rlike("^[1-4]$"), "pharmacy")
+        F.when(regex.matches(medicare, "^(7.|[12]700)$"), PROFESSIONAL)
+        .when(regex.matches(medicare, "^(8.|[12]800)$"), "dme")
+        .when(regex.matches(medicare, "^[1-4]$"), "pharmacy")
         .when(medicare.isNotNull(), INSTITUTIONAL)
     )
     is_no_claim = F.col("use").isin("preauthorization", "predetermination") | (F.col("status") == "draft")
@@ -127,14 +128,18 @@ def _claim_type() -> Column:
 def _bill_type(names: Names) -> Column:
     stated = F.col("stated")
     medicare = F.col("medicare_type")
-    listed = F.filter("supportingInfo", lambda info: F.array_contains(info["category"]["coding"]["code"], "typeofbill"))
-    whole = first_where(codings(listed["code"]), lambda coding: F.length(coding["code"]) > 2)["code"]
+    listed = F.filter(
+        "supportingInfo", lambda info: F.array_contains(field_of(info["category"]["coding"], "code"), "typeofbill")
+    )
+    whole = first_where(codings(field_of(listed, "code")), lambda coding: F.length(coding["code"]) > 2)["code"]
     facility = code(stated, ending_in("clm_fac_type_cd"))
     # Some exports leave out the classification. A hospital's follows from the claim type.
     implied = F.when(facility == "1", translated(medicare, {"60": "1", "40": "3"}))
     classification = F.coalesce(code(stated, ending_in("clm_srvc_clsfctn_type_cd")), implied, F.lit("X"))
     # The four-digit types of institutional claims end in the type of bill.
-    by_type = F.when(medicare.rlike(r"^[12]0[1-9]\d$"), F.substring(medicare, 3, 2)).when(medicare == "60", "11")
+    by_type = F.when(regex.matches(medicare, r"^[12]0[1-9]\d$"), F.substring(medicare, 3, 2)).when(
+        medicare == "60", "11"
+    )
     return F.coalesce(
         code(stated, ending_in(*names["bill_type_code"])),
         whole,
@@ -144,7 +149,7 @@ def _bill_type(names: Names) -> Column:
 
 
 def _is_final(diagnosis: Column) -> Column:
-    roles = codings(diagnosis["type"])["code"]
+    roles = field_of(codings(diagnosis["type"]), "code")
     return ~holds((F.size(roles) > 0) & F.forall(roles, lambda role: F.lower(role).isin(*PROVISIONAL_DIAGNOSES)))
 
 
@@ -155,11 +160,11 @@ def _diagnosis_codes(names: Names) -> Column:
 
 
 def _check_diagnoses(claims: DataFrame) -> DataFrame:
-    def is_unread(diagnosis: Column, icd10: Column) -> Column:
+    def is_unread(diagnosis: Column, place: Column) -> Column:
         is_icd9 = F.exists(diagnosis["diagnosisCodeableConcept"]["coding"], lambda one: is_of(one, "(?i)icd-?9"))
-        return icd10.isNull() & ~holds(is_icd9)
+        return F.get("diagnosis_codes", place).isNull() & ~holds(is_icd9)
 
-    unread = F.zip_with("final_diagnoses", "diagnosis_codes", is_unread)
+    unread = F.transform("final_diagnoses", is_unread)
     warned = claims.withColumn(WARNING, F.when(F.array_max(unread), SOME_UNREAD))
     return add_problem(warned, F.array_min(unread), UNREAD_DIAGNOSES)
 
@@ -186,7 +191,9 @@ def _providers() -> Column:
 def _line(names: Names) -> dict[str, Column]:
     line = F.col("line")
     providers = F.col("providers")
-    qualifications = joined(named_values(line["extension"]), codings(providers["qualification"]), F.col("stated"))
+    qualifications = joined(
+        named_values(line["extension"]), codings(field_of(providers, "qualification")), F.col("stated")
+    )
     service = F.coalesce(line["productOrService"], line["service"])["coding"]
     procedure = code(service, f"(?i)hcpcs|cpt|{NO_SYSTEM}")
     if names["hcpcs_code"]:

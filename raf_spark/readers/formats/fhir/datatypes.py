@@ -5,8 +5,10 @@ import re
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.source import PROBLEM
-from raf_spark.runtime.expressions import first_where, struct_of
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import field_of, first_where, struct_of
 from raf_spark.tables.inputs import ORIGIN
 
 CODING = "struct<system: string, code: string>"
@@ -25,7 +27,7 @@ MALFORMED = "the line is not a whole, well-formed FHIR resource: export it again
 
 def resources(lines: DataFrame, which: Column, schema: str) -> DataFrame:
     """The chosen lines, parsed into the columns of `schema`."""
-    parsed = F.from_json("value", f"{schema}, unparsed string", {"columnNameOfCorruptRecord": "unparsed"})
+    parsed = splitter_for(lines.sparkSession).parse_json(F.col("value"), schema)
     # Through a generator, or Spark would parse the line again for each column.
     rows = lines.where(which).select("resource", *ORIGIN, F.inline(F.array(parsed)))
     is_malformed = F.col("resource").isNull() | F.col("unparsed").isNotNull()
@@ -41,11 +43,11 @@ def ending_in(*names: str) -> str:
 
 def codings(concepts: Column) -> Column:
     """All the codings of an array of concepts."""
-    return F.flatten(F.filter(concepts["coding"], lambda coding: coding.isNotNull()))
+    return F.flatten(F.filter(field_of(concepts, "coding"), lambda coding: coding.isNotNull()))
 
 
 def is_of(coding: Column, system: str) -> Column:
-    return F.coalesce(coding["system"], F.lit("")).rlike(system)
+    return regex.matches(F.coalesce(coding["system"], F.lit("")), system)
 
 
 def code(coding: Column, system: str) -> Column:
@@ -66,7 +68,7 @@ def named_values(extensions: Column) -> Column:
 
 def referred_id(reference: Column) -> Column:
     """`Patient/12/_history/3`, a whole URL and `urn:uuid:12` all refer to 12."""
-    bare = F.regexp_replace(reference["reference"], "/_history/.*|^urn:uuid:", "")
+    bare = regex.replace(reference["reference"], "/_history/.*|^urn:uuid:", "")
     return F.coalesce(F.substring_index(bare, "/", -1), reference["identifier"]["value"])
 
 
@@ -80,4 +82,4 @@ def day_of(moment: Column) -> Column:
     FHIR puts the year first. 04/03/2025 could be either day, so it is left unreadable, to be rejected.
     """
     day = F.substring(moment, 1, 10)
-    return F.when(day.rlike(r"^\d\d?\D"), F.concat(F.lit("?"), day)).otherwise(day)
+    return F.when(regex.matches(day, r"^\d\d?\D"), F.concat(F.lit("?"), day)).otherwise(day)

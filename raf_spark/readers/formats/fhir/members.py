@@ -1,6 +1,6 @@
 """What each Patient and Coverage says, without names or addresses. It is stored, as a later export can change it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -22,7 +22,8 @@ from raf_spark.readers.formats.fhir.datatypes import (
 from raf_spark.readers.formats.fhir.names import COPAYMENT_LEVELS, MONTHLY_COST_SHARING, MONTHLY_DUAL, Names
 from raf_spark.readers.formats.low_income import from_copayment_level, from_cost_sharing_group
 from raf_spark.readers.source import PROBLEM, add_problem
-from raf_spark.runtime.expressions import holds, joined, struct_of, try_date
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import field_of, holds, joined, struct_of, try_date
 from raf_spark.tables.inputs import ORIGIN
 
 SCHEMA = f"""
@@ -47,7 +48,7 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
     rows = resources(lines, resource.isNull() | resource.isin("Patient", "Coverage"), SCHEMA)
     # A year alone ends with its December.
     start = day_of(F.col("period.start"))
-    end = F.regexp_replace(day_of(F.col("period.end")), r"^(\d{4})$", "$1-12-31")
+    end = regex.replace(day_of(F.col("period.end")), r"^(\d{4})$", "$1-12-31")
     rows = rows.withColumns(
         {"stated": named_values(F.col("extension")), "begins": try_date(start), "ends": try_date(end)}
     )
@@ -57,6 +58,12 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
             "member_id": F.when(resource == "Coverage", referred_id(F.col("beneficiary"))).otherwise(F.col("id")),
             "coverage": F.when(resource == "Coverage", _coverage_of()),
             "ends": F.when(F.year("ends") < 9999, F.col("ends")),
+            # In a step of their own, since `_by_month` names each several times.
+            "monthly_dual": _monthly_codes(MONTHLY_DUAL),
+            "monthly_subsidy": F.transform(
+                _monthly_codes(MONTHLY_COST_SHARING), lambda group: from_cost_sharing_group(group)
+            ),
+            "stated_year": F.year(try_date(F.substring(code(F.col("stated"), ending_in("rfrnc_yr")), 1, 4))),
         }
     )
     return add_problem(rows, F.col("member_id").isNull(), NO_PATIENT).select(
@@ -84,7 +91,7 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
 def patient_aliases(lines: DataFrame) -> DataFrame:
     """The patient's id and earlier MBIs give way to the current MBI."""
     patients = resources(lines, F.col("resource") == "Patient", SCHEMA)
-    aliases = joined(F.array("id"), _mbis()["value"])
+    aliases = joined(F.array("id"), field_of(_mbis(), "value"))
     return patients.select(F.explode(aliases).alias("alias"), _current_mbi().alias("successor"))
 
 
@@ -106,9 +113,9 @@ def _current_mbi() -> Column:
 
 
 def _coverage_of() -> Column:
-    labels = F.concat_ws("|", "type.coding.code", "class.value", "grouping.subPlan")
-    part = F.regexp_extract(labels, r"Part [ABCD]\b", 0)
-    is_dual = labels.rlike("(?i)Dual Medicare/Medicaid")
+    labels = F.concat_ws("|", field_of("type.coding", "code"), field_of("class", "value"), "grouping.subPlan")
+    part = regex.extract(labels, r"(Part [ABCD])(?:\W|$)", 1)
+    is_dual = regex.matches(labels, "(?i)Dual Medicare/Medicaid")
     return F.when(is_dual, DUAL).when(part != "", part).otherwise(PLAN)
 
 
@@ -128,19 +135,19 @@ def _statuses(names: Names) -> Column:
     lasting = [_status(name, value, F.lit(None), F.lit(None)) for name, value in values.items() if name in LASTING]
     everything = joined(
         F.array(*dated, *lasting),
-        _by_month("dual_status_code", MONTHLY_DUAL, lambda dual: dual),
-        _by_month("low_income_subsidy_flag", MONTHLY_COST_SHARING, from_cost_sharing_group),
+        _by_month("dual_status_code", F.col("monthly_dual")),
+        _by_month("low_income_subsidy_flag", F.col("monthly_subsidy")),
     )
     return F.filter(everything, lambda status: status["value"].isNotNull())
 
 
-def _by_month(name: str, extensions: Sequence[str], meaning: Callable[[Column], Column]) -> Column:
+def _monthly_codes(extensions: Sequence[str]) -> Column:
+    return F.array(*(code(F.col("stated"), ending_in(extension)) for extension in extensions))
+
+
+def _by_month(name: str, values: Column) -> Column:
     """Versions 1 and 2 give each month of one year. January and December stand for the time before and after it."""
-    stated = F.col("stated")
-    values = F.transform(
-        F.array(*(code(stated, ending_in(extension)) for extension in extensions)), lambda one: meaning(one)
-    )
-    year = F.year(try_date(F.substring(code(stated, ending_in("rfrnc_yr")), 1, 4)))
+    year = F.col("stated_year")
 
     def of_month(value: Column, place: Column) -> Column:
         month = year * 12 + place

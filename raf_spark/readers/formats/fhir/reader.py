@@ -10,12 +10,14 @@ from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, InputKind
 from raf_spark.readers.files.lines import read_lines
 from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.files.text import check_line_length
 from raf_spark.readers.formats.fhir.claims import claim_lines
 from raf_spark.readers.formats.fhir.members import member_resources, patient_aliases
 from raf_spark.readers.formats.fhir.names import CLAIM_NAMES, MEMBER_NAMES, fields, with_mapped
 from raf_spark.readers.formats.fhir.spans import DERIVED, spans
 from raf_spark.readers.source import Aliases, Source, plain_path
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import unless_empty
 from raf_spark.settings import Settings
 
@@ -30,7 +32,8 @@ def read_fhir(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
     """One folder can be given as both claims and enrollment: each takes its own resources."""
-    named = F.regexp_extract(F.get_json_object("value", "$.resourceType"), "^[A-Z][A-Za-z]{2,40}$", 0)
+    parsed = splitter_for(spark).parse_json(F.col("value"), "resourceType string")
+    named = regex.extract(parsed["resourceType"], "^[A-Z][A-Za-z]{2,40}$", 0)
     lines = read_lines(spark, files).withColumn("resource", unless_empty(named))
     surveys = _survey(lines)
     counts: Counter[str] = Counter()
@@ -57,7 +60,7 @@ def read_fhir(
 
 def _survey(lines: DataFrame) -> list[Row]:
     """One row for each file and type of resource. A file that is not NDJSON is refused."""
-    names = F.array_distinct(F.regexp_extract_all("value", F.lit(NAME), 1))
+    names = F.array_distinct(regex.extract_all("value", NAME, 1))
     rows = lines.select(
         "source_file", "resource", F.length("value").alias("size"), F.posexplode_outer(names).alias("place", "name")
     )

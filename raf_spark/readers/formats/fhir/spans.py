@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.formats.fhir.members import DUAL, PLAN, month_index
 from raf_spark.readers.formats.fhir.names import MEMBER_NAMES
 from raf_spark.readers.source import PROBLEM, shaped
-from raf_spark.runtime.expressions import holds, joined, struct_of
+from raf_spark.runtime.expressions import field_of, greatest_item, holds, joined, max_of, min_of, struct_of
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
 
@@ -23,6 +23,7 @@ DERIVED = (
     "A FHIR Patient's spans are the periods of their Coverage. One for whom no Coverage has a period is taken as "
     "enrolled until death."
 )
+PERIOD = "struct<begins: date, ends: date>"
 ENDED = "all of this patient's Coverage is cancelled, and has no period: give it one"
 
 
@@ -34,7 +35,7 @@ def spans(resources: DataFrame) -> DataFrame:
     covering = F.filter("periods", lambda period: _covers(month_index(period["begins"]), month_index(period["ends"])))
     pieces = pieces.withColumn("covering", covering).where(F.size("covering") > 0)
     is_open = F.exists("covering", lambda period: period["ends"].isNull())
-    last_day = F.when(~is_open, F.array_max("covering.ends"))
+    last_day = F.when(~is_open, F.array_max(field_of("covering", "ends")))
     statuses = {name: _status(name) for name in MEMBER_NAMES}
     statuses["death_date"] = F.coalesce("patient.death_date", statuses["death_date"])
     statuses["part_b_start_date"] = F.coalesce(statuses["part_b_start_date"], F.col("part_b").cast("string"))
@@ -43,7 +44,7 @@ def spans(resources: DataFrame) -> DataFrame:
         **{name: F.col("patient")[name] for name in PERSONAL} | statuses,
         member_id="member_id",
         part_a_start_date="part_a",
-        enrollment_start_date=F.greatest(_first_day(month), F.array_min("covering.begins")),
+        enrollment_start_date=F.greatest(_first_day(month), F.array_min(field_of("covering", "begins"))),
         enrollment_end_date=F.least(F.date_sub(_first_day(next_cut), 1), last_day),
     )
     return union([rows, shaped(resources.where(F.col(PROBLEM).isNotNull()), member_id="member_id")], padded=True)
@@ -65,10 +66,10 @@ def _by_member(resources: DataFrame) -> DataFrame:
     is_medicare = holds(coverage != DUAL)
     is_dated = is_medicare & is_in_force & F.coalesce("begins", "ends").isNotNull()
     earliest = F.lit(EARLIEST).cast("date")
-    period = F.struct(F.coalesce("begins", earliest).alias("begins"), "ends")
+    period = F.struct(F.coalesce("begins", earliest).alias("begins"), "ends").cast(PERIOD)
     plan_periods = F.collect_set(F.when(is_dated & coverage.isin(PLAN, "Part C"), period))
     all_periods = F.collect_set(F.when(is_dated, period))
-    always = F.array(F.struct(earliest.alias("begins"), F.lit(None).cast("date").alias("ends")))
+    always = F.array(F.struct(earliest.alias("begins"), F.lit(None).cast("date").alias("ends")).cast(PERIOD))
 
     def ranked(status: Column) -> Column:
         """Part C's contract comes before Part D's. Otherwise what begins last holds, and then what is newest."""
@@ -79,7 +80,7 @@ def _by_member(resources: DataFrame) -> DataFrame:
         return status.withField("rank", rank)
 
     members = resources.groupBy("member_id").agg(
-        F.max(F.when(is_patient, F.struct(*PERSONAL))).alias("patient"),
+        max_of(F.when(is_patient, F.struct(*PERSONAL))).alias("patient"),
         F.when(F.size(plan_periods) > 0, plan_periods)
         .when(F.size(all_periods) > 0, all_periods)
         .otherwise(always)
@@ -87,7 +88,7 @@ def _by_member(resources: DataFrame) -> DataFrame:
         F.flatten(F.collect_list(F.when(is_in_force, F.transform("statuses", ranked)))).alias("statuses"),
         F.min(F.when(coverage == "Part A", F.col("begins"))).alias("part_a"),
         F.min(F.when(coverage == "Part B", F.col("begins"))).alias("part_b"),
-        F.min(F.struct(~is_patient, *ORIGIN)).alias("first"),
+        min_of(F.struct(~is_patient, *ORIGIN)).alias("first"),
         F.when(~F.max(F.when(is_medicare, is_in_force)), ENDED).alias(PROBLEM),
     )
     return members.withColumns({name: F.col("first")[name] for name in ORIGIN})
@@ -98,7 +99,7 @@ def _cuts() -> Column:
     months = joined(
         F.transform("periods", lambda period: month_index(period["begins"])),
         F.transform("periods", lambda period: month_index(period["ends"]) + 1),
-        F.col("statuses.first"),
+        field_of("statuses", "first"),
         F.transform("statuses", lambda status: status["last"] + 1),
     )
     return F.sort_array(F.array_distinct(F.array_compact(months)))
@@ -110,7 +111,7 @@ def _covers(first: Column, last: Column) -> Column:
 
 def _status(name: str) -> Column:
     holding = F.filter("statuses", lambda status: (status["name"] == name) & _covers(status["first"], status["last"]))
-    return F.array_max(holding["rank"])["value"]
+    return greatest_item(field_of(holding, "rank"))["value"]
 
 
 def _first_day(month: Column) -> Column:

@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.mmr.records import STATUS
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import holds, max_of, rounded_quotient, struct_of
 from raf_spark.tables.inputs import ORIGIN
 
 # Adjustment reasons that, with a negative amount, take a month away: deaths, disenrollments and corrected dates.
@@ -13,6 +13,8 @@ NO_ADJUSTMENT = "00"
 HOSPICE_CHANGE = "07"
 MONEY = "decimal(11,2)"
 SCORE = "decimal(9,3)"
+# A payment for several months is spread over them to this many decimals, before the sums are rounded to cents.
+QUOTIENT_PLACES = 10
 
 
 def net_months(records: DataFrame) -> DataFrame:
@@ -25,7 +27,6 @@ def net_months(records: DataFrame) -> DataFrame:
             "is_adjustment": F.coalesce("adjustment_reason_code", F.lit(NO_ADJUSTMENT)) != NO_ADJUSTMENT,
         }
     ).withColumn("month", F.explode(F.sequence("start_month", "end_month", F.expr("interval 1 month"))))
-    span = F.col("span")
     part_d_score = _unless_zero(F.col("risk_factor_d"))
     part_d = F.struct(
         part_d_score.cast(SCORE).alias("part_d_risk_score"),
@@ -34,13 +35,13 @@ def net_months(records: DataFrame) -> DataFrame:
     last = F.struct("amount", F.col("adjustment_reason_code").alias("reason"), "hospice", *ORIGIN)
     months = rows.groupBy("member_id", "month").agg(
         # A Part D adjustment may leave Part C's fields blank, and the other way round.
-        F.max_by(_part_c(), F.struct(F.col("score").isNotNull(), _turn())).alias("c"),
-        F.max_by(part_d, F.struct(part_d_score.isNotNull(), _turn())).alias("d"),
-        F.max_by(last, _turn()).alias("last"),
+        _latest(_part_c(), F.col("score").isNotNull()).alias("c"),
+        _latest(part_d, part_d_score.isNotNull()).alias("d"),
+        _latest(last, F.lit(True)).alias("last"),
         F.max("payment_month").alias("reported"),
-        F.sum(F.col("total_ma_payment") / span).cast(MONEY).alias("part_c_payment"),
-        F.sum(F.col("total_part_d_payment") / span).cast(MONEY).alias("part_d_payment"),
-        F.sum(F.col("amount") / span).alias("net"),
+        F.sum(_per_month("total_ma_payment")).cast(MONEY).alias("part_c_payment"),
+        F.sum(_per_month("total_part_d_payment")).cast(MONEY).alias("part_d_payment"),
+        F.sum(_per_month("amount")).alias("net"),
         _part_c_rate().alias("part_c_rate"),
     )
     return months.select(
@@ -62,6 +63,11 @@ def _turn() -> Column:
     return F.struct("payment_month", "run_date", "is_adjustment", F.col("amount") >= 0, "source_position")
 
 
+def _latest(value: Column, is_preferred: Column) -> Column:
+    """Aggregate to the value of the latest preferred record, or if none is preferred, of the latest record."""
+    return max_of(struct_of(is_preferred=is_preferred, turn=_turn(), value=value))["value"]
+
+
 def _part_c() -> Column:
     factor = F.col("msp_reduction_factor")
     # The values of the flag for ESRD are not known, so all but the usual ways to say no are taken as yes.
@@ -76,12 +82,17 @@ def _part_c() -> Column:
     return F.struct(*(value.alias(name) for name, value in status.items()))
 
 
+def _per_month(amount: str) -> Column:
+    return rounded_quotient(F.col(amount), F.col("span"), QUOTIENT_PLACES)
+
+
 def _part_c_rate() -> Column:
     """The last monthly rate stated, or else the one that a payment implies."""
     stated = _sum_of("monthly_rate_a", "monthly_rate_b")
-    implied = _sum_of("risk_adjusted_amount_a", "risk_adjusted_amount_b") / F.col("span") / F.col("score")
+    paid = _sum_of("risk_adjusted_amount_a", "risk_adjusted_amount_b")
+    implied = rounded_quotient(paid, (F.col("span") * F.col("score")).cast("decimal(12,4)"), QUOTIENT_PLACES)
     return F.coalesce(
-        F.max_by(F.abs(stated), F.when(stated != 0, _turn())),
+        _latest(F.when(stated != 0, F.abs(stated)), holds(stated != 0)),
         F.max(F.when(~F.col("is_adjustment"), _unless_zero(implied))),
     ).cast("decimal(11,4)")
 

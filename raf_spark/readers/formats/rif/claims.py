@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import Source, shaped
+from raf_spark.runtime import regex
 from raf_spark.runtime.frames import with_absent
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 
@@ -85,4 +86,4 @@ def _icd10(code: str, version: str) -> Column:
 def _claim_type(code: Column) -> Column:
     """Anything but two digits is passed on, to be rejected."""
     known = F.when(code.like("7_"), PROFESSIONAL).when(code.like("8_"), "dme").otherwise(INSTITUTIONAL)
-    return F.when(code.rlike(r"^\d\d$"), known).otherwise(code)
+    return F.when(regex.matches(code, r"^\d\d$"), known).otherwise(code)

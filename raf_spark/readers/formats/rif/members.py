@@ -9,6 +9,7 @@ from raf_spark.readers.columns import STATUS_COLUMNS, InputKind
 from raf_spark.readers.formats.low_income import from_cost_sharing_group
 from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import WARNING, Source, shaped
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import translated, try_date
 from raf_spark.runtime.frames import with_absent
 
@@ -84,7 +85,7 @@ def as_enrollment(table: Source) -> Source:
     plain = with_plain_codes(table.rows, ("RFRNC_YR", "STATE_CODE", "BENE_COUNTY_CD", *monthly))
     rows = with_absent(plain, dict.fromkeys(RIF_MEMBERS.columns, "string")).select("*", F.inline_outer(entitled))
     has_no_month = F.col("month").isNull()
-    year = F.regexp_extract("RFRNC_YR", r"^\d{4}$", 0)
+    year = regex.extract("RFRNC_YR", r"^\d{4}$", 0)
     first_day = try_date(F.concat_ws("-", year, F.coalesce("month", F.lit(1)), F.lit(1)))
     from_rif = {
         "original_reason_entitlement_code": F.col("BENE_ENTLMT_RSN_ORIG"),

@@ -87,12 +87,11 @@ def _likeliest(
         (F.col("claim_start_date") <= other["claim_end_date"]) & (other["claim_start_date"] <= F.col("claim_end_date"))
     )
     has_same_dates = is_same("claim_start_date") & is_same("claim_end_date")
-    fit = F.struct(
-        has_same_dates, overlaps, is_same("billing_provider"), is_same("claim_type"), is_same("chart_review")
-    )
+    fits = (has_same_dates, overlaps, is_same("billing_provider"), is_same("claim_type"), is_same("chart_review"))
+    best_first = Window.partitionBy(*RECORD).orderBy(*(fit.desc() for fit in fits))
     # Another provider's account number on other days is only a coincidence.
     is_possible = (other["key"] != F.col("key")) if is_named else overlaps | is_same("billing_provider")
-    ranked = pairs.where(is_possible).withColumn("rank", F.rank().over(Window.partitionBy(*RECORD).orderBy(fit.desc())))
+    ranked = pairs.where(is_possible).withColumn("rank", F.rank().over(best_first))
     is_ambiguous = F.min(other["key"]) != F.max(other["key"])
     return (
         ranked.where(F.col("rank") == 1)

@@ -5,6 +5,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.files.lines import carried
 from raf_spark.readers.formats.x12.segments import element
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import in_order_of, max_of
 
 TAGS = ("GS", "ST", "SE", "BHT", "HL", "SBR", "NM1", "PRV", "CLM", "DTP", "REF", "PWK", "HI", "LX", "SV1", "SV2")
 SERVICES = ("SV1", "SV2")
@@ -29,17 +31,17 @@ def gather_claims(segments: DataFrame) -> DataFrame:
     placed = _in_loops(segments.where(tag.isin(*TAGS))).withColumnRenamed("source_position", "position")
     return placed.groupBy("source_file", claim.alias("source_position")).agg(
         *(F.max(name).alias(name) for name in INHERITED),
-        F.max(F.when(tag == "CLM", F.col("elements"))).alias("clm"),
+        max_of(F.when(tag == "CLM", F.col("elements"))).alias("clm"),
         F.coalesce(F.min(_day("434", 1, in_header)), F.min(_day("472", 1, F.lit(True)))).alias("begins"),
         F.coalesce(F.max(_day("434", -1, in_header)), F.max(_day("472", -1, F.lit(True)))).alias("ends"),
-        F.flatten(F.collect_list(F.when(tag == "HI", F.slice("elements", 2, 999)))).alias("health_codes"),
+        F.flatten(in_order_of(position, F.slice("elements", 2, 999), tag == "HI")).alias("health_codes"),
         F.max(F.when(in_header & _is("REF", "F8"), element(2))).alias("cited"),
         F.max(F.when(in_header & _is("REF", "EA"), element(2))).alias("medical_record"),
         F.collect_set(F.when(in_header & (tag == "PWK"), paperwork)).alias("paperwork"),
         F.max(F.when(in_header & is_rendering, _npi())).alias("rendering_npi"),
         F.max(F.when(in_header & is_its_taxonomy, element(3))).alias("rendering_taxonomy"),
         F.max(F.when(in_header & _is("NM1", "71"), element(9))).alias("attending_npi"),
-        F.collect_list(F.when(on_line & (is_rendering | is_its_taxonomy), line_provider)).alias("line_providers"),
+        in_order_of(position, line_provider, on_line & (is_rendering | is_its_taxonomy)).alias("line_providers"),
         F.max(tag == "SV2").alias("has_revenue_lines"),
         F.sort_array(
             F.collect_list(F.when(tag.isin(*SERVICES), F.struct(position, procedure.alias("procedure"))))
@@ -49,7 +51,7 @@ def gather_claims(segments: DataFrame) -> DataFrame:
 
 def checked_date(text: Column) -> Column:
     """Anything but CCYYMMDD is left unreadable, to be rejected."""
-    return F.when(text.rlike(r"^\d{8}$"), text).otherwise(F.concat(F.lit("?"), text))
+    return F.when(regex.matches(text, r"^\d{8}$"), text).otherwise(F.concat(F.lit("?"), text))
 
 
 def _is(tag: str, qualifier: str) -> Column:

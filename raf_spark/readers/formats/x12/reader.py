@@ -10,7 +10,8 @@ from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.x12.loops import checked_date, gather_claims
 from raf_spark.readers.formats.x12.segments import element, read_segments
 from raf_spark.readers.source import PROBLEM, WARNING, Fields, Source, shaped
-from raf_spark.runtime.expressions import holds, translated, unless_empty
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import field_of, holds, translated, unless_empty
 from raf_spark.settings import CHART_REVIEW_MARKER, Settings
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL
 
@@ -79,13 +80,13 @@ def _problem() -> Column:
     def is_unsplit(composite: Column) -> Column:
         return (F.size(composite) == 1) & (F.get(composite, 0) != "")
 
-    has_unsplit = F.exists("health_codes", is_unsplit) | F.exists("services.procedure", is_unsplit)
+    has_unsplit = F.exists("health_codes", is_unsplit) | F.exists(field_of("services", "procedure"), is_unsplit)
     return F.when(F.col("clm").isNull(), ORPHAN).when(has_unsplit, UNSPLIT)
 
 
 def _claim_type() -> Column:
     by_lines = F.when(F.col("has_revenue_lines"), INSTITUTIONAL).otherwise(PROFESSIONAL)
-    return F.coalesce(translated(F.regexp_extract("guide", "X22[234]", 0), GUIDES), by_lines)
+    return F.coalesce(translated(regex.extract("guide", "X22[234]", 0), GUIDES), by_lines)
 
 
 def _chart_review(settings: Settings) -> Column:
@@ -114,4 +115,4 @@ def _provider() -> Column:
     billing = provider(F.col("billing_npi"), F.col("billing_taxonomy"))
     of_claim = named(F.col("rendering_npi"), F.col("rendering_taxonomy"), billing)
     of_line = F.filter("line_providers", lambda segment: segment["service"] == F.col("line.position"))
-    return named(F.array_max(of_line["npi"]), F.array_max(of_line["taxonomy"]), of_claim)
+    return named(F.array_max(field_of(of_line, "npi")), F.array_max(field_of(of_line, "taxonomy")), of_claim)

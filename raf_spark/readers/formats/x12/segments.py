@@ -15,6 +15,7 @@ from raf_spark.readers.files.lines import carried, read_lines, read_whole
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import check_line_length, opening
 from raf_spark.readers.source import NUMBERED, plain_path
+from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import unless_empty
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
@@ -22,15 +23,24 @@ from raf_spark.tables.inputs import ORIGIN
 ENVELOPES = {"ISA": "IEA", "GS": "GE", "ST": "SE"}
 OUTSIDE_TRANSACTIONS = ("ISA", "IEA", "GS", "GE", "TA1")
 ISA_ELEMENTS = 16
-# Its groups are the element separator and the component separator.
-ISA = rf"ISA([^\w\s]|\t)(?=\d\d\1)(?:(?:(?!\1)[\s\S]){{0,20}}\1){{{ISA_ELEMENTS - 1}}}[\r\n]*(\W)"
+
+
+def _isa_elements(separator: str) -> str:
+    mark = rf"\x{ord(separator):02X}"
+    return rf"{mark}\d\d{mark}(?:[^{mark}]*{mark}){{{ISA_ELEMENTS - 2}}}"
+
+
+ELEMENT_SEPARATORS = [chr(code) for code in range(1, 128) if re.fullmatch(r"[^\w\s]|\t", chr(code), re.ASCII)]
+# An ISA segment up to its component separator. Without back-references, each element separator needs its own pattern.
+ISA = "ISA(?:{})[\r\n]*\\W".format("|".join(map(_isa_elements, ELEMENT_SEPARATORS)))
 # A break after the component separator is the terminator, unless it only wraps the line.
-TERMINATOR = r"(?:[\r\n]+(?=[^\w\s]))?(\W)"
+TERMINATOR = r"([\r\n]+[^\w\s]|\W)"
 LARGEST_MIXED_FILE = 256 * 2**20
 # Private to Unicode, and so in no claim.
 ELEMENT = "\ue000"
 COMPONENT = "\ue001"
 SEGMENT = "\ue002"
+INTERCHANGE = "\ue003"
 
 
 def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[DataFrame, tuple[str, ...]]:
@@ -60,7 +70,7 @@ def separators(path: str, head: bytes) -> tuple[str, ...]:
     parts = text.split(text[3], ISA_ELEMENTS) if text.startswith("ISA") and len(text) > 3 else []
     ending = parts[ISA_ELEMENTS].lstrip("\r\n") if len(parts) > ISA_ELEMENTS else ""
     declared = re.match(f"(.){TERMINATOR}", ending)
-    marks = (text[3:4], *(declared.groups() if declared else ()))
+    marks = (text[3:4], *(group[-1] for group in (declared.groups() if declared else ())))
     if len(set(marks)) != 3 or not all(mark.isascii() and not mark.isalnum() and mark not in " \0" for mark in marks):
         raise InputError(f"{path} does not begin with a whole X12 ISA segment. Check the file, and its format.")
     return marks
@@ -70,12 +80,15 @@ def _segments(spark: SparkSession, plain: Sequence[InputFile], mixed: Sequence[I
     by_terminator: dict[str, list[InputFile]] = {}
     for file in plain:
         by_terminator.setdefault(separators(file.path, opening(spark, file))[2], []).append(file)
-    frames = [read_lines(spark, group, None if mark in "\r\n" else mark) for mark, group in by_terminator.items()]
+    frames = [
+        read_lines(spark, group, None if mark in "\r\n" else mark).drop("content")
+        for mark, group in by_terminator.items()
+    ]
     frames += [_cut_by_own_terminators(spark, file) for file in mixed]
     # Line breaks mean nothing, even inside a segment: some systems wrap at 80 columns.
     rows = union(frames).withColumn("text", F.trim(F.translate("value", "\r\n\x1a\ufeff", "")))
     text = F.col("text")
-    is_header = text.rlike(r"^ISA\W")
+    is_header = regex.matches(text, r"^ISA\W")
     marks = F.struct(F.substring(text, 4, 1).alias("element"), F.substring(text, -1, 1).alias("component"))
     rows = rows.withColumn("marks", carried(is_header, marks))
     rows = rows.select(
@@ -89,7 +102,7 @@ def _segments(spark: SparkSession, plain: Sequence[InputFile], mixed: Sequence[I
 
 def _hides_an_interchange(text: Column) -> Column:
     """Whether an ISA segment lies in the text with more beside it, as when it has another terminator."""
-    return text.contains("ISA") & text.rlike(ISA) & ~text.rlike(f"^{ISA}$")
+    return F.when(text.contains("ISA"), regex.matches(text, ISA) & ~regex.matches(text, f"^{ISA}$")).otherwise(False)
 
 
 def _cut_by_own_terminators(spark: SparkSession, file: InputFile) -> DataFrame:
@@ -98,16 +111,17 @@ def _cut_by_own_terminators(spark: SparkSession, file: InputFile) -> DataFrame:
             f"{file.path} has interchanges with different segment terminators, and is past our limit for such a file: "
             f"{LARGEST_MIXED_FILE >> 20} MB, or a tenth of that gzipped. Split it before each ISA."
         )
-    interchanges = F.split(F.regexp_replace("value", "^\u00ef\u00bb\u00bf", ""), f"(?={ISA})")
+    text = regex.replace("value", "^\u00ef\u00bb\u00bf", "")
+    interchanges = F.split(regex.replace(text, f"({ISA})", f"{INTERCHANGE}$1"), INTERCHANGE)
 
     def segments_of(interchange: Column) -> Column:
-        terminator = F.regexp_extract(interchange, f"^{ISA}{TERMINATOR}", 3)
+        terminator = F.right(regex.extract(interchange, f"^{ISA}{TERMINATOR}", 1), F.lit(1))
         return F.split(F.replace(interchange, terminator, F.lit(SEGMENT)), SEGMENT)
 
     pieces = F.flatten(F.transform(interchanges, segments_of))
     rows = read_whole(spark, file).select("source_file", F.posexplode(pieces).alias("place", "value"))
     number = F.row_number().over(Window.partitionBy("source_file").orderBy("place"))
-    return rows.where(F.col("value").rlike(r"[^\s\x1a]")).select(
+    return rows.where(regex.matches("value", r"[^\s\x1a]")).select(
         "value",
         "source_file",
         F.lit(NUMBERED).cast("long").alias("source_block"),
@@ -123,8 +137,8 @@ def _split(segment: Column, element_mark: Column, component_mark: Column) -> Col
 def _survey(segments: DataFrame) -> list[Row]:
     """One row per file."""
     tag = F.col("tag")
-    is_malformed = tag.isNull() | ~tag.rlike("^[A-Z][A-Z0-9]{1,2}$") | (F.size("elements") < 2)
-    declared = F.when((tag == "SE") & element(1).rlike(r"^\d{1,9}$"), element(1).cast("int")).otherwise(0)
+    is_malformed = tag.isNull() | ~regex.matches(tag, "^[A-Z][A-Z0-9]{1,2}$") | (F.size("elements") < 2)
+    declared = F.when((tag == "SE") & regex.matches(element(1), r"^\d{1,9}$"), element(1).cast("int")).otherwise(0)
     files = segments.groupBy("source_file").agg(
         *(F.count_if(tag == name).alias(name) for name in (*ENVELOPES, *ENVELOPES.values())),
         F.max("hides_an_interchange").alias("has_other_terminator"),

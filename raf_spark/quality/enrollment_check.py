@@ -1,0 +1,55 @@
+"""Check who has a month against the spans' dates, with none of the bit arithmetic that assigns the months.
+
+A fault there, in our code or in an engine, would otherwise drop members and still meet every other gate.
+"""
+
+from datetime import date
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from raf_spark import tables
+from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.frames import with_absent
+
+
+def count_month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYear) -> int:
+    """Count the members who have a month but should have none, and those who have none but should have one.
+
+    A member should have one if a span touches the year, and they had not died before its first month in that year.
+    Either outcome is accepted where the member's death dates disagree about that, or an MMR took months back.
+    """
+    spans = with_absent(enrollment.where(F.col("rejected_reason").isNull()), tables.ENROLLMENT.optional_types)
+    new_year = F.lit(date(year.settings.year, 1, 1))
+    is_used = F.col("set_aside_reason").isNull()
+    is_withdrawn = holds(F.col("cms_status.withdrawn"))
+    first_day_in_year = F.greatest("enrollment_start_date", new_year)
+    by_member = spans.groupBy("member_id").agg(
+        F.min(F.when(is_used & ~is_withdrawn & _touches_year(year), first_day_in_year)).alias("first_day"),
+        F.min("death_date").alias("earliest_death"),
+        F.max("death_date").alias("latest_death"),
+        F.max(is_withdrawn).alias("has_withdrawal"),
+    )
+
+    def is_enrolled_alive(death: str) -> Column:
+        return F.col("first_day").isNotNull() & ~holds(F.last_day(death) < F.col("first_day"))
+
+    has_months = holds(F.col("months") > 0)
+    must_have_months = holds(is_enrolled_alive("earliest_death") & ~F.col("has_withdrawal"))
+    may_have_months = is_enrolled_alive("latest_death")
+    compared = members.select("member_id", "months").join(by_member, "member_id", "full")
+    return compared.where((must_have_months & ~has_months) | (has_months & ~may_have_months)).count()
+
+
+def _touches_year(year: PaymentYear) -> Column:
+    touches = _overlaps(date(year.settings.year, 1, 1), date(year.settings.year, 12, 31))
+    if year.settings.carry_forward:
+        last_day = year.run.last_day
+        return touches | _overlaps(last_day.replace(day=1), last_day)
+    return touches
+
+
+def _overlaps(first_day: date, last_day: date) -> Column:
+    has_ended = holds(F.col("enrollment_end_date") < F.lit(first_day))
+    return (F.col("enrollment_start_date") <= F.lit(last_day)) & ~has_ended

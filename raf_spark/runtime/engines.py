@@ -1,0 +1,115 @@
+"""Choose the engine that runs the work: the embedded one, or Apache Spark. This module does not import PySpark."""
+
+import os
+import sys
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from raf_spark.errors import InputError
+from raf_spark.runtime.delta_features import tables_that_need_spark
+from raf_spark.runtime.embedded import is_embedded
+from raf_spark.runtime.locations import could_be_table, is_catalog_schema, is_mounted, local_path
+from raf_spark.settings import ENGINES, Settings
+
+AUTO = "auto"
+EMBEDDED = "embedded"
+SPARK = "spark"
+LABELS = {EMBEDDED: "the embedded engine", SPARK: "Apache Spark"}
+# A missing `claims.csv` is a mistyped file, not the table `csv` in the schema `claims`.
+FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".json", ".ndjson", ".x12", ".edi")
+
+
+class EngineChoice(NamedTuple):
+    """`reason` says why `auto` took Spark."""
+
+    engine: str
+    reason: str | None = None
+
+
+def requested_engine(settings: Settings) -> str:
+    """Return the engine named by the flag or the setting, else by RAF_ENGINE, else `auto`."""
+    if "engine" in settings.model_fields_set:
+        return settings.engine
+    engine = os.environ.get("RAF_ENGINE", "").strip().lower() or AUTO
+    if engine not in ENGINES:
+        raise InputError(f"RAF_ENGINE must be one of {', '.join(ENGINES)}.")
+    return engine
+
+
+def named_spark(settings: Settings) -> str | None:
+    """Return the setting or variable that names a particular Spark, if there is one."""
+    names = {
+        "the `master` setting": settings.master,
+        "the `remote` setting": settings.remote,
+        "SPARK_REMOTE": os.environ.get("SPARK_REMOTE"),
+    }
+    return next((name for name, value in names.items() if value), None)
+
+
+def choose_engine(settings: Settings, inputs: Iterable[str | None] = (), output: str | None = None) -> EngineChoice:
+    """Choose the engine for work that uses the locations in `settings`, reads `inputs` and writes `output`."""
+    requested = requested_engine(settings)
+    if requested == SPARK:
+        return EngineChoice(SPARK)
+
+    if name := named_spark(settings):
+        if settings.engine == EMBEDDED and (settings.master or settings.remote):
+            raise InputError(f"The embedded engine cannot be used with {name}, which names a Spark. Drop one of them.")
+        if settings.engine != EMBEDDED:
+            return EngineChoice(SPARK, f"{name} names a Spark")
+
+    if requested == AUTO and (reason := _why_spark_is_wanted(settings)):
+        return EngineChoice(SPARK, reason)
+
+    all_inputs = [*settings.input_locations, *filter(None, inputs)]
+    if reason := _why_spark_is_needed(settings.warehouse, all_inputs, output):
+        if requested == EMBEDDED:
+            raise InputError(f"The embedded engine cannot do this work, since {reason}. Use --engine spark.")
+        return EngineChoice(SPARK, reason)
+    return EngineChoice(EMBEDDED)
+
+
+def is_managed_platform() -> bool:
+    """Tell whether Databricks or spark-submit started this process, and so provides its Spark."""
+    return "DATABRICKS_RUNTIME_VERSION" in os.environ or "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _why_spark_is_wanted(settings: Settings) -> str | None:
+    if settings.spark:
+        return "the `spark` setting has options for it"
+    if is_managed_platform():
+        return "Databricks or spark-submit provides it"
+    if _caller_uses_spark():
+        return "this program already has a Spark session"
+    return None
+
+
+def _caller_uses_spark() -> bool:
+    if "pyspark" not in sys.modules:
+        return False
+    from pyspark.sql import SparkSession
+
+    active = SparkSession.getActiveSession()
+    return active is not None and not is_embedded(active)
+
+
+def _why_spark_is_needed(warehouse: str | None, inputs: list[str], output: str | None) -> str | None:
+    if not find_spec("pysail"):
+        return "pysail is not installed"
+    if warehouse and is_catalog_schema(warehouse):
+        return f"{warehouse} is a catalog schema"
+    for location in inputs:
+        if could_be_table(location) and not location.lower().endswith(FILE_SUFFIXES):
+            return f"{location} is no file or folder, and may be a catalog table"
+
+    possible_tables: list[Path] = []
+    for location in filter(None, [warehouse, *inputs, output]):
+        path = local_path(location)
+        if path is None or is_mounted(path):
+            return f"{location} is not on the local disk"
+        possible_tables += path.glob("*") if location == warehouse else [path]
+    if found := tables_that_need_spark(possible_tables):
+        return f"{found[0]} has a Delta feature, such as deletion vectors, that only Spark supports here"
+    return None

@@ -1,0 +1,245 @@
+"""A warehouse in a folder on the local disk. Either engine writes Parquet files, and delta-rs commits them.
+
+Files are committed by linking them into the table, so a run's results are written once and take their room once.
+"""
+
+import errno
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from pathlib import Path
+from uuid import uuid4
+
+import deltalake
+import pyarrow
+import pyarrow.parquet
+from deltalake import CommitProperties, DeltaTable, Schema, WriterProperties
+from deltalake.transaction import AddAction, create_table_with_add_actions
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from raf_spark.runtime.embedded import ROW_GROUP_ROWS
+from raf_spark.runtime.locations import NULL_PARTITION
+from raf_spark.runtime.storage import address_of, write_folder
+from raf_spark.tables.table import Table, Values
+from raf_spark.warehouse.access import STAGING, Commit, commit_note
+from raf_spark.warehouse.arrow.folder import Folder
+from raf_spark.warehouse.arrow.rows import arrow_type
+from raf_spark.warehouse.store import (
+    PROPERTIES,
+    SMALL_FILE_BYTES,
+    Partition,
+    Transaction,
+    Warehouse,
+    declared_names,
+)
+
+REWRITTEN_FILES = WriterProperties(compression="SNAPPY", max_row_group_size=ROW_GROUP_ROWS)
+
+PartitionedFiles = dict[Path, dict[str, str | None]]
+"""Parquet files, each with its partition's values as Delta's log writes them."""
+
+
+class FolderWarehouse(Warehouse):
+    folder: Path
+
+    def __init__(self, spark: SparkSession, location: str) -> None:
+        super().__init__(spark, location)
+        self._reader = Folder(self.folder)
+
+    def exists(self, table: Table) -> bool:
+        return self._reader.exists(table)
+
+    def read(self, table: Table, version: int | None = None) -> DataFrame:
+        reader = self.spark.read.format("delta")
+        reader = reader if version is None else reader.option("versionAsOf", version)
+        return reader.load(address_of(self.spark, self.folder / table.name))
+
+    def collect(self, table: Table, **equal_to: str) -> list[Values]:
+        return self._reader.collect(table, **equal_to)
+
+    def commits(self, table: Table) -> list[Commit]:
+        return self._reader.commits(table)
+
+    def append(self, table: Table, rows: Sequence[Sequence[object]], run_id: str) -> None:
+        schema = _arrow_schema(table, table.names)
+        records = [dict(zip(table.names, row, strict=True)) for row in rows]
+        with self._draft_folder(run_id) as draft:
+            draft.mkdir(parents=True)
+            file = draft / "rows.parquet"
+            pyarrow.parquet.write_table(pyarrow.Table.from_pylist(records, schema), file)
+            self._commit(table, table.names, {file: {}}, run_id)
+
+    def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
+        with self._written(table, rows, run_id) as files:
+            self._commit(table, declared_names(table, rows), files, run_id, replacing)
+
+    def publish(
+        self,
+        table: Table,
+        rows: DataFrame,
+        run_id: str,
+        partition: Partition,
+        transaction: Transaction | None,
+        files: Path | None = None,
+    ) -> int | None:
+        names = declared_names(table, rows)
+        if files:
+            values: dict[str, str | None] = {name: str(value) for name, value in partition.items()}
+            existing = dict.fromkeys(sorted(files.glob("*.parquet")), values)
+            if not existing:
+                # Even no rows make a file. An empty commit would wipe the partition.
+                raise FileNotFoundError(errno.ENOENT, "its files are gone", str(files))
+            return self._commit(table, names, existing, run_id, partition, transaction)
+        with self._written(table, rows, run_id) as written:
+            return self._commit(table, names, written, run_id, partition, transaction)
+
+    def delete(self, table: Table, predicate: str) -> None:
+        if self.exists(table):
+            with self._changing(table):
+                self._reader.open(table).delete(predicate, writer_properties=REWRITTEN_FILES)
+
+    def compact(self, tables: Sequence[Table]) -> None:
+        for table in tables:
+            self._compact(table)
+
+    def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> timedelta:
+        for table in tables:
+            self._vacuum(table, math.ceil(age / timedelta(hours=1)))
+        return age
+
+    def _compact(self, table: Table) -> None:
+        with self._changing(table):
+            self._reader.open(table).optimize.compact(target_size=SMALL_FILE_BYTES, writer_properties=REWRITTEN_FILES)
+
+    def _vacuum(self, table: Table, hours: int) -> None:
+        with self._changing(table):
+            # A full vacuum also deletes the files that a killed writer never committed.
+            self._reader.open(table).vacuum(hours, dry_run=False, enforce_retention_duration=False, full=True)
+            _remove_leftovers(self.folder / table.name)
+
+    @contextmanager
+    def _draft_folder(self, run_id: str) -> Iterator[Path]:
+        """Name a folder for files that await their commit. If this process is killed, a later run removes it."""
+        draft = self.folder / STAGING / f"{run_id}_{uuid4().hex[:8]}"
+        try:
+            yield draft
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    @contextmanager
+    def _written(self, table: Table, rows: DataFrame, run_id: str) -> Iterator[PartitionedFiles]:
+        """Have the engine write the declared columns, in a folder for each partition."""
+        columns = []
+        for column in table.pick(*declared_names(table, rows)):
+            value = F.col(column.name).cast(column.type)
+            if column.name in table.partitions:
+                # Sail would name a null number's folder as if it were 0.
+                value = F.coalesce(value.cast("string"), F.lit(NULL_PARTITION))
+            columns.append(value.alias(column.name))
+        with self._draft_folder(run_id) as draft:
+            write_folder(rows.select(columns), draft, partitions=table.partitions)
+            yield {file: _partition_of(file.relative_to(draft)) for file in sorted(draft.rglob("*.parquet"))}
+
+    def _commit(
+        self,
+        table: Table,
+        names: list[str],
+        files: PartitionedFiles,
+        run_id: str,
+        replacing: Partition | None = None,
+        transaction: Transaction | None = None,
+    ) -> int | None:
+        """Commit files that hold the columns `names`. Return the new version, or None if the commit was skipped."""
+        folder = self.folder / table.name
+        schema = Schema.from_arrow(_arrow_schema(table, names))
+        transactions = [deltalake.Transaction(transaction.app_id, transaction.version)] if transaction else None
+        properties = CommitProperties({"userMetadata": commit_note(run_id)}, app_transactions=transactions)
+        partitions = list(table.partitions)
+
+        with self._changing(table):
+            if not self.exists(table):
+                folder.mkdir(exist_ok=True)
+                create_table_with_add_actions(
+                    folder.as_uri(),
+                    schema,
+                    _link_files(files, folder),
+                    partition_by=partitions,
+                    configuration=PROPERTIES,
+                    commit_properties=properties,
+                )
+                return 0
+
+            stored = self._reader.open(table)
+            if transaction and (stored.transaction_version(transaction.app_id) or 0) >= transaction.version:
+                return None
+            _add_new_columns(stored, schema)
+            stored.create_write_transaction(
+                [*_link_files(files, folder)],
+                "overwrite" if replacing else "append",
+                stored.schema(),
+                partition_by=partitions,
+                partition_filters=[(name, "=", str(value)) for name, value in (replacing or {}).items()] or None,
+                commit_properties=properties,
+            )
+            stored.update_incremental()
+            return stored.version()
+
+    @contextmanager
+    def _changing(self, table: Table) -> Iterator[None]:
+        with self.locks.writing(table.name):
+            # Spark keeps a checksum of this file, and refuses the table if delta-rs changes the file beneath it.
+            (self.folder / table.name / "_delta_log" / "._last_checkpoint.crc").unlink(missing_ok=True)
+            yield
+
+
+def _arrow_schema(table: Table, names: Sequence[str]) -> pyarrow.Schema:
+    return pyarrow.schema({column.name: arrow_type(column.type) for column in table.pick(*names)})
+
+
+def _add_new_columns(stored: DeltaTable, schema: Schema) -> None:
+    present = {field.name for field in stored.schema().fields}
+    if new := [field for field in schema.fields if field.name not in present]:
+        stored.alter.add_columns(new)
+
+
+def _partition_of(file: Path) -> dict[str, str | None]:
+    """Read the values out of a path such as `delivery_id=x/service_year=2025/file`. They never need escaping."""
+    pairs = (folder.split("=", 1) for folder in file.parts[:-1])
+    return {name: None if value == NULL_PARTITION else value for name, value in pairs}
+
+
+def _link_files(files: PartitionedFiles, table_folder: Path) -> list[AddAction]:
+    """Give each file a new name in the table's folder, and return the actions that add them to its log."""
+    actions = []
+    for file, partition in files.items():
+        metadata = pyarrow.parquet.read_metadata(file)
+        if not metadata.num_rows:
+            continue
+        folders = [f"{name}={NULL_PARTITION if value is None else value}" for name, value in partition.items()]
+        path = "/".join([*folders, f"part-{uuid4()}.snappy.parquet"])
+        target = table_folder / path
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(file, target)
+        except OSError:
+            # Some file systems have no hard links.
+            shutil.copyfile(file, target)
+        status = target.stat()
+        statistics = json.dumps({"numRecords": metadata.num_rows})
+        actions.append(AddAction(path, status.st_size, partition, int(status.st_mtime * 1000), True, statistics))
+    return actions
+
+
+def _remove_leftovers(table_folder: Path) -> None:
+    """Remove what delta-rs leaves after a vacuum: Spark's checksums of deleted files, and empty partitions."""
+    for checksum in table_folder.rglob(".*.parquet.crc"):
+        if not checksum.with_name(checksum.stem.removeprefix(".")).exists():
+            checksum.unlink()
+    for partition in sorted(table_folder.rglob("*=*"), reverse=True):
+        with suppress(OSError):
+            partition.rmdir()

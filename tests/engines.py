@@ -1,0 +1,28 @@
+"""One session of each engine, shared by all the tests of a process."""
+
+from raf_spark.runtime.engines import EMBEDDED, SPARK
+from raf_spark.runtime.session import JVM_FLAGS, get_session
+from raf_spark.settings import Settings
+
+# For each option, its value on a few rows, where planning and compiling take longer than running, and users' value.
+TUNING = {
+    "spark.sql.adaptive.enabled": ("false", "true"),
+    "spark.sql.codegen.wholeStage": ("false", "true"),
+    "spark.sql.codegen.factoryMode": ("NO_CODEGEN", "FALLBACK"),
+    "spark.sql.shuffle.partitions": ("1", "32"),
+    "spark.databricks.delta.stats.skipping": ("false", "true"),
+}
+USERS_SETTINGS = {name: users for name, (_, users) in TUNING.items()}
+SPARK_OPTIONS = {
+    **{name: quick for name, (quick, _) in TUNING.items()},
+    "spark.driver.memory": "3g",
+    "spark.driver.extraJavaOptions": " ".join([*JVM_FLAGS, "-Xmn1g"]),
+    # Each join, sort and broadcast clears a page of memory, of up to 64 MB by default.
+    "spark.buffer.pageSize": "2m",
+}
+ENGINES = (EMBEDDED, SPARK)
+
+
+def session_of(engine):
+    """Return the engine's session, and make PySpark's functions work for it."""
+    return get_session(Settings(spark=SPARK_OPTIONS), engine)
