@@ -11,7 +11,7 @@ LIBRARIES = [
     "pydantic>=2.7,<3",
     "PyYAML>=6",
     "pyarrow>=17",
-    "deltalake>=1.7,<2",
+    "deltalake>=1.6.6,<2",
     "openpyxl>=3.1",
     "defusedxml",
     "Jinja2>=3.1",

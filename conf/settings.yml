@@ -87,7 +87,9 @@ merged_markets: []
 age_curves:
 administrative_share: 0.14
 
-# Spark
+# The engine
+engine: auto
+memory_limit:
 master:
 remote:
 spark: {}

@@ -5,11 +5,15 @@ import os
 import time
 
 import raf_spark
-from raf_spark.runtime.storage import address_of
+from raf_spark.runtime.storage import read_delta
 from tests.support import write_csv
 
 # 0.395 alone, with heart failure's 0.360, and with COPD's 0.319; / 1.067, x 0.941.
 HEALTHY, HEART, LUNG = "0.348", "0.666", "0.630"
+
+
+def _are_rows(value):
+    return isinstance(value, list) and isinstance(value[0], dict)
 
 
 class Plan:
@@ -23,9 +27,9 @@ class Plan:
         return write_csv(self.folder / f"file-{next(self._numbers)}.csv", rows)
 
     def run(self, claims=None, enrollment=None, **settings):
-        """Each input is rows, or a file."""
+        """Each input is rows, a file or a list of files."""
         given = {"claims": claims, "enrollment": enrollment}
-        files = {name: self.file(rows) if isinstance(rows, list) else rows for name, rows in given.items() if rows}
+        files = {name: self.file(rows) if _are_rows(rows) else rows for name, rows in given.items() if rows}
         return raf_spark.run(self.spark, **{"payment_year": 2026, "warehouse": self.warehouse, **files, **settings})
 
     def append(self, claims=None, enrollment=None, **settings):
@@ -45,7 +49,7 @@ class Plan:
 
     def plain(self, name):
         """The table as users' own SQL sees it."""
-        return self.spark.read.format("delta").load(address_of(self.spark, self.warehouse / name))
+        return read_delta(self.spark, self.warehouse / name)
 
     def scores(self, year=2026):
         """Each member's number of months, and score."""

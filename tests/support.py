@@ -9,7 +9,7 @@ from pathlib import Path
 import raf_spark
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
 from raf_spark.runtime.frames import small_frame
-from raf_spark.runtime.storage import address_of
+from raf_spark.runtime.storage import read_delta
 
 ANSWERS = Path(__file__).parent / "answers"
 
@@ -110,6 +110,18 @@ def inspected(raf, path, *flags):
     return {found["kind"]: found for found in json.JSONDecoder().raw_decode(printed)[0]}
 
 
+def unpacked_feed(name, folder):
+    """Unpack a feed's files in the folder, and return the settings of its run."""
+    feed = ANSWERS / "feeds" / name
+    for packed in feed.rglob("*.gz"):
+        target = folder / packed.relative_to(feed).with_suffix("")
+        target.parent.mkdir(exist_ok=True)
+        target.write_bytes(gzip.decompress(packed.read_bytes()))
+    words = (feed / "arguments").read_text().split()
+    flags = dict(zip(words[::2], words[1::2], strict=True))
+    return {"payment_year": flags["--payment-year"]} | {n: folder / flags[f"--{n}"] for n in ("claims", "enrollment")}
+
+
 def assert_months_match(months, folder, kind="pipeline"):
     expected = read_csv(ANSWERS / kind / folder / "expected.csv.gz")
 
@@ -125,6 +137,6 @@ def assert_months_match(months, folder, kind="pipeline"):
 def assert_as_declared(spark, warehouse, declared):
     """Each stored table has its declared columns, in order and of their types."""
     for table in declared:
-        stored = spark.read.format("delta").load(address_of(spark, f"{warehouse}/{table.name}")).dtypes
+        stored = read_delta(spark, Path(warehouse, table.name)).dtypes
         columns = [column for column in table.columns if not column.optional or column.name in dict(stored)]
         assert stored == [(column.name, column.type.replace(" ", "")) for column in columns], table.name

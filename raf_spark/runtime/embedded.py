@@ -4,6 +4,7 @@ A process has at most one such engine, which lives until the process ends.
 """
 
 import atexit
+import hashlib
 import json
 import os
 import signal
@@ -97,6 +98,15 @@ def cancel_queries() -> None:
             _engine.session.interruptAll()
 
 
+def link_to(folder: Path) -> Path:
+    """Return a symbolic link to the folder, whose name needs no escaping. It lasts as long as the engine."""
+    assert _engine is not None
+    link = _engine.spill.path / hashlib.sha256(bytes(folder)).hexdigest()
+    with suppress(FileExistsError):
+        link.symlink_to(folder)
+    return link
+
+
 def memory_limit(settings: Settings) -> int:
     """Return the bytes that joins, sorts and aggregations may hold before they spill to disk."""
     return settings.memory_limit or int(_machine_memory() * DEFAULT_MEMORY_SHARE)
@@ -141,7 +151,10 @@ def _start(settings: Settings) -> _Engine:
     session: Any = ConnectSession(channel)
     session.conf.set("spark.sql.session.timeZone", "UTC")
     session.conf.set("spark.python.sql.dataFrameDebugging.enabled", "false")
+    # A broken connection cannot be made again, so PySpark must not spend ten minutes trying.
+    session.client.set_retry_policies([])
     _close_port(address)
+    _reclaim_ctrl_c()
     return _Engine(server, session, spill)
 
 
@@ -234,6 +247,12 @@ def _set_default_session(session: Any) -> None:
 
     ConnectSession._default_session = session
     ConnectSession._active_session.session = session
+
+
+def _reclaim_ctrl_c() -> None:
+    """Put Python's handler of Ctrl-C back. Sail's would stop the engine for good, even in a notebook."""
+    if threading.current_thread() is threading.main_thread() and (handler := signal.getsignal(signal.SIGINT)):
+        signal.signal(signal.SIGINT, handler)
 
 
 def _clean_up_on_sigterm() -> None:

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.embedded import is_embedded
+from raf_spark.runtime.embedded import is_embedded, link_to
 from raf_spark.runtime.locations import escape_glob, for_spark, has_delta_log, local_path
 
 
@@ -58,6 +58,17 @@ def require_local(location: str | Path) -> Path:
             f"{location} is not on the local disk, which is all that the embedded engine reaches. Use Spark."
         )
     return path
+
+
+def read_delta(spark: SparkSession, folder: Path, version: int | None = None) -> DataFrame:
+    """Read the Delta table in a local folder."""
+    reader = spark.read.format("delta")
+    if version is not None:
+        reader = reader.option("versionAsOf", version)
+    # Sail finds no table at a path that a URL must escape, such as one with a space.
+    if is_embedded(spark) and folder.as_uri() != f"file://{folder}":
+        return reader.load(link_to(folder).as_uri())
+    return reader.load(address_of(spark, folder))
 
 
 def read_folder(

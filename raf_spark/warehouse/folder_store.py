@@ -24,7 +24,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime.embedded import ROW_GROUP_ROWS
 from raf_spark.runtime.locations import NULL_PARTITION
-from raf_spark.runtime.storage import address_of, write_folder
+from raf_spark.runtime.storage import read_delta, write_folder
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import STAGING, Commit, commit_note
 from raf_spark.warehouse.arrow.folder import Folder
@@ -55,9 +55,7 @@ class FolderWarehouse(Warehouse):
         return self._reader.exists(table)
 
     def read(self, table: Table, version: int | None = None) -> DataFrame:
-        reader = self.spark.read.format("delta")
-        reader = reader if version is None else reader.option("versionAsOf", version)
-        return reader.load(address_of(self.spark, self.folder / table.name))
+        return read_delta(self.spark, self.folder / table.name, version)
 
     def collect(self, table: Table, **equal_to: str) -> list[Values]:
         return self._reader.collect(table, **equal_to)

@@ -56,7 +56,7 @@ def test_the_calculator_gives_every_answer_that_needs_no_date(year):
         assert (person["ID"], *cells) == tuple(want.values())
 
 
-@pytest.mark.parametrize("year", [2025, pytest.param(2026, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("year", YEARS)
 def test_a_market_gives_every_score_and_transfer(spark, raf, tmp_path, year):
     files = ANSWERS / "aca" / f"aca_{year}"
     where = ("--benefit-year", year, "--warehouse", tmp_path / "w")

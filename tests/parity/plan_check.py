@@ -11,6 +11,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql.connect import expressions
 from pyspark.sql.connect.column import Column
 from pyspark.sql.connect.dataframe import DataFrame
+from pyspark.sql.connect.plan import Filter
 
 # Sail passes over the null fields and items that Spark puts first.
 COMPARING = {"max": "max_of", "min": "min_of", "array_max": "greatest_item", "array_min": "sort_array"}
@@ -29,6 +30,8 @@ def checked_plans():
             where = f"{callers[-1].filename.rpartition('/raf_spark/')[2]}:{callers[-1].lineno}"
             rows = object.__new__(DataFrame)
             construct(rows, plan._child, session)
+            if _filters_with_a_lambda(plan):
+                findings.add(f"{where}: Sail fails if a filter's lambda reaches a scan of files. Store its value first")
             findings.update(f"{where}: {fault}" for node in _nodes(vars(plan)) for fault in _faults(node, rows))
 
     with mock.patch.object(DataFrame, "__init__", construct_and_check):
@@ -45,6 +48,12 @@ def _nodes(value):
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _nodes(item)
+
+
+def _filters_with_a_lambda(plan):
+    return isinstance(plan, Filter) and any(
+        isinstance(node, expressions.LambdaFunction) for node in _nodes(plan.filter)
+    )
 
 
 def _faults(node, rows):

@@ -8,7 +8,7 @@ import pytest
 from deltalake import DeltaTable
 
 import raf_spark
-from raf_spark.runtime.storage import address_of
+from raf_spark.runtime.storage import read_delta
 from raf_spark.warehouse.folder_store import FolderWarehouse
 from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, write_csv
 from tests.twins import assert_exports_agree
@@ -50,7 +50,7 @@ def scores(spark, warehouse, **choice):
 
 
 def plain(spark, warehouse, table):
-    return spark.read.format("delta").load(address_of(spark, warehouse / table))
+    return read_delta(spark, warehouse / table)
 
 
 @pytest.fixture(scope="module")

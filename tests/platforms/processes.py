@@ -57,11 +57,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(is_ready, seconds=300):
+def wait_until(is_ready, seconds=300, interval=0.3):
     deadline = time.monotonic() + seconds
     while not is_ready():
         assert time.monotonic() < deadline
-        time.sleep(0.3)
+        time.sleep(interval)
 
 
 def wait_for_port(port):

@@ -6,7 +6,6 @@ from tests.support import ANSWERS, assert_months_match, read_csv, score_months
 
 RESPELLED = {"SCORE_NE": "SCORE_NEW_ENROLLEE", "SCORE_NE_SNP": "SCORE_SNP_NEW_ENROLLEE"}
 MODELS = sorted(path.name for path in (ANSWERS / "models").iterdir())
-LAST_OF_EACH_MODEL = {folder.rpartition("_")[0]: folder for folder in MODELS}.values()
 
 
 def spelling(name):

@@ -31,7 +31,8 @@ def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) 
     """
     is_cancellation = F.col("is_cancellation")
     order = in_turn_order(records)
-    rows = records.repartition("member_id").withColumn("partner", F.lit(None).cast(dict(records.dtypes)["turn"]))
+    turn_type = dict(records.dtypes)["turn"]
+    rows = records.repartition("member_id").withColumn("partner", F.lit(None).cast(turn_type))
     for columns in (*likenesses, ()):
         rows = rows.withColumn("is_paired", F.col("partner").isNotNull())
         alike = ["member_id", "family", "is_paired", *columns]
@@ -40,8 +41,8 @@ def pair_cancellations(records: DataFrame, likenesses: Sequence[Sequence[str]]) 
             "place", F.row_number().over(Window.partitionBy(*alike, "is_cancellation").orderBy(*order))
         )
         pair = Window.partitionBy(*alike, "place")
-        claim, cancellation = (
-            max_of(F.when(side, F.struct(*order)), over=pair) for side in (~is_cancellation, is_cancellation)
-        )
+        turn = F.struct(*order).cast(turn_type)
+        claim = max_of(F.when(~is_cancellation, turn), over=pair)
+        cancellation = max_of(F.when(is_cancellation, turn), over=pair)
         rows = rows.withColumn("partner", F.coalesce("partner", F.when(is_cancellation, claim).otherwise(cancellation)))
     return rows.drop("is_paired", "place")

@@ -1,13 +1,11 @@
-"""Hand rows that Arrow and Python have split to the embedded engine, as a lazy data source.
+"""Hand rows that Arrow and Python have split to the embedded engine, as a lazy DataFrame.
 
 Sail's own readers cannot say where a row came from, and stop at the first row of the wrong width.
 """
 
-import base64
 import os
-import pickle
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,7 +15,6 @@ import numpy
 import pyarrow
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.datasource import DataSource, DataSourceReader, InputPartition
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 from pyspark.sql.types import StructType
 
@@ -123,39 +120,27 @@ def _source_file(path: str) -> str:
 
 
 def _scan(spark: SparkSession, pieces: Sequence[Piece], schema: pyarrow.Schema) -> DataFrame:
-    spark.dataSource.register(_PieceSource)
+    """Return the pieces' rows. Sail reads every partition at once, so there is one for each core, not each piece."""
+    partitions = max(min(len(pieces), os.cpu_count() or 1), 1)
+
+    def read(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        for batch in batches:
+            for partition in batch["id"].to_pylist():
+                yield from _read_pieces(pieces[partition::partitions])
+
     with_origin = from_arrow_schema(pyarrow.schema([*schema, *ORIGIN_FIELDS]), prefer_timestamp_ntz=True)
-    encoded = base64.b64encode(pickle.dumps(list(pieces))).decode()
-    return spark.read.format(_PieceSource.name()).schema(with_origin).load(pieces=encoded)
+    # Not a Python data source: Sail holds the GIL while one waits for its consumer, which can deadlock.
+    return spark.range(partitions, numPartitions=partitions).mapInArrow(read, with_origin)
 
 
-class _PieceSource(DataSource):
-    @classmethod
-    def name(cls) -> str:
-        return "raf_spark_pieces"
-
-    def reader(self, schema: StructType) -> DataSourceReader:
-        # The option is what `_scan` wrote, in this process.
-        return _PieceReader(pickle.loads(base64.b64decode(self.options["pieces"])))
-
-
-class _PieceReader(DataSourceReader):
-    def __init__(self, pieces: list[Piece]) -> None:
-        self._pieces = pieces
-
-    def partitions(self) -> Sequence[InputPartition]:
-        """Sail reads every partition at once, so there is one for each core, not one for each piece."""
-        count = max(min(len(self._pieces), os.cpu_count() or 1), 1)
-        return [InputPartition(self._pieces[first::count]) for first in range(count)]
-
-    def read(self, partition: InputPartition) -> Iterator[pyarrow.RecordBatch]:
-        for piece in partition.value:
-            try:
-                yield from _with_origin(piece)
-            except InputError as error:
-                raise passed_through_engine(error) from None
-            except text.READ_ERRORS:
-                raise passed_through_engine(damaged_file(piece.path)) from None
+def _read_pieces(pieces: Sequence[Piece]) -> Iterator[pyarrow.RecordBatch]:
+    for piece in pieces:
+        try:
+            yield from _with_origin(piece)
+        except InputError as error:
+            raise passed_through_engine(error) from None
+        except text.READ_ERRORS:
+            raise passed_through_engine(damaged_file(piece.path)) from None
 
 
 def _with_origin(piece: Piece) -> Iterator[pyarrow.RecordBatch]:

@@ -134,12 +134,14 @@ def _records(claims: DataFrame) -> DataFrame:
     was_moved = (F.size("identifiers") > 0) & (
         updated < F.max(updated).over(Window.partitionBy("claim_id", "identifiers"))
     )
-    return records.withColumn("is_outdated", has_later | holds(was_moved))
+    control_number = first_where(F.col("identifiers"), lambda identifier: is_of(identifier, CONTROL_NUMBER))["value"]
+    records = records.withColumns({"is_outdated": has_later | holds(was_moved), "control_number": control_number})
+    return records.withColumn("cancels_by_control_number", _cancels_by_control_number())
 
 
 def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
     """One row per citation and claim that it names, or with no `cited` if it names none."""
-    citing = current.where(~F.col("resource_status").eqNullSafe(NO_CLAIM) & ~_cancels_by_control_number())
+    citing = current.where(~F.col("resource_status").eqNullSafe(NO_CLAIM) & ~F.col("cancels_by_control_number"))
     citations = citing.select(*RECORD, "is_void", F.explode("cites").alias("citation"))
     other = F.struct("claim_id", "claim_variant").alias("cited")
     by_identifier = current.select("member_id", other, F.col("cites").alias("its_cites"), F.inline("identifiers"))
@@ -163,23 +165,20 @@ def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
     return pairs.where(F.col("rank") == 1).select(*RECORD, "is_void", "citation", "cited")
 
 
-def _control_number() -> Column:
-    return first_where(F.col("identifiers"), lambda identifier: is_of(identifier, CONTROL_NUMBER))["value"]
-
-
 def _cancels_by_control_number() -> Column:
     """A void of CMS's that cites no other number than its own. The claim sent in its place may bear that too."""
-    cites_another = holds(F.exists("cites", lambda cited: cited["value"] != _control_number()))
+    control_number = F.col("control_number")
+    cites_another = holds(F.exists("cites", lambda cited: cited["value"] != control_number))
     return holds(
-        F.col("is_void") & (F.col("resource_status") == "active") & _control_number().isNotNull() & ~cites_another
+        F.col("is_void") & (F.col("resource_status") == "active") & control_number.isNotNull() & ~cites_another
     )
 
 
 def _cancelled_by_control_number(current: DataFrame) -> DataFrame:
     is_candidate = ~F.col("is_void") & ~F.col("resource_status").eqNullSafe(NOT_FINAL)
-    records = current.where(_cancels_by_control_number() | is_candidate).withColumns(
+    records = current.where(F.col("cancels_by_control_number") | is_candidate).withColumns(
         {
-            "family": _control_number(),
+            "family": F.col("control_number"),
             "is_cancellation": F.col("is_void"),
             "turn": F.struct(F.col("cites").isNotNull().alias("is_adjustment"), "updated_at", "claim_id"),
         }
