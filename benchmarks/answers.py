@@ -19,9 +19,8 @@ from benchmarks.timing import timed
 
 READ_ONE_TABLE = """
 import sys
-from raf_spark.runtime.session import get_spark
-from raf_spark.settings import Settings
-get_spark(Settings(), small=True).read.format("delta").load(sys.argv[1] + "/runs").collect()
+import raf_spark
+raf_spark.spark_session().read.format("delta").load(sys.argv[1] + "/runs").collect()
 """
 Person = dict[str, Any]
 

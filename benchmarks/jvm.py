@@ -2,29 +2,24 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from raf_spark.runtime.jvm_flags import driver_flags
-
 from benchmarks.timing import python, timed
+from raf_spark.runtime.session import JVM_FLAGS
 
 
-def flag_ratios(data: Path, scratch: Path, *, small: bool) -> Iterator[tuple[str, float, float]]:
-    """Each flag, and the seconds without it and with it. Runs with every flag come before and after each two."""
-    flags = driver_flags(small=small)
-    before = _seconds(data, scratch, flags)
-    for first in range(0, len(flags), 2):
-        pair = flags[first : first + 2]
-        without = [_seconds(data, scratch, [other for other in flags if other != flag]) for flag in pair]
-        after = _seconds(data, scratch, flags)
-        for flag, seconds in zip(pair, without, strict=True):
-            yield flag, seconds, fmean([before, after])
-        before = after
+def flag_ratios(data: Path, scratch: Path) -> Iterator[tuple[str, float, float]]:
+    """Yield each flag, and the seconds without it and with it. A run with every flag comes before and after."""
+    before = _seconds(data, scratch, JVM_FLAGS)
+    without = {flag: _seconds(data, scratch, [other for other in JVM_FLAGS if other != flag]) for flag in JVM_FLAGS}
+    after = _seconds(data, scratch, JVM_FLAGS)
+    for flag, seconds in without.items():
+        yield flag, seconds, fmean([before, after])
 
 
-def _seconds(data: Path, scratch: Path, flags: list[str]) -> float:
+def _seconds(data: Path, scratch: Path, flags: Sequence[str]) -> float:
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
     settings = {

@@ -12,18 +12,14 @@ from benchmarks import answers as quick
 from benchmarks import scoring
 from benchmarks.bench import Bench
 from benchmarks.jvm import flag_ratios
-from benchmarks.timing import python, report, timed
+from benchmarks.timing import Usage, python, report, timed, usage_of
 from raf_spark.pipeline.runner import STAGES
+from raf_spark.runtime.engines import EMBEDDED, SPARK
 from raf_spark.synth.aca_market import write_market
 from raf_spark.tables.run_record import RunRecord
 
 EXPLAIN = "/v1/members/explain"
-TINY_DELTA_TABLE = """
-import sys
-from raf_spark.runtime.session import get_spark
-from raf_spark.settings import Settings
-get_spark(Settings(), small=True).range(3).write.format("delta").save(sys.argv[1])
-"""
+MAX_GIGABYTES = 6
 
 
 def score(bench: Bench) -> None:
@@ -141,15 +137,26 @@ def skew(bench: Bench) -> None:
         report(f"{name} / even data", bench.run(skewed, expectations=gates).seconds, bench.run(data).seconds, most=2)
 
 
-def small(bench: Bench) -> None:
-    data = bench.data(1000)
+def engines(bench: Bench) -> None:
+    """Each command runs in a new process, so its time includes starting Python and the engine."""
 
-    def process(*arguments: object) -> float:
-        return timed(python, *arguments, bench.scratch())
+    def on_each_engine(*command: object) -> list[Usage]:
+        raf = ("-m", "raf_spark", *command)
+        return [usage_of(*raf, "--engine", name, "--warehouse", bench.scratch()) for name in (EMBEDDED, SPARK)]
 
-    inputs = ("--claims", data / "claims", "--enrollment", data / "enrollment")
-    run = process("-m", "raf_spark", "run", "--payment-year", 2026, *inputs, "--warehouse")
-    report("1,000 members / starting Spark and one tiny table", run, process("-c", TINY_DELTA_TABLE), most=3)
+    def run(members: int) -> list[Usage]:
+        data = bench.data(members)
+        inputs = ("--claims", data / "claims", "--enrollment", data / "enrollment")
+        return on_each_engine("run", "--payment-year", 2026, *inputs)
+
+    embedded, spark = run(1000)
+    report("1,000 members: embedded / Spark", embedded.seconds, spark.seconds, most=0.25)
+    embedded, spark = on_each_engine("demo")
+    report("raf demo: embedded / Spark", embedded.seconds, spark.seconds, most=0.25)
+    embedded, spark = run(bench.members)
+    report(f"{bench.members:,} members: embedded / Spark", embedded.seconds, spark.seconds, most=1)
+    verdict = "met" if embedded.gigabytes <= MAX_GIGABYTES else "MISSED"
+    print(f"  the embedded run's peak memory is {embedded.gigabytes:.1f} GB   target <= {MAX_GIGABYTES}: {verdict}")
 
 
 def answers(bench: Bench) -> None:
@@ -181,9 +188,9 @@ def answers(bench: Bench) -> None:
 
 
 def jvm(bench: Bench) -> None:
-    for members, is_small in ((1000, True), (bench.members // 10, False)):
+    for members in (1000, bench.members // 10):
         print(f"Without each flag / with all, for {members:,} members", flush=True)
-        for flag, without, with_all in flag_ratios(bench.data(members), bench.scratch(), small=is_small):
+        for flag, without, with_all in flag_ratios(bench.data(members), bench.scratch()):
             report(f"  {flag[:48]}", without, with_all)
 
 
@@ -208,6 +215,6 @@ def large(bench: Bench) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (whole, aca, answers, forecast, stored, growth, score, skew, small, history, jvm, large)
+    for part in (engines, whole, aca, answers, forecast, stored, growth, score, skew, history, jvm, large)
 }
 LONGEST = ("history", "jvm", "large")

@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 from raf_spark import classify, member_periods, read_claims, read_enrollment, score_members
 from raf_spark.encounters.diagnoses import line_diagnoses, line_verdicts
 from raf_spark.models.payment_year import SingleModel
+from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.staging import Staging
-from raf_spark.warehouse.store import Warehouse
 
 YEAR = SingleModel("cms-hcc-v28", payment_year=2026)
 FILTER_NEEDS = [
@@ -27,7 +27,7 @@ DUAL_CODES = {"none": "00", "partial": "01", "full": "02"}
 
 def filtered(spark: SparkSession, data: Path, output: Path) -> tuple[DataFrame, DataFrame]:
     """Periods and counted diagnoses, stored. Both engines start from these."""
-    materialize = Staging(Warehouse(spark, str(output)), "bench").materialize
+    materialize = Staging(open_warehouse(spark, str(output)), "bench").materialize
     # Without these columns every member is in a V28 segment.
     enrollment = read_enrollment(spark.read.parquet(str(data / "enrollment")).drop(*NOT_V28), YEAR)
     periods = materialize(member_periods(enrollment, YEAR), "periods")

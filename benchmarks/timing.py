@@ -1,14 +1,35 @@
 """Time a piece of work, and print a ratio beside its target."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Usage(NamedTuple):
+    seconds: float
+    gigabytes: float
 
 
 def python(*arguments: object) -> None:
     subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+
+
+def usage_of(*arguments: object) -> Usage:
+    """Run Python in a new process, and return its time and its own peak memory."""
+    started = time.monotonic()
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output)
+        _, status, resources = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            raise RuntimeError(output.read().decode())
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.monotonic() - started, resources.ru_maxrss * unit / 10**9)
 
 
 def timed(work: Callable[..., object], *arguments: Any) -> float:

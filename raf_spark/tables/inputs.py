@@ -11,7 +11,7 @@ FHIR_STATUSES = "array<struct<name: string, value: string, first: int, last: int
 
 ORIGIN_COLUMNS = (
     Column("source_file", "string", "The file or table that the row came from"),
-    Column("source_block", "bigint", "Spark's piece of that file"),
+    Column("source_block", "bigint", "The engine's piece of that file"),
     Column("source_position", "bigint", "A number that rises along that piece"),
 )
 ORIGIN = tuple(column.name for column in ORIGIN_COLUMNS)

@@ -60,11 +60,11 @@ def test_delimited_lines(spark, tmp_path, delimiter, encoding, ending, name):
     assert 50 < sum(row["unsplit"] is not None for row in rows) < len(rows)
 
 
-@pytest.mark.parametrize(("encoding", "ending"), [("UTF-8", "\n"), ("UTF-16", "\r\n")])
-def test_values_that_span_lines(spark, tmp_path, encoding, ending):
-    content = delimited_text(",", CELLS + SPANNING_CELLS, "\n").replace("\n", ending)
+@pytest.mark.parametrize(("delimiter", "encoding", "ending"), [(",", "UTF-8", "\n"), ("\t", "UTF-16", "\r\n")])
+def test_values_that_span_lines(spark, tmp_path, delimiter, encoding, ending):
+    content = delimited_text(delimiter, CELLS + SPANNING_CELLS, "\n").replace("\n", ending)
     file = saved(tmp_path / "a.csv", content.encode(encoding))
-    dialect = Dialect(encoding, ",", True, (("x", "y", "z"),), 3, False, ())
+    dialect = Dialect(encoding, delimiter, True, (("x", "y", "z"),), 3, False, ())
 
     def split(splitter):
         # Only whether a row was split matters. Spark keeps the line ending in its text.

@@ -28,7 +28,7 @@ def read_cells(part: ByteRange, dialect: Dialect) -> Iterator[pyarrow.Table]:
     """Yield tables of `schema_of(dialect)`."""
     lines = (batch.view(pyarrow.string()) for batch in split_lines(decoded_chunks(part, dialect.encoding)))
     batches = _join_quoted_lines(lines, dialect.delimiter, part.path) if dialect.spans_lines else lines
-    not_blank = r"(?s)." if dialect.spans_lines else r"[^\x00-\x20]"
+    not_blank = r"(?s)." if dialect.spans_lines and dialect.delimiter == "\t" else r"[^\x00-\x20]"
     header_is_next = part.start == 0 and len(dialect.above) == 1
     for batch in batches:
         records = batch.filter(compute.match_substring_regex(batch, not_blank))
@@ -69,7 +69,7 @@ def _join_quoted_lines(
 def _split_records(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.Table:
     is_regular = _are_regular(records, dialect)
     is_irregular = compute.invert(is_regular)
-    regular = _split_with_arrow(records.filter(is_regular), dialect)
+    regular = _split_with_arrow(_without_padding(records.filter(is_regular), dialect.delimiter), dialect)
     if len(regular) == len(records):
         return regular
     irregular = _split_with_python(records.filter(is_irregular).to_pylist(), dialect)
@@ -80,7 +80,11 @@ def _split_records(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.Ta
 def _are_regular(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.BooleanArray:
     """Tell which records have the right width, and nothing that Arrow and Spark would read differently."""
     is_well_formed = compute.match_substring_regex(records, _regular_record(dialect.delimiter))
-    if compute.any(compute.match_substring(records, '"')).as_py():
+    has_quotes = compute.match_substring(records, '"')
+    if compute.any(has_quotes).as_py():
+        # `_without_padding` would change a quoted value that holds a delimiter and a space.
+        is_padded = compute.match_substring_regex(records, _padding(dialect.delimiter))
+        is_well_formed = compute.and_not(is_well_formed, compute.and_(has_quotes, is_padded))
         records = compute.replace_substring_regex(records, r'"[^"]*"', "")
     has_width = compute.equal(compute.count_substring(records, dialect.delimiter), dialect.width - 1)
     return compute.and_(is_well_formed, has_width)
@@ -90,6 +94,17 @@ def _regular_record(delimiter: str) -> str:
     """Return the pattern of a record with no stray quote, and no control character outside quotes."""
     cell = rf'(?:{QUOTED}|[^"\x00-\x1f{delimiter}]*)'
     return rf"^{cell}(?:[{delimiter}]{cell})*\z"
+
+
+def _padding(delimiter: str) -> str:
+    return rf"(^|[{delimiter}]) +"
+
+
+def _without_padding(records: pyarrow.StringArray, delimiter: str) -> pyarrow.StringArray:
+    """Drop the spaces before each cell, as Spark does except where tabs are the delimiter."""
+    if delimiter == "\t" or not compute.any(compute.match_substring_regex(records, _padding(delimiter))).as_py():
+        return records
+    return compute.replace_substring_regex(records, _padding(delimiter), r"\1")
 
 
 def _split_with_arrow(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.Table:
@@ -143,6 +158,9 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
 def _cell_value(match: re.Match[str]) -> str:
     if match["quoted"] is None:
         return match["plain"]
+    if not match["quoted"] and not match["closed"]:
+        # A quote at the very end opens nothing.
+        return '"'
     value = match["quoted"].replace('""', '"')
     if match["stray"]:
         # Text after the closing quote shows that the quotes were part of the value.
