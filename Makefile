@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOCK := requirements-dev.lock
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
 .PHONY: demo test test-quick test-slow lint format docs lock bench bench-large cluster platform-wheel install java
@@ -11,11 +12,11 @@ demo: install
 	@echo "(First put raf on your path: . $(BIN)/activate)"
 
 test: java
-	$(BIN)/pytest
+	$(PYTEST)
 
 # The tests that need no Java.
 test-quick: install
-	$(BIN)/pytest -m "not java and not slow"
+	$(PYTEST) -m "not java and not slow"
 
 # Clusters, servers and other installs. Pick some with ONLY=connect.
 test-slow: java $(VENV)/.slow

@@ -4,13 +4,14 @@ A test that takes the `spark` fixture runs on the embedded engine. Marked `both_
 and marked `spark_only`, there alone. `pytest --engine spark` runs the unmarked tests on Apache Spark instead.
 """
 
+import gc
 import os
 from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from raf_spark.cli import main
+from raf_spark.cli import ALLOCATIONS_PER_COLLECTION, main
 from raf_spark.runtime.engines import EMBEDDED, SPARK
 from raf_spark.runtime.session import configured, engine_of
 from tests.engines import USERS_SETTINGS, session_of
@@ -21,6 +22,7 @@ settings.register_profile(
 )
 settings.load_profile("raf")
 os.environ.pop("RAF_ENGINE", None)
+gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
 
 
 def pytest_addoption(parser):
@@ -44,8 +46,13 @@ def pytest_generate_tests(metafunc):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    """Run the files in order on one engine and then on the other, so that a file's fixtures are built once for each."""
-    written_order = {item: place for place, item in enumerate(items)}
+    """Run the files in order on one engine and then on the other, so that a file's fixtures are built once for each.
+
+    Under xdist, one worker takes all of Spark's tests, so that only one JVM starts and warms up.
+    """
+    written_order = {item: index for index, item in enumerate(items)}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(SPARK if _engine_of(item) == SPARK else item.path.stem))
     yield
     items.sort(key=lambda item: (_engine_of(item) == SPARK, written_order[item]))
 

@@ -115,7 +115,7 @@ def unpacked_feed(name, folder):
     feed = ANSWERS / "feeds" / name
     for packed in feed.rglob("*.gz"):
         target = folder / packed.relative_to(feed).with_suffix("")
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(gzip.decompress(packed.read_bytes()))
     words = (feed / "arguments").read_text().split()
     flags = dict(zip(words[::2], words[1::2], strict=True))

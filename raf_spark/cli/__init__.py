@@ -1,5 +1,6 @@
 """The `raf` command. Spark and Great Expectations are imported only by the commands that need them."""
 
+import gc
 import logging
 import os
 import sys
@@ -10,9 +11,14 @@ from raf_spark.errors import InputError, RafError
 from raf_spark.runtime.embedded import engine_restored
 from raf_spark.runtime.failures import explained
 
+# The libraries and the models are millions of long-lived objects. At Python's default, a small run spends a tenth of
+# its time looking among them for garbage.
+ALLOCATIONS_PER_COLLECTION = 200_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
     try:
         _dispatch(arguments)
         sys.stdout.flush()

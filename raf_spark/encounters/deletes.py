@@ -11,7 +11,7 @@ A delete that is itself voided or replaced takes nothing off.
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import first_where
+from raf_spark.runtime.expressions import first_where, set_over
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
 
@@ -32,7 +32,7 @@ def standing_reviews(records: DataFrame, kind: str) -> DataFrame:
     citation = F.when(F.col("cited_key") != F.col("claim_key"), F.struct("claim_key", "cited_key"))
     reviews = records.where(F.col("chart_review") == kind).withColumns(
         {
-            "citations": F.sort_array(F.collect_set(citation).over(member)),
+            "citations": F.sort_array(set_over(citation, member)),
             "replacements": F.count_if(frequency == REPLACEMENT).over(member),
         }
     )

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.model_run import ModelRun
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
-from raf_spark.runtime.expressions import max_of
+from raf_spark.runtime.expressions import max_of, set_over
 
 MONTHS = 12
 
@@ -29,7 +29,7 @@ def with_entitlement(spans: DataFrame, run: ModelRun) -> DataFrame:
     def lacks(part: str) -> Column:
         # A blank indicator is a month that the extract has not reached.
         has_part = F.coalesce(F.col("entitlement").contains(part), F.lit(True))
-        months_with_part = F.size(F.collect_set(F.when(is_on_file & has_part, month)).over(member))
+        months_with_part = F.size(set_over(F.when(is_on_file & has_part, month), member))
         return F.when(months_with_part < months_on_file, True).when(months_on_file == MONTHS, False)
 
     return spans.withColumns({"lacks_part_a": lacks("A"), "lacks_part_b": lacks("B")})

@@ -1,10 +1,11 @@
 """The HCCs that CMS has, as far as its files show, and why each differs from ours."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.reconciliation.claims import COUNTS, IS_ELSEWHERE, NOT_SUBMITTED
+from raf_spark.runtime.expressions import set_over
 from raf_spark.runtime.frames import lookup, sql_list, union
 from raf_spark.scoring.classify import map_codes, people_by_model
 
@@ -60,15 +61,17 @@ def hcc_causes(
     ranks = [(model.name, hcc, superiors) for model in year.models for hcc, superiors in model.superiors.items()]
     rows = flags.join(lookup(flags, ranks, "model string, hcc string, superiors array<string>"), HCC[1:], "inner")
 
-    def is_outranked(side: str) -> str:
-        return f"arrays_overlap(superiors, collect_set(if({side}, hcc, null)) over (partition by member_id, model))"
+    member = Window.partitionBy("member_id", "model")
+    for side in ("ours", "cms"):
+        hccs_of_side = set_over(F.when(F.col(side), F.col("hcc")), member)
+        rows = rows.withColumn(f"outranked_in_{side}", F.arrays_overlap("superiors", hccs_of_side))
 
     # An HCC that one side lacks only for having a more severe one is no cause of its own.
-    cause = f"""case
-        when ours and not cms and not {is_outranked("cms")} then case
+    cause = """case
+        when ours and not cms and not outranked_in_cms then case
             when not accepted and refused then 'claim_refused'
             when not accepted and unsent then 'claim_not_submitted' else 'hcc_only_ours' end
-        when cms and not ours and not dropped and not {is_outranked("ours")}
+        when cms and not ours and not dropped and not outranked_in_ours
             then if(stricter, 'stricter_rule', 'hcc_only_cms') end as cause"""
     differing = rows.selectExpr(*HCC, cause).where("cause is not null")
     return differing.groupBy("member_id").agg(

@@ -60,6 +60,11 @@ def list_over(value: Column | str, window: WindowSpec) -> Column:
     return F.array_compact(F.collect_list(value).over(window))
 
 
+def set_over(value: Column | str, window: WindowSpec) -> Column:
+    """Collect a window's unique values. If it has none, Sail's `collect_set` is null, where Spark's is empty."""
+    return F.coalesce(F.collect_set(value).over(window), F.array())
+
+
 def unpushed(value: Column) -> Column:
     """Return the same value, but keep a later filter on it from being pushed into the steps that compute it.
 

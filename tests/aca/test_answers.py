@@ -16,6 +16,7 @@ def grouped(path, column):
     return codes
 
 
+@pytest.mark.both_engines
 @pytest.mark.parametrize("year", YEARS)
 def test_score_command_gives_every_answer(spark, raf, tmp_path, year):
     files = ANSWERS / "hhs" / f"hhs_hcc_v08_{year}"

@@ -5,6 +5,7 @@ import pytest
 from raf_spark import PaymentYear, filter_diagnoses, member_periods, read_claims, read_enrollment
 from tests.support import claim, filtered, frame, settled, span
 
+pytestmark = pytest.mark.both_engines
 LATE = "2027-02-02"
 
 

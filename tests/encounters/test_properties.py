@@ -3,12 +3,14 @@
 import random
 from collections import defaultdict, namedtuple
 
+import pytest
 from hypothesis import strategies as st
 
 import raf_spark
 from tests.strategies import examples
 from tests.support import claim, filtered, frame
 
+pytestmark = pytest.mark.both_engines
 Record = namedtuple("Record", "id frequency cites submitted codes is_eligible")
 CODES = ("E119", "I509", "J449")
 # The 2026 final run's deadline is 1 February 2027.

@@ -6,6 +6,7 @@ from chispa import assert_df_equality
 from raf_spark import PaymentYear, member_periods, read_enrollment
 from tests.support import claim, frame, score_months, span
 
+pytestmark = pytest.mark.both_engines
 CASES = {
     "touches": (
         [{"enrollment_start_date": "2026-02-28", "enrollment_end_date": "2026-04-01"}],

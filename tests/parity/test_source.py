@@ -30,10 +30,12 @@ REFUSED = {
     "input_file_name": "a Splitter's ORIGIN columns",
     "initcap": "upper and lower",
 }
+# In SQL text, a pattern goes through `regex.sql`, and windows are not written at all.
+REFUSED_IN_SQL = re.compile(r"\b(array_except|zip_with|from_json|get_json_object|initcap|over) ?\((?:\w|$)")
 # The files that hold those replacements.
 ALLOWED = {
     "runtime/regex.py": {"rlike", "regexp_replace", "regexp_extract", "regexp_extract_all", "regexp_count"},
-    "runtime/expressions.py": {"array_except", "collect_list over a window"},
+    "runtime/expressions.py": {"array_except", "collecting over a window"},
     "readers/files/spark_splitter.py": {"from_json"},
 }
 # Only starting an engine, splitting bytes and reaching storage may ask which engine it is.
@@ -57,8 +59,10 @@ def differing_forms(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute) and node.attr in REFUSED:
             yield node.attr
-        if isinstance(node, ast.Attribute) and node.attr == "over" and "F.collect_list(" in ast.unparse(node.value):
-            yield "collect_list over a window"
+        if isinstance(node, ast.Attribute) and node.attr == "over" and "F.collect_" in ast.unparse(node.value):
+            yield "collecting over a window"
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield from REFUSED_IN_SQL.findall(node.value)
         if isinstance(node, ast.Subscript) and ast.unparse(node.slice).startswith("F."):
             yield "a column as an index"
 
@@ -68,7 +72,8 @@ def differing_forms(source):
     [
         ("F.bitwise_not(a & b)", "bitwise_not"),
         ("F.col('a').rlike('x')", "rlike"),
-        ("F.collect_list('a').over(window)", "collect_list over a window"),
+        ("F.collect_list('a').over(window)", "collecting over a window"),
+        ("F.expr('collect_set(a) over (partition by b)')", "over"),
         ("F.col('codes')[F.col('index')]", "a column as an index"),
     ],
 )

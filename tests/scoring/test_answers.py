@@ -12,6 +12,7 @@ def spelling(name):
     return RESPELLED.get(name, name).replace("G_COMM", "GRAFT_COMM").replace("_", "")
 
 
+@pytest.mark.both_engines
 @pytest.mark.parametrize("folder", MODELS)
 def test_score_command_gives_every_answer(spark, raf, tmp_path, folder):
     model, year = folder.replace("_", "-").rsplit("-", 1)

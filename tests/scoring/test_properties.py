@@ -12,6 +12,7 @@ from raf_spark.runtime.session import configured
 from tests.strategies import code_lists, examples, statuses
 from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, span
 
+pytestmark = pytest.mark.both_engines
 # The stage that each pair of dates gives in January: years before the payment year, and the month.
 ESRD = {
     "none": {},

@@ -85,7 +85,7 @@ def _deletes() -> Column:
     """Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it."""
     switch = F.col("encounter_type_switch")
     flags = field_of("listed", "flag")
-    adds_nothing = F.col("linked_icn").isNotNull() & ~F.array_contains(flags, "A")
+    adds_nothing = F.col("linked_icn").isNotNull() & F.forall(flags, lambda flag: flag != "A")
     only_deletes = (F.size(flags) > 0) & F.forall(flags, lambda flag: flag == "D")
     return holds((switch.isin("7", "8", "9") & adds_nothing) | (switch.isin("4", "6") & only_deletes))
 

@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import holds, set_over
 from raf_spark.runtime.frames import Materialize
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
@@ -39,7 +39,7 @@ def link_x12_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
     is_delete = holds(F.col("chart_review") == "delete")
 
     # A replacement or void that names no other claim of ours is a version of an original with its own id.
-    records = records.withColumn("member_ids", F.collect_set(claim_id).over(Window.partitionBy("member_id")))
+    records = records.withColumn("member_ids", set_over(claim_id, Window.partitionBy("member_id")))
     names_another = holds((cited != claim_id) & F.array_contains("member_ids", cited))
     originals = _likeliest(records.where(is_version & ~names_another), claim_id, records.where(~is_version), "original")
     records = records.join(originals, RECORD, "left").withColumn("key", F.coalesce("original_key", "key"))
@@ -106,7 +106,7 @@ def _with_plain_keys(records: DataFrame) -> DataFrame:
     """An account with one claim is known by its number alone, as claims of other formats know it."""
     is_shared = F.min("key").over(_account()) != F.max("key").over(_account())
     records = records.withColumn("claim_key", F.when(is_shared, F.col("key")))
-    shared_keys = F.collect_set("claim_key").over(Window.partitionBy("member_id"))
+    shared_keys = set_over("claim_key", Window.partitionBy("member_id"))
     cites_itself = F.col("cited_key") == F.col("key")
     return records.withColumn(
         "cited_key",
