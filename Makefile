@@ -5,7 +5,7 @@ LOCK := requirements-dev.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test test-quick test-slow lint format docs lock bench bench-large cluster platform-wheel install java
+.PHONY: demo test test-quick test-catalog test-slow lint format docs lock bench bench-large cluster platform-wheel install java
 
 demo: install
 	$(BIN)/raf demo
@@ -18,9 +18,13 @@ test: java
 test-quick: install
 	$(PYTEST) -m "not java and not slow"
 
-# Clusters, servers and other installs. Pick some with ONLY=connect.
+# A catalog, through Spark Connect and in local mode.
+test-catalog: java
+	$(BIN)/pytest -m slow -k catalog
+
+# Clusters, an object store and other installs. Pick some with ONLY=s3.
 test-slow: java $(VENV)/.slow
-	$(BIN)/pytest -m slow -k "$(ONLY)"
+	$(BIN)/pytest -m slow -k "not catalog $(if $(ONLY),and ($(ONLY)))"
 
 bench: java $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

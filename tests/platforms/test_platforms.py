@@ -199,9 +199,9 @@ def test_platform_wheel_on_spark_35(tmp_path):
         metadata = archive.read(next(name for name in archive.namelist() if name.endswith("METADATA"))).decode()
     needs = [line for line in metadata.splitlines() if line.startswith("Requires-Dist") and "extra" not in line]
     assert needs
-    assert not [line for line in needs if "spark" in line]
+    assert not [line for line in needs if "spark" in line or "sail" in line]
     raf = install(tmp_path, wheel, "pyspark==3.5.*", "delta-spark==3.3.*") / "raf"
-    call(raf, "run", *RUN, "--warehouse", "w", "--verbose", cwd=tmp_path)
+    assert "Engine       spark" in call(raf, "run", *RUN, "--warehouse", "w", "--verbose", cwd=tmp_path)
     assert_case_is_published(tmp_path, "--warehouse", "w", raf=raf)
     assert_a_small_plan_lives(tmp_path, "--warehouse", "small", raf=raf)
 
