@@ -38,7 +38,7 @@ MAX_INT32 = 2**31 - 1
 @dataclass(frozen=True)
 class _Engine:
     server: Any
-    session: "SparkSession"
+    session: Any
     spill: SpillFolder
 
 
@@ -54,8 +54,9 @@ def embedded_session(settings: Settings) -> "SparkSession":
             _shut_down()
         if _engine is None:
             _engine = _start(settings)
-        _activate(_engine.session)
-        return _engine.session
+        session: SparkSession = _engine.session
+        _activate(session)
+        return session
 
 
 def is_embedded(spark: "SparkSession") -> bool:
@@ -68,7 +69,7 @@ def is_active() -> bool:
         return False
     from pyspark.sql.connect.session import SparkSession as ConnectSession
 
-    return ConnectSession._default_session is _engine.session  # type: ignore[comparison-overlap]
+    return ConnectSession._default_session is _engine.session
 
 
 def deactivate() -> None:

@@ -60,7 +60,7 @@ def _converter(kind: pyarrow.DataType) -> Converter:
 
 
 def _struct_converter(fields: dict[str, Converter]) -> Converter:
-    def convert(value: Any, mistyped: list[Any]) -> dict[str, Any] | None:
+    def convert(value: Any, mistyped: list[Any]) -> Any:
         if not isinstance(value, dict):
             return _refuse(value, mistyped)
         return {name: fields[name](item, mistyped) for name, item in value.items() if name in fields}
@@ -69,7 +69,7 @@ def _struct_converter(fields: dict[str, Converter]) -> Converter:
 
 
 def _list_converter(convert_item: Converter) -> Converter:
-    def convert(value: Any, mistyped: list[Any]) -> list[Any] | None:
+    def convert(value: Any, mistyped: list[Any]) -> Any:
         if not isinstance(value, list):
             return _refuse(value, mistyped)
         return [convert_item(item, mistyped) for item in value]

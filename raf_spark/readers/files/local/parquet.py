@@ -61,7 +61,7 @@ def open_delta(folder: Path) -> Dataset:
         files = table.to_pyarrow_dataset(filesystem=fs.SubTreeFileSystem(str(folder), fs.LocalFileSystem()))
     except DeltaError:
         raise InputError(f"The embedded engine cannot read the Delta table {folder}. Use Spark.") from None
-    parts = []
+    parts: list[Part] = []
     for file in sorted(files.get_fragments(), key=lambda file: file.path):
         known = dataset.get_partition_keys(file.partition_expression)
         constants = {name: known.get(name) for name in table.metadata().partition_columns}

@@ -15,6 +15,7 @@ import numpy
 import pyarrow
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas import functions as pandas_functions
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 from pyspark.sql.types import StructType
 
@@ -84,7 +85,7 @@ class LocalSplitter:
         def parse_json(texts: pyarrow.Array) -> pyarrow.Array:
             return parse_objects(texts, arrow_struct)
 
-        arrow_udf: Any = F.arrow_udf
+        arrow_udf: Any = pandas_functions.arrow_udf
         parsed: Column = arrow_udf(parse_json, struct)(text)
         return parsed
 
