@@ -95,10 +95,9 @@ class Roster:
         later_spans = latest_first.rowsBetween(Window.unboundedPreceding, -1)
         all_spans = latest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
         touched = without(self._from("enrollment_start_date"), self._from("enrollment_end_date", 1))
-        spans = spans.withColumns(
+        spans = spans.withColumn("touched", touched).withColumns(
             {
-                "touched": touched,
-                "taken": F.coalesce(F.bit_or(touched).over(later_spans), F.lit(0)),
+                "taken": F.coalesce(F.bit_or("touched").over(later_spans), F.lit(0)),
                 "death_date": F.first("death_date", ignorenulls=True).over(all_spans),
             }
         )

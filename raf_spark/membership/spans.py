@@ -32,31 +32,44 @@ def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
 
     latest_first = _latest_first(spans)
     later_spans = latest_first.rowsBetween(Window.unboundedPreceding, -1)
-    all_spans = latest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    touched = F.when(is_used, _months_touched(year)).otherwise(0)
+    # As a column first: inside a window, the embedded engine would compute it separately for each member.
+    spans = spans.withColumn("touched", F.when(is_used, _months_touched(year)).otherwise(0))
+    taken = F.coalesce(F.bit_or("touched").over(later_spans), F.lit(0))
     spans = spans.withColumns(
         {
-            **{name: F.first(name, ignorenulls=True).over(all_spans) for name in PERSONAL},
-            "known_status": F.first("medicare_status_code", ignorenulls=True).over(all_spans),
-            "is_latest": F.row_number().over(latest_first) == 1,
-            "touched": touched,
-            "taken": F.coalesce(F.bit_or(touched).over(later_spans), F.lit(0)),
+            "rank": F.row_number().over(latest_first),
+            "own_months": F.when(F.col("cms_status.withdrawn"), 0).otherwise(without(F.col("touched"), taken)),
             "dual": F.coalesce("cms_status.dual", dual_status()),
         }
     )
+    spans = spans.drop(*PERSONAL).join(_member_facts(spans).hint("shuffle_hash"), "member_id", "left")
 
     after_death = months_from(month_number(F.col("death_date"), year.settings.year) + 1)
-    months_left = without(F.col("touched"), F.col("taken").bitwiseOR(after_death))
-    spans = spans.withColumn("span_months", F.when(F.col("cms_status.withdrawn"), 0).otherwise(months_left))
-
-    member = Window.partitionBy("member_id")
-    has_medicaid = (F.col("dual") != "none") | holds(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
-    has_months = F.col("span_months") != 0
     return spans.withColumns(
         {
-            "medicaid": F.max(has_medicaid & has_months).over(member),
-            "member_months": F.bit_or("span_months").over(member),
+            "is_latest": F.col("rank") == 1,
+            "span_months": without(F.col("own_months"), after_death),
+            "member_months": without(F.col("enrolled_months"), after_death),
+            "medicaid": without(F.col("medicaid_months"), after_death) != 0,
         }
+    )
+
+
+def _member_facts(spans: DataFrame) -> DataFrame:
+    """Return what each member's spans say together.
+
+    These are not windows, since the embedded engine holds every row in memory for a window that looks ahead.
+    """
+
+    def latest_known(name: str) -> Column:
+        return F.min_by(name, F.when(F.col(name).isNotNull(), F.col("rank")))
+
+    has_medicaid = (F.col("dual") != "none") | holds(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
+    return spans.groupBy("member_id").agg(
+        *(latest_known(name).alias(name) for name in PERSONAL),
+        latest_known("medicare_status_code").alias("known_status"),
+        F.bit_or("own_months").alias("enrolled_months"),
+        F.bit_or(F.when(has_medicaid, F.col("own_months")).otherwise(0)).alias("medicaid_months"),
     )
 
 
