@@ -19,6 +19,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from raf_spark.errors import RafError
+from raf_spark.runtime.memory import MemoryWatch, memory_ceiling, memory_limit
 from raf_spark.runtime.spill import SpillFolder
 from raf_spark.settings import Settings
 
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1"
 # PySpark's functions build expressions for Spark Connect while this is set, and for the JVM otherwise.
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
-DEFAULT_MEMORY_SHARE = 0.25
-CGROUP_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # `raf explain` reads a whole row group to get one member's rows, so row groups are small.
 ROW_GROUP_ROWS = 50_000
 MAX_INT32 = 2**31 - 1
@@ -40,6 +39,7 @@ class _Engine:
     server: Any
     session: Any
     spill: SpillFolder
+    watch: MemoryWatch
 
 
 _engine: _Engine | None = None
@@ -108,20 +108,6 @@ def link_to(folder: Path) -> Path:
     return link
 
 
-def memory_limit(settings: Settings) -> int:
-    """Return the bytes that joins, sorts and aggregations may hold before they spill to disk."""
-    return settings.memory_limit or int(_machine_memory() * DEFAULT_MEMORY_SHARE)
-
-
-def _machine_memory() -> int:
-    """Return the machine's memory, or the container's limit if that is lower."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in CGROUP_MEMORY_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text(encoding="ascii")))
-    return min(limits)
-
-
 def _start(settings: Settings) -> _Engine:
     # gRPC's fork handlers would log, and stall, each time that this process starts another.
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
@@ -156,7 +142,7 @@ def _start(settings: Settings) -> _Engine:
     session.client.set_retry_policies([])
     _close_port(address)
     _reclaim_ctrl_c()
-    return _Engine(server, session, spill)
+    return _Engine(server, session, spill, MemoryWatch(memory_ceiling(), cancel_queries))
 
 
 def _allow_deep_plans() -> None:
@@ -275,6 +261,7 @@ def _shut_down() -> None:
         return
     engine = _engine
     try:
+        engine.watch.end()
         deactivate()
         with suppress(Exception):
             engine.session.stop()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from urllib.parse import unquote
 
 from raf_spark.errors import InputError, RafError
+from raf_spark.runtime.memory import ceiling_reached
 
 INPUT_ERROR_MARK = "raf-spark-input-error:"
 
@@ -37,6 +38,12 @@ def _translate(error: Exception) -> RafError:
     text = str(error)
     if wrapped := re.search(f"{INPUT_ERROR_MARK}((?:[0-9a-f]{{2}})+)", text):
         return InputError(bytes.fromhex(wrapped[1]).decode())
+    if ceiling_reached.is_set():
+        ceiling_reached.clear()
+        return RafError(
+            "The embedded engine was stopped because the machine was nearly out of memory. Use --engine spark, or a "
+            "machine with more memory."
+        )
     if re.search("Resources exhausted|Failed to allocate additional|Not enough memory to continue", text):
         return RafError(
             "The embedded engine reached its memory limit, and could not spill enough to disk. Raise the "

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from functools import partial
 
@@ -13,7 +14,7 @@ from pyspark.sql import functions as F
 from raf_spark import RafError
 from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.splitter import splitter_for
-from raf_spark.runtime import embedded
+from raf_spark.runtime import embedded, memory
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.spill import SpillFolder
 from raf_spark.settings import Settings
@@ -28,6 +29,19 @@ from pyspark.sql import functions as F
 spark = raf_spark.spark_session(engine="embedded", memory_limit="100MB")
 rows = spark.range(int(sys.argv[1])).select(F.sha2(F.col("id").cast("string"), 256).alias("hash"))
 rows.orderBy("hash").write.parquet(sys.argv[2])
+"""
+# On a machine of 1.5 GB, reads or writes a window over 80 GB of numbers, which Sail neither counts nor spills.
+WINDOW = """
+import sys
+import raf_spark
+from pyspark.sql import Window, functions as F
+from raf_spark.runtime import failures, memory
+
+memory.machine_memory = lambda: 1_500_000_000
+spark = raf_spark.spark_session(engine="embedded")
+rows = spark.range(10**10).select(F.max("id").over(Window.partitionBy()).alias("greatest"))
+with failures.explained(verbose=False):
+    rows.write.parquet(sys.argv[2]) if sys.argv[1] == "write" else rows.distinct().collect()
 """
 INTERRUPT_AND_GO_ON = """
 import signal, time
@@ -67,8 +81,8 @@ def has_spilled(temporary):
 
 
 def test_the_limit_is_a_share_of_the_machine_unless_it_is_set():
-    assert 0 < embedded.memory_limit(Settings()) <= psutil.virtual_memory().total / 4
-    assert embedded.memory_limit(Settings.of(memory_limit="2GB")) == 2 * 10**9
+    assert 0 < memory.memory_limit(Settings()) <= psutil.virtual_memory().total / 4
+    assert memory.memory_limit(Settings.of(memory_limit="2GB")) == 2 * 10**9
 
 
 def test_work_beyond_the_limit_spills_and_finishes(temporary, tmp_path):
@@ -116,6 +130,17 @@ def test_a_run_that_cannot_fit_names_the_way_out(temporary, tmp_path):
         assert process.wait() == 1
     assert "`memory_limit`" in message
     assert "--engine spark" in message
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The process's memory is read from /proc.")
+@pytest.mark.parametrize("action", ["write", "collect"])
+def test_work_that_cannot_spill_is_stopped_before_the_machine_runs_out(temporary, tmp_path, action):
+    with start(temporary, sys.executable, "-c", WINDOW, action, tmp_path / "rows") as process:
+        while process.poll() is None:
+            assert psutil.Process(process.pid).memory_info().rss < 3 * 10**9
+            time.sleep(0.02)
+        message = process.stderr.read().splitlines()[-1]
+    assert "nearly out of memory. Use --engine spark" in message
 
 
 def test_the_engine_outlives_ctrl_c_in_a_notebook(temporary):
