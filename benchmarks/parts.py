@@ -20,6 +20,7 @@ from raf_spark.tables.run_record import RunRecord
 
 EXPLAIN = "/v1/members/explain"
 MAX_GIGABYTES = 6
+COMPARED_TABLES = ("members", "diagnoses", "member_hccs", "member_scores", "member_months")
 
 
 def score(bench: Bench) -> None:
@@ -142,7 +143,7 @@ def engines(bench: Bench) -> None:
 
     def on_each_engine(*command: object) -> list[Usage]:
         raf = ("-m", "raf_spark", *command)
-        return [usage_of(*raf, "--engine", name, "--warehouse", bench.scratch()) for name in (EMBEDDED, SPARK)]
+        return [usage_of(*raf, "--engine", name, "--warehouse", bench.scratch(name)) for name in (EMBEDDED, SPARK)]
 
     def run(members: int) -> list[Usage]:
         data = bench.data(members)
@@ -157,6 +158,20 @@ def engines(bench: Bench) -> None:
     report(f"{bench.members:,} members: embedded / Spark", embedded.seconds, spark.seconds, most=1)
     verdict = "met" if embedded.gigabytes <= MAX_GIGABYTES else "MISSED"
     print(f"  the embedded run's peak memory is {embedded.gigabytes:.1f} GB   target <= {MAX_GIGABYTES}: {verdict}")
+
+    # Some of an engine's faults show only on large data.
+    for name in COMPARED_TABLES:
+        ours, reference = (_checksum(bench, engine, name) for engine in (EMBEDDED, SPARK))
+        if ours != reference:
+            raise RuntimeError(f"The engines wrote different rows in {name}.")
+    print(f"  both engines wrote the same rows in {', '.join(COMPARED_TABLES)}")
+
+
+def _checksum(bench: Bench, engine: str, table: str) -> tuple[int, ...]:
+    """Return the number of rows that an engine wrote in a table, and the sum of their hashes."""
+    rows = raf_spark.read_table(bench.spark, str(bench.folder / engine), table).drop("run_id")
+    row_hash = F.xxhash64(F.to_json(F.struct(*sorted(rows.columns))))
+    return tuple(rows.agg(F.count("*"), F.sum(row_hash.cast("decimal(38,0)"))).collect()[0])
 
 
 def answers(bench: Bench) -> None:

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.runtime.expressions import except_items, field_of
+from raf_spark.runtime.expressions import except_items, field_of, without_nulls
 from raf_spark.tables.logs import STEPS
 from raf_spark.tables.results import SCORES
 from raf_spark.tables.run_record import PUBLISHED, RunRecord
@@ -84,7 +84,7 @@ def _value(side: str, name: str) -> Column:
 
 
 def _hccs(side: str) -> Column:
-    return F.flatten(F.array_compact(_value(side, "models.hccs")))
+    return F.flatten(without_nulls(_value(side, "models.hccs")))
 
 
 def _cause() -> Column:

@@ -5,7 +5,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import field_of, struct_of
+from raf_spark.runtime.expressions import field_of, struct_of, without_nulls
 
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
@@ -50,7 +50,7 @@ def find_gaps(history: DataFrame) -> DataFrame:
         "model",
         "hcc",
         "label",
-        F.inline(F.array_compact(gaps)),
+        F.inline(without_nulls(gaps)),
         F.when(is_counted, without_it).otherwise(with_it).alias("categories"),
     )
 

@@ -10,6 +10,7 @@ from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.formats.raps import DUPLICATE, PROVIDER_TYPES
 from raf_spark.reconciliation.health_report import LONGEST_LAG, ErrorCount, Health
 from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import without_nulls
 from raf_spark.tables.codes import EXPLANATIONS, REPLACEMENT, VOID
 
 CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis_code"]
@@ -48,7 +49,7 @@ def claim_clusters(claims: DataFrame, year: PaymentYear) -> DataFrame:
     )
     reason = F.when(F.col("is_new"), reason_of(F.max("line_verdict")))
     return lines.groupBy(*CLUSTER, "claim_id", "submitted_date", "is_new").agg(
-        F.array_compact(F.array(reason)).alias("errors")
+        without_nulls(F.array(reason)).alias("errors")
     )
 
 

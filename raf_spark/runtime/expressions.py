@@ -39,9 +39,14 @@ def field_of(items: Column | str, name: str) -> Column:
     return F.transform(items, lambda item: item[name])
 
 
+def without_nulls(items: Column | str) -> Column:
+    """Return an array's items that are not null. Past its first batch, Sail's `array_compact` reads other rows'."""
+    return F.filter(items, lambda item: item.isNotNull())
+
+
 def greatest_item(items: Column | str) -> Column:
     """Return the greatest struct in an array. Sail's `array_max` passes over null fields, which Spark puts first."""
-    return F.get(F.sort_array(F.array_compact(items), asc=False), 0)
+    return F.get(F.sort_array(without_nulls(items), asc=False), 0)
 
 
 def max_of(value: Column | str, over: WindowSpec | None = None) -> Column:
@@ -57,7 +62,7 @@ def min_of(value: Column | str) -> Column:
 
 def list_over(value: Column | str, window: WindowSpec) -> Column:
     """Collect a window's values that are not null. Over a window, Sail's `collect_list` keeps the nulls."""
-    return F.array_compact(F.collect_list(value).over(window))
+    return without_nulls(F.collect_list(value).over(window))
 
 
 def set_over(value: Column | str, window: WindowSpec) -> Column:
@@ -86,7 +91,7 @@ def first_where(items: Column, test: Callable[[Column], Column]) -> Column:
 
 def joined(*arrays: Column) -> Column:
     """The items of all the arrays. `concat` would be null if any one were."""
-    return F.flatten(F.array_compact(F.array(*arrays)))
+    return F.flatten(without_nulls(F.array(*arrays)))
 
 
 def except_items(items: Column | str, unwanted: Column) -> Column:

@@ -23,6 +23,7 @@ REFUSED = {
     "regexp_extract_all": "regex.extract_all",
     "regexp_count": "regex.count",
     "array_except": "except_items",
+    "array_compact": "without_nulls",
     "zip_with": "transform, with an index",
     "getItem": "F.get",
     "from_json": "Splitter.parse_json",
@@ -31,7 +32,9 @@ REFUSED = {
     "initcap": "upper and lower",
 }
 # In SQL text, a pattern goes through `regex.sql`, and windows are not written at all.
-REFUSED_IN_SQL = re.compile(r"\b(array_except|zip_with|from_json|get_json_object|initcap|over) ?\((?:\w|$)")
+REFUSED_IN_SQL = re.compile(
+    r"\b(array_except|array_compact|zip_with|from_json|get_json_object|initcap|over) ?\((?:\w|$)"
+)
 # The files that hold those replacements.
 ALLOWED = {
     "runtime/regex.py": {"rlike", "regexp_replace", "regexp_extract", "regexp_extract_all", "regexp_count"},

@@ -21,10 +21,9 @@ SUBMIT += [word for option in (*LOOPBACK, "spark.sql.shuffle.partitions=2") for 
 
 
 def environment(**more):
-    # The suite's own SparkSession leaves these behind, and they would tie a child to its Spark.
-    inherited = {
-        name: value for name, value in os.environ.items() if not name.startswith(("SPARK_", "PYSPARK_", "AWS_"))
-    }
+    # The suite's own sessions leave these behind, and they would tie a child to the suite's engines.
+    left_out = ("SPARK_", "PYSPARK_", "SAIL_", "AWS_")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(left_out)}
     own = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
     return inherited | own | {"AWS_EC2_METADATA_DISABLED": "true"} | more
 

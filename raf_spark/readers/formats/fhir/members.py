@@ -23,7 +23,7 @@ from raf_spark.readers.formats.fhir.names import COPAYMENT_LEVELS, MONTHLY_COST_
 from raf_spark.readers.formats.low_income import from_copayment_level, from_cost_sharing_group
 from raf_spark.readers.source import PROBLEM, add_problem
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import field_of, holds, joined, struct_of, try_date
+from raf_spark.runtime.expressions import field_of, holds, joined, struct_of, try_date, without_nulls
 from raf_spark.tables.inputs import ORIGIN
 
 SCHEMA = f"""
@@ -153,7 +153,7 @@ def _by_month(name: str, values: Column) -> Column:
         month = year * 12 + place
         return _status(name, value, F.when(place > 0, month), F.when(place < 11, month))
 
-    always = _status(name, F.get(F.array_compact(values), 0), F.lit(None), F.lit(None))
+    always = _status(name, F.get(without_nulls(values), 0), F.lit(None), F.lit(None))
     varies = year.isNotNull() & (F.size(F.array_distinct(values)) > 1)
     return F.when(varies, F.transform(values, of_month)).otherwise(F.array(always))
 

@@ -13,7 +13,16 @@ from pyspark.sql import functions as F
 from raf_spark.readers.formats.fhir.members import DUAL, PLAN, month_index
 from raf_spark.readers.formats.fhir.names import MEMBER_NAMES
 from raf_spark.readers.source import PROBLEM, shaped
-from raf_spark.runtime.expressions import field_of, greatest_item, holds, joined, max_of, min_of, struct_of
+from raf_spark.runtime.expressions import (
+    field_of,
+    greatest_item,
+    holds,
+    joined,
+    max_of,
+    min_of,
+    struct_of,
+    without_nulls,
+)
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
 
@@ -102,7 +111,7 @@ def _cuts() -> Column:
         field_of("statuses", "first"),
         F.transform("statuses", lambda status: status["last"] + 1),
     )
-    return F.sort_array(F.array_distinct(F.array_compact(months)))
+    return F.sort_array(F.array_distinct(without_nulls(months)))
 
 
 def _covers(first: Column, last: Column) -> Column:
