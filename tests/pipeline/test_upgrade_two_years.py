@@ -1,4 +1,4 @@
-"""A warehouse of the first release with two years, an appended delivery, a forecast and a reconciliation.
+"""A warehouse of each release, with two years, an appended delivery, a forecast and a reconciliation.
 
 It has twelve members. Heart failure is on the claims of M0 to M7 in 2024, and of M0 to M3 in 2025. The appended file
 adds it for M4 and M5, and `late.csv` would for M6.
@@ -13,12 +13,12 @@ import raf_spark
 from tests.plans import HEALTHY, HEART, Plan
 from tests.support import read_csv
 
-ARCHIVE = Path(__file__).parents[1] / "warehouses" / "format-1-two-years.tar.xz"
+ARCHIVES = Path(__file__).parents[1] / "warehouses"
 
 
-@pytest.fixture
-def plan(spark, tmp_path):
-    shutil.unpack_archive(ARCHIVE, tmp_path)
+@pytest.fixture(params=["format-1", "format-2"])
+def plan(spark, tmp_path, request):
+    shutil.unpack_archive(ARCHIVES / f"{request.param}-two-years.tar.xz", tmp_path)
     (tmp_path / "warehouse").rename(tmp_path / "w")
     return Plan(spark, tmp_path)
 
