@@ -10,7 +10,14 @@ from typing import NamedTuple
 from raf_spark.errors import InputError
 from raf_spark.runtime.delta_features import tables_that_need_spark
 from raf_spark.runtime.embedded import is_embedded
-from raf_spark.runtime.locations import could_be_table, is_catalog_schema, is_mounted, local_path
+from raf_spark.runtime.locations import (
+    could_be_table,
+    has_delta_log,
+    is_catalog_schema,
+    is_mounted,
+    local_path,
+    unsupported_text,
+)
 from raf_spark.settings import ENGINES, Settings
 
 AUTO = "auto"
@@ -109,6 +116,8 @@ def _why_spark_is_needed(warehouse: str | None, inputs: list[str], output: str |
         path = local_path(location)
         if path is None or is_mounted(path):
             return f"{location} is not on the local disk"
+        if (text := unsupported_text(path)) and (location == warehouse or has_delta_log(path)):
+            return f"the path of {location} has {text!r}, which only Spark accepts for a Delta table"
         possible_tables += path.glob("*") if location == warehouse else [path]
     if found := tables_that_need_spark(possible_tables):
         return f"{found[0]} has a Delta feature, such as deletion vectors, that only Spark supports here"

@@ -34,9 +34,15 @@ def is_mounted(path: Path) -> bool:
 
 
 def local_warehouse(location: str) -> Path | None:
-    """Return a warehouse's folder on the local disk, or None for a catalog schema, an object store or a mount."""
+    """Return a warehouse's folder if it is on the local disk and delta-rs can open it, else None."""
     path = None if is_catalog_schema(location) else local_path(location)
-    return path if path and not is_mounted(path) else None
+    return path if path and not is_mounted(path) and not unsupported_text(path) else None
+
+
+def unsupported_text(path: Path) -> str | None:
+    """Return the first text in a path that delta-rs cannot take. It would crash, or open another folder."""
+    found = re.search(r"[\[\]|\\\x00-\x1f\x7f]|%[0-9A-Fa-f]{2}", path.as_posix())
+    return found[0] if found else None
 
 
 def has_delta_log(folder: Path) -> bool:

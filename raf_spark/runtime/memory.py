@@ -43,7 +43,7 @@ class MemoryWatch:
 
 
 def memory_limit(settings: Settings) -> int:
-    """Return the bytes that joins, sorts and aggregations may hold before they spill to disk."""
+    """Return the bytes that joins, sorts and aggregations may hold together. The last two then spill to disk."""
     return settings.memory_limit or int(machine_memory() * DEFAULT_LIMIT_SHARE)
 
 

@@ -66,9 +66,19 @@ def read_delta(spark: SparkSession, folder: Path, version: int | None = None) ->
     if version is not None:
         reader = reader.option("versionAsOf", version)
     # Sail finds no table at a path that a URL must escape, such as one with a space.
-    if is_embedded(spark) and folder.as_uri() != f"file://{folder}":
-        return reader.load(link_to(folder).as_uri())
+    if is_embedded(spark) and _needs_escaping(folder):
+        link = link_to(folder)
+        if _needs_escaping(link):
+            raise InputError(
+                f"The embedded engine cannot read {folder} while the path of the temporary folder also has a space or "
+                "another special character. Set TMPDIR to a plainer path, or use --engine spark."
+            )
+        return reader.load(link.as_uri())
     return reader.load(address_of(spark, folder))
+
+
+def _needs_escaping(path: Path) -> bool:
+    return path.as_uri() != f"file://{path}"
 
 
 def read_folder(

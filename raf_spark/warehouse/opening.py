@@ -18,7 +18,7 @@ def open_warehouse(spark: SparkSession, location: str) -> Warehouse:
         return FolderWarehouse(spark, location)
     if is_embedded(spark):
         raise InputError(
-            f"The embedded engine cannot use the warehouse {location}: it needs a folder on the local disk, whose "
-            "tables have no Delta feature such as deletion vectors. Use Spark."
+            f"The embedded engine cannot use the warehouse {location}: it needs a folder on the local disk, with no "
+            "character such as [ in its path, and no Delta feature such as deletion vectors. Use Spark."
         )
     return SparkWarehouse(spark, location)

@@ -12,7 +12,7 @@ from raf_spark.runtime import engines
 from raf_spark.runtime.engines import EMBEDDED, SPARK, choose_engine
 from raf_spark.runtime.session import engine_of
 from raf_spark.settings import Settings
-from tests.plans import Plan
+from tests.plans import HEART, Plan
 from tests.support import claim, span
 
 
@@ -43,6 +43,8 @@ def test_local_files_get_the_embedded_engine(new_process):
         ({"spark": {"spark.driver.memory": "8g"}}, "`spark`"),
         ({"warehouse": "main.raf"}, "catalog schema"),
         ({"warehouse": "s3a://plan/raf"}, "not on the local disk"),
+        ({"warehouse": "./w [old]"}, "has '['"),
+        ({"warehouse": "./my%20plan"}, "has '%20'"),
         ({"claims": "s3a://plan/claims"}, "not on the local disk"),
         ({"claims": "main.input.claims"}, "catalog table"),
     ],
@@ -98,3 +100,29 @@ def test_a_run_prints_and_records_its_engine(spark, raf, tmp_path):
     assert status == 0
     assert f"Starting {engines.LABELS[engine]}" in printed
     assert [run["engine"] for run in json.loads(raf("runs", "--warehouse", plan.warehouse, "--json")[1])] == [engine]
+
+
+def live_in(spark, folder):
+    """Run, append and vacuum in the folder, and return the scores."""
+    folder.mkdir()
+    plan = Plan(spark, folder)
+    plan.run([claim("A", "1", "I10")], [span("1")])
+    plan.append([claim("B", "1", "I509")])
+    plan.vacuum()
+    return plan.scores()
+
+
+@pytest.mark.embedded_only
+def test_a_folders_name_can_have_spaces_and_punctuation(spark, tmp_path):
+    assert live_in(spark, tmp_path / "Año 2026 #1 (100%), Q&A's {a=b}+?") == {"1": (12, HEART)}
+
+
+@pytest.mark.spark_only
+def test_spark_serves_a_folder_that_delta_rs_cannot_open(spark, tmp_path):
+    assert live_in(spark, tmp_path / "plan [old]") == {"1": (12, HEART)}
+
+
+@pytest.mark.embedded_only
+def test_the_embedded_engine_refuses_that_folder(spark, tmp_path):
+    with pytest.raises(InputError, match=r"no character such as \[ in its path"):
+        live_in(spark, tmp_path / "plan [old]")

@@ -12,7 +12,7 @@ from pyarrow import compute, dataset, fs, parquet, types
 
 from raf_spark.errors import InputError
 from raf_spark.runtime.failures import damaged_file
-from raf_spark.runtime.locations import NULL_PARTITION
+from raf_spark.runtime.locations import NULL_PARTITION, unsupported_text
 
 PART_ROWS = 1_000_000
 BATCH_ROWS = 65_536
@@ -56,6 +56,8 @@ def open_files(paths: Sequence[str], root: str) -> Dataset:
 
 
 def open_delta(folder: Path) -> Dataset:
+    if text := unsupported_text(folder):
+        raise InputError(f"The embedded engine cannot read the Delta table {folder}: its path has {text!r}. Use Spark.")
     try:
         table = DeltaTable(folder.as_uri())
         files = table.to_pyarrow_dataset(filesystem=fs.SubTreeFileSystem(str(folder), fs.LocalFileSystem()))
