@@ -91,7 +91,7 @@ def first_where(items: Column, test: Callable[[Column], Column]) -> Column:
 
 def joined(*arrays: Column) -> Column:
     """The items of all the arrays. `concat` would be null if any one were."""
-    return F.flatten(without_nulls(F.array(*arrays)))
+    return F.flatten(F.array(*(F.coalesce(items, F.array()) for items in arrays)))
 
 
 def except_items(items: Column | str, unwanted: Column) -> Column:
