@@ -8,7 +8,7 @@ from pathlib import Path
 
 import raf_spark
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
-from raf_spark.runtime.frames import small_frame
+from raf_spark.runtime.frames import checkpoint, small_frame
 from raf_spark.runtime.storage import read_delta
 
 ANSWERS = Path(__file__).parent / "answers"
@@ -50,7 +50,7 @@ def frame(spark, rows):
 
 def settled(rows, name=None):
     """The same rows without their plan, so that each stage is planned and run once."""
-    return rows.localCheckpoint()
+    return checkpoint(rows, name)
 
 
 def write_csv(path, rows, encoding="utf-8", **dialect):

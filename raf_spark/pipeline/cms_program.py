@@ -9,6 +9,7 @@ from raf_spark.errors import InputError
 from raf_spark.models.model import Model
 from raf_spark.readers.canonical import check_rejections, readable
 from raf_spark.readers.cms_program import read_beneficiaries, read_diagnoses
+from raf_spark.runtime.frames import union
 from raf_spark.scoring.cms_program import diagnosis_warnings, program_hccs, program_scores
 from raf_spark.settings import Settings
 
@@ -44,5 +45,5 @@ def in_order_of_id(scores: DataFrame, with_rejected: DataFrame | None) -> DataFr
     """The rejected rows of `with_rejected` are put among the scores."""
     if with_rejected is not None:
         unread = with_rejected.select(F.col("member_id").alias("ID"), F.col("rejected_reason").alias("REASON"))
-        scores = scores.unionByName(unread.where(F.col("REASON").isNotNull()), allowMissingColumns=True)
+        scores = union([scores, unread.where(F.col("REASON").isNotNull())], padded=True)
     return scores.orderBy(F.length("ID"), "ID")

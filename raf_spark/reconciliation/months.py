@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.reconciliation.cms_files import CmsFiles
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
-from raf_spark.runtime.frames import sql_list
+from raf_spark.runtime.frames import sql_list, union
 
 MONTH = ["member_id", "payment_month"]
 DIFFERS = "not (is_ours and is_cms and risk_score <=> cms_risk_score)"
@@ -40,7 +40,7 @@ def beside_hccs(ours: DataFrame, rescored: DataFrame, cms: CmsFiles) -> DataFram
         scored = cms.mor.where("model is not null")
         both = both if cms.diagnoses is not None else both.join(scored, "member_id", "left_semi")
         strangers = scored.join(ours, "member_id", "left_anti").selectExpr(*MONTH, "false as is_ours", "true as is_cms")
-        both = both.unionByName(strangers.distinct(), allowMissingColumns=True)
+        both = union([both, strangers.distinct()], padded=True)
     return both.selectExpr("*", "cast(null as decimal(11,4)) as cms_rate", "hospice_flag as cms_hospice")
 
 

@@ -7,9 +7,13 @@ from typing import Any
 from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.utils import is_remote
 
 Materialize = Callable[[DataFrame, str], DataFrame]
 """Stores a frame under a name and reads it back, so that it is computed once and Spark knows its size."""
+
+# These are never freed. Spark Connect's finalizer aborts the process if it runs as a plan some 50 steps deep is freed.
+_connect_checkpoints: list[DataFrame] = []
 
 
 def recompute(frame: DataFrame, name: str) -> DataFrame:
@@ -20,10 +24,13 @@ def recompute(frame: DataFrame, name: str) -> DataFrame:
 def checkpoint(frame: DataFrame, name: str) -> DataFrame:
     """The `Materialize` for work without a warehouse: on the executors' own disks, where the platform allows that."""
     try:
-        return frame.localCheckpoint()
+        stored = frame.localCheckpoint()
     except PySparkException:
         # Serverless refuses it. Any fault in the data shows again when the frame is used.
         return frame
+    if is_remote():
+        _connect_checkpoints.append(stored)
+    return stored
 
 
 def small_frame(spark: SparkSession, rows: Iterable[Iterable[Any]], schema: str) -> DataFrame:
@@ -48,7 +55,12 @@ def lookup(like: DataFrame, rows: Iterable[Iterable[Any]], schema: str) -> DataF
 
 def union(frames: Iterable[DataFrame], *, padded: bool = False) -> DataFrame:
     """With `padded`, a column that a frame lacks is null there."""
-    return reduce(lambda first, second: first.unionByName(second, allowMissingColumns=padded), frames)
+    return reduce(_padded_union if padded else lambda first, second: first.unionByName(second), frames)
+
+
+def _padded_union(first: DataFrame, second: DataFrame) -> DataFrame:
+    # Left to pad the first frame itself, Sail would declare the new columns to have no type.
+    return with_absent(first, dict(second.dtypes)).unionByName(second, allowMissingColumns=True)
 
 
 def with_absent(rows: DataFrame, types: Mapping[str, str]) -> DataFrame:

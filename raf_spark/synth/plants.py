@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.frames import Materialize
+from raf_spark.runtime.frames import Materialize, union
 from raf_spark.synth.claims import SPECIALTIES
 from raf_spark.synth.draws import Draws
 
@@ -44,7 +44,7 @@ def plant(enrollment: DataFrame, claims: DataFrame, payment_year: int, draws: Dr
     lines = claims.withColumn("hcpcs_code", F.when(is_disputed, "36415").otherwise(F.col("hcpcs_code")))
     lines = lines.join(causes, "member_id", "left").fillna("", ["cause"])
     lines = lines.where((cause != "earlier_run") | (F.year(ended) == payment_year - 1))
-    lines = materialize(lines.unionByName(_markers(causes, payment_year), allowMissingColumns=True), "lines")
+    lines = materialize(union([lines, _markers(causes, payment_year)], padded=True), "lines")
 
     def without(*names: str) -> DataFrame:
         return lines.where(~(is_marker & cause.isin(*names)))

@@ -29,6 +29,8 @@ REFUSED = {
     "from_json": "Splitter.parse_json",
     "get_json_object": "Splitter.parse_json",
     "input_file_name": "a Splitter's ORIGIN columns",
+    "localCheckpoint": "frames.checkpoint",
+    "allowMissingColumns": "frames.union",
     "initcap": "upper and lower",
 }
 # In SQL text, a pattern goes through `regex.sql`, and windows are not written at all.
@@ -39,6 +41,7 @@ REFUSED_IN_SQL = re.compile(
 ALLOWED = {
     "runtime/regex.py": {"rlike", "regexp_replace", "regexp_extract", "regexp_extract_all", "regexp_count"},
     "runtime/expressions.py": {"array_except", "collecting over a window"},
+    "runtime/frames.py": {"localCheckpoint", "allowMissingColumns"},
     "readers/files/spark_splitter.py": {"from_json"},
 }
 # Only starting an engine, splitting bytes and reaching storage may ask which engine it is.
@@ -62,6 +65,8 @@ def differing_forms(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute) and node.attr in REFUSED:
             yield node.attr
+        if isinstance(node, ast.keyword) and node.arg in REFUSED:
+            yield node.arg
         if isinstance(node, ast.Attribute) and node.attr == "over" and "F.collect_" in ast.unparse(node.value):
             yield "collecting over a window"
         if isinstance(node, ast.Constant) and isinstance(node.value, str):

@@ -43,6 +43,17 @@ rows = spark.range(10**10).select(F.max("id").over(Window.partitionBy()).alias("
 with failures.explained(verbose=False):
     rows.write.parquet(sys.argv[2]) if sys.argv[1] == "write" else rows.distinct().collect()
 """
+FREE_DEEP_PLANS = """
+import raf_spark
+from raf_spark.runtime.frames import checkpoint
+
+spark = raf_spark.spark_session(engine="embedded")
+for depth in range(30, 60):
+    rows = checkpoint(spark.range(2), "rows")
+    for _ in range(depth):
+        rows = rows.where("id >= 0")
+    del rows
+"""
 INTERRUPT_AND_GO_ON = """
 import signal, time
 import raf_spark
@@ -141,6 +152,11 @@ def test_work_that_cannot_spill_is_stopped_before_the_machine_runs_out(temporary
             time.sleep(0.02)
         message = process.stderr.read().splitlines()[-1]
     assert "nearly out of memory. Use --engine spark" in message
+
+
+def test_freeing_a_deep_plan_over_a_checkpoint_does_not_abort_the_process(temporary):
+    with start(temporary, sys.executable, "-c", FREE_DEEP_PLANS) as process:
+        assert process.wait(timeout=60) == 0, process.stderr.read()
 
 
 def test_the_engine_outlives_ctrl_c_in_a_notebook(temporary):
