@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 from raf_spark.cli import ALLOCATIONS_PER_COLLECTION, main
 from raf_spark.runtime.engines import EMBEDDED, SPARK
 from raf_spark.runtime.session import configured, engine_of
-from tests.engines import BATCH_ROWS, USERS_SETTINGS, session_of
+from tests.engines import USERS_SETTINGS, session_of
 
 # Seeded, and untimed: the same examples on every machine.
 settings.register_profile(
@@ -22,7 +22,6 @@ settings.register_profile(
 )
 settings.load_profile("raf")
 os.environ.pop("RAF_ENGINE", None)
-os.environ.setdefault("SAIL_EXECUTION__BATCH_SIZE", str(BATCH_ROWS))
 gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
 
 

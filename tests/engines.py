@@ -20,8 +20,6 @@ SPARK_OPTIONS = {
     # Each join, sort and broadcast clears a page of memory, of up to 64 MB by default.
     "spark.buffer.pageSize": "2m",
 }
-# Sail's batches have 8,192 rows. With fewer, a test's data spans many batches, as a real plan's does.
-BATCH_ROWS = 64
 ENGINES = (EMBEDDED, SPARK)
 
 

@@ -3,6 +3,7 @@
 Each step is whole in itself, so a kill at any point leaves only work for the next vacuum.
 """
 
+import os
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -206,8 +207,10 @@ def _age(run_id: str) -> timedelta:
 def _size(warehouse: Warehouse) -> int:
     """A file that has two names counts once."""
     sizes = {}
-    for path in warehouse.folder.rglob("*") if warehouse.folder else ():
-        with suppress(FileNotFoundError):
-            status = path.stat()
-            sizes[status.st_ino] = status.st_size if path.is_file() else 0
+    # A run may be removing its staging folders. `os.walk` skips those, where `rglob` would fail.
+    for folder, _, names in os.walk(warehouse.folder) if warehouse.folder else ():
+        for name in names:
+            with suppress(FileNotFoundError):
+                status = Path(folder, name).stat()
+                sizes[status.st_ino] = status.st_size
     return sum(sizes.values())

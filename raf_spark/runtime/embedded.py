@@ -69,7 +69,9 @@ def is_active() -> bool:
         return False
     from pyspark.sql.connect.session import SparkSession as ConnectSession
 
-    return ConnectSession._default_session is _engine.session
+    # Stopping a session clears the default, but leaves the variable set.
+    default = ConnectSession._default_session
+    return default is _engine.session or (default is None and bool(_engine.session.is_stopped))
 
 
 def deactivate() -> None:

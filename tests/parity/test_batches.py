@@ -10,7 +10,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime import expressions as X
 from raf_spark.runtime.engines import EMBEDDED, SPARK
-from tests.engines import BATCH_ROWS, session_of
+from tests.engines import session_of
+from tests.parity.conftest import BATCH_ROWS
 
 GROUPS = 100 * BATCH_ROWS
 
@@ -101,7 +102,7 @@ def results(spark):
 
 
 @pytest.mark.spark_only
-def test_functions_of_sliced_arrays(spark):
+def test_functions_of_sliced_arrays(spark, small_batches):
     embedded = results(session_of(EMBEDDED))
     reference = results(session_of(SPARK))
     assert len(reference["functions", "size"]) == GROUPS

@@ -15,7 +15,7 @@ from tests.parity.warehouses import all_tables, assert_engines_agree, assert_sam
 from tests.plans import HEART, LUNG, Plan
 from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, unpacked_feed
 
-pytestmark = pytest.mark.spark_only
+pytestmark = [pytest.mark.spark_only, pytest.mark.usefixtures("small_batches")]
 
 
 def folders(kind):

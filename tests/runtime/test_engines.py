@@ -89,6 +89,8 @@ def test_a_caller_gets_spark_unless_it_asks_for_the_other(spark):
     assert chosen().engine == SPARK
     assert engine_of(raf_spark.spark_session(engine="embedded")) == EMBEDDED
     assert raf_spark.spark_session() is spark
+    raf_spark.spark_session(engine="embedded").stop()
+    assert raf_spark.spark_session() is spark
 
 
 @pytest.mark.both_engines
