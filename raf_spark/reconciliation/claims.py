@@ -49,7 +49,7 @@ def claim_differences(pairs: DataFrame) -> DataFrame:
 def _verdicts(diagnoses: DataFrame, name: str, reason: str) -> DataFrame:
     """One row per claim and code: it counts if any version of the claim does."""
     rows = diagnoses.where("not reason <=> 'outside_period'").withColumnRenamed("claim_id", name)
-    last = "max(struct(reason is null, submitted_date, claim_end_date, reason))"
-    return rows.groupBy("member_id", "diagnosis_code", name).agg(
-        F.expr(f"{last}.claim_end_date as claim_end_date"), F.expr(f"coalesce({last}.reason, '{COUNTS}') as {reason}")
-    )
+    last = max_of(F.struct(F.col("reason").isNull().alias("counts"), "submitted_date", "claim_end_date", "reason"))
+    key = [*MEMBER_CODE, name]
+    best = rows.groupBy(key).agg(last.alias("last"))
+    return best.select(*key, "last.claim_end_date", F.coalesce("last.reason", F.lit(COUNTS)).alias(reason))

@@ -71,6 +71,8 @@ def differing_forms(source):
             yield "collecting over a window"
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield from REFUSED_IN_SQL.findall(node.value)
+            if re.search(r"\b(max|min)\((struct|array)\(", node.value):
+                yield "comparing structs in SQL"
         if isinstance(node, ast.Subscript) and ast.unparse(node.slice).startswith("F."):
             yield "a column as an index"
 
@@ -82,6 +84,7 @@ def differing_forms(source):
         ("F.col('a').rlike('x')", "rlike"),
         ("F.collect_list('a').over(window)", "collecting over a window"),
         ("F.expr('collect_set(a) over (partition by b)')", "over"),
+        ("F.expr('max(struct(a, b))')", "comparing structs in SQL"),
         ("F.col('codes')[F.col('index')]", "a column as an index"),
     ],
 )
