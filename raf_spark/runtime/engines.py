@@ -117,7 +117,7 @@ def _why_spark_is_needed(warehouse: str | None, inputs: list[str], output: str |
         if path is None or is_mounted(path):
             return f"{location} is not on the local disk"
         if (text := unsupported_text(path)) and (location == warehouse or has_delta_log(path)):
-            return f"the path of {location} has {text!r}, which only Spark accepts for a Delta table"
+            return f"the path of {location} has {text!r}, which the library for local Delta tables cannot take"
         possible_tables += path.glob("*") if location == warehouse else [path]
     if found := tables_that_need_spark(possible_tables):
         return f"{found[0]} has a Delta feature, such as deletion vectors, that only Spark supports here"
