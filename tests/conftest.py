@@ -48,13 +48,15 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(items):
     """Run the files in order on one engine and then on the other, so that a file's fixtures are built once for each.
 
-    Under xdist, one worker takes all of Spark's tests, so that only one JVM starts and warms up.
+    Under xdist, one worker takes all of Spark's tests, so that only one JVM starts and warms up. The other begins
+    with the long tests, so that both end together.
     """
     written_order = {item: index for index, item in enumerate(items)}
     for item in items:
         item.add_marker(pytest.mark.xdist_group(SPARK if _engine_of(item) == SPARK else item.path.stem))
     yield
-    items.sort(key=lambda item: (_engine_of(item) == SPARK, written_order[item]))
+    long_files = {item.path for item in items if item.get_closest_marker("long")}
+    items.sort(key=lambda item: (_engine_of(item) != SPARK, item.path not in long_files, written_order[item]))
 
 
 def _engine_of(item):

@@ -8,10 +8,11 @@ from datetime import date
 import pytest
 
 import raf_spark
-from raf_spark.synth.population import Population, write_population
+from raf_spark.synth.population import Population, synthesize, write_inputs
+from raf_spark.synth.prices import write_prices
 from tests.forecasting.other_plan import OtherPlan
 
-pytestmark = pytest.mark.usefixtures("users_settings")
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("users_settings")]
 # Chance alone moves a year's revenue by about 1% at 10,000 members, so a miss of 2% would say little there.
 MEMBERS = 30_000
 CUTS = (date(2025, 9, 30), date(2026, 3, 31))
@@ -43,7 +44,13 @@ def test_on_raf_synth(spark, tmp_path, growth, trend, seed):
     def as_of(day):
         folder = tmp_path / str(day)
         plan = Population(MEMBERS, 2026, seed, years=3, through=day, growth=growth, diagnosis_trend=trend)
-        write_population(spark, str(folder), plan)
+        enrollment, claims = synthesize(spark, plan)
+        if day == FINISHED:
+            # Only the revenue as scored is wanted, and earlier years' claims have no part in it.
+            claims = claims.where("year(claim_end_date) = 2025")
+        write_inputs(str(folder), {"enrollment": enrollment, "claims": claims}, "parquet")
+        (folder / "prices").mkdir()
+        write_prices(folder / "prices", 2026)
         prices = {"rates": folder / "prices" / "*rates.csv", "plans": folder / "prices" / "plans.csv"}
         return forecast(spark, folder, {name: folder / name for name in ("claims", "enrollment")}, **prices)
 

@@ -73,6 +73,7 @@ def published_score(plan, lines=1):
     return str(tables["member_months"][0].risk_score)
 
 
+@pytest.mark.long
 def test_kill_a_run_after_every_write(spark, plan):
     """The same command is run again and again on what the last kill left, and gets one write further each time."""
     plan.run(visit("Z0000"), [span("1")])
