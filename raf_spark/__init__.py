@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from raf_spark.pace.frailty import frailty
     from raf_spark.pipeline.aca.run import run_aca
     from raf_spark.pipeline.aca.transfers import aca_transfers
-    from raf_spark.pipeline.deliveries import deliveries, withdraw
+    from raf_spark.pipeline.deliveries import deliveries, verify, withdraw
     from raf_spark.pipeline.forecast import forecast
     from raf_spark.pipeline.published import read_table
     from raf_spark.pipeline.raps import write_raps
@@ -60,6 +60,7 @@ __all__ = [
     "score_members",
     "spark_session",
     "vacuum",
+    "verify",
     "withdraw",
     "write_raps",
     "write_report",
@@ -87,6 +88,7 @@ _MODULES = {
     "score_members": "scoring.payment",
     "spark_session": "runtime.session",
     "vacuum": "pipeline.vacuum",
+    "verify": "pipeline.deliveries",
     "withdraw": "pipeline.deliveries",
     "write_raps": "pipeline.raps",
     "write_report": "report.page",

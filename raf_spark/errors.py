@@ -17,6 +17,10 @@ class WrongInputError(InputError):
     """An input that can be read, but is not of the kind asked for."""
 
 
+class DamageError(RafError):
+    """The warehouse does not hold the rows that its own record says it does."""
+
+
 class GateError(RafError):
     """A quality gate failed, and nothing was published."""
 

@@ -8,14 +8,14 @@ from raf_spark.errors import InputError
 from raf_spark.runtime.expressions import except_items, field_of, without_nulls
 from raf_spark.tables.logs import STEPS
 from raf_spark.tables.results import SCORES
-from raf_spark.tables.run_record import PUBLISHED, RunRecord
+from raf_spark.tables.run_record import PUBLISHED, RunHeader, RunRecord
 from raf_spark.warehouse.results import read_history
 from raf_spark.warehouse.store import Warehouse
 
 RATES = ("normalization_factor", "coding_adjustment", "blend_weight")
 
 
-def choose_runs(runs: list[RunRecord], names: list[str], payment_year: int | None) -> tuple[RunRecord, RunRecord]:
+def choose_runs(runs: list[RunHeader], names: list[str], payment_year: int | None) -> tuple[RunHeader, RunHeader]:
     """Runs by id or by their number in `raf runs`. By default, the last two published of one payment year."""
     numbered = {n: run for n, run in enumerate(runs, 1) if run.status == PUBLISHED and not run.is_aca}
     known = {key: run for n, run in numbered.items() for key in (run.run_id, str(n))}
@@ -53,9 +53,9 @@ def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> 
 
 
 def _history(warehouse: Warehouse, run: RunRecord, name: str) -> DataFrame:
-    scores = read_history(warehouse, run, tables.SCORE_HISTORY)
-    if scores.isEmpty():
+    if run.run_id not in warehouse.count_rows(tables.SCORE_HISTORY, "run_id"):
         raise InputError(f"`raf vacuum` has trimmed the history of the run {run.run_id}. Name a later run.")
+    scores = read_history(warehouse, run, tables.SCORE_HISTORY)
     steps = read_history(warehouse, run, tables.MODEL_HISTORY)
     models = steps.groupBy("member_id", "months").agg(F.sort_array(F.collect_list(F.struct(*STEPS))).alias("models"))
     joined = scores.join(models, ["member_id", "months"], "left")

@@ -66,6 +66,8 @@ class Run(ABC):
         self.staging = Staging(warehouse, record.run_id)
         self.results = OwnResults(warehouse, record)
         self.held = ExitStack()
+        # A stage after ingest continues a run that has stored rows already.
+        self.has_begun = bool(record.recorded_at)
         self._suites = {gate: load_suite(self.line.prefix + gate, settings.expectations) for gate in GATES}
 
     @property
@@ -81,6 +83,7 @@ class Run(ABC):
         """Make the warehouse if it is new, and let `raf vacuum` see that a run is in progress."""
         self.warehouse.create()
         self.held.enter_context(self.warehouse.locks.at_work())
+        self.has_begun = True
         self.staging.begin()
 
     @cached_property
@@ -106,11 +109,11 @@ class Run(ABC):
     def _given(self, input_name: str) -> list[Part]:
         return [part for part in parts_of(self.record.deliveries, input_name) if part.given_in == self.record.run_id]
 
-    @property
+    @cached_property
     def guarded(self) -> RunRecord | None:
         """The run whose results this one must not shrink: the year's last, of those with nothing withdrawn."""
         earlier = (run for run in reversed(self.ledger.published) if run.prefix == self.record.prefix)
-        sound = (run for run in earlier if self.ledger.withdrawn.isdisjoint(run.deliveries))
+        sound = (run for run in map(self.ledger.record_of, earlier) if self.ledger.withdrawn.isdisjoint(run.deliveries))
         return None if self.settings.allow_shrink else next(sound, None)
 
     @property

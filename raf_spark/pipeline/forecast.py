@@ -31,11 +31,11 @@ from raf_spark.settings import Settings
 from raf_spark.tables.expected import ExpectedTotal
 from raf_spark.tables.summaries import ForecastSummary
 from raf_spark.tables.table import in_cents
-from raf_spark.warehouse.analyses import save_tables
+from raf_spark.warehouse.analyses import publish_analysis
 from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.summaries import read_forecasts, read_summaries, save_summary
+from raf_spark.warehouse.summaries import read_forecasts, read_summaries
 
 
 def forecast(
@@ -53,7 +53,6 @@ def forecast(
         run = StoredRun.furthest(spark, settings)
         with scratch(run.warehouse, run.record.run_id) as materialize:
             summary = _forecast(run, settings, materialize, Progress(shown=progress))
-        save_summary(run.warehouse, run.record, "forecast", summary)
     if workbook:
         write_workbook(workbook, summary, run.record)
     return summary
@@ -89,9 +88,7 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
         projected, expected = year_ahead
         frames |= {tables.EXPECTED_REVENUE: _expected_revenue(spark, expected), **gaps.frames}
 
-    with progress.step("save", "Publishing"):
-        save_tables(run.warehouse, run.record, frames)
-    return {
+    summary: ForecastSummary = {
         **paid,
         **projected,
         **gaps.findings,
@@ -103,6 +100,9 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
             earlier for earlier in read_forecasts(run.warehouse) if earlier["payment_year"] == this.payment_year
         ],
     }
+    with progress.step("save", "Publishing"):
+        publish_analysis(run.warehouse, run.record, "forecast", frames, summary)
+    return summary
 
 
 def _last_year(warehouse: Warehouse, this: ClaimsYear, history: list[ClaimsYear]) -> LastYear | None:

@@ -28,6 +28,7 @@ from raf_spark.readers.canonical import (
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
 from raf_spark.readers.findings import Findings
 from raf_spark.readers.formats.fhir.spans import spans
+from raf_spark.readers.inputs import check_unchanged
 from raf_spark.readers.linking import find_links
 from raf_spark.readers.source import Fields, Source
 from raf_spark.readers.tally import Tally, row_warnings
@@ -37,7 +38,9 @@ from raf_spark.tables.counts import Finding
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.parts import standing_parts
+from raf_spark.warehouse.run_inputs import flatten, save_descriptions
 from raf_spark.warehouse.store import Partition
+from raf_spark.warehouse.stored_rows import count_fhir_spans, count_stored_rows
 
 
 def store_delivery(run: Run) -> None:
@@ -48,18 +51,23 @@ def store_delivery(run: Run) -> None:
 
     run.begin()
     together(*(partial(_store_input, run, table, new[table.input].sources) for table in run.line.inputs))
-    if own := record.deliveries.get(record.run_id):
-        for table in run.line.inputs:
-            if table.input in own["uses"] and own["uses"][table.input]["mode"] == "add":
-                files = new[table.input].files
-                own["rereads"] += find_rereads(run.warehouse, received.earlier, record.run_id, table, files)
-    run.warn(*rereading_warnings(record.deliveries, own["rereads"] if own else ()))
-
-    if "fhir" in deliveries.formats(record.deliveries, ENROLLMENT.name):
-        _store_fhir_spans(run)
     aliases = [pairs.withColumn("input", F.lit(name)) for name, opened in new.items() for pairs in opened.aliases]
     if aliases:
         _store(run, tables.ALIASES, union(aliases).where("alias != successor").distinct())
+    for name, listing in received.listings.items():
+        check_unchanged(run.spark, listing, new[name].files)
+
+    if own := record.deliveries.get(record.run_id):
+        own["stored_rows"] = count_stored_rows(run.warehouse, run.line, [record.run_id])[record.run_id]
+        for table in run.line.inputs:
+            if table.input in own["uses"] and own["uses"][table.input]["mode"] == "add":
+                own["rereads"] += find_rereads(received.earlier, own, table)
+    run.warn(*rereading_warnings(record.deliveries, own["rereads"] if own else ()))
+
+    has_fhir = "fhir" in deliveries.formats(record.deliveries, ENROLLMENT.name)
+    inputs = flatten(record, _store_fhir_spans(run) if has_fhir else {})
+    run.warehouse.append(tables.RUN_INPUTS, inputs, record.run_id)
+    record.stored_rows[tables.RUN_INPUTS.name] = len(inputs)
     if deliveries.is_linked(record.deliveries):
         _link(run)
 
@@ -78,13 +86,19 @@ def _store_input(run: Run, table: Table, sources: Sequence[Source]) -> None:
             _store(run, table, filled, replacing={"delivery_id": run.record.run_id})
 
 
-def _store_fhir_spans(run: Run) -> None:
-    """Made afresh from every delivery's resources, since a later export changes a Coverage and leaves out the rest."""
+def _store_fhir_spans(run: Run) -> dict[str, int]:
+    """Make spans of every delivery's resources, and count them by file. A later export can change any Coverage."""
     resources = run.stored.delivered(tables.FHIR_RESOURCES)
     rows = canonical([Source(spans(resources), (), Fields(), "fhir")], ENROLLMENT, run.settings)
     patients = resources.groupBy(F.col("member_id").alias("patient"))
     latest = patients.agg(F.max_by("delivery_id", "delivery").alias("stated_in"))
     _store(run, tables.ENROLLMENT, rows.join(latest, F.col("member_id").eqNullSafe(F.col("patient")), "left"))
+    _record_own_rows(run, tables.ENROLLMENT)
+    return count_fhir_spans(run.warehouse, [run.record.run_id])[run.record.run_id]
+
+
+def _record_own_rows(run: Run, table: Table) -> None:
+    run.record.stored_rows[table.name] = run.warehouse.count_rows(table, "delivery_id").get(run.record.run_id, 0)
 
 
 def _store(run: Run, table: Table, rows: DataFrame, replacing: Partition | None = None) -> None:
@@ -100,6 +114,7 @@ def _link(run: Run) -> None:
     enrollment = run.stored.delivered(run.line.table_of("enrollment"))
     formats = deliveries.formats(run.record.deliveries, CLAIMS.name)
     _store(run, tables.LINKS, find_links(claims, enrollment, run.stored.aliases(), formats, run.staging.materialize))
+    _record_own_rows(run, tables.LINKS)
 
 
 def count_inputs(run: Run, scope: Scope) -> None:
@@ -118,6 +133,8 @@ def count_inputs(run: Run, scope: Scope) -> None:
         run.counts["pharmacy"] = row_counts(kinds["pharmacy"], tallies["pharmacy"])
     if run.appends("claims"):
         run.counts["delivery"] = delivery_counts(tallies["claims"], new_codes)
+    if own := run.record.deliveries.get(run.record.run_id):
+        save_descriptions(run.warehouse, {run.record.run_id: own}, run.record.run_id)
 
 
 def input_frames(run: Run) -> dict[str, DataFrame]:

@@ -1,9 +1,9 @@
 """Which stored deliveries a run has: those that it appends to, and those whose files it was given again."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import PurePosixPath
 
-from raf_spark.tables.run_record import CROSSWALK_INPUT, Delivery, RunRecord, stamp_of
+from raf_spark.tables.run_record import CROSSWALK_INPUT, Delivery, RunHeader, RunRecord, stamp_of
 from raf_spark.warehouse.ledger import Ledger
 from raf_spark.warehouse.parts import Part, parts_of
 
@@ -28,21 +28,24 @@ def inherited_parts(ledger: Ledger, record: RunRecord) -> list[Part]:
     return [part for part in parts.values() if ledger.is_available(part)]
 
 
-def _base(ledger: Ledger, forerunners: list[RunRecord], input_name: str, is_optional: bool = False) -> RunRecord:
+def _base(ledger: Ledger, forerunners: list[RunHeader], input_name: str, is_optional: bool = False) -> RunRecord:
     """The last of the runs. But if all that it began with is withdrawn, what that replaced comes back."""
-    for run in reversed(forerunners):
+    for run in map(ledger.record_of, reversed(forerunners)):
         first = [part for part in parts_of(run.deliveries, input_name) if not part.appended]
         if any(map(ledger.is_available, first)) or (is_optional and not first):
             return run
-    return forerunners[-1]
+    return ledger.record_of(forerunners[-1])
 
 
-def shareable(ledger: Ledger, input_name: str, files: Mapping[str, str], reading: str) -> list[str]:
+def shareable(
+    ledger: Ledger, input_name: str, files: Mapping[str, str], reading: str, damaged: Collection[tuple[str, str]] = ()
+) -> list[str]:
     """The stored deliveries that together hold the most of these files, each once, and no other file."""
     candidates = {
         delivery_id: delivery
         for delivery_id, delivery in ledger.described.items()
         if (delivery_id, input_name) in ledger.stored
+        and (delivery_id, input_name) not in damaged
         and delivery_id not in ledger.withdrawn
         and "uses" in delivery
         and delivery["reading"][input_name] == reading

@@ -2,51 +2,80 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
 from pyspark.sql import DataFrame
 
 from raf_spark import tables
-from raf_spark.errors import GateError, RafError
+from raf_spark.errors import GateError
 from raf_spark.pipeline.context import Run
+from raf_spark.pipeline.published import StoredRun
 from raf_spark.readers.canonical import rejected_rows
 from raf_spark.runtime.frames import small_frame, sql_list, union
 from raf_spark.runtime.parallel import together
 from raf_spark.tables.counts import input_counts
-from raf_spark.tables.run_record import FAILED, INPUT_NAMES, PUBLISHED, RUN_ID_FORM, RunRecord
+from raf_spark.tables.run_record import (
+    FAILED,
+    INPUT_NAMES,
+    PUBLISHED,
+    RUN_ID_FORM,
+    TABLE_FINGERPRINT,
+    Delivery,
+    RunRecord,
+)
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING
+from raf_spark.warehouse.clock import start_of
 from raf_spark.warehouse.deliveries import has_own_enrollment
+from raf_spark.warehouse.integrity import copy_key
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.parts import parts_of
-from raf_spark.warehouse.publishing import publish_frame, publish_rows
+from raf_spark.warehouse.publishing import SupersededError, Turn, take_turn
 from raf_spark.warehouse.results import OwnResults, replace_partition, without_run_columns
-from raf_spark.warehouse.runs import record_run, start_of
-from raf_spark.warehouse.staging import owners, remove
+from raf_spark.warehouse.runs import read_headers, record_run
+from raf_spark.warehouse.staging import is_being_read, owners, remove
 from raf_spark.warehouse.store import Warehouse
 
 
 def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
-    """The run has the `written` tables among its own results, or will have. The `derived` ones are made of those."""
+    """Publish a run on top of the state that it began from, or raise before any published table is changed.
+
+    The run has the `written` tables among its own results, or will have. The `derived` ones are made of those.
+    """
     record = run.record
     warehouse = run.warehouse
-    ledger = Ledger.read(warehouse)
-    if _is_overtaken(record, ledger):
-        raise _overtaken(record)
-    if replaced := ledger.current_run(record.prefix):
-        OwnResults(warehouse, replaced).copy_from_tables()
-
     run.results.write(run.line.rejected_rows, _rejected(run))
     if has_own_enrollment(record):
         enrollment = run.line.table_of("enrollment")
-        run.results.frames.materialize(run.stored.as_exported(enrollment), enrollment.name)
-    _publish_tables(run, written, derived)
-    ledger = Ledger.read(warehouse)
-    if _is_overtaken(record, ledger):
-        raise _overtaken(record)
-    record.seconds |= run.progress.seconds
-    record_run(run.warehouse, record, PUBLISHED)
+        run.results.write_as_given(enrollment, run.stored.as_exported(enrollment))
+    for table in written:
+        run.results.check(table)
+        record.stored_rows[table.name] = record.stored_rows[copy_key(table)]
+
+    if not warehouse.locks.are_possible:
+        # Taking a turn shuts others out, which a run that cannot be published should not do.
+        _check_base(record, Ledger.read(warehouse))
+    with take_turn(warehouse, record, record.run_id, tables.RUNS) as turn:
+        ledger = Ledger.read(warehouse)
+        _check_base(record, ledger)
+        replaced = next((other for other in ledger.current if other.prefix == record.prefix), None)
+        if replaced:
+            OwnResults(warehouse, replaced).copy_from_tables()
+        try:
+            _publish_tables(run, turn, written, derived)
+            record.seconds |= run.progress.seconds
+            if not record_run(warehouse, record, PUBLISHED, turn.next_step().transaction):
+                raise turn.lost()
+        except SupersededError:
+            # Whoever took the turn is overwriting the same tables.
+            raise
+        except Exception:
+            # The first failure is the one to report. `raf verify` finds what could not be put back.
+            with suppress(Exception):
+                _put_back(turn.next_step(), replaced, [*written, *derived])
+            raise
     try:
         _sweep(run, ledger)
     except Exception:
@@ -59,32 +88,42 @@ def abandon(run: Run, error: Exception, *, can_resume: bool) -> None:
     """Leave nothing of the run's data behind, unless its stage can simply be tried again."""
     record = run.record
     warehouse = run.warehouse
-    is_overtaken = False
+    conflict = None
     has_failed_gate = isinstance(error, GateError)
     # The first failure is the one to report. What cannot be removed now is swept by the next run.
     with suppress(Exception):
         ledger = Ledger.read(warehouse)
         if any(other.run_id == record.run_id for other in ledger.published):
             return
-        is_overtaken = _is_overtaken(record, ledger)
-        if has_failed_gate and not is_overtaken:
+        # A later run removes this one's files when it is published, which can make any step fail.
+        conflict = _find_conflict(record, ledger)
+        if has_failed_gate and not conflict:
             replace_partition(warehouse, record, tables.FAILED_REJECTED_ROWS, _rejected(run))
             record_run(warehouse, record, FAILED)
-        if has_failed_gate or not can_resume:
-            _clear_away(warehouse, owners(warehouse, STAGING) & {record.run_id})
-    if is_overtaken:
-        raise _overtaken(record) from None
+        if run.has_begun and (has_failed_gate or conflict or not can_resume):
+            _clear_away(warehouse, {record.run_id})
+    if conflict:
+        raise _superseded(record, conflict) from None
 
 
-def _publish_tables(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
-    record = run.record
-    writes = {table: partial(publish_rows, run.warehouse, record, table, rows) for table, rows in derived.items()}
-    writes |= {table: partial(publish_frame, run.warehouse, record, table, run.results.frames) for table in written}
+def _publish_tables(run: Run, turn: Turn, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
+    writes = {table: partial(turn.publish_rows, table, rows) for table, rows in derived.items()}
+    writes |= {table: partial(turn.publish_frame, table, run.results.frames) for table in written}
     for table, version in zip(writes, together(*writes.values()), strict=True):
-        if version is None:
-            raise _overtaken(record)
         if table not in tables.HISTORY:
-            record.table_versions[table.name] = version
+            run.record.table_versions[table.name] = version
+
+
+def _put_back(turn: Turn, replaced: RunRecord | None, changed: Sequence[Table]) -> None:
+    """Restore the published run's rows, after a failure part of the way through overwriting them."""
+    if any(run.run_id == turn.run.run_id and run.status == PUBLISHED for run in read_headers(turn.warehouse)):
+        return
+    for table in changed:
+        if replaced is None or table in tables.HISTORY:
+            turn.clear(table)
+        else:
+            rows = without_run_columns(StoredRun(turn.warehouse, replaced).result(table))
+            replace(turn, run=replaced, writer_id=replaced.run_id).publish_rows(table, rows)
 
 
 def _rejected(run: Run) -> DataFrame:
@@ -95,27 +134,42 @@ def _rejected(run: Run) -> DataFrame:
     return union(frames)
 
 
-def _is_overtaken(record: RunRecord, ledger: Ledger) -> bool:
-    """Whether a later run of the year is published, or the deliveries that this one needs have changed under it."""
-    own = {part.key for part in parts_of(record.deliveries)}
-    if any(key not in ledger.stored for key in own if key[0] != record.run_id):
-        return True
-    if not (current := ledger.current_run(record.prefix)):
-        return False
-    # An append that did not see an earlier run's delivery would drop it.
-    unseen = [part for part in parts_of(current.deliveries) if part.key not in own and ledger.is_available(part)]
-    would_drop = bool(record.deliveries and record.settings["append"] and unseen) and _ended_after(current, record)
-    return current.run_id > record.run_id or would_drop
+def _check_base(record: RunRecord, ledger: Ledger) -> None:
+    if conflict := _find_conflict(record, ledger):
+        raise _superseded(record, conflict)
 
 
-def _ended_after(other: RunRecord, record: RunRecord) -> bool:
-    return datetime.fromisoformat(other.recorded_at) > start_of(record.run_id)
+def _find_conflict(record: RunRecord, ledger: Ledger) -> str | None:
+    """Return what has changed since the run began that its results would ignore or undo, if anything."""
+    current_id = ledger.current_id(record.prefix)
+    is_append = record.settings["append"]
+    if (current_id or "") > record.run_id or (is_append and current_id != record.based_on):
+        return "Another run got ahead of this one"
+    if not all(ledger.is_available(part) for part in parts_of(record.deliveries) if part.delivery_id != record.run_id):
+        return "A delivery was withdrawn or removed during this run"
+    if is_append and _was_loaded_meanwhile(record, ledger):
+        return "Another run loaded one of the same files during this run"
+    return None
 
 
-def _overtaken(record: RunRecord) -> RafError:
-    return RafError(
-        f"Another run got ahead of this one for {record.payment_year} {record.model_run}, and this one was not "
-        "published. Retry it if its inputs should stand."
+def _was_loaded_meanwhile(record: RunRecord, ledger: Ledger) -> bool:
+    """Return whether a run of another year has stored one of this run's files, which later appends would get twice."""
+    began = start_of(record.run_id)
+    since = (run for run in ledger.published if datetime.fromisoformat(run.recorded_at) > began)
+    theirs = (ledger.described.get(run.run_id) for run in since if run.is_aca == record.is_aca)
+    own = _fingerprints(record.deliveries.get(record.run_id))
+    return any(own & _fingerprints(delivery) for delivery in theirs if delivery and delivery["appended"])
+
+
+def _fingerprints(delivery: Delivery | None) -> set[str]:
+    by_input = delivery["files"].values() if delivery else ()
+    return {fingerprint for files in by_input for fingerprint in files.values()} - {TABLE_FINGERPRINT}
+
+
+def _superseded(record: RunRecord, conflict: str) -> SupersededError:
+    return SupersededError(
+        f"{conflict} for {record.payment_year} {record.model_run}, and this one was not published. Retry it, from "
+        "ingest, if its inputs are still wanted."
     )
 
 
@@ -128,13 +182,17 @@ def _sweep(run: Run, ledger: Ledger) -> None:
         return run_id.startswith(record.prefix) and run_id < record.run_id
 
     if unfinished := set(filter(RUN_ID_FORM.fullmatch, filter(is_earlier, owners(warehouse, STAGING)))):
-        unfinished -= {other.run_id for other in Ledger.read(warehouse).published}
+        unfinished -= {other.run_id for other in read_headers(warehouse) if other.status == PUBLISHED}
         # One of them may be recording itself as published just now, and its delivery must never be shared.
         record_events(warehouse, [(run_id, REMOVED, name) for run_id in sorted(unfinished) for name in INPUT_NAMES])
         _clear_away(warehouse, unfinished)
-    remove(warehouse, STAGING, lambda run_id: run_id == record.run_id or is_earlier(run_id))
-    current = {other.run_id for other in ledger.current}
-    remove(warehouse, RESULTS, lambda run_id: is_earlier(run_id) and run_id not in current)
+    if is_being_read(warehouse):
+        remove(warehouse, STAGING, lambda owner: owner == record.run_id)
+        return
+    remove(warehouse, STAGING, lambda owner: owner == record.run_id or is_earlier(owner))
+    # An analysis's id begins with its run's.
+    kept = tuple(other.run_id for other in ledger.current)
+    remove(warehouse, RESULTS, lambda owner: is_earlier(owner) and not owner.startswith(kept))
 
 
 def _clear_away(warehouse: Warehouse, run_ids: set[str]) -> None:

@@ -1,6 +1,6 @@
 """Read what a run stored: the one place where stored rows meet the readers' linking."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -18,6 +18,7 @@ from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import BY_YEAR_AND_RUN, Table, Values
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
+from raf_spark.warehouse.integrity import deliveries_to_skip
 from raf_spark.warehouse.logs import derived_rows
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import standing_parts
@@ -36,6 +37,7 @@ class StoredRun:
 
     warehouse: Warehouse
     record: RunRecord
+    _skipped: dict[Table, list[str]] = field(default_factory=dict, compare=False)
 
     @classmethod
     def furthest(cls, spark: SparkSession, settings: Settings) -> "StoredRun":
@@ -44,16 +46,17 @@ class StoredRun:
 
     def delivered(self, table: Table) -> DataFrame:
         """Rows as their files gave them, before any linking."""
-        return standing_rows(self.warehouse, self.record, table)
+        return standing_rows(self._read(table), self.record, table)
 
     def delivery_ids(self, table: Table) -> set[str]:
         """The deliveries whose rows of that input stand."""
         return {part.delivery_id for part in standing_parts(self.record.deliveries, table.input)}
 
     def aliases(self) -> DataFrame | None:
+        self._check(tables.ALIASES)
         if not self.warehouse.exists(tables.ALIASES):
             return None
-        return standing_aliases(self.warehouse, self.record.deliveries)
+        return standing_aliases(self._read(tables.ALIASES), self.record.deliveries)
 
     def input_rows(self, table: Table) -> DataFrame:
         """After linking. An input that the run was not given has no rows."""
@@ -114,7 +117,17 @@ class StoredRun:
     def _links(self) -> DataFrame | None:
         if not deliveries.is_linked(self.record.deliveries):
             return None
-        return self.warehouse.read(tables.LINKS).where(F.col("delivery_id") == self.record.run_id)
+        return self._read(tables.LINKS).where(F.col("delivery_id") == self.record.run_id)
+
+    def _read(self, table: Table) -> DataFrame:
+        skipped = self._check(table)
+        rows = self.warehouse.read(table)
+        return rows.where(~F.col("delivery_id").isin(skipped)) if skipped else rows
+
+    def _check(self, table: Table) -> list[str]:
+        if table not in self._skipped:
+            self._skipped[table] = deliveries_to_skip(self.warehouse, self.record, table)
+        return self._skipped[table]
 
 
 def read_table(
@@ -153,7 +166,7 @@ def _input_rows(warehouse: Warehouse, records: list[RunRecord], table: Table) ->
     frames = []
     for record, delivery_ids in deliveries.last_holders(records, table.input):
         if table.input == "enrollment" and deliveries.has_own_enrollment(record):
-            rows = OwnResults(warehouse, record).frames.read(table.name)
+            rows = OwnResults(warehouse, record).read(table)
         else:
             rows = StoredRun(warehouse, record).as_exported(table)
         frames.append(rows.where(F.col("delivery_id").isin(delivery_ids)))

@@ -22,7 +22,7 @@ from raf_spark.readers.canonical import read_crosswalk
 from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import CORRECTIONS_SUFFIX, report_files
 from raf_spark.readers.linking import links_to_members, rename_members
-from raf_spark.runtime.drafts import drafted
+from raf_spark.runtime.drafts import atomic_write
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.frames import Materialize
 from raf_spark.runtime.locations import local_path
@@ -139,7 +139,7 @@ def _write(path: Path, submission: Submission, header: Header, warnings: list[st
     records = list(submission_records(submission, header)) if submission.clusters else []
     details = sum(record.startswith("CCC") for record in records)
     if records:
-        with drafted(path) as draft:
+        with atomic_write(path) as draft:
             draft.write_bytes("".join(records).encode("ascii"))
     elif path.exists():
         warnings.append(f"{path} is from before, and was not changed. Do not send it again.")

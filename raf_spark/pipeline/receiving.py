@@ -12,6 +12,7 @@ from raf_spark.readers.findings import names_of
 from raf_spark.readers.inputs import Listing, Opened, list_input, open_listing, skipping_warnings
 from raf_spark.settings import EnrollmentMode
 from raf_spark.tables.run_record import CROSSWALK_INPUT, Deliveries, Delivery
+from raf_spark.warehouse.integrity import damaged_parts
 from raf_spark.warehouse.parts import Part, assemble, parts_of, standing_parts
 
 
@@ -22,6 +23,7 @@ class Received:
     earlier: Deliveries
     new: dict[str, Opened]
     deliveries: dict[str, Delivery]
+    listings: dict[str, Listing]
 
 
 def receive(run: Run) -> Received:
@@ -35,31 +37,36 @@ def receive(run: Run) -> Received:
         reason = f" The warehouse holds no {' or '.join(missing)} to append to." if settings.append else ""
         raise InputError(f"Give --{' and --'.join(missing)}.{reason}")
 
+    damaged = damaged_parts(run.warehouse, run.line, run.ledger.described)
     new = {}
+    listings = {}
     for name, locations in given.items():
         kind = run.kinds[name]
         mode = settings.enrollment_mode if earlier and name == "enrollment" else "add"
         use = Part(run_id, name, given_in=run_id, appended=bool(earlier), mode=mode)
-        shared, opened = _sort_out(run, list_input(run.spark, locations, kind, settings), use, earlier)
+        listings[name] = list_input(run.spark, locations, kind, settings)
+        shared, opened = _sort_out(run, listings[name], use, earlier, damaged)
         if name in lacking and not shared and not opened.sources:
             raise kind.refusal(", ".join(locations), "only changes of MBI")
         new[name] = with_crosswalk_aliases(opened) if kind == CROSSWALK else opened
         parts += [*shared, use] if opened.files else shared
 
     described = {**run.ledger.described, run_id: _describe(run, new)}
-    return Received(earlier, new, assemble(parts, described))
+    return Received(earlier, new, assemble(parts, described), listings)
 
 
-def _sort_out(run: Run, listing: Listing, use: Part, earlier: Deliveries) -> tuple[list[Part], Opened]:
+def _sort_out(
+    run: Run, listing: Listing, use: Part, earlier: Deliveries, damaged: set[tuple[str, str]]
+) -> tuple[list[Part], Opened]:
     """The stored parts that the run takes up, and the files that are left to read."""
     name = use.input
-    loaded = _loaded(run, listing, use, earlier)
+    loaded = _loaded(run, listing, use, earlier, damaged)
     unloaded = {path: fingerprint for path, fingerprint in listing.files.items() if fingerprint not in loaded}
     skipped = [path for path in listing.files if path not in unloaded]
 
     # A file that must replace its own earlier rows is read afresh, and so is one that the run has in another place.
     is_reread = use.mode == "add" and bool(given_again(earlier, name, unloaded))
-    stored = [] if is_reread else shareable(run.ledger, name, unloaded, reading_of(name, run.settings))
+    stored = [] if is_reread else shareable(run.ledger, name, unloaded, reading_of(name, run.settings), damaged)
     had = {part.delivery_id for part in parts_of(earlier, name)}
     shared = [delivery_id for delivery_id in stored if delivery_id not in had]
     for delivery_id in shared:
@@ -74,9 +81,9 @@ def _sort_out(run: Run, listing: Listing, use: Part, earlier: Deliveries) -> tup
     return [use._replace(delivery_id=delivery_id) for delivery_id in shared], opened
 
 
-def _loaded(run: Run, listing: Listing, use: Part, earlier: Deliveries) -> set[str]:
+def _loaded(run: Run, listing: Listing, use: Part, earlier: Deliveries, damaged: set[tuple[str, str]]) -> set[str]:
     """The fingerprints of the files that would add nothing."""
-    loaded = already_loaded(earlier, use.input, run.settings)
+    loaded = already_loaded(earlier, use.input, run.settings, damaged)
     if use.mode == "add":
         return loaded
     # A restatement is taken whole, even if it goes back to an old file, unless it only repeats the last one.
@@ -105,5 +112,6 @@ def _describe(run: Run, new: dict[str, Opened]) -> Delivery:
         rereads=[],
         linked_inputs=linked_inputs,
         rows={},
+        stored_rows={},
         warnings={name: opened.reading_warnings for name, opened in new.items()},
     )

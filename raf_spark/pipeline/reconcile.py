@@ -21,10 +21,10 @@ from raf_spark.runtime.progress import Progress
 from raf_spark.scoring.payment import score_members
 from raf_spark.settings import MODEL_RUNS, Settings
 from raf_spark.tables.summaries import ReconciliationSummary
-from raf_spark.warehouse.analyses import read_analysis, save_tables
+from raf_spark.warehouse.analyses import publish_analysis, read_analysis
 from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
-from raf_spark.warehouse.summaries import read_summaries, save_summary
+from raf_spark.warehouse.summaries import read_summaries
 
 
 def reconcile(spark: SparkSession, /, *, progress: bool = False, **options: Any) -> ReconciliationSummary:
@@ -35,9 +35,7 @@ def reconcile(spark: SparkSession, /, *, progress: bool = False, **options: Any)
     with explained(settings.verbose):
         run = StoredRun.furthest(spark, settings)
         with scratch(run.warehouse, run.record.run_id) as materialize:
-            summary = _reconcile(run, settings, materialize, Progress(shown=progress))
-        save_summary(run.warehouse, run.record, "reconcile", summary)
-        return summary
+            return _reconcile(run, settings, materialize, Progress(shown=progress))
 
 
 def _reconcile(
@@ -69,15 +67,16 @@ def _reconcile(
     with progress.step("save", "Publishing"):
         our_months = run.record.counts["scores"]["months"]
         totals = tie_out(compared, our_months, differences, frames.get(tables.CLAIM_DIFFERENCES))
-        save_tables(run.warehouse, run.record, frames)
-    given = {"mmr": settings.mmr, "mor": settings.mor, "mao004": settings.mao004}
-    return {
-        **totals,
-        "run_id": run.record.run_id,
-        "files": [name for name, locations in given.items() if locations],
-        "tables": [table.name for table in frames],
-        "warnings": cms.warnings,
-    }
+        given = {"mmr": settings.mmr, "mor": settings.mor, "mao004": settings.mao004}
+        summary: ReconciliationSummary = {
+            **totals,
+            "run_id": run.record.run_id,
+            "files": [name for name, locations in given.items() if locations],
+            "tables": [table.name for table in frames],
+            "warnings": cms.warnings,
+        }
+        publish_analysis(run.warehouse, run.record, "reconcile", frames, summary)
+    return summary
 
 
 def _earlier_scores(run: StoredRun) -> dict[str, DataFrame]:

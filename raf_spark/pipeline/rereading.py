@@ -3,18 +3,15 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-
-from pyspark.sql import functions as F
+from collections.abc import Collection, Iterable, Mapping
 
 from raf_spark import tables
-from raf_spark.readers.source import TABLE, file_of
+from raf_spark.readers.source import file_of
 from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
-from raf_spark.tables.run_record import CROSSWALK_INPUT, Deliveries, Reread
+from raf_spark.tables.run_record import CROSSWALK_INPUT, TABLE_FINGERPRINT, Deliveries, Delivery, Reread
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.deliveries import StoredFile, first_delivery, standing_files
-from raf_spark.warehouse.store import Warehouse
 
 # Raise this whenever a reader would make something else of a file that it has read before.
 RULES_VERSION = 2
@@ -35,33 +32,34 @@ def reading_of(input_name: str, settings: Settings) -> str:
     return f"{RULES_VERSION}-{hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]}"
 
 
-def already_loaded(earlier: Deliveries, input_name: str, settings: Settings) -> set[str]:
+def already_loaded(
+    earlier: Deliveries, input_name: str, settings: Settings, damaged: Collection[tuple[str, str]]
+) -> set[str]:
+    """Return the fingerprints of the files that were read as they would be now, and whose rows are all there."""
     reading = reading_of(input_name, settings)
-    return {file.fingerprint for file in standing_files(earlier, input_name) if file.reading == reading}
+    intact = (file for file in standing_files(earlier, input_name) if (file.delivery_id, input_name) not in damaged)
+    return {file.fingerprint for file in intact if file.reading == reading}
 
 
 def given_again(earlier: Deliveries, input_name: str, files: Mapping[str, str]) -> list[StoredFile]:
     """The stored files that have the content of one of `files`, which maps paths to fingerprints."""
-    fingerprints = set(files.values()) - {TABLE}
+    fingerprints = set(files.values()) - {TABLE_FINGERPRINT}
     return [file for file in standing_files(earlier, input_name) if file.fingerprint in fingerprints]
 
 
-def find_rereads(
-    warehouse: Warehouse, earlier: Deliveries, delivery_id: str, table: Table, files: Mapping[str, str]
-) -> list[Reread]:
-    """Once the new delivery is stored."""
-    if not (again := given_again(earlier, table.input, files)):
-        return []
-    stored = _source_files(warehouse, table, {delivery_id, *(file.delivery_id for file in again)})
+def find_rereads(earlier: Deliveries, own: Delivery, table: Table) -> list[Reread]:
+    """List the earlier files that a new delivery, once its rows are stored and counted, has read again."""
+    files = own["files"][table.input]
+    again = given_again(earlier, table.input, files)
     new: dict[str, list[str]] = defaultdict(list)
-    for path, fingerprint in files.items():
-        new[fingerprint] += stored[delivery_id, file_of(path)]
+    for path, fingerprint in files.items() if again else ():
+        new[fingerprint] += _source_files(own, table, path)
     return [
         Reread(
             input=table.input,
             delivery_id=file.delivery_id,
             path=file.path,
-            old_source_files=stored[file.delivery_id, file_of(file.path)],
+            old_source_files=_source_files(earlier[file.delivery_id], table, file.path),
             new_source_files=new[file.fingerprint],
             ranks_as=first_delivery(earlier, table.input, file),
         )
@@ -77,7 +75,9 @@ def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> lis
     )
     warnings = []
     if again:
-        warnings.append(f"Read {some_of(again, 1)} again, as the rules or settings for reading have changed.")
+        warnings.append(
+            f"Read {some_of(again, 1)} again, as its rules or settings have changed, or stored rows were lost."
+        )
     if outdated:
         warnings.append(
             f"An earlier release read {some_of(outdated, 1)}, and may have misread it. Give such files again, to have "
@@ -86,11 +86,7 @@ def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> lis
     return warnings
 
 
-def _source_files(warehouse: Warehouse, table: Table, delivery_ids: set[str]) -> dict[tuple[str, str], list[str]]:
-    """What Spark called each delivery's files: a URI, or for a workbook a name for each sheet."""
-    source_files: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for holder in filter(warehouse.exists, (table, tables.FHIR_RESOURCES)):
-        rows = warehouse.read(holder).where(F.col("delivery_id").isin(list(delivery_ids)))
-        for delivery_id, source_file in sorted(rows.select("delivery_id", "source_file").distinct().collect()):
-            source_files[delivery_id, file_of(source_file)].append(source_file)
-    return source_files
+def _source_files(delivery: Delivery, table: Table, path: str) -> list[str]:
+    """Return what the engine called one of a delivery's files: a URI, or for a workbook a name for each sheet."""
+    names = {name for holder in (table, tables.FHIR_RESOURCES) for name in delivery["stored_rows"].get(holder.name, ())}
+    return sorted(name for name in names if file_of(name) == file_of(path))

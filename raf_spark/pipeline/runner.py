@@ -1,7 +1,7 @@
 """Take a run through its stages, whichever its line of business."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError, RafError
 from raf_spark.pipeline.context import FailedGateError, Run
 from raf_spark.pipeline.publish import abandon
+from raf_spark.pipeline.upgrade import upgrade
 from raf_spark.runtime.engines import AUTO, LABELS
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.progress import Progress
@@ -18,6 +19,7 @@ from raf_spark.settings import Settings
 from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
 from raf_spark.warehouse.ledger import Ledger
 from raf_spark.warehouse.opening import open_warehouse
+from raf_spark.warehouse.publishing import SupersededError
 from raf_spark.warehouse.runs import new_run, record_run
 from raf_spark.warehouse.store import Warehouse
 
@@ -29,6 +31,7 @@ STAGES = {
     "score": "Scoring",
     "publish": "Publishing",
 }
+MAX_RETRIES = 4
 # These say how the engine is reached, and change no result.
 NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose"}
 
@@ -50,11 +53,30 @@ class Pipeline(Generic[Kind]):
                 f"The `engine` setting is {settings.engine}, but the session belongs to {LABELS[engine_of(spark)]}. "
                 f'Pass raf_spark.spark_session(engine="{settings.engine}"), or drop the setting.'
             )
-        with explained(settings.verbose), ExitStack() as held:
+        with explained(settings.verbose):
             warehouse = open_warehouse(spark, settings.location)
+            # An append means the same on top of whatever got in first. Any other run would undo that.
+            retries = MAX_RETRIES if settings.append and stage is None else 0
+            for attempt in range(retries):
+                with suppress(SupersededError):
+                    return self._attempt(warehouse, settings, model_run, stage, progress, is_retry=attempt > 0)
+            return self._attempt(warehouse, settings, model_run, stage, progress, is_retry=retries > 0)
+
+    def _attempt(
+        self,
+        warehouse: Warehouse,
+        settings: Settings,
+        model_run: str,
+        stage: str | None,
+        progress: bool,
+        is_retry: bool,
+    ) -> RunRecord:
+        with ExitStack() as held:
             held.enter_context(warehouse.locks.at_work())
             current = self._open(warehouse, settings, model_run, stage, Progress(shown=progress))
-            current.record.engine = engine_of(spark)
+            current.record.engine = engine_of(warehouse.spark)
+            if is_retry:
+                current.warn("Another command changed the warehouse during this run, so it began again on top of that.")
             held.enter_context(current.held)
             try:
                 for number, (name, label) in enumerate(STAGES.items(), 1):
@@ -72,29 +94,32 @@ class Pipeline(Generic[Kind]):
     def _open(
         self, warehouse: Warehouse, settings: Settings, model_run: str, stage: str | None, progress: Progress
     ) -> Kind:
-        ledger = Ledger.read(warehouse)
         if stage is None or stage == "ingest":
+            upgrade(warehouse)
+            ledger = Ledger.read(warehouse)
             record = new_run(settings.year, model_run, ledger.runs)
+            record.based_on = ledger.current_id(record.prefix)
             record.settings = settings.model_dump(mode="json", exclude=NOT_RECORDED)
             run = self.kind(warehouse, settings, record, ledger, progress)
             record.reference_fingerprint = run.reference.fingerprint()
             run.warn(*run.opening_warnings)
             return run
-        record = _waiting_run(ledger.runs, stage, settings.year, model_run)
+        ledger = Ledger.read(warehouse)
+        record = _waiting_run(ledger, stage, settings.year, model_run)
         run = self.kind(warehouse, Settings.of(**record.settings), record, ledger, progress)
         if run.reference.fingerprint() != record.reference_fingerprint or record.format_version != FORMAT_VERSION:
             raise RafError("raf-spark or its reference data has changed since this run's ingest. Start again there.")
         return run
 
 
-def _waiting_run(runs: list[RunRecord], stage: str, year: int, model_run: str) -> RunRecord:
+def _waiting_run(ledger: Ledger, stage: str, year: int, model_run: str) -> RunRecord:
     """The year's newest run, if it has done the stage before this one, or this one."""
     names = list(STAGES)
     previous = names[names.index(stage) - 1]
-    of_year = [run for run in runs if (run.payment_year, run.model_run) == (year, model_run)]
+    of_year = [run for run in ledger.runs if (run.payment_year, run.model_run) == (year, model_run)]
     if of_year and of_year[-1].status == FAILED:
         # A scheduler that tries the stage again must hear the same.
-        raise FailedGateError(of_year[-1])
+        raise FailedGateError(ledger.record_of(of_year[-1]))
     if not of_year or of_year[-1].status not in (previous, stage):
         raise InputError(f"No run of {year} {model_run} is waiting for {stage}. Run {previous} first.")
-    return of_year[-1]
+    return ledger.record_of(of_year[-1])

@@ -25,6 +25,7 @@ from raf_spark.scoring.payment import period_scores, score_members, spread_over_
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import CROSSWALK_INPUT
+from raf_spark.warehouse.integrity import copy_key
 
 
 class MedicareRun(Run):
@@ -106,6 +107,8 @@ def score_stage(run: MedicareRun) -> None:
 def publish_stage(run: MedicareRun) -> None:
     months = spread_over_months(run.results.read(tables.SCORE_HISTORY), run.record.payment_year)
     derived = {tables.MEMBER_MONTHS: months, tables.MODEL_HISTORY: run.results.read(tables.MEMBER_SCORES)}
+    run.record.stored_rows[tables.MEMBER_MONTHS.name] = run.counts["scores"]["months"]
+    run.record.stored_rows[tables.MODEL_HISTORY.name] = run.record.stored_rows[copy_key(tables.MEMBER_SCORES)]
     publish(run, (*MEDICARE.owned, tables.SCORE_HISTORY), derived)
 
 

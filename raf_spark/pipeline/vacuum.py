@@ -4,10 +4,12 @@ Each step is whole in itself, so a kill at any point leaves only work for the ne
 """
 
 import os
+import re
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -16,25 +18,33 @@ from typing_extensions import TypedDict
 
 from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.runtime.failures import explained
+from raf_spark.runtime.failures import explained, is_disk_full
 from raf_spark.runtime.frames import sql_list
 from raf_spark.runtime.parallel import together
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING, overwritten_at
+from raf_spark.warehouse.clock import age_of
+from raf_spark.warehouse.integrity import check_input
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import parts_of
 from raf_spark.warehouse.results import OwnResults
-from raf_spark.warehouse.runs import start_of
-from raf_spark.warehouse.staging import owners, remove
+from raf_spark.warehouse.staging import MAX_WORK_TIME, is_being_read, owners, remove
 from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
+from raf_spark.warehouse.summaries import read_analyses
 
 KEEP_RUNS = 3
-# Where others may be at work, their unfinished writes look just like dead files.
-SAFE_AGE = timedelta(days=1)
-COMPACTED = (*tables.DELIVERED, tables.RUNS, tables.SUMMARIES, tables.DELIVERY_EVENTS)
+STAMPED_ID = re.compile(r".+_\d{20}")
+COMPACTED = (
+    *tables.DELIVERED,
+    tables.RUNS,
+    tables.RUN_INPUTS,
+    tables.SUMMARIES,
+    tables.DELIVERY_DETAILS,
+    tables.DELIVERY_EVENTS,
+)
 
 
 class VacuumSummary(TypedDict):
@@ -56,6 +66,7 @@ class Survey:
     unfinished: set[str]
     is_alone: bool
     is_quiet: bool
+    is_being_read: bool
 
     @property
     def live(self) -> list[RunRecord]:
@@ -85,7 +96,7 @@ def vacuum(
 
 def _vacuum(warehouse: Warehouse, survey: Survey, keep_runs: int, age: timedelta, dry_run: bool) -> VacuumSummary:
     size = _size(warehouse)
-    old_history = _old_history(warehouse, survey, keep_runs)
+    old_history = [] if survey.is_being_read else _old_history(warehouse, survey, keep_runs)
     needed = {part.key for run in survey.live for part in parts_of(run.deliveries)}
     unneeded = sorted(survey.ledger.stored - needed) if survey.is_quiet else []
     warnings = []
@@ -94,18 +105,26 @@ def _vacuum(warehouse: Warehouse, survey: Survey, keep_runs: int, age: timedelta
             "A run or forecast may be in progress, so no delivery is removed, and no file that it may need."
         )
     if not survey.is_alone:
-        age = max(age, SAFE_AGE, *map(_age, survey.unfinished))
+        age = max(age, MAX_WORK_TIME, *map(age_of, survey.unfinished))
 
     if not dry_run:
         _keep_published_results(warehouse, survey.ledger)
-        # `raf diff` goes by the first to tell that a run is trimmed.
-        for table in (tables.SCORE_HISTORY, tables.MODEL_HISTORY) if old_history else ():
-            warehouse.delete(table, f"run_id IN ({sql_list(old_history)})")
-        if survey.is_quiet:
-            record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in unneeded])
-            together(*(partial(_drop_unneeded_rows, warehouse, survey, table) for table in tables.DELIVERED))
+        # Deleting files needs no room, and may make the room for the commits that follow.
         _remove_frames(warehouse, survey, age)
-        warnings += _tidy_files(warehouse, age)
+        stored = list(filter(warehouse.exists, tables.STORED))
+        if warehouse.folder:
+            warehouse.delete_dead_files(stored, age)
+        is_trimmed = False
+        with _unless_disk_is_full(warnings, "No history was trimmed and no delivery removed"):
+            _remove_rows(warehouse, survey, old_history, unneeded)
+            is_trimmed = True
+        if not is_trimmed:
+            old_history, unneeded = [], []
+        warnings += warehouse.delete_dead_files(stored, age)
+        with _unless_disk_is_full(warnings, "Small files were not merged"):
+            warehouse.compact([table for table in COMPACTED if table in stored])
+            if not age:
+                warehouse.delete_dead_files([table for table in COMPACTED if table in stored], age)
 
     published = {run.run_id for run in survey.ledger.published}
     return VacuumSummary(
@@ -117,20 +136,39 @@ def _vacuum(warehouse: Warehouse, survey: Survey, keep_runs: int, age: timedelta
     )
 
 
+def _remove_rows(warehouse: Warehouse, survey: Survey, old_history: list[str], unneeded: list[tuple[str, str]]) -> None:
+    # `raf diff` goes by the first to tell that a run is trimmed.
+    for table in (tables.SCORE_HISTORY, tables.MODEL_HISTORY) if old_history else ():
+        warehouse.delete(table, f"run_id IN ({sql_list(old_history)})")
+    if survey.is_quiet:
+        record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in unneeded])
+        together(*(partial(_drop_unneeded_rows, warehouse, survey, table) for table in tables.DELIVERED))
+
+
+@contextmanager
+def _unless_disk_is_full(warnings: list[str], outcome: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not is_disk_full(error):
+            raise
+        warnings.append(f"{outcome}, as the disk is full. Free some space or lower --older-than, and vacuum again.")
+
+
 def _survey(warehouse: Warehouse, is_alone: bool) -> Survey:
     # Staging first: a run that ends in between is then seen in the ledger.
     staged = owners(warehouse, STAGING)
     ledger = Ledger.read_existing(warehouse)
 
     def can_be_published(run_id: str) -> bool:
-        current = ledger.current_run(prefix_of(run_id))
-        return current is None or current.run_id < run_id
+        return (ledger.current_id(prefix_of(run_id)) or "") < run_id
 
     ended = {run.run_id for run in ledger.runs if run.status in (PUBLISHED, FAILED)}
     unfinished = set(filter(can_be_published, filter(RUN_ID_FORM.fullmatch, staged - ended)))
-    waiting = [run for run in ledger.runs if run.run_id not in ended and can_be_published(run.run_id)]
-    is_quiet = is_alone or not (warehouse.locks.are_possible or unfinished)
-    return Survey(ledger, waiting, unfinished, is_alone, is_quiet)
+    waiting = ledger.load([run for run in ledger.runs if run.run_id not in ended and can_be_published(run.run_id)])
+    is_read = is_being_read(warehouse)
+    is_quiet = is_alone or not (warehouse.locks.are_possible or unfinished or is_read)
+    return Survey(ledger, waiting, unfinished, is_alone, is_quiet, is_read)
 
 
 def _old_history(warehouse: Warehouse, survey: Survey, keep_runs: int) -> list[str]:
@@ -147,8 +185,7 @@ def _has_ended(run_id: str, survey: Survey) -> bool:
     """Whether nothing more can come of the run. An id that the survey does not know may have begun since."""
     if any(run.run_id == run_id for run in survey.waiting):
         return False
-    current = survey.ledger.current_run(prefix_of(run_id))
-    return survey.is_alone or (current is not None and run_id <= current.run_id)
+    return survey.is_alone or run_id <= (survey.ledger.current_id(prefix_of(run_id)) or "")
 
 
 def _keep_published_results(warehouse: Warehouse, ledger: Ledger) -> None:
@@ -159,11 +196,20 @@ def _keep_published_results(warehouse: Warehouse, ledger: Ledger) -> None:
 
 
 def _drop_unneeded_rows(warehouse: Warehouse, survey: Survey, table: Table) -> None:
+    if not warehouse.exists(table):
+        return
     run_ids = {run.run_id for run in survey.live}
-    shared = {part.delivery_id for run in survey.live for part in parts_of(run.deliveries, table.input or None)}
+    shared: set[str] = set()
+    reloaded: set[str] = set()
+    for run in survey.live:
+        skipped = check_input(warehouse, run, table).reloaded
+        shared |= {part.delivery_id for part in parts_of(run.deliveries, table.input or None)} - set(skipped)
+        reloaded.update(skipped)
     # Links and FHIR's spans are a run's own, and are stored under its id.
     needed = {tables.LINKS: run_ids, tables.ENROLLMENT: shared | run_ids}.get(table, shared)
-    ended = [run_id for run_id in sorted(_ids(warehouse, table, "delivery_id")) if _has_ended(run_id, survey)]
+    # A damaged delivery may be left only in the table's log, where it makes users' queries fail.
+    stored = _ids(warehouse, table, "delivery_id") | reloaded
+    ended = [run_id for run_id in sorted(stored) if _has_ended(run_id, survey)]
     if unneeded := [run_id for run_id in ended if run_id not in needed]:
         warehouse.delete(table, f"delivery_id IN ({sql_list(unneeded)})")
     replaced = [run_id for run_id in ended if run_id not in run_ids]
@@ -172,36 +218,29 @@ def _drop_unneeded_rows(warehouse: Warehouse, survey: Survey, table: Table) -> N
 
 
 def _remove_frames(warehouse: Warehouse, survey: Survey, age: timedelta) -> None:
+    if survey.is_being_read:
+        return
     live = {run.run_id for run in survey.live}
+    live |= {
+        each.analysis_id for run in survey.ledger.current for each in read_analyses(warehouse, run) if each.analysis_id
+    }
     waiting = {run.run_id for run in survey.waiting}
 
     def is_stale(owner: str) -> bool:
         if not (match := RUN_ID_FORM.match(owner)) or not _has_ended(match[0], survey):
             return False
         # From when it was replaced, for someone may have been reading it until then.
-        current = survey.ledger.current_run(prefix_of(owner))
-        return _age(max(match[0], current.run_id if current else "")) >= age
+        current_id = survey.ledger.current_id(prefix_of(owner)) or match[0]
+        own_id = owner if STAMPED_ID.fullmatch(owner) else match[0]
+        return min(age_of(own_id), age_of(current_id)) >= age
 
     remove(warehouse, RESULTS, lambda owner: owner not in live and is_stale(owner))
     if survey.is_alone:
         remove(warehouse, STAGING, lambda owner: owner not in waiting and is_stale(owner))
 
 
-def _tidy_files(warehouse: Warehouse, age: timedelta) -> list[str]:
-    """Compact, and delete dead files. Returns warnings."""
-    stored = list(filter(warehouse.exists, tables.STORED))
-    warehouse.compact([table for table in COMPACTED if table in stored])
-    allowed_age = warehouse.delete_dead_files(stored, age)
-    return [] if allowed_age == age else [f"This Spark deletes no file that is under {RETENTION_DAYS} days old."]
-
-
 def _ids(warehouse: Warehouse, table: Table, column: str) -> set[str]:
-    rows = warehouse.read(table).select(column).distinct().collect() if warehouse.exists(table) else []
-    return {row[0] for row in rows if RUN_ID_FORM.fullmatch(row[0] or "")}
-
-
-def _age(run_id: str) -> timedelta:
-    return max(datetime.now(timezone.utc) - start_of(run_id), timedelta())
+    return {run_id for run_id in warehouse.count_rows(table, column) if RUN_ID_FORM.fullmatch(run_id or "")}
 
 
 def _size(warehouse: Warehouse) -> int:

@@ -1,23 +1,26 @@
 """Open a location, whatever it holds."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, MAPPABLE, MEMBER_IDS, InputKind, header_key
-from raf_spark.readers.files.listing import InputFile, existing_files, name_of
+from raf_spark.readers.files.listing import InputFile, existing_files, list_files, name_of
 from raf_spark.readers.files.splitter import TypedTable
 from raf_spark.readers.files.typed import open_table, read_typed
 from raf_spark.readers.formats.registry import FORMATS, format_of
 from raf_spark.readers.formats.rif.claims import RIF_CLAIMS
 from raf_spark.readers.formats.rif.members import RIF_MEMBERS
 from raf_spark.readers.source import TABLE, Aliases, Source
+from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
+from raf_spark.tables.run_record import TABLE_FINGERPRINT
 
 # What `raf raps` writes beside a submission, and so may lie among the RAPS files.
 CORRECTIONS_SUFFIX = ".corrections.csv"
+MAX_SKIPPED_NAMED = 20
 NAMEABLE = {name for kind in (*MAPPABLE, RIF_CLAIMS, RIF_MEMBERS) for name in kind.columns}
 
 
@@ -55,6 +58,7 @@ class Listing:
     """What an input's locations hold, before any row is read. `by_format` gives each file's fingerprint."""
 
     kind: InputKind
+    locations: Sequence[str]
     tables: dict[str, TypedTable] = field(default_factory=dict)
     by_format: dict[str, dict[InputFile, str]] = field(default_factory=dict)
 
@@ -70,7 +74,7 @@ def open_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, s
 def list_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings) -> Listing:
     if unknown := sorted(settings.columns.keys() - NAMEABLE):
         raise InputError(f"The `columns` setting maps our names to yours, and {unknown[0]} is not one of ours.")
-    listing = Listing(kind)
+    listing = Listing(kind, locations)
     chosen = {CLAIMS: settings.claims_format, ENROLLMENT: settings.enrollment_format}.get(kind)
     for location in locations:
         if (table := open_table(spark, location)) is not None:
@@ -81,13 +85,28 @@ def list_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, s
     return listing
 
 
+def check_unchanged(spark: SparkSession, listing: Listing, paths: Collection[str]) -> None:
+    """Refuse if one of the files at `paths` no longer has the content that was fingerprinted when it was listed."""
+    locations = [location for location in listing.locations if location not in listing.tables] if paths else []
+    current = {file.path: file for location in locations for file in list_files(spark, location)}
+    for by_file in listing.by_format.values():
+        for file, fingerprint in by_file.items():
+            now = current.get(file.path)
+            if file.path not in paths or now == file:
+                continue
+            if now is None or now.fingerprint() != fingerprint:
+                raise InputError(
+                    f"{file.path} changed while it was being read, so nothing was stored. Run again once it is whole."
+                )
+
+
 def open_listing(spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str] = ()) -> Opened:
     """Files whose fingerprints are in `loaded` are skipped."""
     kind = listing.kind
     opened = Opened()
     for location, table in listing.tables.items():
         opened.sources.append(read_typed(table, location, kind, settings))
-        opened.files[location] = TABLE
+        opened.files[location] = TABLE_FINGERPRINT
     for name, by_file in listing.by_format.items():
         read = FORMATS[name].read
         kinds = FORMATS[name].kinds
@@ -117,7 +136,10 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
     return opened
 
 
-def skipping_warnings(paths: Iterable[str]) -> list[str]:
+def skipping_warnings(paths: Sequence[str]) -> list[str]:
+    # A folder that is given every day would otherwise get a line for each day so far.
+    if len(paths) > MAX_SKIPPED_NAMED:
+        return [f"Skipped {len(paths):,} files that are already loaded: {some_of(paths, 2)}."]
     return [f"Skipped {path}, which is already loaded." for path in paths]
 
 

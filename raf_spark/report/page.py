@@ -14,6 +14,7 @@ from raf_spark.pipeline.published import StoredRun
 from raf_spark.report import charts, formats, small_cells
 from raf_spark.report.aca import aca_figures
 from raf_spark.report.figures import figures
+from raf_spark.runtime.drafts import atomic_write
 from raf_spark.runtime.failures import explained
 from raf_spark.runtime.locations import local_path
 from raf_spark.settings import Settings
@@ -37,8 +38,8 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Any) -> 
         bodies = [_body(pages, StoredRun(warehouse, record)) for record in records]
         title = " and ".join(f"{run.payment_year} {'ACA' if run.is_aca else run.model_run} run" for run in records)
         page = pages.get_template("report.html").render(title=title, bodies=bodies)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8")
+        with atomic_write(path) as draft:
+            draft.write_text(page, encoding="utf-8")
     return path
 
 

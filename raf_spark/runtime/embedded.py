@@ -15,7 +15,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from raf_spark.errors import RafError
@@ -127,7 +126,6 @@ def _start(settings: Settings) -> _Engine:
     _allow_deep_plans()
     spill = SpillFolder()
     atexit.register(_shut_down)
-    _clean_up_on_sigterm()
     with _environment(_server_options(settings, spill.path)):
         server = SparkConnectServer(ip=LOOPBACK)
         server.start()
@@ -242,19 +240,6 @@ def _reclaim_ctrl_c() -> None:
     """Put Python's handler of Ctrl-C back. Sail's would stop the engine for good, even in a notebook."""
     if threading.current_thread() is threading.main_thread() and (handler := signal.getsignal(signal.SIGINT)):
         signal.signal(signal.SIGINT, handler)
-
-
-def _clean_up_on_sigterm() -> None:
-    """Remove the spill files before SIGTERM ends the process, unless the caller handles that signal itself."""
-
-    def terminate(number: int, frame: FrameType | None) -> None:
-        if _engine:
-            _engine.spill.remove()
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-    if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, terminate)
 
 
 def _shut_down() -> None:

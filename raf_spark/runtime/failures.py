@@ -34,6 +34,10 @@ def passed_through_engine(error: InputError) -> RuntimeError:
     return RuntimeError(f"{INPUT_ERROR_MARK}{str(error).encode().hex()}")
 
 
+def is_disk_full(error: Exception) -> bool:
+    return bool(re.search("No space left on device|Disk quota exceeded", str(error)))
+
+
 def _translate(error: Exception) -> RafError:
     text = str(error)
     if wrapped := re.search(f"{INPUT_ERROR_MARK}((?:[0-9a-f]{{2}})+)", text):
@@ -49,11 +53,11 @@ def _translate(error: Exception) -> RafError:
             "The embedded engine reached its memory limit, and could not spill enough to disk. Raise the "
             "`memory_limit` setting, or use --engine spark."
         )
-    if isinstance(error, OSError) and error.filename:
+    if isinstance(error, OSError) and error.filename and not is_disk_full(error):
         return InputError(f"Cannot use {error.filename}: {error.strerror}.")
     if "OutOfMemoryError" in text:
         return RafError("Spark ran out of memory. Give it more: `spark: {spark.driver.memory: 8g}` in the settings.")
-    if "No space left on device" in text:
+    if is_disk_full(error):
         return RafError(
             "The disk is full. Free some space in the warehouse and in the engine's temporary folder (TMPDIR)."
         )

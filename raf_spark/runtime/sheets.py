@@ -10,7 +10,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from raf_spark.runtime.drafts import drafted
+from raf_spark.runtime.drafts import atomic_write
 
 DOLLARS = "#,##0.00;-#,##0.00"
 COUNT = "#,##0"
@@ -152,5 +152,5 @@ def new_workbook() -> Workbook:
 
 
 def save_workbook(book: Workbook, path: Path) -> None:
-    with drafted(path, cure="If it is open in Excel, close it.") as draft:
+    with atomic_write(path, fix="If it is open in Excel, close it.") as draft:
         book.save(draft)

@@ -6,6 +6,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from raf_spark.runtime.termination import remove_now, remove_on_termination
+
 PREFIX = "raf-spark-spill-"
 LOCK = "lock"
 
@@ -16,13 +18,14 @@ class SpillFolder:
     def __init__(self) -> None:
         _remove_abandoned()
         self.path = Path(tempfile.mkdtemp(prefix=PREFIX)).resolve()
+        remove_on_termination(self.path)
         # The lock gets its name only once it is held, or another process could take this folder for abandoned.
         self._lock = (self.path / "starting").open("w")
         _try_lock(self._lock.fileno())
         Path(self._lock.name).rename(self.path / LOCK)
 
     def remove(self) -> None:
-        shutil.rmtree(self.path, ignore_errors=True)
+        remove_now(self.path)
         self._lock.close()
 
 

@@ -21,7 +21,7 @@ from raf_spark.synth.population import Population, write_population
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.summaries import ForecastSummary, TransferSummary
 from raf_spark.warehouse.opening import open_warehouse
-from raf_spark.warehouse.runs import read_runs
+from raf_spark.warehouse.runs import load_runs, read_headers
 
 FOLDER = "raf-demo"
 PAYMENT_YEAR = 2026
@@ -43,7 +43,8 @@ class Demo:
 
     def _check_warehouse(self) -> None:
         made_up = Path(self._inputs).parent
-        given = (path for earlier in read_runs(self._warehouse) for path in earlier.settings["claims"] or [""])
+        runs = load_runs(self._warehouse, read_headers(self._warehouse))
+        given = (path for earlier in runs for path in earlier.settings["claims"] or [""])
         ours = (made_up / f"{prefix}{name}" / "claims" for prefix in ("", "demo-") for name in ("inputs", "aca-inputs"))
         if not set(map(Path, given)) <= set(ours):
             raise InputError(

@@ -159,7 +159,8 @@ def _write_with_cms_files(
         write_inputs(str(folder), {"enrollment": world.enrollment, "claims": world.claims}, file_format)
         write_cms_files(cms, world, year, population.plant, materialize)
     (cms / "staging").rmdir()
-    (cms / ".work.lock").unlink(missing_ok=True)
+    for lock in cms.glob(".*.lock"):
+        lock.unlink()
 
 
 def _emptied(folder: Path) -> Path:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from raf_spark.tables import aca, inputs, results
-from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.run_record import RunHeader
 from raf_spark.tables.table import Table
 
 
@@ -38,7 +38,7 @@ ACA = Line(
 )
 
 
-def line_of(run: RunRecord) -> Line:
+def line_of(run: RunHeader) -> Line:
     return ACA if run.is_aca else MEDICARE
 
 

@@ -23,13 +23,49 @@ RUNS = Table(
         Column("reference_fingerprint", "string", "A hash of the reference data that the run used"),
         Column("format_version", "int", "The warehouse format"),
         Column("settings", "string", "JSON: the run's settings"),
-        Column("deliveries", "string", "JSON: the deliveries that it scored, and their files"),
+        Column(
+            "deliveries",
+            "string",
+            "JSON: the deliveries that it scored, and their files. The stored table has only the run's own delivery",
+        ),
         Column("counts", "string", "JSON: each stage's counts, the `facts` found, and the HCCs that are `provisional`"),
         Column("gates", "string", "JSON: each expectation's result"),
         Column("warnings", "string", "JSON: its warnings"),
         Column("table_versions", "string", "JSON: the Delta version that it wrote of each result"),
         Column("seconds", "string", "JSON: the time that each stage took"),
         Column("engine", "string", "embedded or spark: what ran it, or its last stage. A null is spark", optional=True),
+        Column("based_on", "string", "The published run of its year and model run when it began", optional=True),
+        Column("stored_rows", "string", "JSON: how many rows it stored in each table", optional=True),
+    ),
+)
+
+RUN_INPUTS = Table(
+    name="run_inputs",
+    row="one input file of one run. Join it to an input table to get the rows that the run used",
+    key=("run_id", "input", "delivery_rank", "delivery_id", "source_file"),
+    columns=(
+        RUN_ID,
+        Column("input", "string", "claims, enrollment, pharmacy or mbi_crosswalk"),
+        Column("table_name", "string", "The table that holds the file's rows, or null if no input table does"),
+        DELIVERY_ID,
+        Column("source_file", "string", "The file, as that table names it"),
+        Column("row_count", "bigint", "How many rows it has there, rejected ones included"),
+        Column("is_used", "boolean", "False if the file was read again, or a `full` delivery has replaced it"),
+        Column("delivery_rank", "int", "The order of the used files, from 1. The higher rank wins a tie"),
+        Column("mode", "string", "add, members or full: how the file changes the enrollment before it"),
+        Column("given_in", "string", "The run that was given the file. Null for the spans that a run makes of FHIR"),
+        Column("appended", "boolean", "That run appended it to earlier deliveries"),
+    ),
+)
+
+DELIVERY_DETAILS = Table(
+    name="delivery_details",
+    row="one delivery's description. It counts only if its run is published, and the latest row is the current one",
+    key=("recorded_at",),
+    columns=(
+        DELIVERY_ID,
+        RECORDED_AT,
+        Column("description", "string", "JSON: its files and their fingerprints, how they were read, and their rows"),
     ),
 )
 
@@ -118,5 +154,7 @@ SUMMARIES = Table(
         Column("command", "string", "forecast, reconcile or transfers"),
         RECORDED_AT,
         Column("summary", "string", "JSON: what the command prints with `--json`"),
+        Column("analysis_id", "string", "The id under which its tables are stored", optional=True),
+        Column("stored_rows", "string", "JSON: how many rows it stored in each table", optional=True),
     ),
 )

@@ -1,8 +1,9 @@
 """A row of `runs`, with the JSON in it spelled out."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from typing_extensions import NotRequired, TypedDict
 
@@ -10,7 +11,7 @@ from raf_spark.settings import EnrollmentMode, Options
 from raf_spark.tables.counts import Counts
 from raf_spark.tables.table import RUN_NAMES, Table
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PUBLISHED = "published"
 FAILED = "failed"
 # What a delivery can hold. Each is stored, shared and replaced by itself.
@@ -19,6 +20,8 @@ INPUT_NAMES = ("claims", "enrollment", "pharmacy", CROSSWALK_INPUT)
 # An ACA run has this as its `model_run`, and its benefit year as its `payment_year`.
 ACA_RUN = "aca"
 RUN_ID_FORM = re.compile(r"\d{4}_(initial|midyear|final|aca)_\d{20}")
+# What a table has in place of a fingerprint, since its content is not hashed.
+TABLE_FINGERPRINT = "table"
 
 
 class SourceNames(TypedDict):
@@ -53,8 +56,9 @@ class Delivery(TypedDict):
     """The files that one run stored. The dicts go by input: claims, enrollment, pharmacy or mbi_crosswalk.
 
     `files` maps each path to its fingerprint, and `reading` marks the rules and settings that they were read under.
-    A run that shares only some of the inputs has `files` and `uses` for those alone. Format 1 lacks the NotRequired
-    keys.
+    A run that shares only some of the inputs has `files` and `uses` for those alone. `stored_rows` goes by table, and
+    then by `source_file`, which is "" where a table has none. Format 1 lacks the NotRequired keys, and format 2 lacks
+    `stored_rows` until the warehouse is upgraded.
     """
 
     appended: bool
@@ -69,6 +73,7 @@ class Delivery(TypedDict):
     linked_inputs: NotRequired[list[str]]
     rows: NotRequired[dict[str, int]]
     warnings: NotRequired[dict[str, list[str]]]
+    stored_rows: NotRequired[dict[str, dict[str, int]]]
 
 
 Deliveries = Mapping[str, Delivery]
@@ -92,8 +97,11 @@ class GateResult(TypedDict):
 
 
 @dataclass
-class RunRecord:
-    """`status` is published, failed, or the last stage done of a run that goes a stage at a time."""
+class RunHeader:
+    """The short columns of a run's record, which are cheap to read for all of a warehouse's runs.
+
+    `status` is published, failed, or the last stage done of a run that goes a stage at a time.
+    """
 
     run_id: str
     payment_year: int
@@ -102,15 +110,6 @@ class RunRecord:
     recorded_at: str = ""
     reference_fingerprint: str = ""
     format_version: int = FORMAT_VERSION
-    settings: Options = field(default_factory=dict)
-    deliveries: dict[str, Delivery] = field(default_factory=dict)
-    counts: Counts = field(default_factory=Counts)
-    gates: list[GateResult] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    table_versions: dict[str, int] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
-    # Runs were on Spark until their engine was recorded.
-    engine: str = "spark"
 
     @property
     def prefix(self) -> str:
@@ -138,6 +137,30 @@ class RunRecord:
         return " AND ".join(f"{name} = {value!r}" for name, value in self.partition_in(table).items())
 
 
+@dataclass
+class RunRecord(RunHeader):
+    """All that is recorded of a run.
+
+    `based_on` is the published run of the same year and model run when this one began. `stored_rows` counts the rows
+    that the run stored, by table, and as `results/TABLE` for its own copy.
+    """
+
+    settings: Options = field(default_factory=dict)
+    deliveries: dict[str, Delivery] = field(default_factory=dict)
+    counts: Counts = field(default_factory=Counts)
+    gates: list[GateResult] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    table_versions: dict[str, int] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    # Runs were on Spark until their engine was recorded.
+    engine: str = "spark"
+    based_on: str | None = None
+    stored_rows: dict[str, int] = field(default_factory=dict)
+
+
+AnyRun = TypeVar("AnyRun", bound=RunHeader)
+
+
 def stamp_of(run_id: str) -> str:
     return run_id.rpartition("_")[2]
 
@@ -146,9 +169,7 @@ def prefix_of(run_id: str) -> str:
     return run_id[: run_id.index("_", len("YYYY_")) + 1]
 
 
-def current_runs(
-    runs: list[RunRecord], payment_year: int | None = None, model_run: str | None = None
-) -> list[RunRecord]:
+def current_runs(runs: Sequence[AnyRun], payment_year: int | None = None, model_run: str | None = None) -> list[AnyRun]:
     """The last published run of each payment year and model run, oldest first."""
     last = {run.prefix: run for run in runs if run.status == PUBLISHED}
     chosen = (r for r in last.values() if payment_year in (None, r.payment_year) and model_run in (None, r.model_run))

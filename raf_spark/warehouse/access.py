@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from raf_spark.tables.run_record import FORMAT_VERSION, RunRecord
+from raf_spark.tables.run_record import FORMAT_VERSION, RunHeader
 from raf_spark.tables.table import Table, Values
 
 # Work that is removed when the run ends.
@@ -16,8 +17,19 @@ COPIED = "copied"
 
 
 class Commit(NamedTuple):
+    """One of our commits. `run_id` can be an analysis's id, which begins with its run's."""
+
     version: int
     run_id: str
+    transaction_version: int | None = None
+
+
+@dataclass(frozen=True)
+class Transaction:
+    """Delta's `txnAppId` and `txnVersion`. A write is skipped unless its version is the greatest so far for its id."""
+
+    app_id: str
+    version: int
 
 
 class Readable(Protocol):
@@ -25,35 +37,49 @@ class Readable(Protocol):
 
     def exists(self, table: Table) -> bool: ...
 
-    def collect(self, table: Table, **equal_to: str) -> list[Values]:
-        """A small table's rows that have those values. A table that was never written has none."""
+    def collect(self, table: Table, columns: Sequence[str] = (), **among: Sequence[str]) -> list[Values]:
+        """Return a small table's rows whose values are among those given. A table that was never written has none.
+
+        Name `columns` to read those alone. Any that the table lacks are left out.
+        """
+
+    def count_rows(self, table: Table, by: str) -> dict[str, int]:
+        """Count a table's rows by a column. The rows of a file that is missing or cut off are not counted."""
+
+    def count_copy(self, owner_id: str, name: str) -> int | None:
+        """Count the rows of a run's or an analysis's own copy of a table. Return None if there is no copy."""
 
     def commits(self, table: Table) -> list[Commit]:
         """Our own commits, newest first."""
 
 
 class Writable(Protocol):
-    def append(self, table: Table, rows: Sequence[Sequence[object]], run_id: str) -> None:
-        """A few rows, in one commit."""
+    def append(
+        self, table: Table, rows: Sequence[Sequence[object]], run_id: str, transaction: Transaction | None = None
+    ) -> bool:
+        """Add a few rows in one commit. Return False if the transaction was skipped."""
 
 
-def commit_note(run_id: str) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, "run_id": run_id})
+def commit_note(run_id: str, transaction: Transaction | None = None) -> str:
+    note: dict[str, int | str] = {"format_version": FORMAT_VERSION, "run_id": run_id}
+    if transaction:
+        note["transaction_version"] = transaction.version
+    return json.dumps(note)
 
 
 def own_commits(history: Iterable[tuple[int, str | None]]) -> list[Commit]:
     """From each version and its note."""
-    ours = ((version, note) for version, note in history if note and note.startswith('{"format_version'))
-    return [Commit(version, json.loads(note)["run_id"]) for version, note in ours]
+    ours = ((version, json.loads(note)) for version, note in history if note and note.startswith('{"format_version'))
+    return [Commit(version, note["run_id"], note.get("transaction_version")) for version, note in ours]
 
 
-def overwritten_at(warehouse: Readable, run: RunRecord, table: Table) -> int | None:
-    """The first version of the table in which a later run has taken this one's place."""
+def overwritten_at(warehouse: Readable, run: RunHeader, table: Table) -> int | None:
+    """Return the first version of the table in which a later run, or an analysis with an id, replaced its rows."""
     later = (commit for commit in warehouse.commits(table) if commit.run_id > run.run_id)
     return min((commit.version for commit in later if commit.run_id.startswith(run.prefix)), default=None)
 
 
-def version_for(warehouse: Readable, run: RunRecord, table: Table) -> int | None:
+def version_for(warehouse: Readable, run: RunHeader, table: Table) -> int | None:
     """The last version that has the run's rows, or None if the latest does."""
     overwritten = overwritten_at(warehouse, run, table)
     return overwritten and overwritten - 1

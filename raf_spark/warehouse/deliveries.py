@@ -40,6 +40,17 @@ class Standing:
     moved: Mapping[tuple[str, int], list[str]]
     restating: list[int]
 
+    def rank_of(self, delivery_id: str, source_file: str | None) -> int | None:
+        """Return the place of one stored file, or None if the run does not use it."""
+        if source_file in self.replaced.get(delivery_id, ()):
+            return None
+        moves = (
+            place
+            for (reader_id, place), files in self.moved.items()
+            if reader_id == delivery_id and source_file in files
+        )
+        return max(moves, default=self.numbers.get(delivery_id))
+
 
 def standing_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]:
     replaced = {(reread["delivery_id"], reread["path"]) for _, reread in _rereads(deliveries, input_name)}

@@ -5,11 +5,10 @@ Files are committed by linking them into the table, so a run's results are writt
 
 import errno
 import json
-import math
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from uuid import uuid4
@@ -26,14 +25,14 @@ from raf_spark.runtime.embedded import ROW_GROUP_ROWS
 from raf_spark.runtime.locations import NULL_PARTITION
 from raf_spark.runtime.storage import read_delta, write_folder
 from raf_spark.tables.table import Table, Values
-from raf_spark.warehouse.access import STAGING, Commit, commit_note
+from raf_spark.warehouse.access import STAGING, Commit, Transaction, commit_note
 from raf_spark.warehouse.arrow.folder import Folder
 from raf_spark.warehouse.arrow.rows import arrow_type
+from raf_spark.warehouse.dead_files import delete_dead_files
 from raf_spark.warehouse.store import (
     PROPERTIES,
     SMALL_FILE_BYTES,
     Partition,
-    Transaction,
     Warehouse,
     declared_names,
 )
@@ -57,20 +56,25 @@ class FolderWarehouse(Warehouse):
     def read(self, table: Table, version: int | None = None) -> DataFrame:
         return read_delta(self.spark, self.folder / table.name, version)
 
-    def collect(self, table: Table, **equal_to: str) -> list[Values]:
-        return self._reader.collect(table, **equal_to)
+    def collect(self, table: Table, columns: Sequence[str] = (), **among: Sequence[str]) -> list[Values]:
+        return self._reader.collect(table, columns, **among)
+
+    def count_rows(self, table: Table, by: str) -> dict[str, int]:
+        return self._reader.count_rows(table, by)
 
     def commits(self, table: Table) -> list[Commit]:
         return self._reader.commits(table)
 
-    def append(self, table: Table, rows: Sequence[Sequence[object]], run_id: str) -> None:
+    def append(
+        self, table: Table, rows: Sequence[Sequence[object]], run_id: str, transaction: Transaction | None = None
+    ) -> bool:
         schema = _arrow_schema(table, table.names)
         records = [dict(zip(table.names, row, strict=True)) for row in rows]
         with self._draft_folder(run_id) as draft:
             draft.mkdir(parents=True)
             file = draft / "rows.parquet"
             pyarrow.parquet.write_table(pyarrow.Table.from_pylist(records, schema), file)
-            self._commit(table, table.names, {file: {}}, run_id)
+            return self._commit(table, table.names, {file: {}}, run_id, transaction=transaction) is not None
 
     def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
         with self._written(table, rows, run_id) as files:
@@ -105,20 +109,19 @@ class FolderWarehouse(Warehouse):
         for table in tables:
             self._compact(table)
 
-    def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> timedelta:
+    def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> list[str]:
         for table in tables:
-            self._vacuum(table, math.ceil(age / timedelta(hours=1)))
-        return age
+            self._vacuum(table, age)
+        return []
 
     def _compact(self, table: Table) -> None:
         with self._changing(table):
             self._reader.open(table).optimize.compact(target_size=SMALL_FILE_BYTES, writer_properties=REWRITTEN_FILES)
 
-    def _vacuum(self, table: Table, hours: int) -> None:
+    def _vacuum(self, table: Table, age: timedelta) -> None:
         with self._changing(table):
-            # A full vacuum also deletes the files that a killed writer never committed.
-            self._reader.open(table).vacuum(hours, dry_run=False, enforce_retention_duration=False, full=True)
-            _remove_leftovers(self.folder / table.name)
+            live = {file.path for file in self._reader.live_files(table)}
+            delete_dead_files(self.folder / table.name, live, age)
 
     @contextmanager
     def _draft_folder(self, run_id: str) -> Iterator[Path]:
@@ -156,7 +159,7 @@ class FolderWarehouse(Warehouse):
         folder = self.folder / table.name
         schema = Schema.from_arrow(_arrow_schema(table, names))
         transactions = [deltalake.Transaction(transaction.app_id, transaction.version)] if transaction else None
-        properties = CommitProperties({"userMetadata": commit_note(run_id)}, app_transactions=transactions)
+        properties = CommitProperties({"userMetadata": commit_note(run_id, transaction)}, app_transactions=transactions)
         partitions = list(table.partitions)
 
         with self._changing(table):
@@ -231,13 +234,3 @@ def _link_files(files: PartitionedFiles, table_folder: Path) -> list[AddAction]:
         statistics = json.dumps({"numRecords": metadata.num_rows})
         actions.append(AddAction(path, status.st_size, partition, int(status.st_mtime * 1000), True, statistics))
     return actions
-
-
-def _remove_leftovers(table_folder: Path) -> None:
-    """Remove what delta-rs leaves after a vacuum: Spark's checksums of deleted files, and empty partitions."""
-    for checksum in table_folder.rglob(".*.parquet.crc"):
-        if not checksum.with_name(checksum.stem.removeprefix(".")).exists():
-            checksum.unlink()
-    for partition in sorted(table_folder.rglob("*=*"), reverse=True):
-        with suppress(OSError):
-            partition.rmdir()

@@ -1,13 +1,17 @@
 """Which deliveries a warehouse has. A delivery exists once the run that stored it is published."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 
 from raf_spark import tables
 from raf_spark.tables.lines import Line, line_of
-from raf_spark.tables.run_record import PUBLISHED, Delivery, RunRecord, current_runs
+from raf_spark.tables.run_record import PUBLISHED, Delivery, RunHeader, RunRecord, current_runs
 from raf_spark.warehouse.access import Readable, Writable
+from raf_spark.warehouse.clock import timestamp
+from raf_spark.warehouse.old_formats import OldRuns
 from raf_spark.warehouse.parts import Part, parts_of
-from raf_spark.warehouse.runs import all_runs, read_runs, timestamp
+from raf_spark.warehouse.run_inputs import read_descriptions
+from raf_spark.warehouse.runs import all_runs, load_runs, read_headers
 
 WITHDRAWN = "withdrawn"
 REMOVED = "removed"
@@ -17,50 +21,65 @@ Event = tuple[str, str, str | None]
 
 
 class Ledger:
-    """`runs` and `delivery_events`, as they stood at one moment. Lists and dicts are oldest first."""
+    """The runs and deliveries of a warehouse, as they were at one moment. Lists and dicts are oldest first.
 
-    def __init__(self, runs: list[RunRecord], events: list[Event]) -> None:
+    It holds every run's header. `load` reads whole records, which is done only for the few runs that need it.
+    """
+
+    def __init__(
+        self,
+        runs: Sequence[RunHeader],
+        descriptions: Mapping[str, Delivery],
+        events: Sequence[Event],
+        load: Callable[[Sequence[RunHeader]], list[RunRecord]],
+    ) -> None:
         self.runs = runs
         self._events = events
+        self.load = load
         self.published = [run for run in runs if run.status == PUBLISHED]
-        self.current = current_runs(runs)
+        self.described = {run.run_id: descriptions[run.run_id] for run in self.published if run.run_id in descriptions}
         self.withdrawn = {delivery_id for delivery_id, event, _ in events if event == WITHDRAWN}
-        self.described: dict[str, Delivery] = {}
-        for run in self.published:
-            for delivery_id, delivery in run.deliveries.items():
-                self.described.setdefault(delivery_id, delivery)
-
-        # Format 1 deleted a delivery as soon as no current run had it.
-        holders = current_runs([run for run in runs if run.format_version == 1])
-        holders += [run for run in self.published if run.format_version > 1]
         removed = {(delivery_id, name) for delivery_id, event, name in events if event == REMOVED}
-        self.stored = {part.key for run in holders for part in parts_of(run.deliveries)} - removed
+        self.stored = {part.key for part in parts_of(self.described)} - removed
 
     @classmethod
     def read(cls, warehouse: Readable) -> "Ledger":
-        return cls._with_events(warehouse, read_runs(warehouse))
+        return cls._of(warehouse, read_headers(warehouse))
 
     @classmethod
     def read_existing(cls, warehouse: Readable) -> "Ledger":
-        return cls._with_events(warehouse, all_runs(warehouse))
+        return cls._of(warehouse, all_runs(warehouse))
 
     @classmethod
-    def _with_events(cls, warehouse: Readable, runs: list[RunRecord]) -> "Ledger":
-        rows = warehouse.collect(tables.DELIVERY_EVENTS)
-        return cls(runs, [(row["delivery_id"], row["event"], row["input"]) for row in rows])
+    def _of(cls, warehouse: Readable, runs: list[RunHeader]) -> "Ledger":
+        old = OldRuns.not_upgraded(warehouse, runs)
+        descriptions = old.descriptions | read_descriptions(warehouse)
+        events = [(row["delivery_id"], row["event"], row["input"]) for row in warehouse.collect(tables.DELIVERY_EVENTS)]
+        events += [(delivery_id, REMOVED, name) for delivery_id, name in old.removed]
+        return cls(runs, descriptions, events, partial(load_runs, warehouse, descriptions=descriptions))
 
     def of_line(self, line: Line) -> "Ledger":
         """A run sees only its own line of business, and so can neither inherit nor share the other's deliveries."""
-        return Ledger([run for run in self.runs if line_of(run) == line], self._events)
+        return Ledger([run for run in self.runs if line_of(run) == line], self.described, self._events, self.load)
+
+    @cached_property
+    def current(self) -> list[RunRecord]:
+        """The last published run of each payment year and model run."""
+        return self.load(current_runs(self.published))
+
+    def record_of(self, run: RunHeader) -> RunRecord:
+        loaded = next((record for record in self.current if record.run_id == run.run_id), None)
+        return loaded or self.load([run])[0]
+
+    def current_id(self, prefix: str) -> str | None:
+        """Return the id of the last published run of one payment year and model run."""
+        return next((run.run_id for run in reversed(self.published) if run.prefix == prefix), None)
 
     def is_available(self, part: Part) -> bool:
         return part.key in self.stored and part.delivery_id not in self.withdrawn
 
-    def current_run(self, prefix: str) -> RunRecord | None:
-        return next((run for run in self.current if run.prefix == prefix), None)
-
 
 def record_events(warehouse: Writable, events: Iterable[Event]) -> None:
-    """In one commit."""
+    """Record what happened to some deliveries, in one commit."""
     if rows := [(*event, timestamp()) for event in events]:
         warehouse.append(tables.DELIVERY_EVENTS, rows, run_id="")

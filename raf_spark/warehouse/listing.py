@@ -3,11 +3,11 @@
 from typing_extensions import TypedDict
 
 from raf_spark.settings import EnrollmentMode
-from raf_spark.tables.run_record import INPUT_NAMES, stamp_of
+from raf_spark.tables.run_record import INPUT_NAMES, RunRecord, stamp_of
 from raf_spark.warehouse.access import Readable
+from raf_spark.warehouse.clock import start_of
 from raf_spark.warehouse.ledger import Ledger
 from raf_spark.warehouse.parts import parts_of
-from raf_spark.warehouse.runs import start_of
 
 
 class DeliverySummary(TypedDict):
@@ -29,17 +29,14 @@ class DeliverySummary(TypedDict):
 def list_deliveries(warehouse: Readable) -> list[DeliverySummary]:
     ledger = Ledger.read_existing(warehouse)
     listed = {delivery_id for delivery_id, _ in ledger.stored} | ledger.withdrawn
-    return [_summary(ledger, delivery_id) for delivery_id in sorted(listed, key=stamp_of)]
+    published = ledger.load(ledger.published)
+    return [_summary(ledger, published, delivery_id) for delivery_id in sorted(listed, key=stamp_of)]
 
 
-def _summary(ledger: Ledger, delivery_id: str) -> DeliverySummary:
+def _summary(ledger: Ledger, published: list[RunRecord], delivery_id: str) -> DeliverySummary:
     delivery = ledger.described[delivery_id]
-    runs = [run for run in ledger.published if delivery_id in run.deliveries]
-    # In format 1, what a run counted as new was its own delivery.
-    counts = runs[0].counts
-    rows = delivery.get(
-        "rows", {"claims": counts["claims"]["new_read"], "enrollment": counts["enrollment"]["new_read"]}
-    )
+    runs = [run for run in published if delivery_id in run.deliveries]
+    rows = delivery["rows"]
     modes = [part.mode for part in parts_of({delivery_id: delivery}, "enrollment")]
     return DeliverySummary(
         delivery_id=delivery_id,
@@ -52,5 +49,5 @@ def _summary(ledger: Ledger, delivery_id: str) -> DeliverySummary:
         enrollment_mode=modes[0] if modes else None,
         withdrawn=delivery_id in ledger.withdrawn,
         runs=[run.run_id for run in runs],
-        current_runs=[run.run_id for run in runs if run is ledger.current_run(run.prefix)],
+        current_runs=[run.run_id for run in runs if run.run_id == ledger.current_id(run.prefix)],
     )

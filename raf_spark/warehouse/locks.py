@@ -25,6 +25,22 @@ class Locks:
             yield
 
     @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Let one run or analysis publish at a time."""
+        with self._held("publishing", shared=False, wait=True):
+            yield
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Show that a command is working on published results, which must stay even if they are replaced."""
+        with self._held("reading", shared=True, wait=True):
+            yield
+
+    def is_anyone_reading(self) -> bool:
+        with self._held("reading", shared=False, wait=False) as is_held:
+            return self.are_possible and not is_held
+
+    @contextmanager
     def at_work(self) -> Iterator[None]:
         """Any number can be at work together. They wait for one who is `alone`."""
         with self._held("work", shared=True, wait=True):

@@ -5,19 +5,28 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime.frames import with_absent
 from raf_spark.tables.lines import line_of
-from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.run_record import RunHeader, RunRecord
 from raf_spark.tables.table import RUN_NAMES, Table
 from raf_spark.warehouse.access import COPIED, RESULTS, version_for
+from raf_spark.warehouse.integrity import copy_damage, copy_key, has_copy, own_rows_damage, require_whole
+from raf_spark.warehouse.runs import FLAT_FORMAT
 from raf_spark.warehouse.staging import Staging
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.warehouse.store import Warehouse, declared_names
 
 
-def with_run_columns(rows: DataFrame, run: RunRecord, table: Table) -> DataFrame:
+def with_run_columns(rows: DataFrame, run: RunHeader, table: Table) -> DataFrame:
     return rows.select("*", *(F.lit(value).alias(name) for name, value in run.values_in(table).items()))
 
 
 def without_run_columns(rows: DataFrame) -> DataFrame:
     return rows.drop(*RUN_NAMES)
+
+
+def as_declared(rows: DataFrame, run: RunHeader, table: Table) -> DataFrame:
+    """Give rows the columns that name the run, and the table's order and types."""
+    rows = with_run_columns(rows, run, table)
+    columns = table.pick(*declared_names(table, rows))
+    return rows.select(*(F.col(column.name).cast(column.type).alias(column.name) for column in columns))
 
 
 def replace_partition(warehouse: Warehouse, run: RunRecord, table: Table, rows: DataFrame) -> None:
@@ -31,47 +40,59 @@ class OwnResults:
     def __init__(self, warehouse: Warehouse, run: RunRecord) -> None:
         self._warehouse = warehouse
         self._run = run
+        self._counted: set[Table] = set()
         self.frames = Staging(warehouse, run.run_id, RESULTS)
 
     def write(self, table: Table, rows: DataFrame) -> DataFrame:
-        declared = with_run_columns(rows, self._run, table)
-        declared = declared.select(
-            *(F.col(column.name).cast(column.type).alias(column.name) for column in table.columns)
-        )
+        declared = as_declared(rows, self._run, table)
         if self._warehouse.folder and "member_id" in table.key:
             # So that one member's rows can be found without Spark, by Parquet's statistics.
             declared = declared.sortWithinPartitions("member_id")
-        return without_run_columns(self.frames.materialize(declared, table.name))
+        return without_run_columns(self.write_as_given(table, declared))
+
+    def write_as_given(self, table: Table, rows: DataFrame) -> DataFrame:
+        """Store the rows under the table's name, and record how many they are."""
+        stored = self.frames.materialize(rows, table.name)
+        self._run.stored_rows[copy_key(table)] = self._warehouse.count_copy(self._run.run_id, table.name) or 0
+        self._counted.add(table)
+        return stored
+
+    def check(self, table: Table) -> None:
+        """Raise if the copy of a table has lost rows since it was written."""
+        if table not in self._counted:
+            require_whole(self._warehouse, copy_damage(self._warehouse, self._run, table))
+            self._counted.add(table)
 
     def read(self, table: Table) -> DataFrame:
+        self.check(table)
         return without_run_columns(self.frames.read(table.name))
 
-    def has(self, table: Table) -> bool:
-        """A run of format 1 has none until they are copied out of the tables."""
-        return self.frames.has(table.name) and (self._run.format_version > 1 or self.frames.has(COPIED))
-
     def copy_from_tables(self) -> None:
-        """If the run has no copy. A kill leaves the copy unmarked, and so unread."""
-        if missing := [table for table in line_of(self._run).owned if not self.has(table)]:
+        """Make the copies that a run of an earlier format lacks. A kill leaves them unmarked, and so unread."""
+        owned = line_of(self._run).owned if self._run.format_version < FLAT_FORMAT else ()
+        if missing := [table for table in owned if not has_copy(self._warehouse, self._run, table)]:
             for table in missing:
-                self.frames.materialize(_from_table(self._warehouse, self._run, table), table.name)
+                self.frames.materialize(from_table(self._warehouse, self._run, table), table.name)
             self.frames.materialize(self._warehouse.spark.range(1, numPartitions=1), COPIED)
 
 
 def read_result(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
-    """The run's rows, even while a later run overwrites them, or after that run was killed."""
-    own = OwnResults(warehouse, run)
-    rows = own.frames.read(table.name) if own.has(table) else _from_table(warehouse, run, table)
+    """Return the run's rows, even while a later run overwrites them, or after that run was killed."""
+    if has_copy(warehouse, run, table):
+        rows = Staging(warehouse, run.run_id, RESULTS).read(table.name)
+    else:
+        rows = from_table(warehouse, run, table)
 
     # A flag that an earlier release did not write is false.
     flags = {name: kind for name, kind in table.optional_types.items() if kind == "boolean"}
     return with_absent(rows, flags).fillna(False, list(flags)) if flags else rows
 
 
-def _from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
-    """Only a run of format 1 that was killed while publishing can leave a need for an earlier version."""
+def from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
+    """Read a run's partition of a Delta table, from an earlier version if a killed successor has overwritten it."""
     return warehouse.read(table, version_for(warehouse, run, table)).where(run.predicate(table))
 
 
 def read_history(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
+    require_whole(warehouse, own_rows_damage(warehouse, run, table))
     return without_run_columns(warehouse.read(table).where(F.col("run_id") == run.run_id))

@@ -1,28 +1,36 @@
 """The `runs` table. A run is published once its row is there, and every reader goes by it."""
 
 import json
-from dataclasses import asdict
-from datetime import datetime, timezone
+from collections.abc import Sequence
+from dataclasses import asdict, fields
 from typing import NamedTuple
 
 from raf_spark import tables
-from raf_spark.errors import InputError
+from raf_spark.errors import DamageError, InputError
 from raf_spark.settings import MODEL_RUNS, Settings
+from raf_spark.tables.counts import input_counts
 from raf_spark.tables.lines import is_aca
 from raf_spark.tables.run_record import (
     ACA_RUN,
     FORMAT_VERSION,
     PUBLISHED,
     RUN_ID_FORM,
+    Deliveries,
+    Delivery,
+    RunHeader,
     RunRecord,
     current_runs,
-    stamp_of,
 )
 from raf_spark.tables.table import Table, Values
-from raf_spark.warehouse.access import Readable, Writable
+from raf_spark.warehouse.access import Readable, Transaction, Writable
+from raf_spark.warehouse.clock import new_stamp, timestamp
+from raf_spark.warehouse.parts import assemble
+from raf_spark.warehouse.run_inputs import RunInput, parts_in, read_descriptions, read_run_inputs
 
-STAMP = "%Y%m%d%H%M%S%f"
-JSON_COLUMNS = ("settings", "deliveries", "counts", "gates", "warnings", "table_versions", "seconds")
+# The first format that lists a run's inputs in `run_inputs`, and counts the rows that it stores.
+FLAT_FORMAT = 3
+HEADER_COLUMNS = [field.name for field in fields(RunHeader)]
+JSON_COLUMNS = ("settings", "deliveries", "counts", "gates", "warnings", "table_versions", "seconds", "stored_rows")
 
 
 class NoSuchRunError(InputError):
@@ -50,43 +58,88 @@ class Asked(NamedTuple):
         return (None, None) if self.payment_year or self.model_run else (self.benefit_year, ACA_RUN)
 
 
-def new_run(payment_year: int, model_run: str, earlier: list[RunRecord]) -> RunRecord:
-    """Ids rise with time, even if the clock went back."""
-    now = int(datetime.now(timezone.utc).strftime(STAMP))
-    stamp = max([now, *(int(run.stamp) + 1 for run in earlier)])
-    return RunRecord(f"{payment_year}_{model_run}_{stamp}", payment_year, model_run)
+def new_run(payment_year: int, model_run: str, earlier: Sequence[RunHeader]) -> RunRecord:
+    """Begin the record of a run. Ids rise with time, even if the clock went back."""
+    return RunRecord(f"{payment_year}_{model_run}_{new_stamp(earlier)}", payment_year, model_run)
 
 
-def start_of(run_id: str) -> datetime:
-    return datetime.strptime(stamp_of(run_id), STAMP).replace(tzinfo=timezone.utc)
-
-
-def timestamp() -> str:
-    return datetime.now(timezone.utc).isoformat(timespec="microseconds")
-
-
-def record_run(warehouse: Writable, run: RunRecord, status: str) -> None:
-    run.status = status
-    run.recorded_at = timestamp()
-    values = asdict(run)
+def record_run(warehouse: Writable, run: RunRecord, status: str, transaction: Transaction | None = None) -> bool:
+    """Add the run's row. Return False if the transaction was skipped. Its other deliveries are in `run_inputs`."""
+    own = {delivery_id: delivery for delivery_id, delivery in run.deliveries.items() if delivery_id == run.run_id}
+    recorded_at = timestamp()
+    values = asdict(run) | {"status": status, "recorded_at": recorded_at, "deliveries": own}
     row = [json.dumps(values[name]) if name in JSON_COLUMNS else values[name] for name in tables.RUNS.names]
-    warehouse.append(tables.RUNS, [row], run.run_id)
+    if not warehouse.append(tables.RUNS, [row], run.run_id, transaction):
+        return False
+    run.status = status
+    run.recorded_at = recorded_at
+    return True
 
 
-def read_runs(warehouse: Readable) -> list[RunRecord]:
-    """Each run as last recorded, oldest first."""
-    rows = warehouse.collect(tables.RUNS)
+def read_headers(warehouse: Readable) -> list[RunHeader]:
+    """Return each run as last recorded, oldest first."""
+    rows = warehouse.collect(tables.RUNS, HEADER_COLUMNS)
     _check_ours(warehouse, rows)
     # Once published, a run stays so, whatever was recorded of it later.
     rows.sort(key=lambda row: (row["status"] == PUBLISHED, row["recorded_at"]))
-    latest = {row["run_id"]: row for row in rows}
-    return sorted(map(_as_record, latest.values()), key=lambda run: run.stamp)
+    latest = {row["run_id"]: RunHeader(**row) for row in rows}
+    return sorted(latest.values(), key=lambda run: run.stamp)
+
+
+def load_runs(
+    warehouse: Readable, headers: Sequence[RunHeader], descriptions: Deliveries | None = None
+) -> list[RunRecord]:
+    """Read the whole record of each run. `descriptions` spares reading those of the deliveries again."""
+    if not (run_ids := [run.run_id for run in headers]):
+        return []
+    rows = {(row["run_id"], row["recorded_at"]): row for row in warehouse.collect(tables.RUNS, run_id=run_ids)}
+    records = [_as_record(rows[run.run_id, run.recorded_at]) for run in headers]
+    descriptions = read_descriptions(warehouse) if descriptions is None else descriptions
+    inputs = read_run_inputs(warehouse, run_ids)
+    for record in records:
+        if record.format_version >= FLAT_FORMAT:
+            record.deliveries = _deliveries_of(warehouse, record, inputs[record.run_id], descriptions)
+        else:
+            _add_row_counts(record, descriptions)
+    return records
+
+
+def exported_runs(warehouse: Readable) -> list[Values]:
+    """Return the rows of `runs`, each with all its run's deliveries, and not only the one that it stored."""
+    flat = [run for run in all_runs(warehouse) if run.format_version >= FLAT_FORMAT]
+    deliveries = {run.run_id: json.dumps(run.deliveries) for run in load_runs(warehouse, flat)}
+    absent: Values = dict.fromkeys(tables.RUNS.names)
+    rows = (absent | row for row in warehouse.collect(tables.RUNS))
+    return [row | {"deliveries": deliveries.get(row["run_id"], row["deliveries"])} for row in rows]
 
 
 def _as_record(row: Values) -> RunRecord:
     stored = (name for name in tables.RUNS.names if row.get(name) is not None)
     values = {name: json.loads(row[name]) if name in JSON_COLUMNS else row[name] for name in stored}
     return RunRecord(**values)
+
+
+def _add_row_counts(run: RunRecord, descriptions: Deliveries) -> None:
+    """Give the deliveries of a run of format 1 or 2 what is known of their numbers of rows."""
+    for delivery_id, delivery in run.deliveries.items():
+        if delivery_id == run.run_id and "rows" not in delivery:
+            # In format 1, what a run counted as new was its own delivery.
+            delivery["rows"] = {name: input_counts(run.counts)[name]["new_read"] for name in ("claims", "enrollment")}
+        if delivery_id in descriptions and "stored_rows" in descriptions[delivery_id]:
+            delivery["stored_rows"] = descriptions[delivery_id]["stored_rows"]
+
+
+def _deliveries_of(
+    warehouse: Readable, run: RunRecord, inputs: Sequence[RunInput], descriptions: Deliveries
+) -> dict[str, Delivery]:
+    parts = parts_in(inputs)
+    is_described = all(part.delivery_id in descriptions for part in parts)
+    if len(inputs) != run.stored_rows[tables.RUN_INPUTS.name] or not is_described:
+        raise DamageError(
+            f"The warehouse {warehouse.location} is damaged: run_inputs or delivery_details lacks rows of "
+            f"{run.run_id}. Restore a backup: see docs/how-to/back-up-and-restore.md."
+        )
+    return assemble(parts, descriptions)
 
 
 def _check_ours(warehouse: Readable, rows: list[Values]) -> None:
@@ -102,8 +155,8 @@ def _check_ours(warehouse: Readable, rows: list[Values]) -> None:
         )
 
 
-def all_runs(warehouse: Readable) -> list[RunRecord]:
-    if not (runs := read_runs(warehouse)):
+def all_runs(warehouse: Readable) -> list[RunHeader]:
+    if not (runs := read_headers(warehouse)):
         raise InputError(f"{warehouse.location} holds no runs. Check --warehouse, or use `raf run` first.")
     return runs
 
@@ -112,7 +165,7 @@ def published_runs(warehouse: Readable, payment_year: int | None, model_run: str
     """Medicare's, unless `model_run` is ACA_RUN."""
     runs = all_runs(warehouse)
     chosen = [run for run in current_runs(runs, payment_year, model_run) if model_run or not run.is_aca]
-    return _unless_none(warehouse, chosen, runs)
+    return _load_chosen(warehouse, chosen, runs)
 
 
 def runs_of_either_line(warehouse: Readable, asked: Asked) -> list[RunRecord]:
@@ -120,12 +173,12 @@ def runs_of_either_line(warehouse: Readable, asked: Asked) -> list[RunRecord]:
     runs = all_runs(warehouse)
     medicare = [run for run in runs if not run.is_aca]
     names_medicare = bool(medicare and (asked.payment_year or asked.model_run))
-    chosen = []
+    chosen: list[RunHeader] = []
     if names_medicare or not asked.benefit_year:
         chosen += current_runs(medicare, asked.payment_year, asked.model_run)
     if asked.benefit_year or not names_medicare:
         chosen += current_runs(runs, asked.benefit_year or asked.payment_year, ACA_RUN)
-    return _unless_none(warehouse, chosen, runs)
+    return _load_chosen(warehouse, chosen, runs)
 
 
 def runs_with(warehouse: Readable, table: Table, asked: Asked) -> list[RunRecord]:
@@ -134,11 +187,11 @@ def runs_with(warehouse: Readable, table: Table, asked: Asked) -> list[RunRecord
     return published_runs(warehouse, asked.payment_year, asked.model_run)
 
 
-def _unless_none(warehouse: Readable, chosen: list[RunRecord], runs: list[RunRecord]) -> list[RunRecord]:
+def _load_chosen(warehouse: Readable, chosen: list[RunHeader], runs: list[RunHeader]) -> list[RunRecord]:
     if not chosen:
         others = ", ".join(f"{run.payment_year} {run.model_run}" for run in current_runs(runs)) or "none"
         raise NoSuchRunError(f"{warehouse.location} has no such published run. It has: {others}.", others)
-    return chosen
+    return load_runs(warehouse, chosen)
 
 
 def furthest(runs: list[RunRecord]) -> RunRecord:
@@ -156,4 +209,4 @@ def numbered_runs(warehouse: Readable, asked: Asked) -> dict[int, RunRecord]:
     }
     if not chosen:
         raise InputError("The warehouse has no run of that year and model run.")
-    return chosen
+    return dict(zip(chosen, load_runs(warehouse, list(chosen.values())), strict=True))

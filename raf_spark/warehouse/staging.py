@@ -1,8 +1,10 @@
 """Frames that belong to one run, and need no commits: Parquet under `AREA/RUN_ID/`, or tables `AREA__RUN_ID__NAME`."""
 
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from itertools import count
 from pathlib import Path
 from uuid import uuid4
@@ -10,10 +12,14 @@ from uuid import uuid4
 from pyspark.sql import DataFrame
 
 from raf_spark.runtime.frames import Materialize
-from raf_spark.runtime.locations import quote
 from raf_spark.runtime.storage import read_folder, remote_files, write_folder
 from raf_spark.warehouse.access import STAGING
+from raf_spark.warehouse.clock import age_of, new_stamp
 from raf_spark.warehouse.store import Warehouse
+
+SCRATCH_ID = re.compile(r".+_scratch_[0-9a-f]{8}_\d{20}")
+# Without locks, nothing shows that a command was killed. One is taken to be at work for this long.
+MAX_WORK_TIME = timedelta(days=1)
 
 
 class Staging:
@@ -46,19 +52,11 @@ class Staging:
             return self._frames[name]
         return read_folder(self._spark, self._address(name))
 
-    def has(self, name: str) -> bool:
-        if self._warehouse.schema:
-            return self._spark.catalog.tableExists(self._address(name))
-        if folder := self.folder(name):
-            return any(folder.glob("*.parquet"))
-        return bool(remote_files(self._spark, self._address(name)))
-
     def folder(self, name: str = "") -> Path | None:
         return self._warehouse.folder and self._warehouse.folder / self._area / self._run_id / name
 
     def _address(self, name: str) -> str:
-        separator = "__" if self._warehouse.schema else "/"
-        return _address(self._warehouse, separator.join((self._area, self._run_id, name)))
+        return self._warehouse.frame_address(self._area, self._run_id, name)
 
 
 def owners(warehouse: Warehouse, area: str) -> set[str]:
@@ -67,7 +65,8 @@ def owners(warehouse: Warehouse, area: str) -> set[str]:
         return {name.split("__")[1] for name in _table_names(warehouse, area)}
     if warehouse.folder:
         return {folder.name for folder in (warehouse.folder / area).glob("*")}
-    paths = [file.path.rpartition(f"/{area}/")[2] for file in remote_files(warehouse.spark, _address(warehouse, area))]
+    files = remote_files(warehouse.spark, warehouse.frame_address(area))
+    paths = [file.path.rpartition(f"/{area}/")[2] for file in files]
     return {path.split("/")[0] for path in paths if path.count("/") > 1}
 
 
@@ -76,18 +75,14 @@ def remove(warehouse: Warehouse, area: str, is_finished: Callable[[str], bool]) 
     if warehouse.schema:
         for name in _table_names(warehouse, area):
             if is_finished(name.split("__")[1]):
-                warehouse.spark.sql(f"DROP TABLE IF EXISTS {_address(warehouse, name)}")
+                warehouse.spark.sql(f"DROP TABLE IF EXISTS {warehouse.frame_address(name)}")
         return
     for run_id in filter(is_finished, owners(warehouse, area)):
         if warehouse.folder:
             shutil.rmtree(warehouse.folder / area / run_id, ignore_errors=True)
         else:
             # The DataFrame API cannot delete files, but it can write nothing over them.
-            write_folder(warehouse.spark.range(0), _address(warehouse, f"{area}/{run_id}"))
-
-
-def _address(warehouse: Warehouse, name: str) -> str:
-    return f"{warehouse.schema}.{quote(name)}" if warehouse.schema else f"{warehouse.location}/{name}"
+            write_folder(warehouse.spark.range(0), warehouse.frame_address(area, run_id))
 
 
 def _table_names(warehouse: Warehouse, area: str) -> list[str]:
@@ -97,12 +92,20 @@ def _table_names(warehouse: Warehouse, area: str) -> list[str]:
 
 @contextmanager
 def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Materialize]:
-    """Room to work on a published run. If the work is killed, the year's next run sweeps it away."""
-    scratch_id = f"{run_id}_{uuid4().hex[:8]}"
+    """Give room to work on published runs. Until the work ends, no other command removes what it may be reading."""
+    scratch_id = f"{run_id}_scratch_{uuid4().hex[:8]}_{new_stamp()}"
     staging = Staging(warehouse, scratch_id)
     numbers = count()
-    with warehouse.locks.at_work():
+    with warehouse.locks.at_work(), warehouse.locks.reading():
+        staging.begin()
         try:
             yield lambda rows, name: staging.materialize(rows, f"{name}_{next(numbers)}")
         finally:
             remove(warehouse, STAGING, lambda staged_id: staged_id == scratch_id)
+
+
+def is_being_read(warehouse: Warehouse) -> bool:
+    """Return whether any command may be working in a `scratch`."""
+    if warehouse.locks.are_possible:
+        return warehouse.locks.is_anyone_reading()
+    return any(age_of(owner) < MAX_WORK_TIME for owner in filter(SCRATCH_ID.fullmatch, owners(warehouse, STAGING)))

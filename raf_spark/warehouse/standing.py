@@ -8,13 +8,11 @@ from raf_spark.runtime.frames import sql_list, with_absent
 from raf_spark.tables.run_record import INPUT_NAMES, Deliveries, RunRecord
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.deliveries import Standing, standing
-from raf_spark.warehouse.store import Warehouse
 
 
-def standing_rows(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
+def standing_rows(rows: DataFrame, run: RunRecord, table: Table) -> DataFrame:
     """The rows of an input that stand for a run, with `delivery` numbering the deliveries in order."""
     chosen = standing(run.deliveries, table.input)
-    rows = warehouse.read(table)
     if table == tables.ENROLLMENT and "source_format" in rows.columns:
         rows = _with_own_fhir_spans(rows, run, _is_standing(chosen))
     else:
@@ -23,8 +21,8 @@ def standing_rows(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFra
     return without_restated(rows, run.deliveries) if table.input == "enrollment" else rows
 
 
-def standing_aliases(warehouse: Warehouse, deliveries: Deliveries) -> DataFrame:
-    aliases = with_absent(warehouse.read(tables.ALIASES), tables.ALIASES.optional_types)
+def standing_aliases(rows: DataFrame, deliveries: Deliveries) -> DataFrame:
+    aliases = with_absent(rows, tables.ALIASES.optional_types)
     is_standing = F.col("input").isNull() & F.col("delivery_id").isin(list(deliveries))
     for name in INPUT_NAMES:
         is_standing |= (F.col("input") == name) & F.col("delivery_id").isin(list(standing(deliveries, name).numbers))

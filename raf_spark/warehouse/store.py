@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.locations import is_catalog_schema, local_path, quote_dotted
+from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
+from raf_spark.runtime.storage import read_folder
 from raf_spark.tables.table import Table, Values
-from raf_spark.warehouse.access import Commit
+from raf_spark.warehouse.access import RESULTS, Commit, Transaction
+from raf_spark.warehouse.arrow.folder import count_folder
 from raf_spark.warehouse.locks import Locks
 
 RETENTION_DAYS = 7
@@ -26,14 +28,6 @@ PROPERTIES = {
 
 Partition = Mapping[str, int | str]
 """The values of a table's partition columns, or of the first few of them."""
-
-
-@dataclass(frozen=True)
-class Transaction:
-    """Delta's `txnAppId` and `txnVersion`. A write is skipped unless its version is the greatest so far for its id."""
-
-    app_id: str
-    version: int
 
 
 class Warehouse(ABC):
@@ -54,6 +48,22 @@ class Warehouse(ABC):
         except OSError as error:
             raise InputError(f"Cannot make the warehouse folder {self.location}: {error.strerror}.") from None
 
+    def frame_address(self, *names: str) -> str:
+        """Return where a frame is stored, given its area, owner and name: a folder, or a table of the catalog."""
+        if self.schema:
+            return f"{self.schema}.{quote('__'.join(names))}"
+        return "/".join([self.location, *names])
+
+    def count_copy(self, owner_id: str, name: str) -> int | None:
+        """See `Readable.count_copy`."""
+        if self.folder:
+            return count_folder(self.folder / RESULTS / owner_id / name)
+        address = self.frame_address(RESULTS, owner_id, name)
+        try:
+            return (self.spark.table(address) if self.schema else read_folder(self.spark, address)).count()
+        except AnalysisException:
+            return None
+
     @abstractmethod
     def exists(self, table: Table) -> bool: ...
 
@@ -61,16 +71,22 @@ class Warehouse(ABC):
     def read(self, table: Table, version: int | None = None) -> DataFrame: ...
 
     @abstractmethod
-    def collect(self, table: Table, **equal_to: str) -> list[Values]:
-        """Return the rows of a small table that have those values. A table that was never written has none."""
+    def collect(self, table: Table, columns: Sequence[str] = (), **among: Sequence[str]) -> list[Values]:
+        """See `Readable.collect`."""
+
+    @abstractmethod
+    def count_rows(self, table: Table, by: str) -> dict[str, int]:
+        """See `Readable.count_rows`."""
 
     @abstractmethod
     def commits(self, table: Table) -> list[Commit]:
         """Return our own commits, newest first."""
 
     @abstractmethod
-    def append(self, table: Table, rows: Sequence[Sequence[object]], run_id: str) -> None:
-        """Add a few rows to an unpartitioned table, in one commit that names the run."""
+    def append(
+        self, table: Table, rows: Sequence[Sequence[object]], run_id: str, transaction: Transaction | None = None
+    ) -> bool:
+        """Add a few rows to an unpartitioned table in one commit. Return False if the transaction was skipped."""
 
     @abstractmethod
     def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
@@ -103,8 +119,8 @@ class Warehouse(ABC):
         """Merge each table's files that are under SMALL_FILE_BYTES."""
 
     @abstractmethod
-    def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> timedelta:
-        """Delete the files that no version has had for that long. Return the age used, which a platform may raise."""
+    def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> list[str]:
+        """Delete the files that no version has had for that long. Return warnings of any that had to be kept."""
 
 
 def declared_names(table: Table, rows: DataFrame) -> list[str]:

@@ -1,17 +1,20 @@
-"""Whatever a warehouse has been through, its results are those of one fresh run over the files that stand."""
+"""Whatever a warehouse has been through, its results are those of one fresh run over the files that it acknowledged."""
 
 import random
 from dataclasses import dataclass
 
 import pytest
 
-from tests.plans import Plan
+from tests.plans import Killed, Plan, before_commit, before_publishing, raising
 from tests.support import claim, span
 from tests.twins import INPUTS, assert_exports_agree
 
 MEMBERS = ("a", "b", "c", "d")
 CODES = ("I509", "J441", "E1122", "C61", "F331", "N185")
-STEPS = ("append", "add", "members", "full", "withdraw", "withdraw", "rerun", "vacuum")
+STEPS = ("append", "add", "members", "full", "withdraw", "vacuum", "forecast", "overlap", "overlap", "kill", "kill")
+# What can happen while an append is about to be published.
+MEANWHILE = ("append", "members", "withdraw", "vacuum", "forecast", "kill")
+COMMITS = ("claims", "run_inputs", "delivery_details", "diagnoses", "member_months", "runs")
 RESULTS = ("member_months", "member_hccs", "diagnoses", "members")
 
 
@@ -32,7 +35,7 @@ class History:
         self.claims = []
         self.sent = []
         self.day = 0
-        self.send(self.some_claims(), [span(member) for member in MEMBERS], "add")
+        self.send(self.some_claims(), [span(member, county_code="01000") for member in MEMBERS], "add")
 
     def some_claims(self):
         """New claims, and a void or replacement of an earlier one."""
@@ -58,6 +61,7 @@ class History:
                 enrollment_start_date=f"2020-01-{self.day:02}",
                 enrollment_end_date=f"2026-{self.random.randint(1, 12):02}-28",
                 dual_status_code=self.random.choice(("00", "02")),
+                county_code="01000",
             )
             for member in self.some_members()
         ]
@@ -81,10 +85,27 @@ class History:
             self.send(self.some_claims() if self.random.random() < 0.5 else [], self.some_spans(), step)
         elif step == "vacuum":
             self.plan.vacuum()
+        elif step == "forecast":
+            self.forecast()
+        elif step == "overlap":
+            meanwhile = self.random.choice(MEANWHILE)
+            with before_publishing(lambda: self.play(meanwhile)):
+                self.play("append")
+        elif step == "kill":
+            with before_commit(self.random.choice(COMMITS), raising(Killed)), pytest.raises(Killed):
+                self.play("append")
         else:
             if step == "withdraw" and len(self.sent) > 1:
                 self.plan.withdraw(self.sent.pop(self.random.randrange(1, len(self.sent))).run)
             self.plan.append(**self.lenient)
+
+    def forecast(self):
+        """Price the published run, and begin to again at another rate."""
+        revenue = self.plan.forecast(rate=1000)["current"]["revenue"]
+        with before_commit(self.random.choice(("member_revenue", "summaries")), raising(Killed)), pytest.raises(Killed):
+            self.plan.forecast(rate=2000)
+        for name in ("member_revenue", "revenue_totals"):
+            assert float(sum(row.benchmark_payment for row in self.plan.table(name).collect())) == revenue
 
     def standing(self):
         spans = []
@@ -112,3 +133,5 @@ def test_any_history_equals_a_fresh_run(spark, raf, tmp_path, seed):
             fresh_results[str(standing)] = results(fresh)
         assert results(history.plan) == fresh_results[str(standing)], steps[: number + 1]
         assert_exports_agree(raf, history.plan.warehouse, INPUTS)
+    history.play("rerun")
+    assert history.plan.problems() == []

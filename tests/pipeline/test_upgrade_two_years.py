@@ -8,10 +8,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+from deltalake import DeltaTable
 
 import raf_spark
-from tests.plans import HEALTHY, HEART, Plan
+from tests.plans import HEALTHY, HEART, Killed, Plan, before_commit, raising
 from tests.support import read_csv
+from tests.twins import assert_exports_agree
+from tests.warehouse.test_run_inputs import used_rows
 
 ARCHIVES = Path(__file__).parents[1] / "warehouses"
 
@@ -60,3 +63,42 @@ def test_it_takes_an_append_a_withdrawal_and_a_vacuum(plan):
     assert plan.scores() == scores_with_heart_failure(6)
     assert plan.scores(2025) == year_before
     assert plan.plain("member_months").count() == 2 * 144
+    assert plan.problems() == []
+
+
+def test_reading_changes_nothing(plan, raf):
+    files = set(plan.warehouse.rglob("*"))
+    for command in (["explain", "M4"], ["deliveries"], ["runs"], ["verify"]):
+        assert raf(*command, "--warehouse", plan.warehouse)[0] == 0
+    assert set(plan.warehouse.rglob("*")) == files
+
+
+def test_an_upgrade_can_be_killed_before_any_of_its_commits(plan):
+    deliveries = plan.deliveries()
+    for table in ("delivery_details", "run_inputs"):
+        with before_commit(table, raising(Killed)), pytest.raises(Killed):
+            plan.append()
+        assert plan.deliveries() == deliveries
+        assert plan.scores() == scores_with_heart_failure(6)
+
+    assert plan.append().counts["claims"]["read"] == 24 + 2
+    assert plan.scores() == scores_with_heart_failure(6)
+    # The run of 2025 is still the old release's.
+    assert used_rows(plan, "claims", 2025) == plan.table("claims", 2025).count() > 0
+    assert plan.problems() == []
+
+
+def test_rows_that_were_lost_before_the_upgrade_are_still_missed(plan):
+    appended = plan.deliveries()[-1]["delivery_id"]
+    DeltaTable(plan.warehouse / "claims").delete(f"delivery_id = '{appended}'")
+    for read in (lambda: plan.table("claims"), plan.append, lambda: plan.table("claims")):
+        with pytest.raises(raf_spark.RafError, match=f"claims has 0 rows of {appended}, and should have 2"):
+            read()
+
+
+def test_an_interrupted_analysis_leaves_the_old_release_s_whole(plan, raf):
+    with before_commit("summaries", raising(Killed)), pytest.raises(Killed):
+        plan.forecast(rate=2000, payment_year=2026)
+    assert sum(row.benchmark_payment for row in plan.table("member_revenue").collect()) == 73_008
+    assert_exports_agree(raf, plan.warehouse, ["member_revenue"])
+    assert "did not finish" in plan.problems()[0]["problem"]

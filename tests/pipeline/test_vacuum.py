@@ -1,12 +1,18 @@
 """What a vacuum frees, and what it must leave."""
 
+import errno
+from unittest import mock
+
 import pytest
+from deltalake import DeltaTable, write_deltalake
 from pyspark.sql import functions as F
 
 import raf_spark
 from raf_spark.synth.population import Population, write_population
+from raf_spark.warehouse.folder_store import FolderWarehouse
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
+from tests.twins import INPUTS, assert_exports_agree, both_ways
 
 
 @pytest.fixture
@@ -41,6 +47,35 @@ def test_it_trims_old_runs_and_deletes_no_young_file(spark, plan, raf):
     assert "hccs" in raf("diff", "--warehouse", plan.warehouse)[1]
     status, printed = raf("diff", 1, 3, "--warehouse", plan.warehouse)
     assert (status, "vacuum" in printed) == (2, True)
+
+
+def test_merged_files_are_read_without_an_engine(plan, raf):
+    plan.run([claim("a", "1", "I509"), claim("b", "2", "J441")], [span("1"), span("2")])
+    plan.append()
+    # Give each input's one partition a file for each row, as a cluster would.
+    for name in INPUTS:
+        table = DeltaTable(plan.warehouse / name)
+        rows = table.to_pyarrow_table()
+        write_deltalake(table, rows.slice(0, 1), mode="overwrite")
+        write_deltalake(table, rows.slice(1), mode="append")
+    plan.vacuum()
+    assert [len(DeltaTable(plan.warehouse / name).file_uris()) for name in (*INPUTS, "runs")] == [1, 1, 1]
+    assert "I509" in both_ways(raf, "explain", "1", "--warehouse", plan.warehouse)
+    assert_exports_agree(raf, plan.warehouse, INPUTS)
+
+
+def test_on_a_full_disk_it_deletes_what_it_can_without_writing(plan):
+    members = plan.file([span("1")])
+    for code in ("I10", "I509"):
+        plan.run([claim("a", "1", code)], members)
+    before = files_of(plan)
+    full = mock.Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
+    with mock.patch.multiple(FolderWarehouse, _commit=full, delete=full, compact=full):
+        summary = plan.vacuum()
+    assert files_of(plan) < before
+    assert (summary["trimmed_runs"], summary["removed_deliveries"]) == ([], [])
+    assert "the disk is full" in summary["warnings"][0]
+    assert plan.scores() == {"1": (12, HEART)}
 
 
 def test_a_run_between_two_stages_keeps_what_it_needs(plan):

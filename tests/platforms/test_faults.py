@@ -128,9 +128,7 @@ def test_a_run_goes_on_beside_withdrawals_and_vacuums(plan):
             warnings += plan.vacuum()["warnings"]
         assert process.returncode == 0, (plan.folder / "process.log").read_text()
     assert "may be in progress" in warnings[0]
-    # The run began with the delivery, and keeps it. The next one does not.
-    assert published_score(plan, lines=3) == HEART
-    plan.append()
+    # The run began with the delivery, and so began again without it.
     assert published_score(plan, lines=2) == HEART
 
 
@@ -147,6 +145,14 @@ def test_race_of_two_years(plan):
     assert race(plan, run_command(plan, "I509"), run_command(plan, "I509", 2027)) == [0, 0]
     assert published_score(plan) == HEART
     assert plan.table("member_months", 2027).count() == 12
+
+
+def test_race_of_two_appends(plan):
+    plan.run(visit("Z0000"), [span("1"), span("2")])
+    files = [plan.file([claim(f"new {member}", member, "I509")]) for member in "12"]
+    assert race(plan, *(("run", "--payment-year", 2026, "--append", "--claims", file) for file in files)) == [0, 0]
+    assert plan.scores() == {"1": (12, HEART), "2": (12, HEART)}
+    assert plan.problems() == []
 
 
 def test_race_of_one_year(plan):

@@ -66,6 +66,7 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
     paid = [mmr(f"M{n}", *["2601"] * 3, "0.666", "1.00") for n in range(12)]
     assert "6 of 12 member months tie out" in command("reconcile", "--mmr", saved(folder, paid, "mmr.txt"))
     assert len(json.loads(command("vacuum", "--keep-runs", 1, "--older-than", 0, "--json"))["trimmed_runs"]) == 1
+    assert json.loads(command("verify", "--json"))["problems"] == []
     command("report", "--output", "report.html")
     assert all(text in (folder / "report.html").read_text() for text in ("$73,008", "Tie-out to CMS"))
 

@@ -51,7 +51,8 @@ class Records:
 
     @property
     def ledger(self):
-        return Ledger(self.runs, self.events)
+        descriptions = {run.run_id: run.deliveries[run.run_id] for run in self.runs if run.run_id in run.deliveries}
+        return Ledger(self.runs, descriptions, self.events, load=list)
 
     def run(self, step, append=True):
         run_id = f"2026_{step.model_run}_{len(self.runs):020}"

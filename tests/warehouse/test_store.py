@@ -1,6 +1,8 @@
 """The two classes of warehouse keep one contract."""
 
+import json
 import os
+import time
 from datetime import timedelta
 
 import pytest
@@ -12,16 +14,17 @@ from raf_spark.runtime.frames import small_frame
 from raf_spark.runtime.session import engine_of
 from raf_spark.runtime.storage import read_folder, write_folder
 from raf_spark.tables.table import MEMBER_ID, PAYMENT_YEAR, Column, Table
+from raf_spark.warehouse.access import Transaction
 from raf_spark.warehouse.folder_store import FolderWarehouse
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.spark_store import SparkWarehouse
-from raf_spark.warehouse.store import Transaction
 
 pytestmark = pytest.mark.both_engines
 
 NOTE = Column("note", "string", "Not always there", optional=True)
 # As in the results, the partition's column is not the last.
 TABLE = Table("members", "A member", ("member_id",), (PAYMENT_YEAR, MEMBER_ID, NOTE), partitions=("payment_year",))
+LOG = Table("log", "An entry", ("member_id",), (MEMBER_ID,))
 THIS_YEAR = {"payment_year": 2026}
 
 
@@ -70,6 +73,12 @@ def replace_again_and_again(warehouse):
     assert replace(members(spark), 6) == (True, [(2025, "Z", None)])
     runs = [commit.run_id for commit in warehouse.commits(TABLE)]
     assert runs == [*map(run_id, (6, 5, 4, 2)), "earlier year", run_id(1)]
+    assert warehouse.count_rows(TABLE, "member_id") == {"Z": 1}
+
+    # A turn is taken with a commit of no rows, which shuts out a lower number.
+    turns = [([], 10), ([], 20), ([("late",)], 11), ([("in turn",)], 21)]
+    written = [warehouse.append(LOG, rows, run_id(1), Transaction("test", number)) for rows, number in turns]
+    assert (written, warehouse.collect(LOG)) == ([True, True, False, True], [{"member_id": "in turn"}])
 
 
 def test_a_partition_in_a_folder_is_replaced_again_and_again(folder):
@@ -123,6 +132,60 @@ def test_tidying_keeps_the_rows_and_leaves_one_file(spark, folder):
     assert [file.parent.name for file in table.rglob("*.parquet")] == ["payment_year=2026"]
     assert not (table / "payment_year=2025").exists()
     assert stored(folder) == [(2026, "A"), (2026, "B")]
+
+
+def dead_file(warehouse, written_days_ago, dead_for_days):
+    """Write a file and remove it from the table, as if that had been so long ago."""
+    spark = warehouse.spark
+    table = warehouse.folder / TABLE.name
+    warehouse.write(TABLE, members(spark, (2026, "A")), run_id(1))
+    (file,) = table.rglob("*.parquet")
+    warehouse.write(TABLE, members(spark, (2026, "B")), run_id(2), THIS_YEAR)
+    written, removed = (time.time() - days * 86_400 for days in (written_days_ago, dead_for_days))
+    os.utime(file, (written, written))
+    commit = table / "_delta_log" / f"{1:020}.json"
+    actions = [json.loads(line) for line in commit.read_text().splitlines()]
+    for action in filter(lambda action: "remove" in action, actions):
+        action["remove"]["deletionTimestamp"] = int(removed * 1000)
+    commit.write_text("\n".join(map(json.dumps, actions)))
+    # A checkpoint forgets removals that are older than the table's retention.
+    DeltaTable(table.as_uri()).create_checkpoint()
+    return file
+
+
+def test_a_dead_file_is_kept_for_as_long_as_asked_from_its_removal(folder):
+    file = dead_file(folder, written_days_ago=40, dead_for_days=10)
+    assert (folder.delete_dead_files([TABLE], timedelta(days=30)), file.exists()) == ([], True)
+
+    # Its removal is still known once the log no longer has it.
+    folder.write(TABLE, members(folder.spark, (2025, "Z")), run_id(3))
+    DeltaTable((folder.folder / TABLE.name).as_uri()).create_checkpoint()
+    for version in (0, 1):
+        (folder.folder / TABLE.name / "_delta_log" / f"{version:020}.json").unlink()
+    assert (folder.delete_dead_files([TABLE], timedelta(days=9)), file.exists()) == ([], False)
+
+
+@pytest.mark.spark_only
+def test_spark_keeps_a_dead_file_whose_time_of_removal_it_has_forgotten(spark, tmp_path):
+    file = dead_file(FolderWarehouse(spark, str(tmp_path)), written_days_ago=40, dead_for_days=10)
+    warehouse = SparkWarehouse(spark, str(tmp_path))
+    (warning,) = warehouse.delete_dead_files([TABLE], timedelta(days=30))
+    assert ("Vacuum again in 23 days" in warning, file.exists()) == (True, True)
+    assert (warehouse.delete_dead_files([TABLE], timedelta(days=7)), file.exists()) == ([], False)
+
+
+@pytest.mark.spark_only
+def test_spark_reads_a_table_after_each_side_has_made_a_checkpoint(spark, tmp_path):
+    folder = FolderWarehouse(spark, str(tmp_path))
+    folder.append(LOG, [("first",)], run_id(1))
+    DeltaTable((tmp_path / LOG.name).as_uri()).alter.set_table_properties({"delta.checkpointInterval": "2"})
+    SparkWarehouse(spark, str(tmp_path)).append(LOG, [("by Spark",)], run_id(2))
+    log = tmp_path / LOG.name / "_delta_log"
+    assert (log / "._last_checkpoint.crc").exists()
+    for number in (3, 4):
+        folder.append(LOG, [("by delta-rs",)], run_id(number))
+    assert json.loads((log / "_last_checkpoint").read_text())["version"] > 2
+    assert (folder.read(LOG).count(), (log / "._last_checkpoint.crc").exists()) == (4, False)
 
 
 def test_a_table_with_a_later_delta_feature_is_left_to_spark(spark, folder):

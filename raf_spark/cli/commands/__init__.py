@@ -25,6 +25,7 @@ from raf_spark.cli.commands import (
     serve,
     synth,
     vacuum,
+    verify,
     withdraw,
 )
 
@@ -53,6 +54,7 @@ COMMANDS = (
     deliveries.COMMAND,
     withdraw.COMMAND,
     vacuum.COMMAND,
+    verify.COMMAND,
     gates.COMMAND,
     synth.COMMAND,
     reference.LIST,

@@ -17,13 +17,14 @@ def diff(given: Given) -> None:
     from raf_spark.cli.startup import start_warehouse
     from raf_spark.warehouse.export import write_file
     from raf_spark.warehouse.outputs import check_output
-    from raf_spark.warehouse.runs import all_runs
+    from raf_spark.warehouse.runs import all_runs, load_runs
 
     output = given.get(flags.OUTPUT)
     if output:
         check_output(output)
     warehouse = start_warehouse(given.settings, output=output)
-    before, after = choose_runs(all_runs(warehouse), given[RUNS], given.settings.payment_year)
+    chosen = choose_runs(all_runs(warehouse), given[RUNS], given.settings.payment_year)
+    before, after = load_runs(warehouse, chosen)
     changes = score_changes(warehouse, before, after)
     with Progress().step("diff", "Comparing the runs"):
         causes = changes_by_cause(changes)

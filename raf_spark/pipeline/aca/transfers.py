@@ -17,22 +17,21 @@ from raf_spark.runtime.progress import Progress
 from raf_spark.settings import Settings
 from raf_spark.tables.codes import MERGED
 from raf_spark.tables.summaries import TransferSummary
-from raf_spark.warehouse.analyses import save_tables
+from raf_spark.warehouse.analyses import publish_analysis
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import Asked, furthest, runs_with
-from raf_spark.warehouse.summaries import save_summary
+from raf_spark.warehouse.staging import scratch
 
 
 def aca_transfers(spark: SparkSession, /, *, progress: bool = False, **options: Any) -> TransferSummary:
     """Do what `raf aca transfers` does, and return its summary. `options` are those of docs/reference/settings.md."""
     settings = Settings.of(**options)
     warehouse = open_warehouse(spark, settings.location)
-    with explained(settings.verbose), warehouse.locks.at_work():
+    with explained(settings.verbose):
         run = StoredRun(warehouse, furthest(runs_with(warehouse, tables.ACA_SCORES, Asked.by(settings))))
-        with Progress(shown=progress).step("transfers", "Working out the transfers"):
-            summary = _transfers(run, settings)
-        save_summary(warehouse, run.record, "transfers", summary)
-        return summary
+        step = Progress(shown=progress).step("transfers", "Working out the transfers")
+        with scratch(warehouse, run.record.run_id), step:
+            return _transfers(run, settings)
 
 
 def _transfers(run: StoredRun, settings: Settings) -> TransferSummary:
@@ -47,10 +46,10 @@ def _transfers(run: StoredRun, settings: Settings) -> TransferSummary:
 
     table = tables.ACA_TRANSFERS
     rows = ([row[name] for name in table.own_names] for row in map(as_row, settled))
-    save_tables(run.warehouse, run.record, {table: small_frame(spark, rows, table.own_schema)})
+    frames = {table: small_frame(spark, rows, table.own_schema)}
     left_out = run.record.counts["aca_scores"]["reasons"]
     pools, issuers = totals(settled, members)
-    return TransferSummary(
+    summary = TransferSummary(
         run_id=run.record.run_id,
         tables=[table.name],
         warnings=[
@@ -63,3 +62,5 @@ def _transfers(run: StoredRun, settings: Settings) -> TransferSummary:
         pools=pools,
         issuers=issuers,
     )
+    publish_analysis(run.warehouse, run.record, "transfers", frames, summary)
+    return summary

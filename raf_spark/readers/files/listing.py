@@ -23,11 +23,15 @@ GZIP_MAGIC = b"\x1f\x8b"
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file on this machine, or one that only Spark can reach, which then has a `stamp`."""
+    """A file on this machine, or one that only Spark can reach, which then has a `stamp`.
+
+    A local file's `revision` is its inode and the time of its last change, so it differs once the file is rewritten.
+    """
 
     path: str
     size: int
     stamp: str | None = None
+    revision: tuple[int, int] | None = None
 
     @property
     def pattern(self) -> str:
@@ -96,7 +100,12 @@ def local_files(path: Path) -> list[InputFile]:
         inside = match.rglob("*") if match.is_dir() else [match]
         base = match if match.is_dir() else match.parent
         files |= {file for file in inside if file.is_file() and not any(map(_is_hidden, file.relative_to(base).parts))}
-    return [InputFile(str(file), file.stat().st_size) for file in sorted(files)]
+    return [_local_file(file) for file in sorted(files)]
+
+
+def _local_file(path: Path) -> InputFile:
+    status = path.stat()
+    return InputFile(str(path), status.st_size, revision=(status.st_ino, status.st_ctime_ns))
 
 
 def _is_hidden(name: str) -> bool:

@@ -16,7 +16,7 @@ from raf_spark.warehouse.arrow.rows import Members, arrow_type, in_order, union
 from raf_spark.warehouse.deliveries import last_holders
 from raf_spark.warehouse.logs import derived_rows
 from raf_spark.warehouse.runs import Asked, runs_with
-from raf_spark.warehouse.summaries import analysed_runs
+from raf_spark.warehouse.summaries import analyses_with
 
 MEMBERS_AT_ONCE = 100_000
 
@@ -35,12 +35,14 @@ def export(folder: Folder, table: Table, asked: Asked, write: Callable[[Iterable
 
 
 def _result_slices(folder: Folder, records: list[RunRecord], table: Table) -> Iterator[pyarrow.Table]:
-    is_analysis = table in tables.ANALYSES
-    records = analysed_runs(folder, records, table) if is_analysis else records
+    analysed = analyses_with(folder, records, table) if table in tables.ANALYSES else []
+    analyses = {record.run_id: analysis for record, analysis in analysed}
+    records = [record for record, _ in analysed] or records
     runs = {record.prefix: FolderRun(folder, record) for record in records}
 
     def read(run: FolderRun, members: Members) -> pyarrow.Table:
-        return run.analysis(table, members) if is_analysis else run.result(table, members)
+        analysis = analyses.get(run.record.run_id)
+        return run.analysis(analysis, table, members) if analysis else run.result(table, members)
 
     # Runs of different releases can differ in their columns.
     no_rows = union([read(run, Members.only("")).slice(0, 0) for run in runs.values()])

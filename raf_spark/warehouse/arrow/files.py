@@ -1,6 +1,5 @@
 """Write Arrow's tables as Spark writes a frame: one CSV file with the same bytes, or a folder of Parquet."""
 
-import shutil
 from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import pyarrow
 from pyarrow import compute, parquet, types
 
-from raf_spark.runtime.drafts import drafted
+from raf_spark.runtime.drafts import atomic_write
 from raf_spark.warehouse.outputs import NEEDS_QUOTES, NEGATIVE_NUMBER, STARTS_A_FORMULA
 
 TEXT = pyarrow.string()
@@ -16,7 +15,7 @@ LINES_AT_ONCE = 50_000
 
 
 def write_slices(slices: Iterable[pyarrow.Table], output: Path) -> None:
-    with drafted(output) as draft:
+    with atomic_write(output) as draft:
         if output.name.lower().endswith(".csv"):
             _write_csv(slices, draft)
             return
@@ -24,9 +23,6 @@ def write_slices(slices: Iterable[pyarrow.Table], output: Path) -> None:
         for number, rows in enumerate(slices):
             parquet.write_table(rows, draft / f"part-{number:05}.snappy.parquet")
         (draft / "_SUCCESS").touch()
-        if output.is_dir():
-            shutil.rmtree(output)
-        output.unlink(missing_ok=True)
 
 
 def _write_csv(slices: Iterable[pyarrow.Table], path: Path) -> None:

@@ -15,8 +15,9 @@ from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.arrow.folder import Folder
 from raf_spark.warehouse.arrow.rows import MEMBER_ID, Members, looked_up, with_absent, with_column
-from raf_spark.warehouse.arrow.scanning import scan
+from raf_spark.warehouse.arrow.scanning import only_files, read_files, scan
 from raf_spark.warehouse.deliveries import Standing, has_own_enrollment, is_linked, standing
+from raf_spark.warehouse.integrity import deliveries_to_skip, has_copy
 
 DELIVERY_ID = field("delivery_id")
 IS_READABLE = field("rejected_reason").is_null()
@@ -31,6 +32,7 @@ class Inputs:
         self._run = run
         self._line = line_of(run)
         self._is_own = DELIVERY_ID.isin([run.run_id])
+        self._opened: dict[Table, dataset.Dataset] = {}
 
     def as_exported(self, table: Table, members: Members) -> pyarrow.Table:
         return {"claims": self.claims, "enrollment": self._enrollment, "pharmacy": self._fills}[table.input](members)
@@ -54,9 +56,9 @@ class Inputs:
         """The spans that are used."""
         table = self._line.table_of("enrollment")
         if has_own_enrollment(self._run):
-            if (own := self._folder.own_result(self._run, table.name)) is None:
+            if not has_copy(self._folder, self._run, table):
                 raise InputError(f"The run's own files are gone from {self._folder.location}. Run it with --append.")
-            return scan(own, members.test)
+            return scan(self._folder.read_copy(self._run.run_id, table.name), members.test)
         spans = self._stored(table, members, _is_standing(standing(self._run.deliveries, "enrollment")))
         if self._links is not None:
             spans = _with_optional(self._renamed(spans).filter(members.test), table)
@@ -65,23 +67,30 @@ class Inputs:
 
     def _fills(self, members: Members) -> pyarrow.Table:
         stands = _is_standing(standing(self._run.deliveries, "pharmacy")) & IS_READABLE
-        return scan(self._folder.read(self._line.table_of("pharmacy")), members.test, stands)
+        return scan(self._open(self._line.table_of("pharmacy")), members.test, stands)
+
+    def _open(self, table: Table) -> dataset.Dataset:
+        if table not in self._opened:
+            skipped = deliveries_to_skip(self._folder, self._run, table)
+            self._opened[table] = _without_deliveries(self._folder.read(table), skipped)
+        return self._opened[table]
 
     @cached_property
     def _links(self) -> dataset.Dataset | None:
-        return self._folder.read(tables.LINKS) if is_linked(self._run.deliveries) else None
+        return self._open(tables.LINKS) if is_linked(self._run.deliveries) else None
 
     @cached_property
     def _names(self) -> pyarrow.Table:
         """Each stored `member_id` that is renamed, and its `linked_id`."""
         assert self._links is not None
-        return self._links.to_table(["member_id", "linked_id"], filter=self._is_own & field("claim_id").is_null())
+        own_files = list(self._links.get_fragments(self._is_own))
+        return read_files(self._links, own_files, field("claim_id").is_null(), ["member_id", "linked_id"])
 
     def _stored(
         self, table: Table, members: Members, stands: compute.Expression, columns: list[str] | None = None
     ) -> pyarrow.Table:
         """Of those members, and of any id that is renamed to one of them."""
-        rows = self._folder.read(table)
+        rows = self._open(table)
         unneeded = {column.name for column in table.columns if column.internal and column.name not in NEEDED}
         columns = columns or [name for name in rows.schema.names if name not in unneeded]
         is_theirs = members.test
@@ -94,6 +103,12 @@ class Inputs:
     def _renamed(self, rows: pyarrow.Table) -> pyarrow.Table:
         final_ids = looked_up(rows["member_id"], self._names["member_id"], self._names["linked_id"])
         return with_column(rows, "member_id", compute.coalesce(final_ids, rows["member_id"]))
+
+
+def _without_deliveries(rows: dataset.Dataset, delivery_ids: list[str]) -> dataset.Dataset:
+    if not delivery_ids:
+        return rows
+    return only_files(rows, list(rows.get_fragments(~DELIVERY_ID.isin(delivery_ids))))
 
 
 def _is_standing(chosen: Standing) -> compute.Expression:

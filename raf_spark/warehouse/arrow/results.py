@@ -5,18 +5,20 @@ from functools import reduce
 from operator import and_
 
 import pyarrow
-from pyarrow import compute
+from pyarrow import compute, dataset
 from pyarrow.compute import field
 
 from raf_spark import tables
 from raf_spark.models.model import RAPS, RAPS_MODELS
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_COLUMNS, Table, Values
-from raf_spark.warehouse.access import COPIED, version_for
+from raf_spark.warehouse.access import version_for
 from raf_spark.warehouse.arrow.folder import Folder
 from raf_spark.warehouse.arrow.inputs import Inputs
 from raf_spark.warehouse.arrow.rows import Members, exploded, with_absent, with_column
 from raf_spark.warehouse.arrow.scanning import scan
+from raf_spark.warehouse.integrity import analysis_damage, has_copy, own_rows_damage, require_whole
+from raf_spark.warehouse.summaries import Analysis
 
 
 class FolderRun:
@@ -24,6 +26,8 @@ class FolderRun:
         self.record = record
         self.inputs = Inputs(folder, record)
         self._folder = folder
+        # Each table is checked and opened once, so that a file which goes missing later is an error.
+        self._opened: dict[Table, dataset.Dataset] = {}
 
     def member_rows(self, table: Table, member_id: str, *columns: str) -> list[Values]:
         member = Members.only(member_id)
@@ -37,12 +41,11 @@ class FolderRun:
         if table == tables.HCC_CLAIMS:
             return self._hcc_claims(members)
 
-        own = self._folder.own_result(self.record, table.name)
-        if own is not None and (self.record.format_version > 1 or self._folder.own_result(self.record, COPIED)):
-            rows = scan(own, members.test)
-        else:
-            version = version_for(self._folder, self.record, table)
-            rows = scan(self._folder.read(table, version), members.test, self._is_of_year(table))
+        if table not in self._opened:
+            self._opened[table] = self._open(
+                table, self.record.run_id if has_copy(self._folder, self.record, table) else None
+            )
+        rows = scan(self._opened[table], members.test, self._is_own(table))
 
         # A flag that an earlier release did not write is false.
         for name, kind in table.optional_types.items():
@@ -50,16 +53,28 @@ class FolderRun:
                 rows = with_column(rows, name, with_absent(rows, {name: kind})[name].fill_null(False))
         return rows
 
-    def analysis(self, table: Table, members: Members) -> pyarrow.Table:
-        rows = self._folder.read(table)
-        is_own = self._is_of_year(table) & (field("run_id") == self.record.run_id)
+    def analysis(self, analysis: Analysis, table: Table, members: Members) -> pyarrow.Table:
+        if table not in self._opened:
+            require_whole(self._folder, analysis_damage(self._folder, analysis, table))
+            self._opened[table] = self._open(table, analysis.analysis_id)
+        rows = self._opened[table]
+        is_own = self._is_own(table)
         return scan(rows, members.test, is_own) if "member_id" in table.names else rows.to_table(filter=is_own)
 
-    def _is_of_year(self, table: Table) -> compute.Expression:
-        return reduce(and_, (field(name) == value for name, value in self.record.partition_in(table).items()))
+    def _open(self, table: Table, copy_id: str | None) -> dataset.Dataset:
+        if copy_id:
+            return self._folder.read_copy(copy_id, table.name)
+        return self._folder.read(table, version_for(self._folder, self.record, table))
+
+    def _is_own(self, table: Table) -> compute.Expression:
+        return reduce(and_, (field(name) == value for name, value in self.record.values_in(table).items()))
 
     def _member_months(self, members: Members) -> pyarrow.Table:
-        scores = scan(self._folder.read(tables.SCORE_HISTORY), members.test, field("run_id") == self.record.run_id)
+        history = tables.SCORE_HISTORY
+        if history not in self._opened:
+            require_whole(self._folder, own_rows_damage(self._folder, self.record, history))
+            self._opened[history] = self._folder.read(history)
+        scores = scan(self._opened[history], members.test, field("run_id") == self.record.run_id)
         rows, months = exploded(scores, "months")
         firsts = pyarrow.array([date(self.record.payment_year, month, 1) for month in range(1, 13)])
         rows = rows.append_column("payment_month", firsts.take(compute.subtract(months, 1)))

@@ -1,0 +1,58 @@
+"""Bring a warehouse of format 1 or 2 up to date, before a run adds to it.
+
+It only adds rows, to tables that those formats lack, and its last commit marks it as done. So if it is killed, the
+warehouse reads as before, and the next run does the upgrade again.
+"""
+
+from dataclasses import replace
+
+from raf_spark import tables
+from raf_spark.tables.lines import ACA, MEDICARE, Line, line_of
+from raf_spark.tables.run_record import Delivery
+from raf_spark.warehouse.access import Transaction
+from raf_spark.warehouse.integrity import recorded_rows
+from raf_spark.warehouse.ledger import REMOVED, record_events
+from raf_spark.warehouse.old_formats import OldRuns
+from raf_spark.warehouse.run_inputs import flatten, read_run_inputs, save_descriptions
+from raf_spark.warehouse.runs import load_runs, read_headers
+from raf_spark.warehouse.store import Warehouse
+from raf_spark.warehouse.stored_rows import count_fhir_spans, count_stored_rows
+
+UPGRADE = "upgrade"
+
+
+def upgrade(warehouse: Warehouse) -> None:
+    """Describe and count each old delivery once, and list each old run's inputs. Do nothing if that is done."""
+    if not OldRuns.not_upgraded(warehouse, read_headers(warehouse)).runs:
+        return
+    with warehouse.locks.publishing():
+        # Another run may have done it while this one waited.
+        old = OldRuns.not_upgraded(warehouse, read_headers(warehouse))
+        if not old.runs:
+            return
+        for line in (MEDICARE, ACA):
+            descriptions = replace(old, runs=[run for run in old.runs if line_of(run) == line]).descriptions
+            save_descriptions(warehouse, _counted(warehouse, line, descriptions), UPGRADE)
+        record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in old.removed])
+
+        # An earlier release may have gone on with the warehouse after an earlier upgrade.
+        listed = read_run_inputs(warehouse, [run.run_id for run in old.runs])
+        runs = load_runs(warehouse, [run for run in old.runs if run.run_id not in listed])
+        fhir_spans = count_fhir_spans(warehouse, [run.run_id for run in runs])
+        rows = [row for run in runs for row in flatten(run, fhir_spans[run.run_id])]
+        # Where there are no locks, this skips the second of two upgrades.
+        only_once = Transaction(f"raf_{UPGRADE}", int(old.runs[-1].stamp[2:]))
+        warehouse.append(tables.RUN_INPUTS, rows, UPGRADE, only_once)
+
+
+def _counted(warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery]) -> dict[str, Delivery]:
+    """Add each delivery's `stored_rows`. Rows that are lost already are still expected, so that reads notice."""
+    counted: dict[str, Delivery] = {}
+    stored = count_stored_rows(warehouse, line, list(descriptions)) if descriptions else {}
+    for delivery_id, delivery in descriptions.items():
+        stored_rows = stored[delivery_id]
+        for table in line.inputs:
+            if (lost := recorded_rows(delivery, table) - sum(stored_rows.get(table.name, {}).values())) > 0:
+                stored_rows.setdefault(table.name, {})[""] = lost
+        counted[delivery_id] = {**delivery, "stored_rows": stored_rows}
+    return counted
