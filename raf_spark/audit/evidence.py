@@ -8,6 +8,7 @@ from raf_spark.pipeline.published import StoredRun
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import MEMBER_IDS, MEMBER_LIST
 from raf_spark.readers.inputs import open_input
+from raf_spark.runtime.expressions import set_of
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
 
@@ -19,7 +20,7 @@ def best_claims(run: StoredRun, members: str, most: int, settings: Settings) -> 
     listed = _listed(run, members, settings)
     paid = run.hcc_claims().where("paid and model not like 'rxhcc%'").join(listed, "member_id", "inner")
     claims = paid.groupBy("listed_id", "member_id", "model", "hcc", *FACTS).agg(
-        F.sort_array(F.collect_set("diagnosis_code")).alias("diagnosis_codes")
+        F.sort_array(set_of("diagnosis_code")).alias("diagnosis_codes")
     )
     # The plan's own records are the ones it can get, and a hospital's are the fullest.
     order = [

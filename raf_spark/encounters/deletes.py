@@ -20,7 +20,7 @@ def apply_deletes(records: DataFrame) -> DataFrame:
     deletes = (
         standing_reviews(records, "delete")
         .groupBy("member_id", F.col("reviewed_key").alias("claim_key"))
-        .agg(F.flatten(F.collect_set("codes")).alias("deleted_codes"))
+        .agg(F.flatten(F.collect_list("codes")).alias("deleted_codes"))
     )
     return records.join(deletes, ["member_id", "claim_key"], "left")
 

@@ -66,7 +66,7 @@ def _claims_to_regroup(lines: DataFrame, is_tied: Column) -> DataFrame:
 def _as_records(lines: DataFrame) -> DataFrame:
     """A record has the best verdict of its lines, and the codes of them all."""
     facts = ("line_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
-    codes = F.array_distinct(F.flatten(F.collect_set("diagnosis_codes")))
+    codes = F.array_distinct(F.flatten(F.collect_list("diagnosis_codes")))
     return lines.groupBy(*RECORD, "is_late").agg(*(F.max(name).alias(name) for name in facts), codes.alias("codes"))
 
 

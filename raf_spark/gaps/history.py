@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.models.variants import OnePart, PartC
-from raf_spark.runtime.expressions import field_of, holds, list_over, struct_of
+from raf_spark.runtime.expressions import field_of, holds, list_over, set_of, struct_of
 from raf_spark.runtime.frames import lookup, union, with_absent
 from raf_spark.scoring.classify import map_codes, people_by_model
 
@@ -76,14 +76,14 @@ def _claims_by_hcc(mapped: DataFrame) -> DataFrame:
     # An 837's account number can be that of several visits.
     visit = F.struct("claim_id", "claim_end_date")
     return mapped.groupBy("member_id", "model", "hcc").agg(
-        F.collect_set(F.when(is_counted, F.col("claim_id"))).alias("claims"),
-        F.size(F.collect_set(F.when(is_counted, visit))).alias("visits"),
+        set_of(F.when(is_counted, F.col("claim_id"))).alias("claims"),
+        F.size(set_of(F.when(is_counted, visit))).alias("visits"),
         F.min(F.when(is_counted, F.col("claim_end_date"))).alias("first_date"),
         F.min(F.when(is_counted, F.col("chart_review").eqNullSafe("add"))).alias("only_reviews"),
-        F.collect_set(F.when(is_refused, F.struct("claim_id", "state"))).alias("refusals"),
-        F.collect_set(F.when(is_earlier, F.struct("claim_end_date", "rendering_npi", "claim_id"))).alias("earlier"),
-        F.collect_set(F.when(is_suspected, F.col("rule"))).alias("suspicions"),
-        F.collect_set(F.when(is_counted, F.col("rule"))).alias("doubts"),
+        set_of(F.when(is_refused, F.struct("claim_id", "state"))).alias("refusals"),
+        set_of(F.when(is_earlier, F.struct("claim_end_date", "rendering_npi", "claim_id"))).alias("earlier"),
+        set_of(F.when(is_suspected, F.col("rule"))).alias("suspicions"),
+        set_of(F.when(is_counted, F.col("rule"))).alias("doubts"),
         F.min(F.when(is_counted, F.col("rule").isNotNull())).alias("is_all_doubted"),
     )
 

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.gaps.rules import STRENGTHS, Rules
 from raf_spark.readers.canonical import readable
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import holds, set_of
 from raf_spark.runtime.frames import lookup
 
 FINDING = ["member_id", "rule"]
@@ -24,8 +24,8 @@ def find_suspects(evidence: DataFrame, rules: Rules, last_day: date) -> DataFram
     pieces = _judged(evidence.join(stated, "list", "inner").where(_is_recent("day", last_day)))
     findings = pieces.groupBy(*FINDING, "suggests", "strength", "also_needs").agg(
         (_is_in_range(F.max("least"), F.max("most"), F.max("at_least"), F.max("below"))).alias("is_in_range"),
-        (F.size(F.collect_set("day")) >= F.max("fewest_days")).alias("has_enough"),
-        F.sort_array(F.collect_set("claim_id")).alias("evidence_ids"),
+        (F.size(set_of("day")) >= F.max("fewest_days")).alias("has_enough"),
+        F.sort_array(set_of("claim_id")).alias("evidence_ids"),
         _latest_first().alias("evidence"),
     )
     needed = evidence.where(F.col("list").isin([rule.also_needs for rule in rules.suspects if rule.also_needs]))
@@ -70,7 +70,7 @@ def _is_recent(day: str, last_day: date) -> Column:
 
 
 def _latest_first(most: int = MOST_SHOWN) -> Column:
-    texts = F.collect_set(F.concat_ws(" ", F.col("day").cast("string"), "shown"))
+    texts = set_of(F.concat_ws(" ", F.col("day").cast("string"), "shown"))
     return F.array_join(F.slice(F.sort_array(texts, asc=False), 1, most), "; ")
 
 
@@ -115,7 +115,7 @@ def with_evidence(gaps: DataFrame, findings: DataFrame) -> DataFrame:
     found = by_rule.join(findings, FINDING, "inner").groupBy(key)
     described = found.agg(
         F.max_by("strength", rank).alias("strength"),
-        F.array_join(F.sort_array(F.collect_set("evidence"), asc=False), "; ").alias("evidence"),
+        F.array_join(F.sort_array(set_of("evidence"), asc=False), "; ").alias("evidence"),
         F.sort_array(F.array_distinct(F.flatten(F.collect_list("evidence_ids")))).alias("evidence_ids"),
     )
     claim_ids = F.when(F.size("evidence_ids") > 0, F.col("evidence_ids")).otherwise(F.col("claim_ids"))

@@ -4,7 +4,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
-from raf_spark.runtime.expressions import max_of
+from raf_spark.runtime.expressions import max_of, set_of
 from raf_spark.runtime.frames import union
 
 COUNTS = "counts"
@@ -42,7 +42,7 @@ def claim_differences(pairs: DataFrame) -> DataFrame:
     """The claims on which one side counts a diagnosis that the other does not."""
     differing = pairs.where((F.col("reason") == COUNTS) != (F.col("cms_reason") == COUNTS))
     return differing.groupBy("member_id", "claim_id", "icn", "claim_end_date", "reason", "cms_reason").agg(
-        F.sort_array(F.collect_set("diagnosis_code")).alias("diagnosis_codes")
+        F.sort_array(set_of("diagnosis_code")).alias("diagnosis_codes")
     )
 
 

@@ -60,6 +60,11 @@ def min_of(value: Column | str) -> Column:
     return F.get(F.sort_array(F.collect_list(value)), 0)
 
 
+def set_of(value: Column | str) -> Column:
+    """Aggregate a group's unique values that are not null. With many groups, Sail's `collect_set` is far slower."""
+    return F.array_distinct(F.collect_list(value))
+
+
 def list_over(value: Column | str, window: WindowSpec) -> Column:
     """Collect a window's values that are not null. Over a window, Sail's `collect_list` keeps the nulls."""
     return without_nulls(F.collect_list(value).over(window))

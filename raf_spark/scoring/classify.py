@@ -10,7 +10,7 @@ from raf_spark.models.model import RAPS, RAPS_MODELS, Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import ESRD_STAGES, PLAN_TYPES, Status
-from raf_spark.runtime.expressions import except_items, list_over
+from raf_spark.runtime.expressions import except_items, list_over, set_of
 from raf_spark.runtime.frames import lookup
 
 
@@ -52,7 +52,7 @@ def categorize(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce
         map_codes(codes, people, models, mce_edits)
         .groupBy("member_id", "model", "hcc")
         .agg(
-            F.sort_array(F.collect_set("diagnosis_code")).alias("diagnosis_codes"),
+            F.sort_array(set_of("diagnosis_code")).alias("diagnosis_codes"),
             F.min("first_date").alias("first_date"),
         )
     )

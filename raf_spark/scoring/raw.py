@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from raf_spark.models.conditions import parse_range
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.profile import HasTraits
-from raf_spark.runtime.expressions import field_of, rounded_quotient
+from raf_spark.runtime.expressions import field_of, rounded_quotient, set_of
 from raf_spark.runtime.frames import lookup
 from raf_spark.tables.results import FACTORS
 from raf_spark.tables.table import RATE, SCORE
@@ -118,7 +118,7 @@ def _disease_variables(member_hccs: DataFrame, models: Sequence[Model]) -> DataF
     paid = member_hccs.where("paid").join(lookup(member_hccs, places, places_schema), ["model", "hcc"], "inner")
     lists = paid.groupBy("member_id", "model").agg(
         F.sort_array(F.collect_list("position")).alias("positions"),
-        F.size(F.collect_set("counts_as")).alias("count"),
+        F.size(set_of("counts_as")).alias("count"),
     )
     schema = f"model string, rules array<{RULE}>, counts array<array<int>>"
     lists = lists.join(lookup(lists, map(_rules, models), schema), "model", "inner")

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.formats.links import as_links
 from raf_spark.readers.formats.pairing import UNPAIRED, in_turn_order, pair_cancellations
+from raf_spark.runtime.expressions import set_of
 from raf_spark.runtime.frames import Materialize, union
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
@@ -36,8 +37,8 @@ def _families(claims: DataFrame) -> DataFrame:
         F.max("claim_family").alias("claim_family"),
         F.max(F.when(F.col("billing_provider").isNotNull(), billed)).alias("billed_family"),
         F.min("submitted_date").alias("effective_date"),
-        F.sort_array(F.collect_set("paid_amount")).alias("payments"),
-        F.sort_array(F.array_distinct(F.flatten(F.collect_set("diagnosis_codes")))).alias("codes"),
+        F.sort_array(set_of("paid_amount")).alias("payments"),
+        F.sort_array(F.array_distinct(F.flatten(F.collect_list("diagnosis_codes")))).alias("codes"),
     )
     # Records from before 2022 have only the enrollment system's provider number, which later ones have as well.
     billed_later = F.max("billed_family").over(Window.partitionBy("member_id", "claim_family"))

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.source import Fields, add_problem, shaped
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import translated
+from raf_spark.runtime.expressions import set_of, translated
 from raf_spark.runtime.frames import union
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, REPLACEMENT, VOID
 
@@ -116,7 +116,7 @@ def _professional(rows: DataFrame) -> DataFrame:
 def _institutional(rows: DataFrame, revenue_lines: DataFrame | None, diagnoses: DataFrame | None) -> DataFrame:
     codes = _icd10(F.col("prncpl_dgns_cd"))
     if diagnoses is not None:
-        others = F.concat_ws(",", F.sort_array(F.collect_set(_icd10(F.col("clm_dgns_cd")))))
+        others = F.concat_ws(",", F.sort_array(set_of(_icd10(F.col("clm_dgns_cd")))))
         rows = rows.join(diagnoses.groupBy(CLAIM_ID).agg(others.alias("other_codes")), CLAIM_ID, "left")
         codes = F.concat_ws(",", codes, "other_codes")
     if revenue_lines is not None:

@@ -10,7 +10,7 @@ from raf_spark.readers.formats.low_income import from_cost_sharing_group
 from raf_spark.readers.formats.rif.codes import with_plain_codes
 from raf_spark.readers.source import WARNING, Source, shaped
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import translated, try_date
+from raf_spark.runtime.expressions import set_of, translated, try_date
 from raf_spark.runtime.frames import with_absent
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEPT", "OCT", "NOV", "DEC")
@@ -115,7 +115,7 @@ def as_enrollment(table: Source) -> Source:
 def add_entitlement_years(spans: DataFrame) -> DataFrame:
     """Give RIF's spans the years whose files are loaded. Someone who is not in such a file had no Part B that year."""
     stated = F.when(F.col("entitlement").isNotNull(), F.year("enrollment_start_date"))
-    years = spans.agg(F.sort_array(F.collect_set(stated)).alias("entitlement_years"))
+    years = spans.agg(F.sort_array(set_of(stated)).alias("entitlement_years"))
     rif_years = F.when(F.col("source_format") == "rif", F.col("entitlement_years"))
     return spans.crossJoin(F.broadcast(years)).withColumn("entitlement_years", rif_years)
 

@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.files.lines import carried
 from raf_spark.readers.formats.x12.segments import element
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import in_order_of, max_of
+from raf_spark.runtime.expressions import in_order_of, max_of, set_of
 
 TAGS = ("GS", "ST", "SE", "BHT", "HL", "SBR", "NM1", "PRV", "CLM", "DTP", "REF", "PWK", "HI", "LX", "SV1", "SV2")
 SERVICES = ("SV1", "SV2")
@@ -37,7 +37,7 @@ def gather_claims(segments: DataFrame) -> DataFrame:
         F.flatten(in_order_of(position, F.slice("elements", 2, 999), tag == "HI")).alias("health_codes"),
         F.max(F.when(in_header & _is("REF", "F8"), element(2))).alias("cited"),
         F.max(F.when(in_header & _is("REF", "EA"), element(2))).alias("medical_record"),
-        F.collect_set(F.when(in_header & (tag == "PWK"), paperwork)).alias("paperwork"),
+        set_of(F.when(in_header & (tag == "PWK"), paperwork)).alias("paperwork"),
         F.max(F.when(in_header & is_rendering, _npi())).alias("rendering_npi"),
         F.max(F.when(in_header & is_its_taxonomy, element(3))).alias("rendering_taxonomy"),
         F.max(F.when(in_header & _is("NM1", "71"), element(9))).alias("attending_npi"),
