@@ -1,5 +1,6 @@
 """List, read and write files through the engine, on this machine or where only Spark can reach."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -75,6 +76,18 @@ def read_delta(spark: SparkSession, folder: Path, version: int | None = None) ->
             )
         return reader.load(link.as_uri())
     return reader.load(address_of(spark, folder))
+
+
+def read_delta_files(spark: SparkSession, folder: Path, files: Sequence[Path], schema_json: str) -> DataFrame:
+    """Read the latest version of a local Delta table, given its files, which lie in a folder for each partition.
+
+    Spark would replay the log to find them, which takes two or three jobs for each query.
+    """
+    if is_embedded(spark):
+        return read_delta(spark, folder)
+    schema = StructType.fromJson(json.loads(schema_json))
+    reader = spark.read.schema(schema).option("basePath", for_spark(folder))
+    return reader.parquet(*(escape_glob(for_spark(file)) for file in files)).select(schema.names)
 
 
 def _needs_escaping(path: Path) -> bool:

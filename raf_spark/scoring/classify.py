@@ -1,7 +1,9 @@
 """Crosswalk, age and sex edits, and hierarchies."""
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import product
+from operator import or_
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -10,8 +12,9 @@ from raf_spark.models.model import RAPS, RAPS_MODELS, Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import ESRD_STAGES, PLAN_TYPES, Status
-from raf_spark.runtime.expressions import except_items, list_over, set_of
+from raf_spark.runtime.expressions import except_items, field_of, set_of
 from raf_spark.runtime.frames import lookup
+from raf_spark.scoring.masks import Masks
 
 
 def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
@@ -68,9 +71,8 @@ def map_codes(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_
         for ages in [mapping.valid_ages(mce_edits)]
     ]
     schema = "model string, diagnosis_code string, hcc string, from_age int, below_age int, only_sex string"
-    mapped = codes.join(people.hint("shuffle_hash"), "member_id", "inner").join(
-        lookup(codes, rows, schema), ["model", "diagnosis_code"], "inner"
-    )
+    by_model = people.hint("shuffle_hash").join(codes, "member_id", "inner")
+    mapped = lookup(codes, rows, schema).join(by_model, ["model", "diagnosis_code"], "inner")
     is_of_age = (F.col("age") >= F.col("from_age")) & (F.col("age") < F.col("below_age"))
     mapped = mapped.where(feeds_model()) if "claim_type" in codes.columns else mapped
     return mapped.where(is_of_age & (F.coalesce("only_sex", "sex") == F.col("sex")))
@@ -83,41 +85,55 @@ def feeds_model() -> Column:
 
 def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFrame:
     """Mark each member's categories that a more severe one supersedes, or that the model discards."""
+    masks = Masks(models)
     rules = [
-        (model.name, name, hcc.label, list(model.superiors[name]))
+        (
+            model.name,
+            name,
+            hcc.label,
+            *masks.words(model, [name]),
+            *masks.words(model, model.superiors[name]),
+            [(superior, *masks.words(model, [superior])) for superior in model.superiors[name]],
+        )
         for model in models
         for name, hcc in model.hccs.items()
     ]
-    schema = "model string, hcc string, label string, superiors array<string>"
-    ranked = (
-        categories.withColumn("present", list_over("hcc", Window.partitionBy("member_id", "model")))
-        .withColumn("kept", _without_discarded(F.col("present"), models))
-        .join(lookup(categories, rules, schema), ["model", "hcc"], "inner")
-        .withColumn("is_outranked", F.arrays_overlap("superiors", "kept"))
+    bit_fields = ", ".join(f"{name}: bigint" for name in masks.names("bit"))
+    schema = (
+        f"model string, hcc string, label string, {masks.schema('bit')}, {masks.schema('superior')}, "
+        f"superiors array<struct<hcc: string, {bit_fields}>>"
     )
-    is_kept = F.array_contains("kept", F.col("hcc"))
-    is_superseded = is_kept & F.col("is_outranked")
+    member = Window.partitionBy("member_id", "model")
+    present = {
+        name: F.bit_or(bit).over(member) for name, bit in zip(masks.names("present"), masks.names("bit"), strict=True)
+    }
+    ranked = lookup(categories, rules, schema).join(categories, ["model", "hcc"], "inner").withColumns(present)
+    ranked = ranked.withColumns(_without_discarded(masks, models))
+
+    def is_kept(superior: Column) -> Column:
+        pairs = zip(masks.names("bit"), masks.names("kept"), strict=True)
+        return reduce(or_, (superior[bit].bitwiseAND(F.col(kept)) != 0 for bit, kept in pairs))
+
+    is_superseded = masks.overlap("bit", "kept") & masks.overlap("superior", "kept")
     return ranked.select(
         "member_id",
         "model",
         "hcc",
         "label",
-        (is_kept & ~is_superseded).alias("paid"),
-        F.when(is_superseded, F.array_intersect("superiors", "kept")).alias("superseded_by"),
+        (masks.overlap("bit", "kept") & ~is_superseded).alias("paid"),
+        F.when(is_superseded, field_of(F.filter("superiors", is_kept), "hcc")).alias("superseded_by"),
         *(name for name in categories.columns if name not in ("member_id", "model", "hcc")),
     )
 
 
-def _without_discarded(present: Column, models: Sequence[Model]) -> Column:
-    kept = present
+def _without_discarded(masks: Masks, models: Sequence[Model]) -> dict[str, Column]:
+    """Return the mask `kept`: the mask `present`, less each HCC that counts only beside another which is not there."""
+    kept = {name: F.col(present) for name, present in zip(masks.names("kept"), masks.names("present"), strict=True)}
     for model in models:
-        if conditional := [hcc for hcc in model.hccs.values() if hcc.requires is not None]:
-            discarded = F.array(*(F.when(~_has_any(present, hcc.requires or ()), hcc.name) for hcc in conditional))
-            # Few members have one of these, and the rest are spared the copy.
-            is_affected = (F.col("model") == model.name) & _has_any(present, [hcc.name for hcc in conditional])
-            kept = F.when(is_affected, except_items(present, discarded)).otherwise(kept)
+        for hcc in (hcc for hcc in model.hccs.values() if hcc.requires is not None):
+            is_alone = (F.col("model") == model.name) & ~F.expr(masks.has_any_sql("present", model, hcc.requires or ()))
+            for name, bit in zip(masks.names("kept"), masks.words(model, [hcc.name]), strict=True):
+                if bit:
+                    all_but_it = F.when(is_alone, F.lit(~bit).cast("long")).otherwise(F.lit(-1).cast("long"))
+                    kept[name] = kept[name].bitwiseAND(all_but_it)
     return kept
-
-
-def _has_any(present: Column, names: Sequence[str]) -> Column:
-    return F.arrays_overlap(present, F.array(*map(F.lit, names)).cast("array<string>"))

@@ -13,12 +13,13 @@ from pyspark.sql import functions as F
 from raf_spark.models.conditions import parse_range
 from raf_spark.models.model import Model, Segment
 from raf_spark.models.profile import HasTraits
-from raf_spark.runtime.expressions import field_of, rounded_quotient, set_of
-from raf_spark.runtime.frames import lookup
+from raf_spark.runtime.expressions import field_of, rounded_quotient, set_of, struct_of, without_nulls
+from raf_spark.runtime.frames import lookup, sql_list
+from raf_spark.scoring.masks import Masks
 from raf_spark.tables.results import FACTORS
 from raf_spark.tables.table import RATE, SCORE
 
-RULE = "struct<position: int, groups: array<array<int>>, absent: array<int>, least: int, most: int>"
+VARIABLES = "array<struct<position: int, variable: string>>"
 SEGMENT_SCHEMA = f"segment string, fixed {FACTORS}, fixed_sum int, weights_id int, divisor {RATE}"
 
 
@@ -58,36 +59,32 @@ class FactorTable:
     def add_raw_scores(self, rows: DataFrame, member_hccs: DataFrame) -> DataFrame:
         """To rows with `member_id`, `model` and SEGMENT_SCHEMA, add `hccs`, `factors` and `raw_score`."""
         models = list(dict.fromkeys(model for model, _ in self._weights))
-        rows = rows.join(_disease_variables(member_hccs, models).hint("shuffle_hash"), ["member_id", "model"], "left")
+        masks = Masks(models)
+        paid = _paid_hccs(member_hccs, models, masks).hint("shuffle_hash")
         columns = rows.columns
-        weights_schema = f"weights_id int, terms {FACTORS}, weights array<int>, without_hccs array<int>"
-        rows = rows.join(lookup(rows, self._weight_rows(), weights_schema), "weights_id", "left")
+        rows = rows.join(paid, ["member_id", "model"], "left").fillna(0, ["hcc_count", *masks.names("paid")])
+        rows = lookup(rows, self._weight_rows(), "weights_id int, weights array<int>").join(rows, "weights_id", "right")
 
-        no_positions = F.array().cast("array<int>")
-        positions = F.coalesce("positions", no_positions)
-        variables = F.coalesce("variables", "without_hccs")
-        terms = F.col("terms")
-        weights = F.col("weights")
-        disease_terms = F.transform(variables, lambda position: F.get(terms, position))
-        disease_factors = F.filter(disease_terms, lambda term: term["factor"].isNotNull())
-        # One projection, because each copies the tables that came with the join.
-        summed = rows.select(
-            *columns,
-            F.transform(positions, lambda position: F.get(terms, position)["variable"]).alias("hccs"),
-            F.concat("fixed", disease_factors).alias("factors"),
-            F.aggregate(variables, F.col("fixed_sum"), lambda total, position: total + F.get(weights, position)).alias(
-                "total"
-            ),
-        )
+        def with_weight(variable: Column) -> Column:
+            return struct_of(variable=variable["variable"], weight=F.get("weights", variable["position"]))
+
+        hccs = F.coalesce(F.col("paid_hccs").cast(VARIABLES), F.array().cast(VARIABLES))
+        variables = F.concat(hccs, _derived_variables(models, masks))
+        terms = F.filter(F.transform(variables, with_weight), lambda term: term["weight"].isNotNull())
+        # One projection, because each copies the weights that came with the join.
+        weighted = rows.select(*columns, field_of(hccs, "variable").alias("hccs"), terms.alias("terms"))
+
+        def as_factor(term: Column) -> Column:
+            return struct_of(variable=term["variable"], factor=_points(term["weight"]))
+
+        total = F.aggregate("terms", F.col("fixed_sum"), lambda so_far, term: so_far + term["weight"])
+        factors = F.concat(F.col("fixed").cast(FACTORS), F.transform("terms", as_factor).cast(FACTORS))
+        summed = weighted.select(*columns, "hccs", factors.alias("factors"), total.alias("total"))
         return summed.withColumn("raw_score", divide(_points(F.col("total")), F.col("divisor")))
 
-    def _weight_rows(self) -> Iterator[tuple[object, ...]]:
-        for (model, weights), weights_id in self._weights.items():
-            terms = list(zip(model.disease_variables, weights, strict=True))
-            thousandths = [int((weight or 0) * 1000) for weight in weights]
-            conditions = (model.variables[name] for name in model.disease_variables)
-            without_hccs = [position for position, when in enumerate(conditions) if when.is_met_by((), 0)]
-            yield weights_id, terms, thousandths, without_hccs
+    def _weight_rows(self) -> Iterator[tuple[int, list[int | None]]]:
+        for (_, weights), weights_id in self._weights.items():
+            yield weights_id, [None if weight is None else int(weight * 1000) for weight in weights]
 
 
 def divide(score: Column, divisor: Column) -> Column:
@@ -107,44 +104,44 @@ def _points(thousandths: Column) -> Column:
     return (thousandths.cast("decimal(9,0)") * F.expr("0.001BD")).cast(SCORE)
 
 
-def _disease_variables(member_hccs: DataFrame, models: Sequence[Model]) -> DataFrame:
-    """For each member and model: the `positions` of the HCCs, and `variables`, with interactions and counts."""
-    places = [
-        (model.name, name, position, model.counts_as.get(name, name))
+def _paid_hccs(member_hccs: DataFrame, models: Sequence[Model], masks: Masks) -> DataFrame:
+    """Return each member's and model's paid HCCs: as the VARIABLES `paid_hccs`, as the mask `paid`, and counted."""
+    positions = [
+        (model.name, name, position, model.counts_as.get(name, name), *masks.words(model, [name]))
         for model in models
         for position, name in enumerate(model.hccs)
     ]
-    places_schema = "model string, hcc string, position int, counts_as string"
-    paid = member_hccs.where("paid").join(lookup(member_hccs, places, places_schema), ["model", "hcc"], "inner")
-    lists = paid.groupBy("member_id", "model").agg(
-        F.sort_array(F.collect_list("position")).alias("positions"),
-        F.size(set_of("counts_as")).alias("count"),
+    schema = f"model string, hcc string, position int, counts_as string, {masks.schema('paid')}"
+    paid = member_hccs.where("paid").join(lookup(member_hccs, positions, schema), ["model", "hcc"], "inner")
+    return paid.groupBy("member_id", "model").agg(
+        F.sort_array(F.collect_list(F.struct("position", F.col("hcc").alias("variable")))).alias("paid_hccs"),
+        F.size(set_of("counts_as")).alias("hcc_count"),
+        *(F.bit_or(name).alias(name) for name in masks.names("paid")),
     )
-    schema = f"model string, rules array<{RULE}>, counts array<array<int>>"
-    lists = lists.join(lookup(lists, map(_rules, models), schema), "model", "inner")
-    positions = F.col("positions")
-    count = F.col("count")
-
-    def is_met(rule: Column) -> Column:
-        in_groups = F.forall(rule["groups"], lambda group: F.arrays_overlap(group, positions))
-        return in_groups & ~F.arrays_overlap(rule["absent"], positions) & count.between(rule["least"], rule["most"])
-
-    variables = F.concat(positions, field_of(F.filter("rules", is_met), "position"), F.get("counts", count))
-    return lists.select("member_id", "model", "positions", variables.alias("variables"))
 
 
-def _rules(model: Model) -> tuple[object, ...]:
-    """The variables that test HCCs, each as a RULE; and for each number of HCCs, those that test only that."""
-    position = {name: number for number, name in enumerate(model.disease_variables)}
-    rules = []
-    counts: list[list[int]] = [[] for _ in range(len(model.hccs) + 1)]
-    for name in model.disease_variables[len(model.hccs) :]:
-        when = model.variables[name]
-        allowed = when.count or parse_range("")
-        if when.groups or when.absent:
-            groups = [[position[hcc] for hcc in group] for group in when.groups]
-            rules.append((position[name], groups, [position[hcc] for hcc in when.absent], allowed[0], allowed[-1]))
-        else:
-            for variables in counts[allowed.start : allowed.stop]:
-                variables.append(position[name])
-    return model.name, rules, counts
+def _derived_variables(models: Sequence[Model], masks: Masks) -> Column:
+    """Return, as VARIABLES, the interactions that the mask `paid` meets, and then the counts that `hcc_count` does."""
+    derived = F.array().cast(VARIABLES)
+    for model in models:
+        positions = list(enumerate(model.disease_variables))[len(model.hccs) :]
+        positions.sort(key=lambda each: not (model.variables[each[1]].groups or model.variables[each[1]].absent))
+        items = [
+            f"case when {_is_met_sql(model, name, masks)} "
+            f"then named_struct('position', {position}, 'variable', {sql_list([name])}) end"
+            for position, name in positions
+        ]
+        if items:
+            met = without_nulls(F.expr(f"array({', '.join(items)})")).cast(VARIABLES)
+            derived = F.when(F.col("model") == model.name, met).otherwise(derived)
+    return derived
+
+
+def _is_met_sql(model: Model, variable: str, masks: Masks) -> str:
+    when = model.variables[variable]
+    tests = [masks.has_any_sql("paid", model, group) for group in when.groups]
+    if when.absent:
+        tests.append(f"not {masks.has_any_sql('paid', model, when.absent)}")
+    if when.count:
+        tests.append(f"hcc_count between {when.count[0]} and {when.count[-1]}")
+    return " and ".join(tests) or "true"

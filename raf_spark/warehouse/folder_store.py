@@ -7,7 +7,7 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -23,7 +23,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime.embedded import ROW_GROUP_ROWS
 from raf_spark.runtime.locations import NULL_PARTITION
-from raf_spark.runtime.storage import read_delta, write_folder
+from raf_spark.runtime.storage import read_delta, read_delta_files, write_folder
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import STAGING, Commit, Transaction, commit_note
 from raf_spark.warehouse.arrow.folder import Folder
@@ -54,7 +54,14 @@ class FolderWarehouse(Warehouse):
         return self._reader.exists(table)
 
     def read(self, table: Table, version: int | None = None) -> DataFrame:
-        return read_delta(self.spark, self.folder / table.name, version)
+        folder = self.folder / table.name
+        files = self._reader.live_files(table) if version is None else []
+        if files and all(
+            file.path.parent == folder / _folder_of(file.partition) and file.path.exists() for file in files
+        ):
+            schema = self._reader.open(table).schema().to_json()
+            return read_delta_files(self.spark, folder, [file.path for file in files], schema)
+        return read_delta(self.spark, folder, version)
 
     def collect(self, table: Table, columns: Sequence[str] = (), **among: Sequence[str]) -> list[Values]:
         return self._reader.collect(table, columns, **among)
@@ -214,6 +221,10 @@ def _partition_of(file: Path) -> dict[str, str | None]:
     return {name: None if value == NULL_PARTITION else value for name, value in pairs}
 
 
+def _folder_of(partition: Mapping[str, object]) -> Path:
+    return Path(*(f"{name}={NULL_PARTITION if value is None else value}" for name, value in partition.items()))
+
+
 def _link_files(files: PartitionedFiles, table_folder: Path) -> list[AddAction]:
     """Give each file a new name in the table's folder, and return the actions that add them to its log."""
     actions = []
@@ -221,8 +232,7 @@ def _link_files(files: PartitionedFiles, table_folder: Path) -> list[AddAction]:
         metadata = pyarrow.parquet.read_metadata(file)
         if not metadata.num_rows:
             continue
-        folders = [f"{name}={NULL_PARTITION if value is None else value}" for name, value in partition.items()]
-        path = "/".join([*folders, f"part-{uuid4()}.snappy.parquet"])
+        path = (_folder_of(partition) / f"part-{uuid4()}.snappy.parquet").as_posix()
         target = table_folder / path
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
