@@ -11,20 +11,20 @@ TALLIES = ("spans", "claim_lines", "new_lines", "fills", "rejected_spans", "read
 
 
 def list_members(
-    spans: DataFrame, enrollment: DataFrame, claims: DataFrame, fills: DataFrame, is_new_line: Column, year: int
+    spans: DataFrame, enrollment: DataFrame, claim_records: DataFrame, fills: DataFrame, is_new_line: Column, year: int
 ) -> DataFrame:
     """One row per member, with the TALLIES, and the `reason` if there is no span in the year."""
     is_read = F.col("rejected_reason").isNull()
-    one = F.lit(True)
+    lines = F.col("lines")
     marks = union(
         [
             _marked(spans, spans=F.col("in_year")),
             _marked(enrollment.where(F.col("member_id").isNotNull()), read_spans=is_read, rejected_spans=~is_read),
-            _marked(readable(claims), claim_lines=one, new_lines=is_new_line),
-            _marked(readable(fills), fills=one),
+            _marked(readable(claim_records), claim_lines=lines, new_lines=F.when(is_new_line, lines)),
+            _marked(readable(fills), fills=F.lit(1)),
         ]
     )
-    members = marks.groupBy("member_id").agg(*(F.count_if(name).alias(name) for name in TALLIES))
+    members = marks.groupBy("member_id").agg(*(F.coalesce(F.sum(name), F.lit(0)).alias(name) for name in TALLIES))
     reason = (
         F.when(F.col("spans") > 0, None)
         .when(F.col("read_spans") > 0, f"not enrolled in {year}")
@@ -34,5 +34,5 @@ def list_members(
     return members.withColumn("reason", reason)
 
 
-def _marked(rows: DataFrame, **tests: Column) -> DataFrame:
-    return rows.select("member_id", *(tests.get(name, F.lit(False)).alias(name) for name in TALLIES))
+def _marked(rows: DataFrame, **counts: Column) -> DataFrame:
+    return rows.select("member_id", *(counts.get(name, F.lit(0)).cast("long").alias(name) for name in TALLIES))

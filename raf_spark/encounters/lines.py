@@ -11,7 +11,8 @@ from raf_spark.encounters.verdicts import Verdict, verdict_named
 from raf_spark.encounters.version_order import version_number
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime import regex
-from raf_spark.runtime.frames import lookup, with_absent
+from raf_spark.runtime.expressions import unpushed
+from raf_spark.runtime.frames import lookup, sql_list, with_absent
 from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, VOID
 
 AUDIO_ONLY_MODIFIERS = ("93", "FQ")
@@ -27,8 +28,41 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
         ["hcpcs_code", "list_year"],
         "left",
     )
-    line_verdict = F.least(_line_verdict(year), verdict_named("linked_verdict"))
+    line_verdict = _line_verdict(year, F.col("is_eligible").isNotNull(), is_audio_only())
     return with_versions(lines).withColumns({"line_verdict": line_verdict, "is_late": _is_late(year)})
+
+
+def judge_claim_records(records: DataFrame, year: PaymentYear) -> DataFrame:
+    """Do as `judge_lines` does, for claim records. The `line_verdict` is that of the record's best line.
+
+    Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
+    """
+    records = records.where(F.col("rejected_reason").isNull())
+    records = with_versions(records.withColumn("eligible_lines", _count_eligible(records, year)))
+    return records.withColumns(
+        {
+            "line_verdict": _line_verdict(year, F.col("eligible_lines") > 0, F.col("is_audio_only")),
+            "ineligible_verdict": _line_verdict(year, F.lit(False), F.col("is_audio_only")),
+            "is_late": _is_late(year),
+        }
+    )
+
+
+def _count_eligible(records: DataFrame, year: PaymentYear) -> Column:
+    """Count a record's procedures that are on its service year's list, without the shuffle that a join would need.
+
+    A whole list is slow to plan, so those of its codes that are in use are collected first.
+    """
+    in_period = records.where(F.col("claim_end_date").between(year.run.first_day, year.run.last_day))
+    codes = in_period.select(F.explode("procedures").alias("code")).distinct()
+    on_any_list = lookup(records, ((code,) for code in set().union(*year.run.procedures.values())), "code string")
+    used = {row[0] for row in codes.join(on_any_list, "code", "left_semi").collect()}
+    count = F.lit(0)
+    for service_year, listed in year.run.procedures.items():
+        if eligible := sorted(used & listed):
+            among = F.expr(f"size(filter(procedures, code -> code in ({sql_list(eligible)})))")
+            count = F.when(F.year("claim_end_date") == service_year, among).otherwise(count)
+    return unpushed(count)
 
 
 def with_versions(lines: DataFrame) -> DataFrame:
@@ -65,18 +99,18 @@ def facility_type_in(bill_types: Iterable[str]) -> Column:
     return facility_type.isin([bill_type[:2] for bill_type in bill_types])
 
 
-def _is_audio_only() -> Column:
+def is_audio_only() -> Column:
     modifiers = F.col("hcpcs_modifiers")
     return reduce(or_, map(modifiers.contains, AUDIO_ONLY_MODIFIERS))
 
 
-def _line_verdict(year: PaymentYear) -> Column:
+def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -> Column:
     settings = year.settings
     run = year.run
     is_institutional = F.col("claim_type") == INSTITUTIONAL
     # An unlisted code with a letter is newer than the list, and passes.
     is_refused_provider = has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
-    return (
+    own_verdict = (
         F.when(~F.col("claim_end_date").between(run.first_day, run.last_day), Verdict.OUTSIDE_PERIOD.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
         .when(F.col("chart_review") == "delete", Verdict.DELETE_REVIEW.column)
@@ -84,8 +118,9 @@ def _line_verdict(year: PaymentYear) -> Column:
         .when(~F.col("claim_type").isin(PROFESSIONAL, INSTITUTIONAL), Verdict.CLAIM_TYPE.column)
         .when(is_institutional & facility_type_in(settings.inpatient_bill_types), Verdict.COUNTS.column)
         .when(is_institutional & ~facility_type_in(settings.outpatient_bill_types), Verdict.BILL_TYPE.column)
-        .when(F.col("is_eligible").isNull(), Verdict.PROCEDURE.column)
-        .when(F.lit(settings.audio_only_rule) & _is_audio_only(), Verdict.AUDIO_ONLY.column)
+        .when(~is_eligible, Verdict.PROCEDURE.column)
+        .when(F.lit(settings.audio_only_rule) & is_by_audio, Verdict.AUDIO_ONLY.column)
         .when(F.lit(settings.provider_type_rule) & is_refused_provider, Verdict.PROVIDER_TYPE.column)
         .otherwise(Verdict.COUNTS.column)
     )
+    return F.least(own_verdict, verdict_named("linked_verdict"))

@@ -20,8 +20,7 @@ def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, mater
     """One row per version of a claim that needs it: `record_verdict`, `deleted_codes`, and `on_time_codes` if late."""
     # An initial or midyear run does not see late records at all.
     visible = lines if year.run.is_final else lines.where(~F.col("is_late"))
-    needs_citation = F.lit(year.run.refuses_unlinked_reviews) & _is_unlinked_review()
-    records = regrouped(visible, is_correction() | needs_citation, materialize)
+    records = regrouped(visible, _is_tied(year), materialize)
     if year.run.refuses_unlinked_reviews:
         records = _refuse_unlinked_reviews(records, periods)
     records = settle_versions(materialize(records, "claim_versions"))
@@ -35,6 +34,27 @@ def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, mater
     verdict = F.least("line_verdict", "version_verdict", F.when(is_late_original, Verdict.AFTER_DEADLINE.column))
     verdicts = records.select(*RECORD, verdict.alias("record_verdict"), "deleted_codes", "on_time_codes")
     return materialize(verdicts, "verdicts")
+
+
+def separate_related(records: DataFrame, year: PaymentYear, materialize: Materialize) -> tuple[DataFrame, DataFrame]:
+    """Divide judged claim records into those that stand alone, and the few that `judge_records` must see.
+
+    A record is alone if it is its claim's only one, and neither corrects another claim nor is corrected.
+    """
+    own = F.xxhash64(*CLAIM)
+    # Claims that linking told apart can still share an id, and so a row of `diagnoses`.
+    is_tied = holds(_is_tied(year)) | (F.col("claim_key") != F.col("claim_id"))
+    tied = F.array(own, F.xxhash64("member_id", "cited_key"), F.xxhash64("member_id", "claim_id"), own)
+    keys = records.select(F.explode(F.when(is_tied, tied).otherwise(F.array(own))).alias("key"))
+    # A tied record lists its own key twice. A collision of hashes only brings one more claim along.
+    repeated = keys.groupBy("key").count().where(F.col("count") > 1).select("key")
+    hashes = materialize(repeated, "related_claims")
+    is_related = own == hashes["key"]
+    return records.join(hashes, is_related, "left_anti"), records.join(hashes, is_related, "left_semi")
+
+
+def _is_tied(year: PaymentYear) -> Column:
+    return is_correction() | (F.lit(year.run.refuses_unlinked_reviews) & _is_unlinked_review())
 
 
 def is_correction() -> Column:

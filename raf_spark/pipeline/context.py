@@ -91,9 +91,9 @@ class Run(ABC):
         """Each input's rows. Only once ingest has stored and linked them."""
         return {table.input: self.stored.input_rows(table) for table in self.line.inputs}
 
-    @property
-    def claims(self) -> DataFrame:
-        return self.inputs["claims"]
+    @cached_property
+    def claim_records(self) -> DataFrame:
+        return self.stored.claim_records()
 
     @property
     def enrollment(self) -> DataFrame:

@@ -7,6 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.encounters.claim_records import to_claim_records, with_and_without_procedure
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.receiving import receive
 from raf_spark.pipeline.rereading import find_rereads, rereading_warnings
@@ -79,11 +80,17 @@ def _store_input(run: Run, table: Table, sources: Sequence[Source]) -> None:
         return
     _store(run, table, canonical(plain, run.kinds[table.input], run.settings))
     if table.input == CLAIMS.name:
-        # Asked of the stored lines, which are far quicker to read than text.
-        this_delivery = f"delivery_id = '{run.record.run_id}'"
-        stored = run.warehouse.read(table).where(this_delivery)
-        if (filled := with_headers_filled(stored, plain, run.settings, run.staging.materialize)) is not None:
+        records = _store_claim_records(run, table)
+        if (filled := with_headers_filled(records, plain, run.settings, run.staging.materialize)) is not None:
             _store(run, table, filled, replacing={"delivery_id": run.record.run_id})
+            _store_claim_records(run, table, replacing={"delivery_id": run.record.run_id})
+
+
+def _store_claim_records(run: Run, table: Table, replacing: Partition | None = None) -> DataFrame:
+    """Group the delivery's lines. They are read as stored, which is far quicker than cleaning them again."""
+    is_own = F.col("delivery_id") == run.record.run_id
+    _store(run, tables.CLAIM_RECORDS, to_claim_records(run.warehouse.read(table).where(is_own)), replacing)
+    return run.warehouse.read(tables.CLAIM_RECORDS).where(is_own)
 
 
 def _store_fhir_spans(run: Run) -> dict[str, int]:
@@ -110,7 +117,7 @@ def _store(run: Run, table: Table, rows: DataFrame, replacing: Partition | None 
 
 def _link(run: Run) -> None:
     """Worked out afresh over every delivery, since a new MBI or a cancellation can reach any of them."""
-    claims = run.stored.delivered(run.line.table_of("claims"))
+    claims = run.stored.claim_records(linked=False)
     enrollment = run.stored.delivered(run.line.table_of("enrollment"))
     formats = deliveries.formats(run.record.deliveries, CLAIMS.name)
     _store(run, tables.LINKS, find_links(claims, enrollment, run.stored.aliases(), formats, run.staging.materialize))
@@ -119,8 +126,11 @@ def _link(run: Run) -> None:
 
 def count_inputs(run: Run, scope: Scope) -> None:
     kinds = {name: run.kinds[name] for name in run.inputs if standing_parts(run.record.deliveries, name)}
-    work = [partial(tally_input, run.inputs[name], kind, run.is_new(name), scope) for name, kind in kinds.items()]
-    by_kind, counted = both(lambda: count_codes(run.claims, run.is_new("claims"), scope), lambda: together(*work))
+    rows = run.inputs | {"claims": with_and_without_procedure(run.claim_records)}
+    work = [partial(tally_input, rows[name], kind, run.is_new(name), scope) for name, kind in kinds.items()]
+    by_kind, counted = both(
+        lambda: count_codes(run.claim_records, run.is_new("claims"), scope), lambda: together(*work)
+    )
     codes, new_codes = by_kind
     tallies = dict(zip(kinds, counted, strict=True))
     facts = {name: _review(run, kinds[name], tallies[name]) for name in kinds}

@@ -9,6 +9,7 @@ from functools import partial
 from pyspark.sql import DataFrame
 
 from raf_spark import tables
+from raf_spark.encounters.claim_records import first_and_last_lines, rejected_lines
 from raf_spark.errors import GateError
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.published import StoredRun
@@ -129,7 +130,10 @@ def _put_back(turn: Turn, replaced: RunRecord | None, changed: Sequence[Table]) 
 def _rejected(run: Run) -> DataFrame:
     frames = [without_run_columns(small_frame(run.spark, [], tables.REJECTED_ROWS.schema))]
     for name, counted in input_counts(run.counts).items():
-        if counted["rejected"]:
+        if counted["rejected"] and name == "claims":
+            records = run.claim_records
+            frames.append(rejected_rows(rejected_lines(records), name, first_and_last_lines(records)))
+        elif counted["rejected"]:
             frames.append(rejected_rows(run.inputs[name], name))
     return union(frames)
 

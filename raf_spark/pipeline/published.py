@@ -70,6 +70,14 @@ class StoredRun:
         links = self._links()
         return claims if links is None else link_claims(claims, links)
 
+    def claim_records(self, *, linked: bool = True) -> DataFrame:
+        """Return what a run reads in place of the claim lines. A warehouse of an earlier format has none."""
+        # The lines are the audit trail, and so must be whole as well.
+        self._check(line_of(self.record).table_of("claims"))
+        records = self.delivered(tables.CLAIM_RECORDS)
+        links = self._links() if linked else None
+        return records if links is None else link_claims(records, links)
+
     def enrollment(self) -> DataFrame:
         table = line_of(self.record).table_of("enrollment")
         spans = self.delivered(table)

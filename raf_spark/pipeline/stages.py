@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from raf_spark import tables
-from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
+from raf_spark.encounters.diagnoses import filter_claim_records
 from raf_spark.errors import InputError
 from raf_spark.membership.endings import ending_warnings
 from raf_spark.membership.members import list_members
@@ -57,9 +57,9 @@ def ingest_stage(run: MedicareRun) -> None:
 def filter_stage(run: MedicareRun) -> None:
     materialize = run.staging.materialize
     periods = materialize(member_periods(run.enrollment, run.year), "periods")
-    lines = line_verdicts(run.claims, periods, run.year, materialize)
+    judged, lines = filter_claim_records(run.claim_records, periods, run.year, materialize)
     diagnoses, line_counts = both(
-        lambda: run.results.write(tables.DIAGNOSES, claim_diagnoses(lines, run.year)),
+        lambda: run.results.write(tables.DIAGNOSES, judged),
         lambda: materialize(count_lines(lines, run.is_new("claims")), "line_counts"),
     )
     members = run.results.write(tables.MEMBERS, list_members(periods, run.enrollment, line_counts))

@@ -6,7 +6,10 @@ warehouse reads as before, and the next run does the upgrade again.
 
 from dataclasses import replace
 
+from pyspark.sql import functions as F
+
 from raf_spark import tables
+from raf_spark.encounters.claim_records import to_claim_records
 from raf_spark.tables.lines import ACA, MEDICARE, Line, line_of
 from raf_spark.tables.run_record import Delivery
 from raf_spark.warehouse.access import Transaction
@@ -22,7 +25,7 @@ UPGRADE = "upgrade"
 
 
 def upgrade(warehouse: Warehouse) -> None:
-    """Describe and count each old delivery once, and list each old run's inputs. Do nothing if that is done."""
+    """Give each old delivery its claim records, description and counts, and list each old run's inputs, once."""
     if not OldRuns.not_upgraded(warehouse, read_headers(warehouse)).runs:
         return
     with warehouse.locks.publishing():
@@ -30,8 +33,11 @@ def upgrade(warehouse: Warehouse) -> None:
         old = OldRuns.not_upgraded(warehouse, read_headers(warehouse))
         if not old.runs:
             return
+        # Where there are no locks, Delta skips the writes of the second of two upgrades.
+        number = int(old.runs[-1].stamp[2:])
         for line in (MEDICARE, ACA):
             descriptions = replace(old, runs=[run for run in old.runs if line_of(run) == line]).descriptions
+            _add_claim_records(warehouse, line, descriptions, Transaction(f"raf_{line.prefix}{UPGRADE}", number))
             save_descriptions(warehouse, _counted(warehouse, line, descriptions), UPGRADE)
         record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in old.removed])
 
@@ -40,9 +46,22 @@ def upgrade(warehouse: Warehouse) -> None:
         runs = load_runs(warehouse, [run for run in old.runs if run.run_id not in listed])
         fhir_spans = count_fhir_spans(warehouse, [run.run_id for run in runs])
         rows = [row for run in runs for row in flatten(run, fhir_spans[run.run_id])]
-        # Where there are no locks, this skips the second of two upgrades.
-        only_once = Transaction(f"raf_{UPGRADE}", int(old.runs[-1].stamp[2:]))
-        warehouse.append(tables.RUN_INPUTS, rows, UPGRADE, only_once)
+        warehouse.append(tables.RUN_INPUTS, rows, UPGRADE, Transaction(f"raf_{UPGRADE}", number))
+
+
+def _add_claim_records(
+    warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery], transaction: Transaction
+) -> None:
+    """Group the lines of the deliveries that have no records yet. One that has lost lines must be loaded again."""
+    claims = line.table_of("claims")
+    lines = warehouse.count_rows(claims, "delivery_id")
+    done = warehouse.count_rows(tables.CLAIM_RECORDS, "delivery_id")
+    whole = [
+        key for key, delivery in descriptions.items() if lines.get(key, 0) >= max(recorded_rows(delivery, claims), 1)
+    ]
+    if wanted := [delivery_id for delivery_id in whole if delivery_id not in done]:
+        records = to_claim_records(warehouse.read(claims).where(F.col("delivery_id").isin(wanted)))
+        warehouse.publish(tables.CLAIM_RECORDS, records, UPGRADE, {}, transaction)
 
 
 def _counted(warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery]) -> dict[str, Delivery]:

@@ -109,11 +109,15 @@ def delivery_counts(counted: Tally, codes: dict[str, int]) -> DeliveryCounts:
     )
 
 
-def count_codes(claims: DataFrame, is_new: Column, scope: Scope) -> tuple[dict[str, int], dict[str, int]]:
-    """The diagnoses on the lines of the run's period, and those on the new lines."""
-    lines = readable(claims).withColumns({"in_period": scope.is_in_period, "is_new": is_new})
+def count_codes(records: DataFrame, is_new: Column, scope: Scope) -> tuple[dict[str, int], dict[str, int]]:
+    """Count, from claim records, the diagnoses on the lines of the run's period, and those on the new lines."""
+    lines = readable(records).withColumns({"in_period": scope.is_in_period, "is_new": is_new})
     lines = lines.where("in_period or is_new")
-    codes = lines.withColumn("code", F.explode("diagnosis_codes")).groupBy("in_period", "is_new", "code").count()
+    codes = (
+        lines.withColumn("code", F.explode("diagnosis_codes"))
+        .groupBy("in_period", "is_new", "code")
+        .agg(F.sum("lines").alias("count"))
+    )
     # Malformed codes are pooled, so that what is collected is no longer than a code list.
     code = F.when(regex.matches("code", WELL_FORMED), F.col("code"))
     rows = codes.groupBy("in_period", "is_new", code).agg(F.sum("count")).collect()
@@ -130,7 +134,7 @@ def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:
     """Each member's number of `lines`, by all that is counted of them, so that the claims are read once for it."""
     is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
     kinds = lines.groupBy("member_id", "verdict", is_original.alias("is_original"), is_new.alias("is_new"))
-    return kinds.agg(F.count("*").alias("lines"))
+    return kinds.agg(F.sum("lines").alias("lines"))
 
 
 def count_delivery(line_counts: DataFrame, members: DataFrame, counts: DeliveryCounts) -> None:

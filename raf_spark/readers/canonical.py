@@ -62,7 +62,7 @@ def canonical(sources: Sequence[Source], kind: InputKind, settings: Settings) ->
 def with_headers_filled(
     claims: DataFrame, sources: Sequence[Source], settings: Settings, materialize: Materialize
 ) -> DataFrame | None:
-    """The sources' canonical `claims` again, with blank header values filled in; or None if no claim needs that."""
+    """Clean the sources again with blank header values filled in, if their `claims`, as lines or records, need it."""
     if all(source.format != TABLE for source in sources):
         return None
     uneven = materialize(uneven_claims(claims), "uneven_claims")
@@ -107,9 +107,9 @@ def check_rejections(rows: DataFrame, path: str, settings: Settings, may_all_fai
     return warnings
 
 
-def rejected_rows(rows: DataFrame, input_name: str) -> DataFrame:
-    """The rejected rows, each with its number in its file."""
-    return numbered(rows.where(F.col("rejected_reason").isNotNull()), rows).select(
+def rejected_rows(rows: DataFrame, input_name: str, among: DataFrame | None = None) -> DataFrame:
+    """Return the rejected rows, each with its number among the rows of its file, which are in `among` or `rows`."""
+    return numbered(rows.where(F.col("rejected_reason").isNotNull()), rows if among is None else among).select(
         F.lit(input_name).alias("input"),
         "source_file",
         F.col("source_position").alias("row_number"),

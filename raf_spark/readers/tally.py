@@ -37,16 +37,20 @@ class Tally:
 
 
 def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Column], is_new: Column) -> Tally:
-    """`year` sorts the usable rows into years, and `is_new` picks those that the run was given."""
+    """`year` sorts the usable rows into years, and `is_new` picks those that the run was given.
+
+    Where rows have a number of `lines`, each counts as so many.
+    """
     tests = {**tests, **fact_tests(kind)}
     if kind == CLAIMS:
         tests["several_diagnoses"] = needs_diagnosis() & (F.size("diagnosis_codes") > 1)
     keys = ("delivery_id", "source_file", "rejected_reason", "set_aside_reason", "warning")
     rows = with_absent(rows, {"delivery_id": "string", **tables.ENROLLMENT.optional_types})
     groups = rows.groupBy(*keys, is_new.alias("is_new"), year.alias("year"))
-    counts = (F.count_if(test).alias(name) for name, test in tests.items())
+    weight = F.col("lines") if "lines" in rows.columns else F.lit(1)
+    counts = (F.sum(F.when(test, weight).otherwise(0)).alias(name) for name, test in tests.items())
     result = Tally()
-    for group in groups.agg(F.count("*").alias("rows"), *counts).collect():
+    for group in groups.agg(F.sum(weight).alias("rows"), *counts).collect():
         file = group["source_file"]
         reason = group["rejected_reason"]
         count = group["rows"]

@@ -79,6 +79,25 @@ CLAIMS = Table(
     ),
 )
 
+# What a claim record does not keep of each line.
+OF_ONE_LINE = ("claim_line_number", "hcpcs_code", "hcpcs_modifiers", "place_of_service_code", "source_position")
+
+CLAIM_RECORDS = Table(
+    name="claim_records",
+    input="claims",
+    row="the lines of `claims` or `aca_claims` that agree in all these columns. Runs read these, and not the lines",
+    key=("member_id", "claim_id", "delivery_id", "source_file", "source_block", "first_position"),
+    partitions=CLAIMS.partitions,
+    columns=(
+        *(column for column in CLAIMS.columns if column.name not in OF_ONE_LINE),
+        Column("is_audio_only", "boolean", "The lines have a modifier for audio-only telehealth"),
+        Column("procedures", "array<string>", "The CPT or HCPCS code of each line that has one"),
+        Column("lines", "bigint", "How many lines"),
+        Column("first_position", "bigint", "Their least `source_position`"),
+        Column("last_position", "bigint", "Their greatest"),
+    ),
+)
+
 ENROLLMENT = Table(
     name="enrollment",
     input="enrollment",

@@ -59,7 +59,7 @@ def copy_key(table: Table) -> str:
 
 def delivered_tables(line: Line) -> tuple[Table, ...]:
     """Return the tables whose rows belong to a delivery, and not to a run."""
-    return (*line.inputs, tables.FHIR_RESOURCES, tables.ALIASES)
+    return (*line.inputs, tables.CLAIM_RECORDS, tables.FHIR_RESOURCES, tables.ALIASES)
 
 
 def damaged_parts(warehouse: Readable, line: Line, deliveries: Deliveries) -> set[tuple[str, str]]:
@@ -176,7 +176,8 @@ def recorded_rows(delivery: Delivery, table: Table) -> int:
     if "stored_rows" in delivery:
         return sum(delivery["stored_rows"].get(table.name, {}).values())
     # Format 2 counted spans only after its rules had changed them.
-    return delivery.get("rows", {}).get(table.input, 0) if table.input in ("claims", "pharmacy") else 0
+    is_counted = table in (tables.CLAIMS, tables.ACA_CLAIMS, tables.ACA_PHARMACY)
+    return delivery.get("rows", {}).get(table.input, 0) if is_counted else 0
 
 
 def _files(deliveries: Deliveries, part: Part) -> dict[str, str]:

@@ -1,9 +1,9 @@
 """Count what deliveries have stored, file by file, for their descriptions."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
 from raf_spark import tables
@@ -19,27 +19,34 @@ StoredRows = dict[str, dict[str, int]]
 def count_stored_rows(warehouse: Warehouse, line: Line, delivery_ids: Sequence[str]) -> dict[str, StoredRows]:
     """Count each delivery's rows, without the spans that its run made of FHIR."""
     stored: dict[str, StoredRows] = {delivery_id: {} for delivery_id in delivery_ids}
+    claims = line.table_of("claims")
     for table in filter(warehouse.exists, delivered_tables(line)):
+        if table == claims:
+            continue
         rows = warehouse.read(table)
         if table == tables.ENROLLMENT:
             rows = with_absent(rows, {"source_format": "string"}).where(~F.col("source_format").eqNullSafe("fhir"))
-        for delivery_id, by_file in _count_by_file(rows, delivery_ids).items():
-            stored[delivery_id][table.name] = by_file
+        counts = {table.name: F.count("*")}
+        if table == tables.CLAIM_RECORDS:
+            # Every read compares this with the table of lines, and so checks the records too.
+            counts[claims.name] = F.sum("lines")
+        for row in _count_by_file(rows, delivery_ids, counts):
+            for name in counts:
+                stored[row["delivery_id"]].setdefault(name, {})[row["source_file"]] = row[name]
     return stored
 
 
 def count_fhir_spans(warehouse: Warehouse, run_ids: Sequence[str]) -> dict[str, dict[str, int]]:
     """Count the spans that each run made of FHIR resources, by the resources' file."""
-    if not warehouse.exists(tables.FHIR_RESOURCES):
-        return defaultdict(dict)
-    spans = with_absent(warehouse.read(tables.ENROLLMENT), {"source_format": "string"})
-    return _count_by_file(spans.where(F.col("source_format") == "fhir"), run_ids)
-
-
-def _count_by_file(rows: DataFrame, delivery_ids: Sequence[str]) -> dict[str, dict[str, int]]:
-    rows = with_absent(rows.where(F.col("delivery_id").isin(list(delivery_ids))), {"source_file": "string"})
     counts: dict[str, dict[str, int]] = defaultdict(dict)
-    groups = rows.groupBy("delivery_id", F.coalesce("source_file", F.lit(""))).count().collect()
-    for delivery_id, source_file, count in sorted(groups):
-        counts[delivery_id][source_file] = count
+    if warehouse.exists(tables.FHIR_RESOURCES):
+        spans = with_absent(warehouse.read(tables.ENROLLMENT), {"source_format": "string"})
+        for row in _count_by_file(spans.where(F.col("source_format") == "fhir"), run_ids, {"spans": F.count("*")}):
+            counts[row["delivery_id"]][row["source_file"]] = row["spans"]
     return counts
+
+
+def _count_by_file(rows: DataFrame, delivery_ids: Sequence[str], counts: Mapping[str, Column]) -> list[Row]:
+    rows = with_absent(rows.where(F.col("delivery_id").isin(list(delivery_ids))), {"source_file": "string"})
+    files = rows.groupBy("delivery_id", F.coalesce("source_file", F.lit("")).alias("source_file"))
+    return sorted(files.agg(*(count.alias(name) for name, count in counts.items())).collect())

@@ -14,6 +14,7 @@ from raf_spark.aca.claims import claim_codes
 from raf_spark.aca.members import list_members
 from raf_spark.aca.scores import score_spans, with_cost_sharing
 from raf_spark.aca.spans import member_spans
+from raf_spark.encounters.claim_records import by_procedure
 from raf_spark.errors import InputError
 from raf_spark.models.hhs.benefit_year import BenefitYear
 from raf_spark.models.hhs.model import ADULT
@@ -79,10 +80,11 @@ def _filter(run: AcaRun) -> None:
 
     def spans_and_members() -> tuple[DataFrame, DataFrame]:
         spans = materialize(with_cost_sharing(member_spans(run.enrollment, year), year.model), "spans")
-        members = list_members(spans, run.enrollment, run.claims, fills, run.is_new("claims"), year.year)
+        members = list_members(spans, run.enrollment, run.claim_records, fills, run.is_new("claims"), year.year)
         return spans, materialize(members, "members")
 
-    codes, people = both(lambda: claim_codes(run.claims, fills, year, materialize), spans_and_members)
+    lines = by_procedure(run.claim_records)
+    codes, people = both(lambda: claim_codes(lines, fills, year, materialize), spans_and_members)
     spans, members = people
     codes = with_categories(with_issuers(codes, spans), year.model, run.settings.mce_edits)
     codes, listed = both(
