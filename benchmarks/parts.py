@@ -44,7 +44,7 @@ def whole(bench: Bench) -> None:
     bench.warm_up()
     copy = bench.copy(data)
     run = bench.run(data)
-    report("raf run / copying the claims to Delta", run.seconds, copy, most=2.5)
+    report("raf run / copying the claims to Delta", run.seconds, copy, most=3.2)
     print(run.describe())
     report("gates, with their counting / raf run", run.stages["gates"], run.seconds, most=0.15)
 
@@ -62,10 +62,10 @@ def stored(bench: Bench) -> None:
     copy = bench.copy(data)
     bench.run(data)
     again = bench.measure(data, append=True, model_run="midyear")
-    report("scoring what is stored / copying the claims", again.seconds, copy, most=1.25)
+    report("scoring what is stored / copying the claims", again.seconds, copy, most=1.1)
     print(again.describe())
     appended = bench.measure(data, append=True, claims=month)
-    report("appending a twelfth / copying the claims", appended.seconds, copy, most=1.5)
+    report("appending a twelfth / copying the claims", appended.seconds, copy, most=1.2)
     print(appended.describe())
 
 

@@ -1,13 +1,18 @@
 """Count what Spark does for a piece of work, from its own status store."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-# Only the stored claims have this column.
-CLAIMS_MARK = "service_year"
-KEEP_EVERYTHING = {"spark.ui.retainedJobs": "100000", "spark.sql.ui.retainedExecutions": "100000"}
+# How a scan of the stored claim lines names its table, in a folder and in a catalog.
+CLAIMS_SCAN = re.compile(r"/warehouse/claims\b|\.claims\b")
+KEEP_EVERYTHING = {
+    "spark.ui.retainedJobs": "100000",
+    "spark.sql.ui.retainedExecutions": "100000",
+    "spark.sql.maxMetadataStringLength": "1000",
+}
 
 
 class Meter:
@@ -30,12 +35,12 @@ class Meter:
         return list(_items(self._store.executionsList()))[self._executions_before :]
 
     def lines_scanned_by(self, execution: Any) -> int:
-        if CLAIMS_MARK not in execution.physicalPlanDescription():
+        if not CLAIMS_SCAN.search(execution.physicalPlanDescription()):
             return 0
         metrics = self._store.executionMetrics(execution.executionId())
         values = {pair._1(): pair._2() for pair in _items(metrics)}
         nodes = _items(self._store.planGraph(execution.executionId()).allNodes())
-        scans = (node for node in nodes if node.name().startswith("Scan parquet") and CLAIMS_MARK in node.desc())
+        scans = (node for node in nodes if node.name().startswith("Scan parquet") and CLAIMS_SCAN.search(node.desc()))
         counts = (
             metric for node in scans for metric in _items(node.metrics()) if metric.name() == "number of output rows"
         )

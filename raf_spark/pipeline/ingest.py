@@ -1,6 +1,5 @@
 """Store a delivery, and count what it holds for the first gate."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from pyspark.sql import DataFrame
@@ -29,7 +28,7 @@ from raf_spark.readers.canonical import (
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
 from raf_spark.readers.findings import Findings
 from raf_spark.readers.formats.fhir.spans import spans
-from raf_spark.readers.inputs import check_unchanged
+from raf_spark.readers.inputs import Opened, check_unchanged
 from raf_spark.readers.linking import find_links
 from raf_spark.readers.source import Fields, Source
 from raf_spark.readers.tally import Tally, row_warnings
@@ -51,7 +50,7 @@ def store_delivery(run: Run) -> None:
     record.deliveries = received.deliveries
 
     run.begin()
-    together(*(partial(_store_input, run, table, new[table.input].sources) for table in run.line.inputs))
+    together(*(partial(_store_input, run, table, new[table.input]) for table in run.line.inputs))
     aliases = [pairs.withColumn("input", F.lit(name)) for name, opened in new.items() for pairs in opened.aliases]
     if aliases:
         _store(run, tables.ALIASES, union(aliases).where("alias != successor").distinct())
@@ -73,24 +72,31 @@ def store_delivery(run: Run) -> None:
         _link(run)
 
 
-def _store_input(run: Run, table: Table, sources: Sequence[Source]) -> None:
-    if resources := [source.resources for source in sources if source.resources is not None]:
+def _store_input(run: Run, table: Table, opened: Opened) -> None:
+    if resources := [source.resources for source in opened.sources if source.resources is not None]:
         _store(run, tables.FHIR_RESOURCES, union(resources))
-    if not (plain := [source for source in sources if source.resources is None]):
+    if not (plain := [source for source in opened.sources if source.resources is None]):
         return
-    _store(run, table, canonical(plain, run.kinds[table.input], run.settings))
-    if table.input == CLAIMS.name:
-        records = _store_claim_records(run, table)
-        if (filled := with_headers_filled(records, plain, run.settings, run.staging.materialize)) is not None:
-            _store(run, table, filled, replacing={"delivery_id": run.record.run_id})
-            _store_claim_records(run, table, replacing={"delivery_id": run.record.run_id})
+    rows = canonical(plain, run.kinds[table.input], run.settings)
+    if table.input != CLAIMS.name:
+        _store(run, table, rows)
+        return
+    records = _store_claims(run, table, rows, opened.size)
+    if (filled := with_headers_filled(records, plain, run.settings, run.staging.materialize)) is not None:
+        _store_claims(run, table, filled, opened.size, replacing={"delivery_id": run.record.run_id})
 
 
-def _store_claim_records(run: Run, table: Table, replacing: Partition | None = None) -> DataFrame:
-    """Group the delivery's lines. They are read as stored, which is far quicker than cleaning them again."""
-    is_own = F.col("delivery_id") == run.record.run_id
-    _store(run, tables.CLAIM_RECORDS, to_claim_records(run.warehouse.read(table).where(is_own)), replacing)
-    return run.warehouse.read(tables.CLAIM_RECORDS).where(is_own)
+def _store_claims(
+    run: Run, table: Table, lines: DataFrame, source_bytes: int, replacing: Partition | None = None
+) -> DataFrame:
+    """Store a delivery's lines, and then their records, which are returned."""
+    run_id = run.record.run_id
+    service_year = F.when(F.col("rejected_reason").isNull(), F.year("claim_end_date"))
+    lines = lines.withColumns({"delivery_id": F.lit(run_id), "service_year": service_year})
+    run.warehouse.write(table, lines, run_id, replacing, source_bytes)
+    # The lines are read as stored, which is far quicker than cleaning them again.
+    run.warehouse.write_derived(tables.CLAIM_RECORDS, to_claim_records, table, [run_id], run_id, replacing)
+    return run.warehouse.read(tables.CLAIM_RECORDS).where(F.col("delivery_id") == run_id)
 
 
 def _store_fhir_spans(run: Run) -> dict[str, int]:
@@ -108,11 +114,8 @@ def _record_own_rows(run: Run, table: Table) -> None:
     run.record.stored_rows[table.name] = run.warehouse.count_rows(table, "delivery_id").get(run.record.run_id, 0)
 
 
-def _store(run: Run, table: Table, rows: DataFrame, replacing: Partition | None = None) -> None:
-    partitions = {"delivery_id": F.lit(run.record.run_id)}
-    if table.input == CLAIMS.name:
-        partitions["service_year"] = F.when(F.col("rejected_reason").isNull(), F.year("claim_end_date"))
-    run.warehouse.write(table, rows.withColumns(partitions), run.record.run_id, replacing)
+def _store(run: Run, table: Table, rows: DataFrame) -> None:
+    run.warehouse.write(table, rows.withColumn("delivery_id", F.lit(run.record.run_id)), run.record.run_id)
 
 
 def _link(run: Run) -> None:

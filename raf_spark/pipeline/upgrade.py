@@ -6,8 +6,6 @@ warehouse reads as before, and the next run does the upgrade again.
 
 from dataclasses import replace
 
-from pyspark.sql import functions as F
-
 from raf_spark import tables
 from raf_spark.encounters.claim_records import to_claim_records
 from raf_spark.tables.lines import ACA, MEDICARE, Line, line_of
@@ -60,8 +58,7 @@ def _add_claim_records(
         key for key, delivery in descriptions.items() if lines.get(key, 0) >= max(recorded_rows(delivery, claims), 1)
     ]
     if wanted := [delivery_id for delivery_id in whole if delivery_id not in done]:
-        records = to_claim_records(warehouse.read(claims).where(F.col("delivery_id").isin(wanted)))
-        warehouse.publish(tables.CLAIM_RECORDS, records, UPGRADE, {}, transaction)
+        warehouse.write_derived(tables.CLAIM_RECORDS, to_claim_records, claims, wanted, UPGRADE, None, transaction)
 
 
 def _counted(warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery]) -> dict[str, Delivery]:

@@ -34,6 +34,7 @@ from raf_spark.tables.counts import (
 )
 
 ENDS = {"claims": "claim_end_date", "enrollment": "enrollment_end_date", "pharmacy": "dispensing_date"}
+MAX_WARNED_FILES = 50
 WELL_FORMED = r"^[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}$"
 
 
@@ -83,9 +84,17 @@ def row_counts(kind: InputKind, counted: Tally) -> RowCounts:
         set_aside=counted.set_aside.total(),
         years=dict(counted.years),
         rejections=by_file_and_reason(counted.new_rejections),
-        warnings=by_file_and_reason(counted.warnings),
+        warnings=by_file_and_reason(_with_small_files_pooled(counted.warnings)),
         oddest_file=oddest_file(kind.title, counted.by_file),
     )
+
+
+def _with_small_files_pooled(warnings: Counter[tuple[str, str]]) -> Counter[tuple[str, str]]:
+    """Name the files with the most warnings, and pool the rest, or each run's record would grow with every delivery."""
+    pooled: Counter[tuple[str, str]] = Counter()
+    for number, ((file, reason), rows) in enumerate(warnings.most_common()):
+        pooled[file if number < MAX_WARNED_FILES else "other files", reason] += rows
+    return pooled
 
 
 def claim_counts(kind: InputKind, counted: Tally) -> ClaimCounts:

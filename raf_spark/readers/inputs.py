@@ -7,13 +7,14 @@ from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, MAPPABLE, MEMBER_IDS, InputKind, header_key
-from raf_spark.readers.files.listing import InputFile, existing_files, list_files, name_of
+from raf_spark.readers.files.listing import InputFile, existing_files, list_files, local_files, name_of
 from raf_spark.readers.files.splitter import TypedTable
 from raf_spark.readers.files.typed import open_table, read_typed
 from raf_spark.readers.formats.registry import FORMATS, format_of
 from raf_spark.readers.formats.rif.claims import RIF_CLAIMS
 from raf_spark.readers.formats.rif.members import RIF_MEMBERS
 from raf_spark.readers.source import TABLE, Aliases, Source
+from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import TABLE_FINGERPRINT
@@ -26,13 +27,17 @@ NAMEABLE = {name for kind in (*MAPPABLE, RIF_CLAIMS, RIF_MEMBERS) for name in ki
 
 @dataclass
 class Opened:
-    """An input's rows, the fingerprints of the files that they are in, and the files passed over."""
+    """An input's rows, the fingerprints of the files that they are in, and the files passed over.
+
+    `size` is the bytes of the files that are read, and of a local Delta table's folder.
+    """
 
     sources: list[Source] = field(default_factory=list)
     aliases: list[DataFrame] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     unused_mappings: list[str] = field(default_factory=list)
+    size: int = 0
 
     @property
     def warnings(self) -> list[str]:
@@ -107,6 +112,8 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
     for location, table in listing.tables.items():
         opened.sources.append(read_typed(table, location, kind, settings))
         opened.files[location] = TABLE_FINGERPRINT
+        if (folder := local_path(location)) and folder.is_dir():
+            opened.size += sum(file.size for file in local_files(folder))
     for name, by_file in listing.by_format.items():
         read = FORMATS[name].read
         kinds = FORMATS[name].kinds
@@ -127,6 +134,7 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
         new = list({by_file[file]: file for file in new}.values()) if name == "mmr" else new
         opened.skipped += [file.path for file in by_file if file not in new]
         opened.files |= {file.path: by_file[file] for file in new}
+        opened.size += sum(file.size for file in new)
         for part in read(spark, new, kind, settings) if new else ():
             if isinstance(part, Aliases):
                 opened.aliases.append(part.pairs)

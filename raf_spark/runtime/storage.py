@@ -90,6 +90,14 @@ def read_delta_files(spark: SparkSession, folder: Path, files: Sequence[Path], s
     return reader.parquet(*(escape_glob(for_spark(file)) for file in files)).select(schema.names)
 
 
+def works_in_slices(spark: SparkSession) -> bool:
+    """Return whether a large table is better written as several files, and then aggregated a file at a time.
+
+    Sail writes each partition as one file, and fills all its memory with an aggregation's groups before it spills.
+    """
+    return is_embedded(spark)
+
+
 def _needs_escaping(path: Path) -> bool:
     return path.as_uri() != f"file://{path}"
 

@@ -5,10 +5,11 @@ Files are committed by linking them into the table, so a run's results are writt
 
 import errno
 import json
+import math
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
 from uuid import uuid4
@@ -23,7 +24,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime.embedded import ROW_GROUP_ROWS
 from raf_spark.runtime.locations import NULL_PARTITION
-from raf_spark.runtime.storage import read_delta, read_delta_files, write_folder
+from raf_spark.runtime.storage import address_of, read_delta, read_delta_files, works_in_slices, write_folder
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import STAGING, Commit, Transaction, commit_note
 from raf_spark.warehouse.arrow.folder import Folder
@@ -38,6 +39,12 @@ from raf_spark.warehouse.store import (
 )
 
 REWRITTEN_FILES = WriterProperties(compression="SNAPPY", max_row_group_size=ROW_GROUP_ROWS)
+
+# A slice is a file of a large delivery, with the rows of some of its members.
+SLICE = "slice"
+SLICE_BYTES = 32 * 2**20
+MAX_SLICES = 32
+MAX_ROWS_AT_ONCE = 2_000_000
 
 PartitionedFiles = dict[Path, dict[str, str | None]]
 """Parquet files, each with its partition's values as Delta's log writes them."""
@@ -83,9 +90,40 @@ class FolderWarehouse(Warehouse):
             pyarrow.parquet.write_table(pyarrow.Table.from_pylist(records, schema), file)
             return self._commit(table, table.names, {file: {}}, run_id, transaction=transaction) is not None
 
-    def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
-        with self._written(table, rows, run_id) as files:
+    def write(
+        self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None, source_bytes: int = 0
+    ) -> None:
+        slices = min(math.ceil(source_bytes / SLICE_BYTES), MAX_SLICES) if works_in_slices(self.spark) else 1
+        with self._written(table, rows, run_id, slices) as files:
             self._commit(table, declared_names(table, rows), files, run_id, replacing)
+
+    def write_derived(
+        self,
+        table: Table,
+        derive: Callable[[DataFrame], DataFrame],
+        source: Table,
+        delivery_ids: Sequence[str],
+        run_id: str,
+        replacing: Partition | None = None,
+        transaction: Transaction | None = None,
+    ) -> None:
+        sources = [file for file in self._reader.live_files(source) if file.partition["delivery_id"] in delivery_ids]
+        if not works_in_slices(self.spark) or sum(file.count_rows() for file in sources) <= MAX_ROWS_AT_ONCE:
+            super().write_derived(table, derive, source, delivery_ids, run_id, replacing, transaction)
+            return
+        names: set[str] = set()
+        files: PartitionedFiles = {}
+        with ExitStack() as drafts:
+            for file in sources:
+                rows = self.spark.read.parquet(address_of(self.spark, file.path))
+                values = {
+                    column.name: F.lit(file.partition[column.name]).cast(column.type)
+                    for column in source.pick(*source.partitions)
+                }
+                derived = derive(rows.withColumns(values))
+                names.update(declared_names(table, derived))
+                files |= drafts.enter_context(self._written(table, derived, run_id))
+            self._commit(table, [name for name in table.names if name in names], files, run_id, replacing, transaction)
 
     def publish(
         self,
@@ -140,8 +178,8 @@ class FolderWarehouse(Warehouse):
             shutil.rmtree(draft, ignore_errors=True)
 
     @contextmanager
-    def _written(self, table: Table, rows: DataFrame, run_id: str) -> Iterator[PartitionedFiles]:
-        """Have the engine write the declared columns, in a folder for each partition."""
+    def _written(self, table: Table, rows: DataFrame, run_id: str, slices: int = 1) -> Iterator[PartitionedFiles]:
+        """Have the engine write the declared columns, in a folder for each partition, and divided by member."""
         columns = []
         for column in table.pick(*declared_names(table, rows)):
             value = F.col(column.name).cast(column.type)
@@ -149,8 +187,12 @@ class FolderWarehouse(Warehouse):
                 # Sail would name a null number's folder as if it were 0.
                 value = F.coalesce(value.cast("string"), F.lit(NULL_PARTITION))
             columns.append(value.alias(column.name))
+        folders = list(table.partitions)
+        if slices > 1:
+            columns.append(F.pmod(F.xxhash64("member_id"), F.lit(slices)).cast("string").alias(SLICE))
+            folders.append(SLICE)
         with self._draft_folder(run_id) as draft:
-            write_folder(rows.select(columns), draft, partitions=table.partitions)
+            write_folder(rows.select(columns), draft, partitions=folders)
             yield {file: _partition_of(file.relative_to(draft)) for file in sorted(draft.rglob("*.parquet"))}
 
     def _commit(
@@ -218,7 +260,7 @@ def _add_new_columns(stored: DeltaTable, schema: Schema) -> None:
 def _partition_of(file: Path) -> dict[str, str | None]:
     """Read the values out of a path such as `delivery_id=x/service_year=2025/file`. They never need escaping."""
     pairs = (folder.split("=", 1) for folder in file.parts[:-1])
-    return {name: None if value == NULL_PARTITION else value for name, value in pairs}
+    return {name: None if value == NULL_PARTITION else value for name, value in pairs if name != SLICE}
 
 
 def _folder_of(partition: Mapping[str, object]) -> Path:

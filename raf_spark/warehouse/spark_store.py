@@ -94,7 +94,9 @@ class SparkWarehouse(Warehouse):
         self._write(table, small_frame(self.spark, rows, table.schema).coalesce(1), run_id, None, transaction)
         return transaction is None or self._version_written(table, run_id, transaction) is not None
 
-    def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
+    def write(
+        self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None, source_bytes: int = 0
+    ) -> None:
         self._write(table, rows, run_id, replacing, None)
 
     def publish(

@@ -1,12 +1,13 @@
 """The interface to a warehouse's Delta tables. `opening.open_warehouse` picks the class for a location."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
@@ -89,11 +90,31 @@ class Warehouse(ABC):
         """Add a few rows to an unpartitioned table in one commit. Return False if the transaction was skipped."""
 
     @abstractmethod
-    def write(self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None) -> None:
+    def write(
+        self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None = None, source_bytes: int = 0
+    ) -> None:
         """Append the declared columns, or replace a partition with them, in one commit that names the run.
 
-        A table that an earlier release wrote gains the columns added since.
+        A table that an earlier release wrote gains the columns added since. `source_bytes` is the size of the files
+        that the rows come from, where `write_derived` will read them.
         """
+
+    def write_derived(
+        self,
+        table: Table,
+        derive: Callable[[DataFrame], DataFrame],
+        source: Table,
+        delivery_ids: Sequence[str],
+        run_id: str,
+        replacing: Partition | None = None,
+        transaction: Transaction | None = None,
+    ) -> None:
+        """Write what `derive` makes of some deliveries' rows, in one commit. It may get a part of them at a time."""
+        rows = derive(self.read(source).where(F.col("delivery_id").isin(list(delivery_ids))))
+        if transaction:
+            self.publish(table, rows, run_id, replacing or {}, transaction)
+        else:
+            self.write(table, rows, run_id, replacing)
 
     @abstractmethod
     def publish(

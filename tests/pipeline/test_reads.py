@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from unittest import mock
 
 import pytest
+from deltalake import DeltaTable
 from pyspark.sql.connect.client.core import SparkConnectClient
 
 import raf_spark
 from raf_spark.encounters.diagnoses import line_verdicts
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.runtime.frames import checkpoint
+from raf_spark.warehouse import folder_store
 from tests.aca import market
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
@@ -93,6 +95,20 @@ def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_
     assert Counter(published.collect()) == Counter(from_lines.collect())
     verdicts = line_verdicts(lines, periods, year, checkpoint).select("verdict").collect()
     assert run.counts["verdicts"]["lines"] == Counter(Verdict(row[0]).name.lower() for row in verdicts)
+
+
+def test_a_large_delivery_is_grouped_a_slice_at_a_time_with_the_same_result(spark, plan, no_gates, tmp_path):
+    files = plan.file(AWKWARD), plan.file([span("1"), span("2")])
+    whole = plan.run(*files, **no_gates)
+    in_slices = Plan(spark, tmp_path / "in é slices")
+    with mock.patch.multiple(folder_store, SLICE_BYTES=100, MAX_ROWS_AT_ONCE=1):
+        sliced = in_slices.run(*files, **no_gates)
+    assert len(DeltaTable(in_slices.warehouse / "claims").file_uris()) > len(
+        DeltaTable(plan.warehouse / "claims").file_uris()
+    )
+    assert sliced.stored_rows == whole.stored_rows
+    assert sliced.counts["verdicts"] == whole.counts["verdicts"]
+    assert in_slices.scores() == plan.scores()
 
 
 def test_an_append_reads_only_its_own_lines_and_a_run_on_what_is_stored_reads_none(plan):
