@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from raf_spark import __version__
-from raf_spark.errors import InputError
+from raf_spark.errors import DamageError, InputError
 from raf_spark.server.guard import Guard
 from raf_spark.server.members import MemberAccess, member_routes
 from raf_spark.server.models import model_routes
@@ -82,6 +82,11 @@ def _add_refusals(app: FastAPI) -> None:
     @app.exception_handler(InputError)
     async def bad_input(request: Request, error: InputError) -> Json:
         return refusal(422, str(error))
+
+    @app.exception_handler(DamageError)
+    async def damaged(request: Request, error: DamageError) -> Json:
+        # The error names the server's own files.
+        return refusal(500, "The warehouse has lost rows. `raf verify` says how to repair it.")
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Json:

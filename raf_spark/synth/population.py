@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime.expressions import unpushed
 from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.storage import read_folder, write_folder
 from raf_spark.synth.claims import synthetic_claims
@@ -67,7 +68,7 @@ def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, 
 
     people = _people(spark, population, draws)
     last_day = min(population.through or date.max, date(year, 12, 31))
-    members = with_conditions(people.where(F.col("joined") <= F.lit(last_day)), draws)
+    members = with_conditions(_those_who(people, F.col("joined") <= F.lit(last_day)), draws)
     claims = synthetic_claims(members, year, population.years, population.diagnosis_trend, draws)
     if population.through:
         claims = claims.where(F.col("submitted_date") <= F.lit(population.through))
@@ -92,7 +93,7 @@ def _people(spark: SparkSession, population: Population, draws: Draws) -> DataFr
     count = population.members
     while first_month:
         count *= 2
-        ids = first(count).where(is_member).select("id").orderBy("id").limit(population.members)
+        ids = _those_who(first(count), is_member).select("id").orderBy("id").limit(population.members)
         found, last_id = ids.agg(F.count("*"), F.max("id")).collect()[0]
         if found == population.members:
             return first(last_id + 1)
@@ -125,6 +126,11 @@ def _write_side_inputs(spark: SparkSession, output: str, population: Population,
     planted = frames.pop("planted_suspects")
     write_inputs(output, frames, file_format)
     write_inputs(output, {"planted_suspects": planted.orderBy("member_id").coalesce(1)}, "csv")
+
+
+def _those_who(people: DataFrame, test: Column) -> DataFrame:
+    """Filter people. Their columns are a long chain of expressions, into which a plain filter is slow to plan."""
+    return people.withColumn("passes", unpushed(test)).where("passes").drop("passes")
 
 
 def refuse_others_folders(output: str) -> None:
