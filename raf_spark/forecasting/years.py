@@ -134,13 +134,13 @@ class ClaimsYear:
         def periods_in(month: Month | None) -> DataFrame:
             enrollment = self.sample_enrollment if month is None else as_known(self.sample_enrollment, month)
             periods = member_periods(enrollment, rules).where(F.size("months") > 0)
-            return periods.crossJoin(listed([case for case in cases if case.month == month]))
+            return listed([case for case in cases if case.month == month]).crossJoin(periods)
 
         periods = union(periods_in(month) for month in {case.month for case in cases})
         periods = self.materialize(tagged(periods, tag).drop("tag", "day"), "periods")
         in_period = F.col("claim_end_date").between(rules.run.first_day, rules.run.last_day)
         claims = self.sample_claims.where(in_period | F.col("original_claim_id").isNotNull())
-        claims = tagged(claims.crossJoin(listed(cases)).where(known_on() <= F.col("day")), tag)
+        claims = tagged(listed(cases).crossJoin(claims).where(known_on() <= F.col("day")), tag)
         diagnoses = claim_diagnoses(line_verdicts(claims, periods, rules, self.materialize), rules)
         return untagged(self.materialize(score_diagnoses(diagnoses, periods, rules, self.materialize), "scores"))
 
