@@ -12,9 +12,10 @@ from tests.engines import session_of
 from tests.parity.plan_check import checked_plans
 
 RUN_ID = re.compile(r"\d{4}_[a-z]+_\d{20}")
+ANALYSIS_STAMP = re.compile(r"_\d{20}$")
 TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.]*(\+00:00|Z)?")
 # How each engine divided a file, how long it took, and its name.
-OWN_TO_ENGINE = {"source_block", "source_position", "seconds", "engine"}
+OWN_TO_ENGINE = {"source_block", "source_position", "first_position", "last_position", "seconds", "engine"}
 # The engines add floating-point numbers in different orders. Scores and dollars are decimals, and must be equal.
 FLOAT_DIGITS = 9
 
@@ -43,6 +44,8 @@ def all_tables(warehouse):
     stored = {
         log.parent.name: DeltaTable(log.parent).to_pyarrow_table().to_pylist() for log in warehouse.glob("*/_delta_log")
     }
+    for record in stored["claim_records"]:
+        record["procedures"].sort()
     run_ids = sorted({row["run_id"] for row in stored["runs"]}, key=lambda run_id: run_id[-20:])
     numbers = {run_id: f"run {number}" for number, run_id in enumerate(run_ids)}
 
@@ -57,6 +60,7 @@ def all_tables(warehouse):
             return comparable(json.loads(value))
         if isinstance(value, str) and len(value) > 18:
             value = RUN_ID.sub(lambda match: numbers[match[0]], value)
+            value = ANALYSIS_STAMP.sub("", value)
             return TIMESTAMP.sub("a time", value).replace(str(warehouse), "the warehouse")
         return value
 

@@ -27,9 +27,9 @@ def contents():
 
 writes = itertools.count(1)
 def then_kill(method):
-    def write(*arguments):
+    def write(*arguments, **keywords):
         before = contents()
-        result = method(*arguments)
+        result = method(*arguments, **keywords)
         if contents() != before and next(writes) == int(sys.argv[1]):
             os.killpg(0, signal.SIGKILL)
         return result
