@@ -16,7 +16,10 @@ USERS_SETTINGS = {name: users for name, (_, users) in TUNING.items()}
 SPARK_OPTIONS = {
     **{name: quick for name, (quick, _) in TUNING.items()},
     "spark.driver.memory": "3g",
-    "spark.driver.extraJavaOptions": " ".join([*JVM_FLAGS, "-Xmn1g"]),
+    # On a few rows, the optimizing compiler takes a third of the JVM's time, and never wins it back.
+    "spark.driver.extraJavaOptions": " ".join(
+        [*JVM_FLAGS, "-Xmn1g", "-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
+    ),
     # Each join, sort and broadcast clears a page of memory, of up to 64 MB by default.
     "spark.buffer.pageSize": "2m",
 }

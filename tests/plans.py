@@ -5,6 +5,7 @@ import os
 import shutil
 import time
 from contextlib import contextmanager
+from pathlib import Path
 from unittest import mock
 
 import raf_spark
@@ -15,6 +16,7 @@ from tests.support import write_csv
 
 # 0.395 alone, with heart failure's 0.360, and with COPD's 0.319; / 1.067, x 0.941.
 HEALTHY, HEART, LUNG = "0.348", "0.666", "0.630"
+NO_GATES = Path(__file__).parent / "no_gates"
 # $1,000 a month for a score of 1, in the county 01000.
 RATE_BOOK = (
     "Code,Parts A&B 5% Bonus Rate,Parts A&B 3.5% Bonus Rate,Parts A&B 0% Bonus Rate,ESRD\n01000,1,1,{rate},9000\n"
@@ -62,7 +64,10 @@ def _are_rows(value):
 
 
 class Plan:
-    def __init__(self, spark, folder):
+    """Without `gates`, a run takes a quarter less time."""
+
+    def __init__(self, spark, folder, gates=True):
+        self.gates = gates
         self.spark = spark
         self.folder = folder
         self.warehouse = folder / "w"
@@ -75,6 +80,7 @@ class Plan:
         """Each input is rows, a file or a list of files."""
         given = {"claims": claims, "enrollment": enrollment}
         files = {name: self.file(rows) if _are_rows(rows) else rows for name, rows in given.items() if rows}
+        settings = settings if self.gates else {"expectations": NO_GATES, **settings}
         return raf_spark.run(self.spark, **{"payment_year": 2026, "warehouse": self.warehouse, **files, **settings})
 
     def append(self, claims=None, enrollment=None, **settings):
@@ -100,7 +106,7 @@ class Plan:
     def copy(self, folder):
         """The same plan in another folder, which is quicker than making it again."""
         shutil.copytree(self.folder, folder, dirs_exist_ok=True)
-        other = Plan(self.spark, folder)
+        other = Plan(self.spark, folder, self.gates)
         other._numbers = itertools.count(next(self._numbers))
         return other
 

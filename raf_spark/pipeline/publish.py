@@ -25,6 +25,7 @@ from raf_spark.tables.run_record import (
     TABLE_FINGERPRINT,
     Delivery,
     RunRecord,
+    current_runs,
 )
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING
@@ -35,7 +36,7 @@ from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.parts import parts_of
 from raf_spark.warehouse.publishing import SupersededError, Turn, take_turn
 from raf_spark.warehouse.results import OwnResults, replace_partition, without_run_columns
-from raf_spark.warehouse.runs import read_headers, record_run
+from raf_spark.warehouse.runs import FLAT_FORMAT, read_headers, record_run
 from raf_spark.warehouse.staging import is_being_read, owners, remove
 from raf_spark.warehouse.store import Warehouse
 
@@ -61,9 +62,9 @@ def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFram
     with take_turn(warehouse, record, record.run_id, tables.RUNS) as turn:
         ledger = Ledger.read(warehouse)
         _check_base(record, ledger)
-        replaced = next((other for other in ledger.current if other.prefix == record.prefix), None)
-        if replaced:
-            OwnResults(warehouse, replaced).copy_from_tables()
+        replaced = [other for other in current_runs(ledger.published) if other.prefix == record.prefix]
+        for old in ledger.load([other for other in replaced if other.format_version < FLAT_FORMAT]):
+            OwnResults(warehouse, old).copy_from_tables()
         try:
             _publish_tables(run, turn, written, derived)
             record.seconds |= run.progress.seconds
@@ -75,7 +76,7 @@ def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFram
         except Exception:
             # The first failure is the one to report. `raf verify` finds what could not be put back.
             with suppress(Exception):
-                _put_back(turn.next_step(), replaced, [*written, *derived])
+                _put_back(turn.next_step(), next(iter(ledger.load(replaced)), None), [*written, *derived])
             raise
     try:
         _sweep(run, ledger)
@@ -195,7 +196,7 @@ def _sweep(run: Run, ledger: Ledger) -> None:
         return
     remove(warehouse, STAGING, lambda owner: owner == record.run_id or is_earlier(owner))
     # An analysis's id begins with its run's.
-    kept = tuple(other.run_id for other in ledger.current)
+    kept = tuple(other.run_id for other in current_runs(ledger.published))
     remove(warehouse, RESULTS, lambda owner: is_earlier(owner) and not owner.startswith(kept))
 
 

@@ -18,6 +18,7 @@ from raf_spark.runtime.session import engine_of
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
 from raf_spark.warehouse.ledger import Ledger
+from raf_spark.warehouse.old_formats import OldRuns
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.publishing import SupersededError
 from raf_spark.warehouse.runs import new_run, record_run
@@ -94,9 +95,11 @@ class Pipeline(Generic[Kind]):
     def _open(
         self, warehouse: Warehouse, settings: Settings, model_run: str, stage: str | None, progress: Progress
     ) -> Kind:
+        ledger = Ledger.read(warehouse)
         if stage is None or stage == "ingest":
-            upgrade(warehouse)
-            ledger = Ledger.read(warehouse)
+            if OldRuns.not_upgraded(warehouse, ledger.runs).runs:
+                upgrade(warehouse)
+                ledger = Ledger.read(warehouse)
             record = new_run(settings.year, model_run, ledger.runs)
             record.based_on = ledger.current_id(record.prefix)
             record.settings = settings.model_dump(mode="json", exclude=NOT_RECORDED)
@@ -104,7 +107,6 @@ class Pipeline(Generic[Kind]):
             record.reference_fingerprint = run.reference.fingerprint()
             run.warn(*run.opening_warnings)
             return run
-        ledger = Ledger.read(warehouse)
         record = _waiting_run(ledger, stage, settings.year, model_run)
         run = self.kind(warehouse, Settings.of(**record.settings), record, ledger, progress)
         if run.reference.fingerprint() != record.reference_fingerprint or record.format_version != FORMAT_VERSION:

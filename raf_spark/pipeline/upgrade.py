@@ -24,8 +24,6 @@ UPGRADE = "upgrade"
 
 def upgrade(warehouse: Warehouse) -> None:
     """Give each old delivery its claim records, description and counts, and list each old run's inputs, once."""
-    if not OldRuns.not_upgraded(warehouse, read_headers(warehouse)).runs:
-        return
     with warehouse.locks.publishing():
         # Another run may have done it while this one waited.
         old = OldRuns.not_upgraded(warehouse, read_headers(warehouse))

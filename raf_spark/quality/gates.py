@@ -29,6 +29,8 @@ def great_expectations() -> Any:
 
 def run_gate(gate: str, checks: list[Check], measures: Measures, frames: Mapping[str, DataFrame]) -> list[GateResult]:
     """One result for each check, in the suite's order."""
+    if not checks:
+        return []
     gx = great_expectations()
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)

@@ -164,12 +164,19 @@ class SparkWarehouse(Warehouse):
         """Find the version that a write made. Spark does not say whether it skipped the write, but the log does."""
         wanted = (run_id, transaction.version if transaction else None)
         recent = self.commits(table, RECENT_COMMITS)
-        return next((each.version for each in recent if (each.run_id, each.transaction_version) == wanted), None)
+        version = next((each.version for each in recent if (each.run_id, each.transaction_version) == wanted), None)
+        if version is None and transaction is None:
+            # Replacing no rows with none makes no commit.
+            return recent[0].version if recent else 0
+        return version
 
     def _write(
         self, table: Table, rows: DataFrame, run_id: str, replacing: Partition | None, transaction: Transaction | None
     ) -> None:
         rows = rows.select(declared_names(table, rows))
+        if transaction and not replacing and not self.exists(table):
+            # A catalog does not record the transaction of the append that creates a table.
+            self._write(table, rows.limit(0), run_id, None, None)
         options = {"userMetadata": commit_note(run_id, transaction), "mergeSchema": "true"}
         if transaction:
             options |= {"txnAppId": transaction.app_id, "txnVersion": str(transaction.version)}

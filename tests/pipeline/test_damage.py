@@ -18,7 +18,7 @@ SCORES = {"1": (12, HEART), "2": (12, LUNG)}
 
 @pytest.fixture(scope="module")
 def loaded(spark, tmp_path_factory):
-    plan = Plan(spark, tmp_path_factory.mktemp("loaded"))
+    plan = Plan(spark, tmp_path_factory.mktemp("loaded"), gates=False)
     plan.run([claim("h", "1", "I509")], [span("1"), span("2")])
     plan.append([claim("l", "2", "J441"), claim("earlier", "2", "I10", claim_end_date="2024-05-01")])
     return plan

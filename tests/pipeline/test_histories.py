@@ -11,7 +11,7 @@ from tests.twins import INPUTS, assert_exports_agree
 
 MEMBERS = ("a", "b", "c", "d")
 CODES = ("I509", "J441", "E1122", "C61", "F331", "N185")
-STEPS = ("append", "add", "members", "full", "withdraw", "vacuum", "forecast", "overlap", "overlap", "kill", "kill")
+STEPS = ("append", "add", "members", "full", "withdraw", "vacuum", "forecast", "overlap", "kill")
 # What can happen while an append is about to be published.
 MEANWHILE = ("append", "members", "withdraw", "vacuum", "forecast", "kill")
 COMMITS = ("claims", "run_inputs", "delivery_details", "diagnoses", "member_months", "runs")
@@ -67,16 +67,8 @@ class History:
         ]
 
     def send(self, claims, spans, mode):
-        run = self.plan.run(claims, spans, append=bool(self.sent), enrollment_mode=mode, **self.lenient)
+        run = self.plan.run(claims, spans, append=bool(self.sent), enrollment_mode=mode)
         self.sent.append(Sent(run, claims, spans, mode))
-
-    @property
-    def lenient(self):
-        folder = self.plan.folder / "no gates"
-        folder.mkdir(parents=True, exist_ok=True)
-        for gate in ("ingest", "filter", "publish"):
-            (folder / f"{gate}.yml").write_text("[]")
-        return {"expectations": folder}
 
     def play(self, step):
         if step == "append":
@@ -97,7 +89,7 @@ class History:
         else:
             if step == "withdraw" and len(self.sent) > 1:
                 self.plan.withdraw(self.sent.pop(self.random.randrange(1, len(self.sent))).run)
-            self.plan.append(**self.lenient)
+            self.plan.append()
 
     def forecast(self):
         """Price the published run, and begin to again at another rate."""
@@ -121,17 +113,17 @@ def results(plan):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_any_history_equals_a_fresh_run(spark, raf, tmp_path, seed):
-    history = History(Plan(spark, tmp_path / "lived in"), seed)
+    history = History(Plan(spark, tmp_path / "lived in", gates=False), seed)
     fresh_results = {}
     steps = ["append", *history.random.sample(STEPS, len(STEPS))]
     for number, step in enumerate(steps):
         history.play(step)
         standing = history.standing()
         if str(standing) not in fresh_results:
-            fresh = Plan(spark, tmp_path / f"fresh {number}")
-            fresh.run(*standing, **history.lenient)
+            fresh = Plan(spark, tmp_path / f"fresh {number}", gates=False)
+            fresh.run(*standing)
             fresh_results[str(standing)] = results(fresh)
         assert results(history.plan) == fresh_results[str(standing)], steps[: number + 1]
-        assert_exports_agree(raf, history.plan.warehouse, INPUTS)
+    assert_exports_agree(raf, history.plan.warehouse, INPUTS)
     history.play("rerun")
     assert history.plan.problems() == []

@@ -20,7 +20,7 @@ LUNG_DISEASE = [claim("l", "2", "J441")]
 
 @pytest.fixture(scope="module")
 def loaded(spark, tmp_path_factory):
-    plan = Plan(spark, tmp_path_factory.mktemp("loaded"))
+    plan = Plan(spark, tmp_path_factory.mktemp("loaded"), gates=False)
     plan.run([claim("a", "1", "I10")], [span(member, county_code="01000") for member in "12"])
     return plan
 

@@ -15,7 +15,7 @@ from raf_spark.encounters.verdicts import Verdict
 from raf_spark.runtime.frames import checkpoint
 from raf_spark.warehouse import folder_store
 from tests.aca import market
-from tests.plans import HEART, LUNG, Plan
+from tests.plans import HEART, LUNG, NO_GATES, Plan
 from tests.support import claim, span
 
 # The plans are counted as they go to the embedded engine. Both engines are given the same ones.
@@ -71,18 +71,11 @@ def plan(spark, tmp_path):
     return Plan(spark, tmp_path)
 
 
-@pytest.fixture
-def no_gates(tmp_path):
-    for gate in ("ingest", "filter", "publish"):
-        (tmp_path / f"{gate}.yml").write_text("[]")
-    return {"expectations": tmp_path}
-
-
-def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_lines(spark, plan, no_gates):
+def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_lines(spark, plan):
     claims = plan.file(AWKWARD)
     enrollment = plan.file([span("1"), span("2")])
     with counting_reads(plan.warehouse / "claims") as reads:
-        run = plan.run(claims, enrollment, **no_gates)
+        run = plan.run(claims, enrollment, expectations=NO_GATES)
     # The second is after the blank header is filled in.
     assert len(reads) == 2
     assert sorted(row.row_number for row in plan.table("rejected_rows").collect()) == [6, 14]
@@ -97,12 +90,12 @@ def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_
     assert run.counts["verdicts"]["lines"] == Counter(Verdict(row[0]).name.lower() for row in verdicts)
 
 
-def test_a_large_delivery_is_grouped_a_slice_at_a_time_with_the_same_result(spark, plan, no_gates, tmp_path):
+def test_a_large_delivery_is_grouped_a_slice_at_a_time_with_the_same_result(spark, plan, tmp_path):
     files = plan.file(AWKWARD), plan.file([span("1"), span("2")])
-    whole = plan.run(*files, **no_gates)
+    whole = plan.run(*files, expectations=NO_GATES)
     in_slices = Plan(spark, tmp_path / "in é slices")
     with mock.patch.multiple(folder_store, SLICE_BYTES=100, MAX_ROWS_AT_ONCE=1):
-        sliced = in_slices.run(*files, **no_gates)
+        sliced = in_slices.run(*files, expectations=NO_GATES)
     assert len(DeltaTable(in_slices.warehouse / "claims").file_uris()) > len(
         DeltaTable(plan.warehouse / "claims").file_uris()
     )

@@ -23,7 +23,7 @@ ARCHIVES = Path(__file__).parents[1] / "warehouses"
 def plan(spark, tmp_path, request):
     shutil.unpack_archive(ARCHIVES / f"{request.param}-two-years.tar.xz", tmp_path)
     (tmp_path / "warehouse").rename(tmp_path / "w")
-    return Plan(spark, tmp_path)
+    return Plan(spark, tmp_path, gates=False)
 
 
 def scores_with_heart_failure(members):

@@ -17,7 +17,7 @@ from tests.twins import INPUTS, assert_exports_agree, both_ways
 
 @pytest.fixture
 def plan(spark, tmp_path):
-    return Plan(spark, tmp_path)
+    return Plan(spark, tmp_path, gates=False)
 
 
 def files_of(plan):

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 import raf_spark.tables
-from tests.plans import HEALTHY, HEART, LUNG, Plan
+from tests.plans import HEALTHY, HEART, LUNG, NO_GATES, Plan
 from tests.platforms.processes import BIN, background, wait_until
 from tests.support import claim, span
 
@@ -43,7 +43,7 @@ sys.exit(main([*sys.argv[2:], "--warehouse", "w"]))
 
 @pytest.fixture
 def plan(spark, tmp_path):
-    return Plan(spark, tmp_path)
+    return Plan(spark, tmp_path, gates=False)
 
 
 def visit(code, year=2026):
@@ -52,7 +52,7 @@ def visit(code, year=2026):
 
 def run_command(plan, code, year=2026):
     files = ("--claims", plan.file(visit(code, year)), "--enrollment", plan.file([span("1")]))
-    return ["run", "--payment-year", year, *files]
+    return ["run", "--payment-year", year, *files, "--expectations", NO_GATES]
 
 
 def is_killed(plan, write, *command):

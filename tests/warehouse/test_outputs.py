@@ -27,7 +27,7 @@ main(sys.argv[1:])
 
 @pytest.fixture(scope="module")
 def warehouse(spark, tmp_path_factory):
-    plan = Plan(spark, tmp_path_factory.mktemp("plan"))
+    plan = Plan(spark, tmp_path_factory.mktemp("plan"), gates=False)
     plan.run([claim("a", "1", "I509")], [span("1")])
     return plan.warehouse
 

@@ -26,7 +26,7 @@ def used_rows(plan, table, year=2026):
 
 @pytest.fixture
 def plan(spark, tmp_path):
-    return Plan(spark, tmp_path)
+    return Plan(spark, tmp_path, gates=False)
 
 
 def test_the_join_gives_the_rows_that_the_run_used(plan):
