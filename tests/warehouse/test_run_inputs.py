@@ -47,7 +47,8 @@ def test_the_join_gives_the_rows_that_the_run_used(plan):
         return [len(json.loads(row.deliveries)) for row in rows.orderBy("recorded_at").collect()]
 
     assert numbers_of_deliveries(plan.plain("runs")) == [1, 1, 1, 1, 1]
-    assert numbers_of_deliveries(plan.table("runs")) == [1, 1, 2, 2, 3]
+    # The second run shares the first one's enrollment, and the fourth lacks the withdrawn delivery.
+    assert numbers_of_deliveries(plan.table("runs")) == [1, 2, 3, 3, 4]
 
 
 def test_the_join_gives_the_spans_that_the_last_run_made_of_fhir(plan, tmp_path):
