@@ -6,8 +6,8 @@ Each step is whole in itself, so a kill at any point leaves only work for the ne
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -21,12 +21,12 @@ from raf_spark.errors import InputError
 from raf_spark.runtime.failures import explained, is_disk_full
 from raf_spark.runtime.frames import sql_list
 from raf_spark.runtime.parallel import together
-from raf_spark.tables.lines import MEDICARE
+from raf_spark.tables.lines import MEDICARE, line_of
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING, overwritten_at
 from raf_spark.warehouse.clock import age_of
-from raf_spark.warehouse.integrity import check_input
+from raf_spark.warehouse.integrity import check_input, delivered_tables
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import parts_of
@@ -36,6 +36,7 @@ from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
 from raf_spark.warehouse.summaries import read_analyses
 
 KEEP_RUNS = 3
+DISK_IS_FULL = "the disk is full. Free some space or lower --older-than, and vacuum again."
 STAMPED_ID = re.compile(r".+_\d{20}")
 COMPACTED = (
     *tables.DELIVERED,
@@ -109,22 +110,22 @@ def _vacuum(warehouse: Warehouse, survey: Survey, keep_runs: int, age: timedelta
 
     if not dry_run:
         _keep_published_results(warehouse, survey.ledger)
+        damaged = _damaged_tables(warehouse, survey)
+        warnings += [
+            f"{table.name} has lost rows, so its dead files were kept, as they may hold them. See `raf verify`."
+            for table in damaged
+        ]
+        sound = [table for table in tables.STORED if warehouse.exists(table) and table not in damaged]
         # Deleting files needs no room, and may make the room for the commits that follow.
         _remove_frames(warehouse, survey, age)
-        stored = list(filter(warehouse.exists, tables.STORED))
         if warehouse.folder:
-            warehouse.delete_dead_files(stored, age)
-        is_trimmed = False
-        with _unless_disk_is_full(warnings, "No history was trimmed and no delivery removed"):
-            _remove_rows(warehouse, survey, old_history, unneeded)
-            is_trimmed = True
-        if not is_trimmed:
+            warehouse.delete_dead_files(sound, age)
+        if not _has_room_to(lambda: _remove_rows(warehouse, survey, old_history, unneeded)):
+            warnings.append(f"No history was trimmed and no delivery removed, as {DISK_IS_FULL}")
             old_history, unneeded = [], []
-        warnings += warehouse.delete_dead_files(stored, age)
-        with _unless_disk_is_full(warnings, "Small files were not merged"):
-            warehouse.compact([table for table in COMPACTED if table in stored])
-            if not age:
-                warehouse.delete_dead_files([table for table in COMPACTED if table in stored], age)
+        if not _has_room_to(lambda: warehouse.compact([table for table in COMPACTED if table in sound])):
+            warnings.append(f"Small files were not merged, as {DISK_IS_FULL}")
+        warnings += warehouse.delete_dead_files(sound, age)
 
     published = {run.run_id for run in survey.ledger.published}
     return VacuumSummary(
@@ -145,14 +146,20 @@ def _remove_rows(warehouse: Warehouse, survey: Survey, old_history: list[str], u
         together(*(partial(_drop_unneeded_rows, warehouse, survey, table) for table in tables.DELIVERED))
 
 
-@contextmanager
-def _unless_disk_is_full(warnings: list[str], outcome: str) -> Iterator[None]:
+def _has_room_to(write: Callable[[], None]) -> bool:
+    """Try a step that writes, and return False if the disk is too full for it."""
     try:
-        yield
+        write()
     except Exception as error:
         if not is_disk_full(error):
             raise
-        warnings.append(f"{outcome}, as the disk is full. Free some space or lower --older-than, and vacuum again.")
+        return False
+    return True
+
+
+def _damaged_tables(warehouse: Warehouse, survey: Survey) -> list[Table]:
+    checks = ((run, table) for run in survey.ledger.current for table in delivered_tables(line_of(run)))
+    return list(dict.fromkeys(table for run, table in checks if check_input(warehouse, run, table).damage))
 
 
 def _survey(warehouse: Warehouse, is_alone: bool) -> Survey:

@@ -79,6 +79,13 @@ def test_lost_claims_stop_a_run_until_their_file_is_given_again(plan, raf, damag
     assert (plan.problems(), len(plan.plain("claims").collect())) == ([], 3)
 
 
+def test_a_vacuum_keeps_the_files_that_a_restore_has_dropped(plan):
+    restore_claims(plan)
+    assert "claims has lost rows" in plan.vacuum()["warnings"][0]
+    DeltaTable(plan.warehouse / "claims").restore(1)
+    assert plan.problems() == []
+
+
 def test_a_load_without_append_does_not_share_lost_rows(plan):
     first, second = (delivery["files"] for delivery in plan.deliveries())
     restore_claims(plan)
