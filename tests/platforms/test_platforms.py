@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 from tests.aca import market
+from tests.engines import SPARK_OPTIONS
 from tests.platforms.processes import (
     BIN,
     CASE,
@@ -121,7 +122,10 @@ def test_connect_into_a_catalog(tmp_path):
         f"spark.connect.grpc.binding.port={port}",
     ]
     server = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-    with background(*SUBMIT, *binding, "--driver-memory", "3g", *server, cwd=tmp_path):
+    # Every frame is a Delta table here, and by default Delta reads each one's log in 50 tasks.
+    options = SPARK_OPTIONS | {"spark.databricks.delta.snapshotPartitions": "1"}
+    tuning = [word for name, value in options.items() for word in ("--conf", f"{name}={value}")]
+    with background(*SUBMIT, *binding, *tuning, *server, cwd=tmp_path):
         wait_for_port(port)
         where = ["--remote", f"sc://127.0.0.1:{port}", "--warehouse", "spark_catalog.raf"]
         call(BIN / "raf-job", "run", *RUN, *where, "--verbose", cwd=tmp_path)
