@@ -7,6 +7,12 @@
 - description: Enrollment rows can be read, and have their ids and dates
   level: fail
   kwargs: {column: enrollment_rejected_share, max_value: 0.05}
+- description: Spans have a birth date
+  level: warn
+  kwargs: {column: spans_without_birth_date, max_value: 0}
+- description: Spans have a sex
+  level: warn
+  kwargs: {column: spans_without_sex, max_value: 0}
 - description: Diagnosis codes are shaped like ICD-10-CM
   level: fail
   kwargs: {column: malformed_codes_share, max_value: 0.25}
@@ -51,14 +57,3 @@
 - description: The appended claims have a diagnosis (check that every diagnosis column is read)
   level: warn
   kwargs: {column: delivery_lines_without_diagnosis_share, max_value: 0.2}
-
-- description: Spans have a birth date
-  level: warn
-  table: enrollment
-  type: expect_column_values_to_not_be_null
-  kwargs: {column: birth_date}
-- description: Spans have a sex
-  level: warn
-  table: enrollment
-  type: expect_column_values_to_not_be_null
-  kwargs: {column: sex}

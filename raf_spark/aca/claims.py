@@ -3,7 +3,7 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.deletes import apply_deletes, standing_reviews
+from raf_spark.encounters.deletes import apply_deletes, with_reviewed_key
 from raf_spark.encounters.lines import facility_type_in, with_versions
 from raf_spark.encounters.records import is_correction, regrouped
 from raf_spark.encounters.verdicts import Verdict, reason_of, verdict_named
@@ -119,9 +119,7 @@ def _period_verdict(day: Column, year: BenefitYear) -> Column:
 def _judged_together(lines: DataFrame, materialize: Materialize) -> DataFrame:
     """With what other records, and a claim's other lines, make of each line. A late record is invisible."""
     records = regrouped(lines.where(~F.col("is_late")), is_correction(), materialize)
-    records = materialize(settle_versions(materialize(records, "claim_versions")), "settled_versions")
-    adds = standing_reviews(records, "add").select(*RECORD, "reviewed_key")
-    records = apply_deletes(records).join(adds, RECORD, "left")
+    records = with_reviewed_key(apply_deletes(settle_versions(records)), "add")
     findings = ("version_verdict", "deleted_codes", "reviewed_key", F.col("line_verdict").alias("record_verdict"))
     return lines.join(materialize(records.select(*RECORD, *findings), "verdicts"), RECORD, "left").withColumns(
         {

@@ -8,45 +8,55 @@
 A delete that is itself voided or replaced takes nothing off.
 """
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import first_where, set_over
+from raf_spark.encounters.gathering import gather
+from raf_spark.runtime.expressions import first_where, packed
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
 
 def apply_deletes(records: DataFrame) -> DataFrame:
-    """Give each record `deleted_codes`."""
-    deletes = (
-        standing_reviews(records, "delete")
-        .groupBy("member_id", F.col("reviewed_key").alias("claim_key"))
-        .agg(F.flatten(F.collect_list("codes")).alias("deleted_codes"))
+    """Give each record `deleted_codes`, which is null unless a delete that stands is about its claim."""
+    records = gather(
+        with_reviewed_key(records, "delete"),
+        "deletes",
+        F.collect_list,
+        F.col("codes"),
+        filed_under=F.col("reviewed_key"),
+        looked_up_by=F.col("claim_key"),
     )
-    return records.join(deletes, ["member_id", "claim_key"], "left")
+    deleted_codes = F.when(F.size("deletes") > 0, F.flatten("deletes"))
+    return records.withColumn("deleted_codes", deleted_codes).drop("deletes", "reviewed_key")
 
 
-def standing_reviews(records: DataFrame, kind: str) -> DataFrame:
-    """The chart reviews of that kind that stand, each with the `reviewed_key` of the record that it is about."""
+def with_reviewed_key(records: DataFrame, kind: str) -> DataFrame:
+    """Give each chart review of that kind that stands the `reviewed_key` of the claim that it is about."""
     frequency = F.col("claim_frequency_code")
-    member = Window.partitionBy("member_id")
-    citation = F.when(F.col("cited_key") != F.col("claim_key"), F.struct("claim_key", "cited_key"))
-    reviews = records.where(F.col("chart_review") == kind).withColumns(
-        {
-            "citations": F.sort_array(set_over(citation, member)),
-            "replacements": F.count_if(frequency == REPLACEMENT).over(member),
-        }
+    is_review = F.col("chart_review") == kind
+    records = gather(
+        records,
+        "reviews",
+        F.collect_list,
+        packed(["claim_key", "cited_key", "claim_frequency_code"]),
+        filed_under=F.when(is_review, kind),
+        looked_up_by=F.when(is_review & (frequency == REPLACEMENT), kind),
     )
     stands = F.col("version_verdict").isNull() & ~frequency.eqNullSafe(VOID)
-    return reviews.where(stands).withColumn("reviewed_key", _reviewed_record())
+    citations = F.filter("reviews", lambda review: review["cited_key"] != review["claim_key"])
+    records = records.withColumn("citations", F.sort_array(citations))
+    return records.withColumn("reviewed_key", F.when(is_review & stands, _reviewed_claim())).drop(
+        "reviews", "citations"
+    )
 
 
-def _reviewed_record() -> Column:
-    """A replacement cites the review that it replaces, so follow the reviews back to a record that is none."""
+def _reviewed_claim() -> Column:
+    """A replacement cites the review that it replaces, so follow the `citations` back to a claim that is none."""
 
     def back(key: Column, _: Column) -> Column:
         earlier = first_where(F.col("citations"), lambda citation: citation["claim_key"] == key)
         return F.coalesce(earlier["cited_key"], key)
 
-    steps = F.array_repeat(F.lit(0), F.col("replacements").cast("int"))
-    followed = F.aggregate(steps, F.coalesce("cited_key", "claim_key"), back)
+    replacements = F.filter("reviews", lambda review: review["claim_frequency_code"] == REPLACEMENT)
+    followed = F.aggregate(replacements, F.coalesce("cited_key", "claim_key"), back)
     return F.when(F.col("claim_frequency_code") == REPLACEMENT, followed).otherwise(F.col("cited_key"))

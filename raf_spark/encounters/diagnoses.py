@@ -1,11 +1,13 @@
 """Give each diagnosis that maps to an HCC its verdict."""
 
+from collections.abc import Set
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.claim_records import split_lines
 from raf_spark.encounters.lines import judge_claim_records, judge_lines
-from raf_spark.encounters.records import judge_records, separate_related
+from raf_spark.encounters.records import FINDINGS, judge_records, judge_related, separate_related
 from raf_spark.encounters.verdicts import Verdict, reason_of
 from raf_spark.encounters.versions import RECORD
 from raf_spark.models.payment_year import PaymentYear
@@ -28,23 +30,26 @@ def filter_diagnoses(claims: DataFrame, periods: DataFrame, year: PaymentYear) -
 
 
 def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
-    return _with_verdicts(judge_lines(claims, year), periods, year, materialize)
+    lines = judge_lines(claims, year)
+    records = judge_records(lines, periods, year, materialize)
+    return lines.join(records, RECORD, "left").withColumn("verdict", _verdict("line_verdict"))
 
 
 def filter_claim_records(
-    records: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize
+    records: DataFrame, procedures: Set[str], periods: DataFrame, year: PaymentYear, materialize: Materialize
 ) -> tuple[DataFrame, DataFrame]:
     """Return what `filter_diagnoses` would for the records' lines, and each record's `lines` by their `verdict`.
 
-    Only the records that bear on one another are shuffled.
+    `procedures` are those on the records of the period. Only the records that bear on one another are shuffled.
     """
-    alone, related = separate_related(judge_claim_records(records, year), year, materialize)
-    related = materialize(related.select(JUDGED), "related_records")
-    related = _with_verdicts(related, periods, year, materialize)
-    findings = {"record_verdict": "int", "deleted_codes": "array<string>", "on_time_codes": "array<string>"}
-    alone = with_absent(alone.select(JUDGED), findings).withColumn("verdict", _verdict("line_verdict"))
+    alone, related = separate_related(judge_claim_records(records, procedures, year), year, materialize)
+    related = materialize(judge_related(related.select(JUDGED), periods, year), "related_records")
+    related = related.withColumn("verdict", _verdict("line_verdict"))
+    alone = with_absent(alone.select(JUDGED), FINDINGS).withColumn("verdict", _verdict("line_verdict"))
 
-    diagnoses = union([line_diagnoses(alone, year).select(*KEY, "reason"), claim_diagnoses(related, year)])
+    # One frame for both, so that it is broadcast once.
+    mapped = _mapped_codes(records, year)
+    diagnoses = union([_with_codes(alone, mapped).select(*KEY, "reason"), _best_by_claim(_with_codes(related, mapped))])
     counted = [*JUDGED, "record_verdict"]
     lines = split_lines(
         union([alone.select(counted), related.select(counted)]),
@@ -56,11 +61,6 @@ def filter_claim_records(
     return diagnoses, lines
 
 
-def _with_verdicts(lines: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
-    records = judge_records(lines, periods, year, materialize)
-    return lines.join(records, RECORD, "left").withColumn("verdict", _verdict("line_verdict"))
-
-
 def _verdict(own_verdict: str) -> Column:
     """Most lines have no `record_verdict`, and are judged by what they say themselves."""
     by_itself = F.least(own_verdict, F.when(F.col("is_late"), Verdict.AFTER_DEADLINE.column))
@@ -69,11 +69,21 @@ def _verdict(own_verdict: str) -> Column:
 
 def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
     """A row per line and mapped code, without a shuffle. A code counts if it does on any line of its claim."""
+    return _with_codes(lines, _mapped_codes(lines, year))
+
+
+def claim_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
+    return _best_by_claim(line_diagnoses(lines, year))
+
+
+def _mapped_codes(like: DataFrame, year: PaymentYear) -> DataFrame:
     # A successor is kept even where it earns nothing, so that the run can say what hangs on it.
     mapped = sorted({*year.successor_codes, *(code for model in year.models for code in model.mappings)})
-    codes = lines.withColumn("diagnosis_code", F.explode("diagnosis_codes")).join(
-        lookup(lines, ((code,) for code in mapped), "diagnosis_code string"), "diagnosis_code", "left_semi"
-    )
+    return lookup(like, ((code,) for code in mapped), "diagnosis_code string")
+
+
+def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
+    codes = lines.withColumn("diagnosis_code", F.explode("diagnosis_codes")).join(mapped, "diagnosis_code", "left_semi")
     code = F.col("diagnosis_code")
     verdict = (
         F.when(F.col("verdict") != Verdict.COUNTS.column, F.col("verdict"))
@@ -84,6 +94,6 @@ def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
     return codes.withColumn("verdict", verdict).withColumn("reason", reason_of(F.col("verdict")))
 
 
-def claim_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
-    best = line_diagnoses(lines, year).groupBy(*KEY, "version").agg(F.max("verdict").alias("verdict"))
+def _best_by_claim(diagnoses: DataFrame) -> DataFrame:
+    best = diagnoses.groupBy(*KEY, "version").agg(F.max("verdict").alias("verdict"))
     return best.select(*KEY, reason_of(F.col("verdict")).alias("reason"))

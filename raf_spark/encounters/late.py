@@ -11,51 +11,75 @@ So a late record's code counts only if it counted on every record back to one th
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.encounters.gathering import gather
 from raf_spark.encounters.verdicts import Verdict
-from raf_spark.runtime.expressions import except_items, field_of
+from raf_spark.encounters.versions import target_claim
+from raf_spark.runtime.expressions import except_items, first_where, holds, struct_of
+
+TEXTS = "array<string>"
 
 
 def with_on_time_codes(records: DataFrame) -> DataFrame:
-    """Give each late record `on_time_codes`: those of its codes that may still count."""
-    no_codes = F.array().cast("array<string>")
+    """Add `previous_id`, which names the record that each follows, and a late record's `on_time_codes`.
+
+    Those are its codes that may still count.
+    """
+    records = _with_previous(records)
     is_late = F.col("is_late")
-    record = ["member_id", "record_id"]
+    followed_id = F.when(is_late, F.col("previous_id"))
+    own_id = F.col("record_id")
+    records = gather(records, "is_followed_late", F.max, F.lit(True), filed_under=followed_id, looked_up_by=own_id)
 
-    late_corrections = records.where(is_late & F.col("previous_id").isNotNull())
-    both_ends = F.explode(F.array("record_id", "previous_id")).alias("record_id")
-    in_chains = records.join(late_corrections.select("member_id", both_ends), record, "left_semi")
-
-    standing_codes = except_items("codes", F.coalesce("deleted_codes", no_codes))
-    counted = in_chains.where(F.col("line_verdict") == Verdict.COUNTS.column).select(
-        "member_id",
-        F.explode(standing_codes).alias("code"),
-        F.when(~is_late, F.col("record_id")).alias("on_time_id"),
-        F.when(is_late, F.struct("record_id", "previous_id")).alias("late_link"),
+    # A late record sees only the records that can be in a chain, so that a member's list of them stays short.
+    is_in_chain = followed_id.isNotNull() | F.col("is_followed_late")
+    standing_codes = except_items("codes", F.coalesce("deleted_codes", _no_codes()))
+    records = gather(
+        records,
+        "links",
+        F.collect_list,
+        struct_of(record_id=own_id, previous_id=F.col("previous_id"), is_late=is_late, codes=standing_codes),
+        filed_under=F.when(is_in_chain & (F.col("line_verdict") == Verdict.COUNTS.column), True),
+        looked_up_by=F.when(followed_id.isNotNull(), True),
     )
-    chains = counted.groupBy("member_id", "code").agg(
-        F.collect_list("on_time_id").alias("on_time_ids"),
-        F.collect_list("late_link").alias("late_links"),
-    )
-    reached_ids = _descendants(F.col("on_time_ids"), F.col("late_links"))
-    reached = chains.select("member_id", "code", F.explode(reached_ids).alias("record_id"))
-    codes = reached.groupBy(record).agg(F.collect_list("code").alias("on_time_codes"))
-
-    on_time_codes = F.when(is_late, F.coalesce("on_time_codes", no_codes))
-    return records.join(codes, record, "left").withColumn("on_time_codes", on_time_codes)
+    on_time_codes = F.when(is_late, F.coalesce(_codes_back_to_on_time(), _no_codes()))
+    return records.withColumn("on_time_codes", on_time_codes).drop("links", "is_followed_late", "record_id")
 
 
-def _descendants(roots: Column, links: Column) -> Column:
-    """Walk from the roots down the links, a generation at a time. No chain is longer than the list of links."""
+def _with_previous(records: DataFrame) -> DataFrame:
+    """A record follows its claim's version before, or else the last version of the claim that it corrects."""
+    claim = F.col("claim_key")
+    version = F.col("version")
+    other_claim = F.when(target_claim() != claim, target_claim())
+    records = gather(records, "cited_version", F.max, version, filed_under=claim, looked_up_by=other_claim)
+    version_before = F.array_max(F.filter("versions", lambda other: other < version))
+    previous_id = F.coalesce(_record_id(claim, version_before), _record_id(other_claim, F.col("cited_version")))
+    ids = {"record_id": _record_id(claim, version), "previous_id": previous_id}
+    return records.withColumns(ids).drop("cited_version")
 
-    def walk(newest: Column, earlier: Column) -> Column:
-        return F.struct(newest.cast("array<string>").alias("newest"), earlier.cast("array<string>").alias("earlier"))
 
-    def reached(so_far: Column) -> Column:
-        return F.concat(so_far["earlier"], so_far["newest"])
+def _record_id(claim_key: Column, version: Column) -> Column:
+    return F.concat(version.cast("string"), F.lit(" "), claim_key)
 
-    def next_generation(so_far: Column, _: Column) -> Column:
-        children = F.filter(links, lambda link: F.array_contains(so_far["newest"], link["previous_id"]))
-        is_done = F.size(so_far["newest"]) == 0
-        return F.when(is_done, so_far).otherwise(walk(field_of(children, "record_id"), reached(so_far)))
 
-    return F.aggregate(links, walk(roots, F.array()), next_generation, reached)
+def _codes_back_to_on_time() -> Column:
+    """Walk back through the `links`, and return the codes that all have, or null if no record on time is reached.
+
+    No chain is longer than the list of links, unless it is a circle.
+    """
+
+    def walk(next_id: Column, codes: Column, has_arrived: Column) -> Column:
+        return struct_of(next_id=next_id, codes=codes.cast(TEXTS), has_arrived=has_arrived)
+
+    def step(so_far: Column, _: Column) -> Column:
+        link = first_where(F.col("links"), lambda each: each["record_id"] == so_far["next_id"])
+        dropped = except_items(so_far["codes"], F.coalesce(link["codes"], _no_codes()))
+        next_id = F.when(link["is_late"], link["previous_id"])
+        further = walk(next_id, except_items(so_far["codes"], dropped), holds(~link["is_late"]))
+        return F.when(so_far["next_id"].isNull(), so_far).otherwise(further)
+
+    start = walk(F.col("record_id"), F.col("codes"), F.lit(False))
+    return F.aggregate("links", start, step, lambda end: F.when(end["has_arrived"], end["codes"]))
+
+
+def _no_codes() -> Column:
+    return F.array().cast(TEXTS)

@@ -1,6 +1,6 @@
 """What a claim line says for itself: period, setting, procedure and provider type."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from functools import reduce
 from operator import or_
 
@@ -32,13 +32,13 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
     return with_versions(lines).withColumns({"line_verdict": line_verdict, "is_late": _is_late(year)})
 
 
-def judge_claim_records(records: DataFrame, year: PaymentYear) -> DataFrame:
+def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
     """Do as `judge_lines` does, for claim records. The `line_verdict` is that of the record's best line.
 
     Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
     """
     records = records.where(F.col("rejected_reason").isNull())
-    records = with_versions(records.withColumn("eligible_lines", _count_eligible(records, year)))
+    records = with_versions(records.withColumn("eligible_lines", _count_eligible(procedures, year)))
     return records.withColumns(
         {
             "line_verdict": _line_verdict(year, F.col("eligible_lines") > 0, F.col("is_audio_only")),
@@ -48,18 +48,14 @@ def judge_claim_records(records: DataFrame, year: PaymentYear) -> DataFrame:
     )
 
 
-def _count_eligible(records: DataFrame, year: PaymentYear) -> Column:
+def _count_eligible(used: Set[str], year: PaymentYear) -> Column:
     """Count a record's procedures that are on its service year's list, without the shuffle that a join would need.
 
-    A whole list is slow to plan, so those of its codes that are in use are collected first.
+    A whole list is slow to plan, so only those of its codes that are `used` are named.
     """
-    in_period = records.where(F.col("claim_end_date").between(year.run.first_day, year.run.last_day))
-    codes = in_period.select(F.explode("procedures").alias("code")).distinct()
-    on_any_list = lookup(records, ((code,) for code in set().union(*year.run.procedures.values())), "code string")
-    used = {row[0] for row in codes.join(on_any_list, "code", "left_semi").collect()}
     count = F.lit(0)
     for service_year, listed in year.run.procedures.items():
-        if eligible := sorted(used & listed):
+        if eligible := sorted(listed.intersection(used)):
             among = F.expr(f"size(filter(procedures, code -> code in ({sql_list(eligible)})))")
             count = F.when(F.year("claim_end_date") == service_year, among).otherwise(count)
     return unpushed(count)

@@ -11,29 +11,54 @@ from raf_spark.encounters.late import with_on_time_codes
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import holds
-from raf_spark.runtime.frames import Materialize
+from raf_spark.runtime.expressions import holds, packed
+from raf_spark.runtime.frames import Materialize, with_absent
 from raf_spark.tables.codes import REPLACEMENT, VOID
+
+FINDINGS = {"record_verdict": "int", "deleted_codes": "array<string>", "on_time_codes": "array<string>"}
+# A record has the greatest of its lines' values in each of these.
+FACTS = ("line_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
 
 
 def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
-    """One row per version of a claim that needs it: `record_verdict`, `deleted_codes`, and `on_time_codes` if late."""
-    # An initial or midyear run does not see late records at all.
-    visible = lines if year.run.is_final else lines.where(~F.col("is_late"))
-    records = regrouped(visible, _is_tied(year), materialize)
+    """Return the FINDINGS, in one row for each version of a claim that needs them."""
+    records = regrouped(lines.where(_is_visible(year)), _is_tied(year), materialize)
+    return materialize(_with_findings(records, periods, year).select(*RECORD, *FINDINGS), "verdicts")
+
+
+def judge_related(related: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
+    """Add the FINDINGS to the rows that `separate_related` picked out, with one shuffle and no join back to them."""
+    is_visible = _is_visible(year)
+    own_values = packed(name for name in related.columns if name != "member_id")
+    # A row that the run does not see goes along, but with nothing that would tie it to another.
+    hidden = {name: F.when(is_visible, F.col(name)) for name in ("claim_key", *FACTS)}
+    rows = related.withColumn("own_values", own_values).withColumns(hidden)
+    records = _as_records(rows, F.collect_list("own_values").alias("rows"))
+    findings = (F.when(is_visible, F.col(name)).alias(name) for name in FINDINGS)
+    return _with_findings(records, periods, year).select("member_id", F.inline("rows"), *findings)
+
+
+def _is_visible(year: PaymentYear) -> Column:
+    """An initial or midyear run does not see late records at all."""
+    return F.lit(year.run.is_final) | ~F.col("is_late")
+
+
+def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
+    """A record that bears on no other, and whose lines agree, has none. Each of its lines is judged by itself."""
     if year.run.refuses_unlinked_reviews:
         records = _refuse_unlinked_reviews(records, periods)
-    records = settle_versions(materialize(records, "claim_versions"))
-    records = apply_deletes(records)
+    records = apply_deletes(settle_versions(records))
     if year.run.is_final and year.run.deadline:
-        records = with_on_time_codes(materialize(records, "settled_versions"))
+        records = with_on_time_codes(records)
     else:
-        records = records.withColumn("on_time_codes", F.lit(None).cast("array<string>"))
+        records = with_absent(records, {"previous_id": "string", "on_time_codes": "array<string>"})
 
     is_late_original = F.col("is_late") & F.col("previous_id").isNull()
     verdict = F.least("line_verdict", "version_verdict", F.when(is_late_original, Verdict.AFTER_DEADLINE.column))
-    verdicts = records.select(*RECORD, verdict.alias("record_verdict"), "deleted_codes", "on_time_codes")
-    return materialize(verdicts, "verdicts")
+    is_affected = F.col("version_verdict").isNotNull() | F.col("deleted_codes").isNotNull()
+    is_needed = is_affected | holds(_is_tied(year)) | (F.size("versions") > 1) | F.col("lines_differ")
+    records = records.withColumn("record_verdict", verdict)
+    return records.withColumns({name: F.when(is_needed, F.col(name)) for name in FINDINGS})
 
 
 def separate_related(records: DataFrame, year: PaymentYear, materialize: Materialize) -> tuple[DataFrame, DataFrame]:
@@ -77,21 +102,30 @@ def _claims_to_regroup(lines: DataFrame, is_tied: Column) -> DataFrame:
     cited_hash = F.xxhash64("member_id", "cited_key")
     keys = F.when(is_tied, F.array(claim_hash, cited_hash)).otherwise(F.array(claim_hash))
 
-    header = F.xxhash64("version", "claim_end_date", "diagnosis_codes")
-    marks = lines.select(F.explode(keys).alias("key"), is_tied.alias("is_tied"), header.alias("header"))
+    marks = lines.select(F.explode(keys).alias("key"), is_tied.alias("is_tied"), _header().alias("header"))
     is_needed = F.max("is_tied") | (F.min("header") != F.max("header"))
     return marks.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
 
 
-def _as_records(lines: DataFrame) -> DataFrame:
+def _header() -> Column:
+    return F.xxhash64("version", "claim_end_date", "diagnosis_codes")
+
+
+def _as_records(lines: DataFrame, *aggregates: Column) -> DataFrame:
     """A record has the best verdict of its lines, and the codes of them all."""
-    facts = ("line_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
-    codes = F.array_distinct(F.flatten(F.collect_list("diagnosis_codes")))
-    return lines.groupBy(*RECORD, "is_late").agg(*(F.max(name).alias(name) for name in facts), codes.alias("codes"))
+    # Every later step is within a member, so this is their only shuffle.
+    by_record = lines.repartition("member_id").groupBy(*RECORD, "is_late")
+    return by_record.agg(
+        *(F.max(name).alias(name) for name in FACTS),
+        F.array_distinct(F.flatten(F.collect_list("diagnosis_codes"))).alias("codes"),
+        (F.min(_header()) != F.max(_header())).alias("lines_differ"),
+        *aggregates,
+    )
 
 
 def _refuse_unlinked_reviews(records: DataFrame, periods: DataFrame) -> DataFrame:
     is_exempt = (F.col("plan_type") == "PACE") | F.col("plan_switcher_flag")
-    exempt = periods.where(is_exempt).select("member_id", F.lit(True).alias("is_exempt")).distinct()
+    exempt = periods.where(is_exempt).select("member_id", F.lit(True).alias("is_exempt"))
+    exempt = exempt.repartition("member_id").distinct().hint("shuffle_hash")
     refusal = F.when(_is_unlinked_review() & F.col("is_exempt").isNull(), Verdict.UNLINKED_REVIEW.column)
     return records.join(exempt, "member_id", "left").withColumn("line_verdict", F.least("line_verdict", refusal))

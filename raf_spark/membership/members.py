@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.runtime.frames import union
 from raf_spark.tables.codes import UNKNOWN_SEGMENT
 from raf_spark.tables.counts import ASSUMPTIONS
 
@@ -15,17 +16,21 @@ def list_members(periods: DataFrame, enrollment: DataFrame, line_counts: DataFra
 
     `line_counts` has a number of `lines` in each row, and any number of rows for a member.
     """
-    is_read = F.col("rejected_reason").isNull()
-    lines = line_counts.groupBy("member_id").agg(F.sum("lines").alias("claim_lines"))
-    rejected = enrollment.where(~is_read & F.col("member_id").isNotNull()).groupBy("member_id")
+    is_rejected = F.col("rejected_reason").isNotNull() & F.col("member_id").isNotNull()
     # An unknown segment is a month's reason, not the member's.
     member_reason = F.when(~F.col("reason").startswith(UNKNOWN_SEGMENT), F.col("reason")).alias("reason")
-    # Grouping by the member's constant text keeps Spark on its fast, hashed aggregation.
-    enrolled = periods.groupBy("member_id", "age", "sex", member_reason).agg(
-        F.sum(F.size("months")).cast("int").alias("months"), *(F.max(name).alias(name) for name in ASSUMPTIONS)
-    )
-    members = enrolled.join(lines, "member_id", "full").join(
-        rejected.agg(F.count("*").alias("rejected_spans")), "member_id", "full"
+    facts = [
+        periods.select("member_id", "age", "sex", member_reason, F.size("months").alias("months"), *ASSUMPTIONS),
+        line_counts.select("member_id", F.col("lines").cast("long").alias("claim_lines")),
+        enrollment.where(is_rejected).select("member_id", F.lit(1).alias("rejected_spans")),
+    ]
+    # A union takes one shuffle, where joins would take one for each side.
+    by_member = union(facts, padded=True).groupBy("member_id")
+    members = by_member.agg(
+        *(F.max(name).alias(name) for name in ("age", "sex", "reason", *ASSUMPTIONS)),
+        F.sum("months").cast("int").alias("months"),
+        F.sum("claim_lines").alias("claim_lines"),
+        F.sum("rejected_spans").alias("rejected_spans"),
     )
     absence = F.when(F.col("rejected_spans").isNotNull(), SPANS_REJECTED).otherwise(UNMATCHED)
     return members.select(

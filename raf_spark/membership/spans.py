@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.membership.months import month_number, months_from, without
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import holds, packed
 from raf_spark.tables.inputs import ORIGIN
 
 FULL_DUAL = ("02", "04", "08", "10")
@@ -42,7 +42,7 @@ def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
             "dual": F.coalesce("cms_status.dual", dual_status()),
         }
     )
-    spans = spans.drop(*PERSONAL).join(_member_facts(spans).hint("shuffle_hash"), "member_id", "left")
+    spans = _with_member_facts(spans)
 
     after_death = months_from(month_number(F.col("death_date"), year.settings.year) + 1)
     return spans.withColumns(
@@ -55,22 +55,26 @@ def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
     )
 
 
-def _member_facts(spans: DataFrame) -> DataFrame:
-    """Return what each member's spans say together.
+def _with_member_facts(spans: DataFrame) -> DataFrame:
+    """Give each span what its member's spans say together.
 
-    These are not windows, since the embedded engine holds every row in memory for a window that looks ahead.
+    These are not windows, since the embedded engine holds every row in memory for a window that looks ahead. Nor are
+    they joined back, which would shuffle and rank the spans a second time.
     """
 
     def latest_known(name: str) -> Column:
         return F.min_by(name, F.when(F.col(name).isNotNull(), F.col("rank")))
 
     has_medicaid = (F.col("dual") != "none") | holds(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
-    return spans.groupBy("member_id").agg(
+    own_values = packed(name for name in spans.columns if name not in ("member_id", *PERSONAL))
+    members = spans.groupBy("member_id").agg(
+        F.collect_list(own_values).alias("spans"),
         *(latest_known(name).alias(name) for name in PERSONAL),
         latest_known("medicare_status_code").alias("known_status"),
         F.bit_or("own_months").alias("enrolled_months"),
         F.bit_or(F.when(has_medicaid, F.col("own_months")).otherwise(0)).alias("medicaid_months"),
     )
+    return members.select("*", F.inline("spans")).drop("spans")
 
 
 def _months_touched(year: PaymentYear) -> Column:

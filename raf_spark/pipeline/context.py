@@ -14,6 +14,7 @@ from raf_spark.errors import GateError
 from raf_spark.models.reference import Reference
 from raf_spark.pipeline.published import StoredRun
 from raf_spark.quality.gates import describe, run_gate
+from raf_spark.quality.input_counts import InputTotals, Scope, total_inputs
 from raf_spark.quality.measures import Measures
 from raf_spark.quality.suites import GATES, MEASURES, load_suite
 from raf_spark.readers.columns import InputKind
@@ -24,7 +25,7 @@ from raf_spark.tables.counts import Counts, input_counts
 from raf_spark.tables.lines import Line
 from raf_spark.tables.run_record import GateResult, RunRecord
 from raf_spark.warehouse.ledger import Ledger
-from raf_spark.warehouse.parts import Part, parts_of
+from raf_spark.warehouse.parts import Part, parts_of, standing_parts
 from raf_spark.warehouse.results import OwnResults
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse
@@ -79,6 +80,10 @@ class Run(ABC):
     def opening_warnings(self) -> Sequence[str]:
         """What the year's rules have to assume."""
 
+    @property
+    @abstractmethod
+    def scope(self) -> Scope: ...
+
     def begin(self) -> None:
         """Make the warehouse if it is new, and let `raf vacuum` see that a run is in progress."""
         self.warehouse.create()
@@ -94,6 +99,12 @@ class Run(ABC):
     @cached_property
     def claim_records(self) -> DataFrame:
         return self.stored.claim_records()
+
+    @cached_property
+    def input_totals(self) -> InputTotals:
+        given = [name for name in self.inputs if standing_parts(self.record.deliveries, name)]
+        rows = self.inputs | {"claims": self.stored.claim_counts(self.kinds["claims"])}
+        return total_inputs({self.kinds[name]: rows[name] for name in given}, self.is_new, self.scope)
 
     @property
     def enrollment(self) -> DataFrame:

@@ -6,18 +6,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.encounters.claim_records import to_claim_records, with_and_without_procedure
+from raf_spark.encounters.claim_records import to_claim_records
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.receiving import receive
 from raf_spark.pipeline.rereading import find_rereads, rereading_warnings
-from raf_spark.quality.counts import (
-    Scope,
-    claim_counts,
-    count_codes,
-    delivery_counts,
-    row_counts,
-    tally_input,
-)
+from raf_spark.quality.claim_counts import to_claim_counts
+from raf_spark.quality.input_counts import claim_counts, delivery_counts, enrollment_counts, row_counts
 from raf_spark.readers.canonical import (
     canonical,
     readable,
@@ -33,11 +27,10 @@ from raf_spark.readers.linking import find_links
 from raf_spark.readers.source import Fields, Source
 from raf_spark.readers.tally import Tally, row_warnings
 from raf_spark.runtime.frames import union
-from raf_spark.runtime.parallel import both, together
+from raf_spark.runtime.parallel import together
 from raf_spark.tables.counts import Finding
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
-from raf_spark.warehouse.parts import standing_parts
 from raf_spark.warehouse.run_inputs import flatten, save_descriptions
 from raf_spark.warehouse.store import Partition
 from raf_spark.warehouse.stored_rows import count_fhir_spans, count_stored_rows
@@ -83,7 +76,8 @@ def _store_input(run: Run, table: Table, opened: Opened) -> None:
         return
     records = _store_claims(run, table, rows, opened.size)
     if (filled := with_headers_filled(records, plain, run.settings, run.staging.materialize)) is not None:
-        _store_claims(run, table, filled, opened.size, replacing={"delivery_id": run.record.run_id})
+        records = _store_claims(run, table, filled, opened.size, replacing={"delivery_id": run.record.run_id})
+    _store(run, tables.CLAIM_COUNTS, to_claim_counts(records, run.kinds[table.input]))
 
 
 def _store_claims(
@@ -127,25 +121,19 @@ def _link(run: Run) -> None:
     _record_own_rows(run, tables.LINKS)
 
 
-def count_inputs(run: Run, scope: Scope) -> None:
-    kinds = {name: run.kinds[name] for name in run.inputs if standing_parts(run.record.deliveries, name)}
-    rows = run.inputs | {"claims": with_and_without_procedure(run.claim_records)}
-    work = [partial(tally_input, rows[name], kind, run.is_new(name), scope) for name, kind in kinds.items()]
-    by_kind, counted = both(
-        lambda: count_codes(run.claim_records, run.is_new("claims"), scope), lambda: together(*work)
-    )
-    codes, new_codes = by_kind
-    tallies = dict(zip(kinds, counted, strict=True))
-    facts = {name: _review(run, kinds[name], tallies[name]) for name in kinds}
+def count_inputs(run: Run) -> None:
+    kinds = run.kinds
+    tallies = run.input_totals.tallies
+    facts = {name: _review(run, kinds[name], counted) for name, counted in tallies.items()}
 
-    run.counts["codes"] = codes
+    run.counts["codes"] = run.input_totals.codes
     run.counts["facts"] = [*facts["enrollment"], *facts["claims"], *facts.get("pharmacy", ())]
     run.counts["claims"] = claim_counts(kinds["claims"], tallies["claims"])
-    run.counts["enrollment"] = row_counts(kinds["enrollment"], tallies["enrollment"])
-    if "pharmacy" in kinds:
+    run.counts["enrollment"] = enrollment_counts(kinds["enrollment"], tallies["enrollment"])
+    if "pharmacy" in tallies:
         run.counts["pharmacy"] = row_counts(kinds["pharmacy"], tallies["pharmacy"])
     if run.appends("claims"):
-        run.counts["delivery"] = delivery_counts(tallies["claims"], new_codes)
+        run.counts["delivery"] = delivery_counts(tallies["claims"], run.input_totals.new_codes)
     if own := run.record.deliveries.get(run.record.run_id):
         save_descriptions(run.warehouse, {run.record.run_id: own}, run.record.run_id)
 

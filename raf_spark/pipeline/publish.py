@@ -48,7 +48,10 @@ def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFram
     """
     record = run.record
     warehouse = run.warehouse
-    run.results.write(run.line.rejected_rows, _rejected(run))
+    if any(counted["rejected"] for counted in input_counts(run.counts).values()):
+        run.results.write(run.line.rejected_rows, _rejected(run))
+    else:
+        run.results.write_empty(run.line.rejected_rows)
     if has_own_enrollment(record):
         enrollment = run.line.table_of("enrollment")
         run.results.write_as_given(enrollment, run.stored.as_exported(enrollment))

@@ -7,7 +7,9 @@ from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.errors import InputError
+from raf_spark.quality.claim_counts import to_claim_counts
 from raf_spark.readers.canonical import readable, used_spans
+from raf_spark.readers.columns import InputKind
 from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, rename_members, settle_spans
 from raf_spark.runtime.frames import small_frame, union
 from raf_spark.scoring.classify import feeds_model
@@ -77,6 +79,11 @@ class StoredRun:
         records = self.delivered(tables.CLAIM_RECORDS)
         links = self._links() if linked else None
         return records if links is None else link_claims(records, links)
+
+    def claim_counts(self, kind: InputKind) -> DataFrame:
+        """Return the counts that the deliveries stored. Linking can add warnings, so a linked run counts afresh."""
+        stored = self.delivered(tables.CLAIM_COUNTS)
+        return to_claim_counts(self.claim_records(), kind) if deliveries.is_linked(self.record.deliveries) else stored
 
     def enrollment(self) -> DataFrame:
         table = line_of(self.record).table_of("enrollment")

@@ -15,8 +15,9 @@ from raf_spark.models.reference import Reference
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.ingest import count_inputs, input_frames, store_delivery, warn_of_newer_codes
 from raf_spark.pipeline.publish import publish
-from raf_spark.quality.counts import Scope, count_delivery, count_lines, count_members, count_scores, count_verdicts
-from raf_spark.quality.enrollment_check import count_month_mismatches
+from raf_spark.quality.counts import count_delivery, count_filtered, count_lines, count_scores
+from raf_spark.quality.enrollment_check import month_mismatches
+from raf_spark.quality.input_counts import Scope
 from raf_spark.quality.measures import filter_measures, ingest_measures, ingest_remarks, publish_measures
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.runtime.parallel import both
@@ -44,11 +45,15 @@ class MedicareRun(Run):
     def opening_warnings(self) -> Sequence[str]:
         return self.year.run.warnings
 
+    @property
+    def scope(self) -> Scope:
+        return Scope.of(self.year)
+
 
 def ingest_stage(run: MedicareRun) -> None:
     store_delivery(run)
     with run.checking():
-        count_inputs(run, Scope.of(run.year))
+        count_inputs(run)
         if run.appends("enrollment") and run.settings.enrollment_mode == "add":
             run.warn(*ending_warnings(run.enrollment, run.is_new("enrollment")))
         run.gate("ingest", ingest_measures, input_frames(run), ingest_remarks(run.counts))
@@ -57,18 +62,17 @@ def ingest_stage(run: MedicareRun) -> None:
 def filter_stage(run: MedicareRun) -> None:
     materialize = run.staging.materialize
     periods = materialize(member_periods(run.enrollment, run.year), "periods")
-    judged, lines = filter_claim_records(run.claim_records, periods, run.year, materialize)
+    procedures = run.input_totals.procedures
+    judged, lines = filter_claim_records(run.claim_records, procedures, periods, run.year, materialize)
     diagnoses, line_counts = both(
         lambda: run.results.write(tables.DIAGNOSES, judged),
         lambda: materialize(count_lines(lines, run.is_new("claims")), "line_counts"),
     )
     members = run.results.write(tables.MEMBERS, list_members(periods, run.enrollment, line_counts))
     with run.checking():
-        run.counts["verdicts"], run.counts["members"] = both(
-            lambda: count_verdicts(line_counts, diagnoses),
-            lambda: count_members(members, periods),
-        )
-        run.counts["members"]["month_mismatches"] = count_month_mismatches(members, run.enrollment, run.year)
+        mismatches = month_mismatches(members, run.enrollment, run.year)
+        counted = count_filtered(line_counts, diagnoses, members, periods, mismatches)
+        run.counts["verdicts"], run.counts["members"] = counted
         if "delivery" in run.counts:
             count_delivery(line_counts, members, run.counts["delivery"])
         # Where there are earlier results, the gate says how much would be lost.

@@ -4,12 +4,19 @@ It only adds rows, to tables that those formats lack, and its last commit marks 
 warehouse reads as before, and the next run does the upgrade again.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+
+from pyspark.sql import DataFrame
 
 from raf_spark import tables
 from raf_spark.encounters.claim_records import to_claim_records
+from raf_spark.quality.claim_counts import to_claim_counts
+from raf_spark.readers.columns import ACA_CLAIMS, CLAIMS
 from raf_spark.tables.lines import ACA, MEDICARE, Line, line_of
 from raf_spark.tables.run_record import Delivery
+from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import Transaction
 from raf_spark.warehouse.integrity import recorded_rows
 from raf_spark.warehouse.ledger import REMOVED, record_events
@@ -48,15 +55,21 @@ def upgrade(warehouse: Warehouse) -> None:
 def _add_claim_records(
     warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery], transaction: Transaction
 ) -> None:
-    """Group the lines of the deliveries that have no records yet. One that has lost lines must be loaded again."""
+    """Group and count the lines of the deliveries that need it. One that has lost lines must be loaded again."""
     claims = line.table_of("claims")
     lines = warehouse.count_rows(claims, "delivery_id")
-    done = warehouse.count_rows(tables.CLAIM_RECORDS, "delivery_id")
     whole = [
         key for key, delivery in descriptions.items() if lines.get(key, 0) >= max(recorded_rows(delivery, claims), 1)
     ]
-    if wanted := [delivery_id for delivery_id in whole if delivery_id not in done]:
-        warehouse.write_derived(tables.CLAIM_RECORDS, to_claim_records, claims, wanted, UPGRADE, None, transaction)
+    kind = ACA_CLAIMS if line == ACA else CLAIMS
+    steps: list[tuple[Table, Callable[[DataFrame], DataFrame], Table]] = [
+        (tables.CLAIM_RECORDS, to_claim_records, claims),
+        (tables.CLAIM_COUNTS, partial(to_claim_counts, kind=kind), tables.CLAIM_RECORDS),
+    ]
+    for table, derive, source in steps:
+        done = warehouse.count_rows(table, "delivery_id")
+        if wanted := [delivery_id for delivery_id in whole if delivery_id not in done]:
+            warehouse.write_derived(table, derive, source, wanted, UPGRADE, None, transaction)
 
 
 def _counted(warehouse: Warehouse, line: Line, descriptions: dict[str, Delivery]) -> dict[str, Delivery]:

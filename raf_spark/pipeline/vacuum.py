@@ -244,6 +244,8 @@ def _remove_frames(warehouse: Warehouse, survey: Survey, age: timedelta) -> None
     remove(warehouse, RESULTS, lambda owner: owner not in live and is_stale(owner))
     if survey.is_alone:
         remove(warehouse, STAGING, lambda owner: owner not in waiting and is_stale(owner))
+        # A killed upgrade or withdrawal leaves drafts that belong to no run.
+        remove(warehouse, STAGING, lambda owner: not RUN_ID_FORM.match(owner))
 
 
 def _ids(warehouse: Warehouse, table: Table, column: str) -> set[str]:

@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 from raf_spark import tables
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime.expressions import holds
-from raf_spark.runtime.frames import with_absent
+from raf_spark.runtime.frames import union, with_absent
 
 
-def count_month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYear) -> int:
-    """Count the members who have a month but should have none, and those who have none but should have one.
+def month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYear) -> DataFrame:
+    """Return the members who have a month but should have none, and those who have none but should have one.
 
     A member should have one if a span touches the year, and they had not died before its first month in that year.
     Either outcome is accepted where the member's death dates disagree about that, or an MMR took months back.
@@ -25,11 +25,19 @@ def count_month_mismatches(members: DataFrame, enrollment: DataFrame, year: Paym
     is_used = F.col("set_aside_reason").isNull()
     is_withdrawn = holds(F.col("cms_status.withdrawn"))
     first_day_in_year = F.greatest("enrollment_start_date", new_year)
-    by_member = spans.groupBy("member_id").agg(
-        F.min(F.when(is_used & ~is_withdrawn & _touches_year(year), first_day_in_year)).alias("first_day"),
+    facts = spans.select(
+        "member_id",
+        F.when(is_used & ~is_withdrawn & _touches_year(year), first_day_in_year).alias("first_day"),
+        "death_date",
+        is_withdrawn.alias("is_withdrawn"),
+    )
+    by_member = union([facts, members.select("member_id", "months")], padded=True).groupBy("member_id")
+    compared = by_member.agg(
+        F.max("months").alias("months"),
+        F.min("first_day").alias("first_day"),
         F.min("death_date").alias("earliest_death"),
         F.max("death_date").alias("latest_death"),
-        F.max(is_withdrawn).alias("has_withdrawal"),
+        F.max("is_withdrawn").alias("has_withdrawal"),
     )
 
     def is_enrolled_alive(death: str) -> Column:
@@ -38,8 +46,7 @@ def count_month_mismatches(members: DataFrame, enrollment: DataFrame, year: Paym
     has_months = holds(F.col("months") > 0)
     must_have_months = holds(is_enrolled_alive("earliest_death") & ~F.col("has_withdrawal"))
     may_have_months = is_enrolled_alive("latest_death")
-    compared = members.select("member_id", "months").join(by_member, "member_id", "full")
-    return compared.where((must_have_months & ~has_months) | (has_months & ~may_have_months)).count()
+    return compared.where((must_have_months & ~has_months) | (has_months & ~may_have_months))
 
 
 def _touches_year(year: PaymentYear) -> Column:

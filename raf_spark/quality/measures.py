@@ -27,6 +27,8 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
         "claim_lines_in_period": claims["in_period"],
         "claims_rejected_share": share(claims["new_rejected"], claims["new_read"]),
         "enrollment_rejected_share": share(spans["new_rejected"], spans["new_read"]),
+        "spans_without_birth_date": spans["without_birth_date"],
+        "spans_without_sex": spans["without_sex"],
         "odd_dates_share": share(claims["odd_dates"], usable(claims)),
         "malformed_codes_share": share(codes.get("malformed", 0), sum(codes.values())),
         "unknown_codes_share": share(codes.get("unknown", 0), sum(codes.values())),

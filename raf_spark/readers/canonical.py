@@ -65,9 +65,9 @@ def with_headers_filled(
     """Clean the sources again with blank header values filled in, if their `claims`, as lines or records, need it."""
     if all(source.format != TABLE for source in sources):
         return None
-    uneven = materialize(uneven_claims(claims), "uneven_claims")
-    if uneven.isEmpty():
+    if uneven_claims(claims).isEmpty():
         return None
+    uneven = materialize(uneven_claims(claims), "uneven_claims")
     return canonical([fill_headers(source, uneven) for source in sources], CLAIMS, settings)
 
 

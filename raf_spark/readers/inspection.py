@@ -75,7 +75,7 @@ def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
     result.rejections = _rejections(rows, settings) if result.rejected else []
     if kind in CLEANERS:
         year = F.year(DATED_BY[kind.name])
-        counted = tally(rows, kind, year, {}, F.lit(True))
+        counted = tally(rows, kind, year)
         findings = Findings(kind.title, counted.by_file, list(map(names_of, opened.sources)))
         result.years = dict(sorted(counted.years.items()))
         result.set_aside = counted.set_aside.total()

@@ -12,8 +12,12 @@ from raf_spark.readers.columns import CLAIMS, InputKind
 from raf_spark.readers.facts import fact_tests, needs_diagnosis
 from raf_spark.readers.source import plain_path
 from raf_spark.runtime.frames import with_absent
+from raf_spark.runtime.sums import Groups, Sums, collect_sums
 from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.counts import RowsOfFile
+
+# Where a row came from, and what became of it.
+OUTCOME = ("delivery_id", "source_file", "rejected_reason", "set_aside_reason", "warning")
 
 
 @dataclass
@@ -36,21 +40,31 @@ class Tally:
         return sum(self.by_file.values(), Counter())
 
 
-def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Column], is_new: Column) -> Tally:
-    """`year` sorts the usable rows into years, and `is_new` picks those that the run was given.
+def tally(rows: DataFrame, kind: InputKind, year: Column) -> Tally:
+    """Count canonical rows. `year` sorts the usable ones into years."""
+    (groups,) = collect_sums(tally_sums(rows, year, row_tests(kind), is_new=F.lit(True)))
+    return as_tally(groups)
 
-    Where rows have a number of `lines`, each counts as so many.
-    """
-    tests = {**tests, **fact_tests(kind)}
+
+def row_tests(kind: InputKind) -> dict[str, Column]:
+    """Return what is counted of each kind of input, whatever the run."""
+    tests = fact_tests(kind)
     if kind == CLAIMS:
         tests["several_diagnoses"] = needs_diagnosis() & (F.size("diagnosis_codes") > 1)
-    keys = ("delivery_id", "source_file", "rejected_reason", "set_aside_reason", "warning")
+    return tests
+
+
+def tally_sums(rows: DataFrame, year: Column, tests: Mapping[str, Column], is_new: Column) -> Sums:
+    """Ask for what `as_tally` needs. Where rows have a number of `lines`, each counts as so many."""
     rows = with_absent(rows, {"delivery_id": "string", **tables.ENROLLMENT.optional_types})
-    groups = rows.groupBy(*keys, is_new.alias("is_new"), year.alias("year"))
     weight = F.col("lines") if "lines" in rows.columns else F.lit(1)
-    counts = (F.sum(F.when(test, weight).otherwise(0)).alias(name) for name, test in tests.items())
+    keys = {**{name: F.col(name) for name in OUTCOME}, "is_new": is_new, "year": year}
+    return Sums(rows, keys, {"rows": weight, **{name: F.when(test, weight) for name, test in tests.items()}})
+
+
+def as_tally(groups: Groups) -> Tally:
     result = Tally()
-    for group in groups.agg(F.sum(weight).alias("rows"), *counts).collect():
+    for group in groups:
         file = group["source_file"]
         reason = group["rejected_reason"]
         count = group["rows"]
@@ -63,7 +77,7 @@ def tally(rows: DataFrame, kind: InputKind, year: Column, tests: Mapping[str, Co
         elif group["set_aside_reason"]:
             result.set_aside[group["set_aside_reason"]] += count
         else:
-            passed = {name: group[name] for name in tests}
+            passed = {name: group[name] for name in group if name not in (*OUTCOME, "is_new", "year", "rows")}
             result.by_file[file].update(passed)
             result.new.update(passed if group["is_new"] else {})
             result.years[str(group["year"] or "open")] += count

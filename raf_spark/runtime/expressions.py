@@ -1,6 +1,6 @@
 """Small expressions that Spark lacks, or has only from version 4."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 
 from pyspark.sql import Column, WindowSpec
@@ -32,6 +32,12 @@ def translated(code: Column, meanings: Mapping[str, str | bool]) -> Column:
 def struct_of(**fields: Column) -> Column:
     """`struct` can lose its fields' aliases inside a lambda."""
     return F.named_struct(*(part for name, value in fields.items() for part in (F.lit(name), value)))
+
+
+def packed(names: Iterable[str]) -> Column:
+    """Return a struct of our own columns. Sail's `struct` fails in an aggregate if it finds one to be a constant."""
+    fields = ", ".join(f"'{name}', `{name}`" for name in names)
+    return F.expr(f"named_struct({fields})")
 
 
 def field_of(items: Column | str, name: str) -> Column:

@@ -132,11 +132,11 @@ def write_folder(
         writer = writer.partitionBy(*partitions)
     writer.save(address_of(spark, location))
     if is_embedded(spark) and not partitions:
-        _ensure_a_file(rows, require_local(location), file_format)
+        ensure_a_file(rows, require_local(location), file_format)
 
 
-def _ensure_a_file(rows: DataFrame, folder: Path, file_format: str) -> None:
-    """For no rows, Spark writes an empty file and Sail writes nothing."""
+def ensure_a_file(rows: DataFrame, folder: Path, file_format: str = "parquet") -> None:
+    """Give a folder that has no file one with the frame's columns and no rows, as Spark would and Sail would not."""
     if any(folder.glob(f"*.{file_format}")):
         return
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Crosswalk, age and sex edits, and hierarchies."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
@@ -45,9 +46,14 @@ def people_by_model(periods: DataFrame, year: PaymentYear) -> DataFrame:
         for portion in year.portions(Status(AGED, "F", OLD_AGE, "none", False, False, False, False, stage, plan_type))
         if portion.model
     }
-    needs = lookup(periods, sorted(models_by_status), "plan_type string, esrd_stage string, model string")
-    scorable = periods.where(F.col("reason").isNull()).join(needs, ["plan_type", "esrd_stage"], "inner")
-    return scorable.select("member_id", "model", "age", "sex").repartition("member_id").distinct()
+    statuses_by_model: dict[str, list[str]] = defaultdict(list)
+    for plan_type, stage, model in sorted(models_by_status):
+        statuses_by_model[model].append(f"{plan_type} {stage}")
+    status = F.concat_ws(" ", "plan_type", "esrd_stage")
+    models = F.array(*(F.when(status.isin(statuses), model) for model, statuses in statuses_by_model.items()))
+    scorable = periods.where(F.col("reason").isNull()).withColumn("model", F.explode(models.cast("array<string>")))
+    people = scorable.where(F.col("model").isNotNull()).select("member_id", "model", "age", "sex")
+    return people.repartition("member_id").distinct()
 
 
 def categorize(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_edits: bool) -> DataFrame:

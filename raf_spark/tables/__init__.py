@@ -10,7 +10,7 @@ from raf_spark.tables.aca import (
     ACA_SCORES,
     ACA_TRANSFERS,
 )
-from raf_spark.tables.inputs import ALIASES, CLAIM_RECORDS, CLAIMS, ENROLLMENT, FHIR_RESOURCES, LINKS
+from raf_spark.tables.inputs import ALIASES, CLAIM_COUNTS, CLAIM_RECORDS, CLAIMS, ENROLLMENT, FHIR_RESOURCES, LINKS
 from raf_spark.tables.lines import ACA
 from raf_spark.tables.logs import (
     DELIVERY_DETAILS,
@@ -48,7 +48,7 @@ from raf_spark.tables.revenue import (
 
 INPUTS = (CLAIMS, ENROLLMENT)
 # Those that have rows of each delivery.
-DELIVERED = (*INPUTS, *ACA.inputs, CLAIM_RECORDS, ALIASES, LINKS, FHIR_RESOURCES)
+DELIVERED = (*INPUTS, *ACA.inputs, CLAIM_RECORDS, CLAIM_COUNTS, ALIASES, LINKS, FHIR_RESOURCES)
 RESULTS = (MEMBER_MONTHS, MEMBER_SCORES, MEMBER_HCCS, MEMBERS, DIAGNOSES, REJECTED_ROWS)
 FORECAST = (
     MEMBER_REVENUE,
@@ -87,6 +87,7 @@ __all__ = [
     "ANALYSES",
     "ANALYSES_BY_COMMAND",
     "CLAIMS",
+    "CLAIM_COUNTS",
     "CLAIM_DIFFERENCES",
     "CLAIM_RECORDS",
     "CMS_MONTHS",

@@ -70,6 +70,11 @@ class RowCounts(TypedDict):
     oddest_file: NotRequired[OddFile | None]
 
 
+class EnrollmentCounts(RowCounts):
+    without_birth_date: NotRequired[int]
+    without_sex: NotRequired[int]
+
+
 class ClaimCounts(RowCounts):
     in_period: int
     odd_dates: int
@@ -195,7 +200,7 @@ class Counts(TypedDict, total=False):
     codes: dict[str, int]
     facts: list[Finding]
     claims: ClaimCounts
-    enrollment: RowCounts
+    enrollment: EnrollmentCounts
     delivery: DeliveryCounts
     verdicts: VerdictCounts
     members: MemberCounts

@@ -98,6 +98,25 @@ CLAIM_RECORDS = Table(
     ),
 )
 
+CLAIM_COUNTS = Table(
+    name="claim_counts",
+    input="claims",
+    row="a count of one file's claim lines, or of the codes on them. The first gate of every run adds these up",
+    key=("delivery_id", "source_file", "service_month", "counted", "code"),
+    partitions=("delivery_id",),
+    columns=(
+        *CLAIMS.pick("source_file"),
+        Column("service_month", "date", "The first day of the month of `claim_end_date`"),
+        Column("counted", "string", "lines, diagnoses or procedures"),
+        Column("code", "string", "The diagnosis or procedure, if well formed. For lines, a specialty with a letter"),
+        REJECTED_REASON,
+        WARNING_COLUMN,
+        Column("traits", "array<string>", "What holds for the lines, such as that they have a bill type"),
+        Column("lines", "bigint", "How many lines"),
+        DELIVERY_ID,
+    ),
+)
+
 ENROLLMENT = Table(
     name="enrollment",
     input="enrollment",

@@ -59,7 +59,7 @@ def copy_key(table: Table) -> str:
 
 def delivered_tables(line: Line) -> tuple[Table, ...]:
     """Return the tables whose rows belong to a delivery, and not to a run."""
-    return (*line.inputs, tables.CLAIM_RECORDS, tables.FHIR_RESOURCES, tables.ALIASES)
+    return (*line.inputs, tables.CLAIM_RECORDS, tables.CLAIM_COUNTS, tables.FHIR_RESOURCES, tables.ALIASES)
 
 
 def damaged_parts(warehouse: Readable, line: Line, deliveries: Deliveries) -> set[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.frames import with_absent
+from raf_spark.runtime.frames import small_frame, with_absent
 from raf_spark.tables.lines import line_of
 from raf_spark.tables.run_record import RunHeader, RunRecord
 from raf_spark.tables.table import RUN_NAMES, Table
@@ -49,6 +49,10 @@ class OwnResults:
             # So that one member's rows can be found without Spark, by Parquet's statistics.
             declared = declared.sortWithinPartitions("member_id")
         return without_run_columns(self.write_as_given(table, declared))
+
+    def write_empty(self, table: Table) -> None:
+        self.frames.materialize_empty(small_frame(self._warehouse.spark, [], table.schema), table.name)
+        self._run.stored_rows[copy_key(table)] = 0
 
     def write_as_given(self, table: Table, rows: DataFrame) -> DataFrame:
         """Store the rows under the table's name, and record how many they are."""

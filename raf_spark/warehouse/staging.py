@@ -12,7 +12,7 @@ from uuid import uuid4
 from pyspark.sql import DataFrame
 
 from raf_spark.runtime.frames import Materialize
-from raf_spark.runtime.storage import read_folder, remote_files, write_folder
+from raf_spark.runtime.storage import ensure_a_file, read_folder, remote_files, write_folder
 from raf_spark.warehouse.access import STAGING
 from raf_spark.warehouse.clock import age_of, new_stamp
 from raf_spark.warehouse.store import Warehouse
@@ -44,6 +44,14 @@ class Staging:
         write_folder(rows, self._address(name))
         self._frames[name] = read_folder(self._spark, self._address(name), schema=rows.schema)
         return self._frames[name]
+
+    def materialize_empty(self, rows: DataFrame, name: str) -> None:
+        """Store a frame that is known to have no rows. On a local disk, that needs no job."""
+        if folder := self.folder(name):
+            ensure_a_file(rows, folder)
+            self._frames[name] = rows
+        else:
+            self.materialize(rows, name)
 
     def read(self, name: str) -> DataFrame:
         if self._warehouse.schema:

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from pyspark.sql import Column, DataFrame, Row
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.runtime.frames import with_absent
+from raf_spark.runtime.sums import Sums, collect_sums
 from raf_spark.tables.lines import Line
+from raf_spark.tables.table import Table
 from raf_spark.warehouse.integrity import delivered_tables
 from raf_spark.warehouse.store import Warehouse
 
@@ -20,19 +22,12 @@ def count_stored_rows(warehouse: Warehouse, line: Line, delivery_ids: Sequence[s
     """Count each delivery's rows, without the spans that its run made of FHIR."""
     stored: dict[str, StoredRows] = {delivery_id: {} for delivery_id in delivery_ids}
     claims = line.table_of("claims")
-    for table in filter(warehouse.exists, delivered_tables(line)):
-        if table == claims:
-            continue
-        rows = warehouse.read(table)
-        if table == tables.ENROLLMENT:
-            rows = with_absent(rows, {"source_format": "string"}).where(~F.col("source_format").eqNullSafe("fhir"))
-        counts = {table.name: F.count("*")}
-        if table == tables.CLAIM_RECORDS:
-            # Every read compares this with the table of lines, and so checks the records too.
-            counts[claims.name] = F.sum("lines")
-        for row in _count_by_file(rows, delivery_ids, counts):
-            for name in counts:
-                stored[row["delivery_id"]].setdefault(name, {})[row["source_file"]] = row[name]
+    counted = [table for table in delivered_tables(line) if table != claims and warehouse.exists(table)]
+    requests = [_by_file(_own_rows(warehouse, table), delivery_ids, _terms(table, claims)) for table in counted]
+    for request, groups in zip(requests, collect_sums(*requests), strict=True):
+        for group in groups:
+            for name in request.terms:
+                stored[group["delivery_id"]].setdefault(name, {})[group["source_file"]] = group[name]
     return stored
 
 
@@ -41,12 +36,25 @@ def count_fhir_spans(warehouse: Warehouse, run_ids: Sequence[str]) -> dict[str, 
     counts: dict[str, dict[str, int]] = defaultdict(dict)
     if warehouse.exists(tables.FHIR_RESOURCES):
         spans = with_absent(warehouse.read(tables.ENROLLMENT), {"source_format": "string"})
-        for row in _count_by_file(spans.where(F.col("source_format") == "fhir"), run_ids, {"spans": F.count("*")}):
-            counts[row["delivery_id"]][row["source_file"]] = row["spans"]
+        (groups,) = collect_sums(_by_file(spans.where(F.col("source_format") == "fhir"), run_ids, {"spans": F.lit(1)}))
+        for group in groups:
+            counts[group["delivery_id"]][group["source_file"]] = group["spans"]
     return counts
 
 
-def _count_by_file(rows: DataFrame, delivery_ids: Sequence[str], counts: Mapping[str, Column]) -> list[Row]:
+def _own_rows(warehouse: Warehouse, table: Table) -> DataFrame:
+    rows = warehouse.read(table)
+    if table != tables.ENROLLMENT:
+        return rows
+    return with_absent(rows, {"source_format": "string"}).where(~F.col("source_format").eqNullSafe("fhir"))
+
+
+def _terms(table: Table, claims: Table) -> dict[str, Column]:
+    """Lines are counted from their records. Every read compares that with the table of lines, and checks both."""
+    lines = {claims.name: F.col("lines")} if table == tables.CLAIM_RECORDS else {}
+    return {table.name: F.lit(1), **lines}
+
+
+def _by_file(rows: DataFrame, delivery_ids: Sequence[str], terms: Mapping[str, Column]) -> Sums:
     rows = with_absent(rows.where(F.col("delivery_id").isin(list(delivery_ids))), {"source_file": "string"})
-    files = rows.groupBy("delivery_id", F.coalesce("source_file", F.lit("")).alias("source_file"))
-    return sorted(files.agg(*(count.alias(name) for name, count in counts.items())).collect())
+    return Sums(rows, {"delivery_id": F.col("delivery_id"), "source_file": F.coalesce("source_file", F.lit(""))}, terms)

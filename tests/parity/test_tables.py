@@ -109,7 +109,7 @@ def test_either_engine_continues_the_others_warehouse(spark, tmp_path):
     (gates / "ingest.yml").write_text("[]")
 
     def live_through(*engines):
-        plan = Plan(session_of(engines[0]), tmp_path / "-".join(engines))
+        plan = Plan(session_of(engines[0]), tmp_path / "at 10:30" / "-".join(engines))
         plan.run(first, members, expectations=gates)
         plan.spark = session_of(engines[1])
         record = plan.append([first, second], expectations=gates)

@@ -1,4 +1,4 @@
-"""How often a run reads the stored claim lines, and that claim records give what the lines would."""
+"""How often a run reads the stored claim lines, and that claim records and counts give what the lines would."""
 
 import re
 from collections import Counter
@@ -79,6 +79,12 @@ def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_
     # The second is after the blank header is filled in.
     assert len(reads) == 2
     assert sorted(row.row_number for row in plan.table("rejected_rows").collect()) == [6, 14]
+
+    counts = run.counts["claims"]
+    assert (counts["read"], counts["rejected"], counts["in_period"]) == (14, 2, 11)
+    assert counts["years"] == {"2024": 1, "2025": 11}
+    # Of the eleven lines in the period, only the void has no code.
+    assert run.counts["codes"] == {"mapped": 10}
 
     year = raf_spark.PaymentYear(payment_year=2026)
     lines = checkpoint(raf_spark.read_claims(str(claims), year), "lines")

@@ -75,7 +75,7 @@ def test_reading_changes_nothing(plan, raf):
 
 def test_an_upgrade_can_be_killed_before_any_of_its_commits(plan):
     deliveries = plan.deliveries()
-    for table in ("claim_records", "delivery_details", "run_inputs"):
+    for table in ("claim_records", "claim_counts", "delivery_details", "run_inputs"):
         with before_commit(table, raising(Killed)), pytest.raises(Killed):
             plan.append()
         assert plan.deliveries() == deliveries

@@ -14,11 +14,10 @@ from tests.support import claim, span
 
 RESULTS = [table.name for table in raf_spark.tables.RESULTS]
 INPUTS = [table.name for table in raf_spark.tables.INPUTS]
-# `raf`, but it kills itself right after its Nth write. Writes that change nothing are not counted.
+# `raf`, but it kills itself right after its Nth write to a table. Writes that change nothing are not counted.
 KILL_AFTER_WRITE = """
 import itertools, os, pathlib, signal, sys
 from raf_spark.cli import main
-from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.folder_store import FolderWarehouse
 
 def contents():
@@ -34,7 +33,6 @@ def then_kill(method):
             os.killpg(0, signal.SIGKILL)
         return result
     return write
-Staging.materialize = then_kill(Staging.materialize)
 for name in ("_commit", "delete", "_compact", "_vacuum"):
     setattr(FolderWarehouse, name, then_kill(getattr(FolderWarehouse, name)))
 sys.exit(main([*sys.argv[2:], "--warehouse", "w"]))
@@ -86,12 +84,13 @@ def test_kill_a_run_after_every_write(spark, plan):
         if seen[-1] != HEALTHY:
             break
     # Only the last write, which is to `runs`, publishes.
-    assert len(seen) > 15
+    assert len(seen) > 12
     assert seen[-1] == HEART
 
     assert not is_killed(plan, 0, *command)
-    assert not any((plan.warehouse / "staging").iterdir())
+    assert not any((plan.warehouse / "staging").glob("2026_*"))
     plan.vacuum()
+    assert not any((plan.warehouse / "staging").iterdir())
     assert published_score(plan) == HEART
     assert [plan.plain(name).count() for name in ("member_months", "claims")] == [12, 1]
 

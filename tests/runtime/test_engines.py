@@ -116,12 +116,14 @@ def live_in(spark, folder):
 
 @pytest.mark.embedded_only
 def test_a_folders_name_can_have_spaces_and_punctuation(spark, tmp_path):
-    assert live_in(spark, tmp_path / "Año 2026 #1 (100%), Q&A's {a=b}+?") == {"1": (12, HEART)}
+    assert live_in(spark, tmp_path / "Año 2026 #1 (100%), 10:30 Q&A's {a=b}+?") == {"1": (12, HEART)}
 
 
 @pytest.mark.spark_only
 def test_spark_serves_a_folder_that_delta_rs_cannot_open(spark, tmp_path):
-    assert live_in(spark, tmp_path / "plan [old]") == {"1": (12, HEART)}
+    plan = Plan(spark, tmp_path / "plan%20[old] 10:30", gates=False)
+    plan.run([claim("A", "1", "I509")], [span("1")])
+    assert plan.scores() == {"1": (12, HEART)}
 
 
 @pytest.mark.embedded_only

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.aca import counts
@@ -23,7 +22,7 @@ from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.ingest import count_inputs, input_frames, store_delivery, warn_of_newer_codes
 from raf_spark.pipeline.publish import publish
 from raf_spark.pipeline.runner import Pipeline
-from raf_spark.quality.counts import Scope, code_kinds
+from raf_spark.quality.input_counts import Scope, code_kinds
 from raf_spark.quality.measures import ingest_remarks
 from raf_spark.readers.columns import ACA_CLAIMS, ACA_ENROLLMENT, PHARMACY, InputKind
 from raf_spark.runtime.parallel import both
@@ -54,6 +53,11 @@ class AcaRun(Run):
     def opening_warnings(self) -> Sequence[str]:
         return self.year.warnings
 
+    @property
+    def scope(self) -> Scope:
+        year = self.year
+        return Scope(year.year, year.first_day, year.last_day, code_kinds([year.model.by_age[ADULT]], self.reference))
+
 
 def run_aca(spark: SparkSession, /, *, stage: str | None = None, progress: bool = False, **settings: Any) -> RunRecord:
     """Score a benefit year under HHS-HCC, and publish it. The arguments are as for `run`."""
@@ -64,11 +68,9 @@ def run_aca(spark: SparkSession, /, *, stage: str | None = None, progress: bool 
 
 
 def _ingest(run: AcaRun) -> None:
-    year = run.year
     store_delivery(run)
     with run.checking():
-        kinds = code_kinds([year.model.by_age[ADULT]], run.reference)
-        count_inputs(run, Scope(year.year, year.first_day, year.last_day, kinds, is_new_specialty=F.lit(False)))
+        count_inputs(run)
         run.warn(*([] if "pharmacy" in run.counts else [NO_PHARMACY]))
         run.gate("ingest", counts.aca_ingest_measures, input_frames(run), ingest_remarks(run.counts))
 

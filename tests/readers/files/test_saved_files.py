@@ -12,7 +12,7 @@ import pytest
 
 import raf_spark
 from raf_spark.membership.members import list_members
-from raf_spark.quality.counts import count_members
+from raf_spark.quality.counts import count_zeros_differ
 from raf_spark.tables.inputs import ORIGIN
 from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, settled, span, write_csv
 
@@ -155,7 +155,7 @@ def test_ids_that_match_only_without_their_zeros_are_counted(spark):
     lines = settled(raf_spark.read_claims(frame(spark, [claim("a", "7", "I10"), claim("b", "9", "I10")]), year))
     periods = settled(raf_spark.member_periods(spans, year))
     line_counts = lines.selectExpr("member_id", "1 as lines")
-    assert count_members(settled(list_members(periods, spans, line_counts)), periods)["zeros_differ"] == 1
+    assert count_zeros_differ(settled(list_members(periods, spans, line_counts))) == 1
 
 
 def bad_files(folder):
