@@ -28,7 +28,7 @@ def with_on_time_codes(records: DataFrame) -> DataFrame:
     is_late = F.col("is_late")
     followed_id = F.when(is_late, F.col("previous_id"))
     own_id = F.col("record_id")
-    records = gather(records, "is_followed_late", F.max, F.lit(True), filed_under=followed_id, looked_up_by=own_id)
+    records = gather(records, "is_followed_late", F.bool_or, F.lit(True), filed_under=followed_id, looked_up_by=own_id)
 
     # A late record sees only the records that can be in a chain, so that a member's list of them stays short.
     is_in_chain = followed_id.isNotNull() | F.col("is_followed_late")

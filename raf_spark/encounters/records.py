@@ -103,7 +103,7 @@ def _claims_to_regroup(lines: DataFrame, is_tied: Column) -> DataFrame:
     keys = F.when(is_tied, F.array(claim_hash, cited_hash)).otherwise(F.array(claim_hash))
 
     marks = lines.select(F.explode(keys).alias("key"), is_tied.alias("is_tied"), _header().alias("header"))
-    is_needed = F.max("is_tied") | (F.min("header") != F.max("header"))
+    is_needed = F.bool_or("is_tied") | (F.min("header") != F.max("header"))
     return marks.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
 
 

@@ -27,7 +27,8 @@ def list_members(periods: DataFrame, enrollment: DataFrame, line_counts: DataFra
     # A union takes one shuffle, where joins would take one for each side.
     by_member = union(facts, padded=True).groupBy("member_id")
     members = by_member.agg(
-        *(F.max(name).alias(name) for name in ("age", "sex", "reason", *ASSUMPTIONS)),
+        *(F.max(name).alias(name) for name in ("age", "sex", "reason")),
+        *(F.bool_or(name).alias(name) for name in ASSUMPTIONS),
         F.sum("months").cast("int").alias("months"),
         F.sum("claim_lines").alias("claim_lines"),
         F.sum("rejected_spans").alias("rejected_spans"),

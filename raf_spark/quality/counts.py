@@ -131,8 +131,8 @@ def _outcome_sums(period_scores: DataFrame) -> Sums:
     is_scored = F.col("risk_score").isNotNull() | F.col("part_d_risk_score").isNotNull()
     has_reason = F.col("reason").isNotNull() | F.col("part_d_reason").isNotNull()
     members = period_scores.groupBy("member_id").agg(
-        F.max(is_scored).alias("is_scored"),
-        F.max(has_reason).alias("has_reason"),
+        F.bool_or(is_scored).alias("is_scored"),
+        F.bool_or(has_reason).alias("has_reason"),
     )
     terms = {"members_scored": F.col("is_scored"), "members_explained": ~F.col("is_scored") & F.col("has_reason")}
     return Sums(members, {}, terms)

@@ -37,7 +37,7 @@ def month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYea
         F.min("first_day").alias("first_day"),
         F.min("death_date").alias("earliest_death"),
         F.max("death_date").alias("latest_death"),
-        F.max("is_withdrawn").alias("has_withdrawal"),
+        F.bool_or("is_withdrawn").alias("has_withdrawal"),
     )
 
     def is_enrolled_alive(death: str) -> Column:

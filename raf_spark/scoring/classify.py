@@ -23,7 +23,7 @@ def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Dat
     # Every later step is within a member, so this is their only shuffle.
     counted = diagnoses.where(F.col("reason").isNull()).repartition("member_id").groupBy("member_id", "diagnosis_code")
     is_raps = F.col("claim_type") == RAPS if "claim_type" in diagnoses.columns else F.lit(False)
-    codes = counted.agg(F.min("claim_end_date").alias("first_date"), F.min(is_raps).alias("only_raps"))
+    codes = counted.agg(F.min("claim_end_date").alias("first_date"), F.bool_and(is_raps).alias("only_raps"))
     codes = codes.withColumn("claim_type", F.when(F.col("only_raps"), RAPS))
     categories = categorize(codes, people_by_model(periods, year), year.models, year.settings.mce_edits)
     return apply_hierarchies(categories, year.models).withColumn("provisional", _is_provisional(year.models))
