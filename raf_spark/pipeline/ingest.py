@@ -6,19 +6,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.encounters.claim_records import to_claim_records
+from raf_spark.pipeline.claim_storage import store_claims
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.receiving import receive
 from raf_spark.pipeline.rereading import find_rereads, rereading_warnings
-from raf_spark.quality.claim_counts import to_claim_counts
 from raf_spark.quality.input_counts import claim_counts, delivery_counts, enrollment_counts, row_counts
-from raf_spark.readers.canonical import (
-    canonical,
-    readable,
-    refuse_misread,
-    used_spans,
-    with_headers_filled,
-)
+from raf_spark.readers.canonical import canonical, readable, refuse_misread, used_spans
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
 from raf_spark.readers.findings import Findings
 from raf_spark.readers.formats.fhir.spans import spans
@@ -32,7 +25,6 @@ from raf_spark.tables.counts import Finding
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.run_inputs import flatten, save_descriptions
-from raf_spark.warehouse.store import Partition
 from raf_spark.warehouse.stored_rows import count_fhir_spans, count_stored_rows
 
 
@@ -70,27 +62,10 @@ def _store_input(run: Run, table: Table, opened: Opened) -> None:
         _store(run, tables.FHIR_RESOURCES, union(resources))
     if not (plain := [source for source in opened.sources if source.resources is None]):
         return
-    rows = canonical(plain, run.kinds[table.input], run.settings)
-    if table.input != CLAIMS.name:
-        _store(run, table, rows)
-        return
-    records = _store_claims(run, table, rows, opened.size)
-    if (filled := with_headers_filled(records, plain, run.settings, run.staging.materialize)) is not None:
-        records = _store_claims(run, table, filled, opened.size, replacing={"delivery_id": run.record.run_id})
-    _store(run, tables.CLAIM_COUNTS, to_claim_counts(records, run.kinds[table.input]))
-
-
-def _store_claims(
-    run: Run, table: Table, lines: DataFrame, source_bytes: int, replacing: Partition | None = None
-) -> DataFrame:
-    """Store a delivery's lines, and then their records, which are returned."""
-    run_id = run.record.run_id
-    service_year = F.when(F.col("rejected_reason").isNull(), F.year("claim_end_date"))
-    lines = lines.withColumns({"delivery_id": F.lit(run_id), "service_year": service_year})
-    run.warehouse.write(table, lines, run_id, replacing, source_bytes)
-    # The lines are read as stored, which is far quicker than cleaning them again.
-    run.warehouse.write_derived(tables.CLAIM_RECORDS, to_claim_records, table, [run_id], run_id, replacing)
-    return run.warehouse.read(tables.CLAIM_RECORDS).where(F.col("delivery_id") == run_id)
+    if table.input == CLAIMS.name:
+        store_claims(run, plain, opened.size)
+    else:
+        _store(run, table, canonical(plain, run.kinds[table.input], run.settings))
 
 
 def _store_fhir_spans(run: Run) -> dict[str, int]:

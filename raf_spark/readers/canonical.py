@@ -59,25 +59,23 @@ def canonical(sources: Sequence[Source], kind: InputKind, settings: Settings) ->
     return union((CLEANERS[kind](source, settings) for source in sources), padded=True)
 
 
-def with_headers_filled(
-    claims: DataFrame, sources: Sequence[Source], settings: Settings, materialize: Materialize
-) -> DataFrame | None:
-    """Clean the sources again with blank header values filled in, if their `claims`, as lines or records, need it."""
-    if all(source.format != TABLE for source in sources):
+def find_uneven(claims: DataFrame, sources: Sequence[Source], materialize: Materialize) -> DataFrame | None:
+    """Return the keys of the claims, given as lines or records, whose headers need filling in. Most feeds have none."""
+    if all(source.format != TABLE for source in sources) or uneven_claims(claims).isEmpty():
         return None
-    if uneven_claims(claims).isEmpty():
-        return None
-    uneven = materialize(uneven_claims(claims), "uneven_claims")
+    return materialize(uneven_claims(claims), "uneven_claims")
+
+
+def with_headers_filled(sources: Sequence[Source], uneven: DataFrame, settings: Settings) -> DataFrame:
+    """Clean all the sources' lines again, with the blanks of the `uneven` claims filled in."""
     return canonical([fill_headers(source, uneven) for source in sources], CLAIMS, settings)
 
 
 def complete(sources: Sequence[Source], kind: InputKind, settings: Settings) -> DataFrame:
     """The canonical rows, for work that stores nothing."""
     rows = canonical(sources, kind, settings)
-    if kind != CLAIMS:
-        return rows
-    filled = with_headers_filled(rows, sources, settings, checkpoint)
-    return rows if filled is None else filled
+    uneven = find_uneven(rows, sources, checkpoint) if kind == CLAIMS else None
+    return rows if uneven is None else with_headers_filled(sources, uneven, settings)
 
 
 def readable(rows: DataFrame) -> DataFrame:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.readers.cleaning import Cleaner
+from raf_spark.readers.cleaning import Cleaner, narrowed
 from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS
 from raf_spark.readers.source import TABLE, Source
 from raf_spark.runtime.frames import union, with_columns
@@ -43,18 +43,37 @@ def uneven_claims(claims: DataFrame) -> DataFrame:
         F.col("fee_for_service_flag"),
         F.size("diagnosis_codes") == 0,
     )
-    lines = claims.where((F.col("source_format") == TABLE) & F.col("claim_id").isNotNull())
-    by_claim = lines.groupBy(F.xxhash64("claim_id").alias("key"))
+    by_claim = claims.where(_stored_key().isNotNull()).groupBy(_stored_key().alias("key"))
     return by_claim.agg((F.min(blanks) != F.max(blanks)).alias("is_uneven")).where("is_uneven").select("key")
 
 
+def split_uneven(claims: DataFrame, uneven: DataFrame) -> tuple[DataFrame, DataFrame]:
+    """Divide canonical lines or claim records into those of other claims, and those of the `uneven` ones."""
+    is_uneven = _stored_key() == uneven["key"]
+    return claims.join(uneven, is_uneven, "left_anti"), claims.join(uneven, is_uneven, "left_semi")
+
+
 def fill_headers(source: Source, uneven: DataFrame) -> Source:
+    """Return the whole source, with the blanks of the `uneven` claims filled in."""
     if source.format != TABLE:
         return source
-    cells = Cleaner(source)
-    rows = source.rows.withColumn("key", F.xxhash64(F.trim(cells.cell("claim_id"))))
-    filled = _filled(rows.join(uneven, "key", "left_semi"), cells)
-    return replace(source, rows=union([rows.join(uneven, "key", "left_anti"), filled]).drop("key"))
+    others = _with_key(source).join(uneven, "key", "left_anti").drop("key")
+    return replace(source, rows=union([others, filled_claims(source, uneven).rows]))
+
+
+def filled_claims(source: Source, uneven: DataFrame) -> Source:
+    """Return only the `uneven` claims of a table, with their blanks filled in."""
+    lines = _with_key(source).join(uneven, "key", "left_semi").drop("key")
+    return replace(source, rows=_filled(lines, Cleaner(source)))
+
+
+def _stored_key() -> Column:
+    return F.when((F.col("source_format") == TABLE) & F.col("claim_id").isNotNull(), F.xxhash64("claim_id"))
+
+
+def _with_key(source: Source) -> DataFrame:
+    claim_id = F.trim(F.expr(narrowed(Cleaner(source).cell_sql("claim_id"))))
+    return source.rows.withColumn("key", F.xxhash64(claim_id))
 
 
 def _filled(lines: DataFrame, cells: Cleaner) -> DataFrame:

@@ -76,7 +76,7 @@ def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_
     enrollment = plan.file([span("1"), span("2")])
     with counting_reads(plan.warehouse / "claims") as reads:
         run = plan.run(claims, enrollment, expectations=NO_GATES)
-    # The second is after the blank header is filled in.
+    # The second copies the other claims' lines, once the blank header is filled in.
     assert len(reads) == 2
     assert sorted(row.row_number for row in plan.table("rejected_rows").collect()) == [6, 14]
 
@@ -94,6 +94,19 @@ def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_
     assert Counter(published.collect()) == Counter(from_lines.collect())
     verdicts = line_verdicts(lines, periods, year, checkpoint).select("verdict").collect()
     assert run.counts["verdicts"]["lines"] == Counter(Verdict(row[0]).name.lower() for row in verdicts)
+
+
+def test_a_rejected_line_of_an_uneven_claim_is_stored_once(plan):
+    """Its id has a space, and so is not kept. The claim's other lines still take their header from one another."""
+    lines = [
+        claim("A 1", "1", "I509", claim_line_number=1, hcpcs_code="36415"),
+        claim("A 1", "1", "", claim_line_number=2),
+        claim("A 1", "1", "I509", claim_line_number=3, claim_end_date="never"),
+    ]
+    run = plan.run(lines, [span("1")], expectations=NO_GATES)
+    assert (run.counts["claims"]["read"], run.counts["claims"]["rejected"]) == (3, 1)
+    assert plan.plain("claims").count() == 3
+    assert plan.scores() == {"1": (12, HEART)}
 
 
 def test_a_large_delivery_is_grouped_a_slice_at_a_time_with_the_same_result(spark, plan, tmp_path):
