@@ -20,7 +20,7 @@ test-quick: install
 
 # A catalog, through Spark Connect and in local mode.
 test-catalog: java
-	$(BIN)/pytest -m slow -k catalog
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow -k catalog
 
 # Clusters, an object store and other installs. Pick some with ONLY=s3.
 test-slow: java $(VENV)/.slow
@@ -30,7 +30,7 @@ bench: java $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 bench-large: java
-	$(BIN)/python -m benchmarks history large
+	$(BIN)/python -m benchmarks history appends large
 
 cluster: java
 	PATH="$(abspath $(BIN)):$$PATH" conf/local-cluster.sh

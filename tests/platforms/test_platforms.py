@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 
 import httpx
 import pytest
@@ -113,7 +114,9 @@ def test_standalone_cluster_outlives_a_worker(tmp_path):
     assert_case_is_published(tmp_path, "--warehouse", "w")
 
 
-def test_connect_into_a_catalog(tmp_path):
+@contextmanager
+def connect_server(tmp_path):
+    """Give the options that reach it."""
     port = free_port()
     binding = [
         "--conf",
@@ -127,11 +130,20 @@ def test_connect_into_a_catalog(tmp_path):
     tuning = [word for name, value in options.items() for word in ("--conf", f"{name}={value}")]
     with background(*SUBMIT, *binding, *tuning, *server, cwd=tmp_path):
         wait_for_port(port)
-        where = ["--remote", f"sc://127.0.0.1:{port}", "--warehouse", "spark_catalog.raf"]
+        yield ["--remote", f"sc://127.0.0.1:{port}"]
+
+
+def test_a_plan_lives_in_a_catalog_through_connect(tmp_path):
+    with connect_server(tmp_path) as remote:
+        assert_a_small_plan_lives(tmp_path, *remote, "--warehouse", "spark_catalog.small")
+
+
+def test_connect_into_a_catalog(tmp_path):
+    with connect_server(tmp_path) as remote:
+        where = [*remote, "--warehouse", "spark_catalog.raf"]
         call(BIN / "raf-job", "run", *RUN, *where, "--verbose", cwd=tmp_path)
         assert_case_is_published(tmp_path, *where)
         assert "Raw score" in call(BIN / "raf", "explain", "000550287", *where, cwd=tmp_path)
-        assert_a_small_plan_lives(tmp_path, *where[:-1], "spark_catalog.small")
     assert not list((tmp_path / "spark-warehouse" / "raf.db").glob("staging*"))
 
 
