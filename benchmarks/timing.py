@@ -38,6 +38,11 @@ def timed(work: Callable[..., object], *arguments: Any) -> float:
     return time.monotonic() - started
 
 
+def report_memory(usage: Usage, most: float) -> None:
+    verdict = "met" if usage.gigabytes <= most else "MISSED"
+    print(f"  the embedded run's peak memory is {usage.gigabytes:.1f} GB   target <= {most}: {verdict}", flush=True)
+
+
 def report(name: str, first: float, second: float, *, least: float | None = None, most: float | None = None) -> None:
     ratio, target = first / second, ""
     if least or most:
