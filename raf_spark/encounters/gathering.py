@@ -29,15 +29,15 @@ def gather(
     # A record that files a value becomes two rows: one that files, and one that looks up.
     roles = F.when(filed_under.isNull(), F.array(F.lit(False))).otherwise(F.array(F.lit(False), F.lit(True)))
     is_filing = F.col("is_filing")
+    own_values = packed(column for column in records.columns if column != "member_id")
     rows = records.withColumn("is_filing", F.explode(roles)).select(
         "member_id",
         F.when(is_filing, filed_under).otherwise(looked_up_by).alias("key"),
         F.when(is_filing, value).alias("value"),
-        is_filing,
-        packed(column for column in records.columns if column != "member_id").alias("record"),
+        F.when(~is_filing, own_values).alias("record"),
     )
     groups = rows.groupBy("member_id", "key").agg(
-        F.collect_list(F.when(~is_filing, F.col("record"))).alias("records"),
+        F.collect_list("record").alias("records"),
         aggregate(F.col("value")).alias(name),
     )
     return groups.select("member_id", F.inline("records"), name)
