@@ -68,6 +68,11 @@ def _translate(error: Exception) -> RafError:
         return damaged_file(file)
     if "No FileSystem for scheme" in text or "S3AFileSystem not found" in text:
         return InputError("Spark has no connector for that kind of URI. See docs/how-to/run-on-a-platform.md.")
+    if "Relative path in absolute URI" in text:
+        return InputError(
+            "Spark cannot use a file whose name has a colon, nor a path that has both a colon and a character such "
+            "as [. Rename the file or folder."
+        )
     condition = re.search(r"\[([A-Z][A-Z_.]{5,})\]", text)
     return RafError(
         f"The work failed with {condition[1] if condition else type(error).__name__}. The details can quote member "

@@ -107,7 +107,7 @@ def test_a_run_prints_and_records_its_engine(spark, raf, tmp_path):
 def live_in(spark, folder):
     """Run, append and vacuum in the folder, and return the scores."""
     folder.mkdir()
-    plan = Plan(spark, folder)
+    plan = Plan(spark, folder, gates=False)
     plan.run([claim("A", "1", "I10")], [span("1")])
     plan.append([claim("B", "1", "I509")])
     plan.vacuum()
@@ -121,9 +121,16 @@ def test_a_folders_name_can_have_spaces_and_punctuation(spark, tmp_path):
 
 @pytest.mark.spark_only
 def test_spark_serves_a_folder_that_delta_rs_cannot_open(spark, tmp_path):
-    plan = Plan(spark, tmp_path / "plan%20[old] 10:30", gates=False)
+    plan = Plan(spark, tmp_path / "plan%20[old]", gates=False)
     plan.run([claim("A", "1", "I509")], [span("1")])
     assert plan.scores() == {"1": (12, HEART)}
+
+
+@pytest.mark.spark_only
+def test_a_path_that_hadoop_cannot_parse_gets_a_clear_error(spark, tmp_path):
+    plan = Plan(spark, tmp_path / "[old] 10:30")
+    with pytest.raises(InputError, match="both a colon and a character such as"):
+        plan.run([claim("A", "1", "I509")], [span("1")])
 
 
 @pytest.mark.embedded_only
