@@ -4,17 +4,17 @@ A test that takes the `spark` fixture runs on the embedded engine. Marked `both_
 and marked `spark_only`, there alone. `pytest --engine spark` runs the unmarked tests on Apache Spark instead.
 """
 
+import compileall
 import gc
 import os
-from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from raf_spark.cli import ALLOCATIONS_PER_COLLECTION, main
 from raf_spark.runtime.engines import EMBEDDED, SPARK
-from raf_spark.runtime.session import configured, engine_of
-from tests.engines import USERS_SETTINGS, session_of
+from tests.engines import as_users_have_it, session_of
 
 # Seeded, and untimed: the same examples on every machine.
 settings.register_profile(
@@ -27,6 +27,12 @@ gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
 
 def pytest_addoption(parser):
     parser.addoption("--engine", choices=(EMBEDDED, SPARK), default=EMBEDDED, help="the engine of unmarked tests")
+
+
+def pytest_configure(config):
+    # Many tests start `raf`. Where Python writes no bytecode of its own accord, each would compile the source again.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(Path(__file__).parents[1] / "raf_spark", quiet=2)
 
 
 def pytest_generate_tests(metafunc):
@@ -79,9 +85,7 @@ def _own_engine_restored(request):
 @pytest.fixture
 def users_settings(spark):
     """Undo the tuning of the shared Spark session. Tens of thousands of members repay that, too."""
-    with ExitStack() as stack:
-        for name, value in USERS_SETTINGS.items() if engine_of(spark) == SPARK else ():
-            stack.enter_context(configured(spark, name, value))
+    with as_users_have_it(spark):
         yield
 
 

@@ -1,7 +1,9 @@
 """One session of each engine, shared by all the tests of a process."""
 
+from contextlib import ExitStack, contextmanager
+
 from raf_spark.runtime.engines import EMBEDDED, SPARK
-from raf_spark.runtime.session import JVM_FLAGS, get_session
+from raf_spark.runtime.session import JVM_FLAGS, configured, engine_of, get_session
 from raf_spark.settings import Settings
 
 # For each option, its value on a few rows, where planning and compiling take longer than running, and users' value.
@@ -16,7 +18,7 @@ USERS_SETTINGS = {name: users for name, (_, users) in TUNING.items()}
 SPARK_OPTIONS = {
     **{name: quick for name, (quick, _) in TUNING.items()},
     "spark.driver.memory": "3g",
-    # On a few rows, the optimizing compiler takes a third of the JVM's time, and never wins it back.
+    # The tests plan many small queries, so the optimizing compiler would take a core from the other worker.
     "spark.driver.extraJavaOptions": " ".join(
         [*JVM_FLAGS, "-Xmn1g", "-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
     ),
@@ -29,3 +31,12 @@ ENGINES = (EMBEDDED, SPARK)
 def session_of(engine):
     """Return the engine's session, and make PySpark's functions work for it."""
     return get_session(Settings(spark=SPARK_OPTIONS), engine)
+
+
+@contextmanager
+def as_users_have_it(spark):
+    """Undo the tuning of the shared Spark session."""
+    with ExitStack() as stack:
+        for name, value in USERS_SETTINGS.items() if engine_of(spark) == SPARK else ():
+            stack.enter_context(configured(spark, name, value))
+        yield

@@ -10,7 +10,7 @@ from raf_spark.runtime.engines import EMBEDDED, SPARK
 from raf_spark.runtime.session import engine_of
 from raf_spark.synth.aca_market import write_market
 from raf_spark.synth.population import Population, write_population
-from tests.engines import session_of
+from tests.engines import as_users_have_it, session_of
 from tests.parity.warehouses import all_tables, assert_engines_agree, assert_same_tables
 from tests.plans import HEART, LUNG, Plan
 from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, unpacked_feed
@@ -30,7 +30,8 @@ def test_a_pipeline_answer_folder(spark, tmp_path, name):
     def work(spark, warehouse):
         raf_spark.run(spark, payment_year=year, model_run=model_run, warehouse=warehouse, **inputs)
 
-    assert_months_match(assert_engines_agree(tmp_path, work)["member_months"], name)
+    written = assert_engines_agree(tmp_path, work, check_plans=name in ("blend_2025_final", "all_2027_midyear"))
+    assert_months_match(written["member_months"], name)
 
 
 def test_every_feed(spark, tmp_path):
@@ -58,7 +59,7 @@ def aca_work(inputs, year):
 @pytest.mark.parametrize("name", folders("aca"))
 def test_an_aca_answer_folder(spark, tmp_path, name):
     inputs = {kind: ANSWERS / "aca" / name / f"{kind}.csv.gz" for kind in ("enrollment", "claims", "pharmacy")}
-    assert assert_engines_agree(tmp_path, aca_work(inputs, name[-4:]))["aca_transfers"]
+    assert assert_engines_agree(tmp_path, aca_work(inputs, name[-4:]), check_plans=False)["aca_transfers"]
 
 
 def in_several_files(folder, *names):
@@ -76,7 +77,7 @@ def test_a_synthetic_market(spark, tmp_path):
     assert all(written[table.name] for table in (tables.ACA_SCORES, tables.ACA_HCCS, tables.ACA_TRANSFERS))
 
 
-def test_a_synthetic_plan_with_a_forecast_and_a_reconciliation(spark, users_settings, tmp_path):
+def test_a_synthetic_plan_with_a_forecast_and_a_reconciliation(spark, tmp_path):
     population = Population(400, 2026, years=2, through=date(2026, 3, 31), plant=True, suspects=True)
     write_population(session_of(EMBEDDED), str(tmp_path), population)
     inputs = in_several_files(tmp_path, "enrollment", "claims")
@@ -87,7 +88,8 @@ def test_a_synthetic_plan_with_a_forecast_and_a_reconciliation(spark, users_sett
     layout = tmp_path / "cms" / "made_up_mor_layout.csv"
 
     def work(spark, warehouse):
-        raf_spark.run(spark, payment_year=2026, warehouse=warehouse, **inputs)
+        with as_users_have_it(spark):
+            raf_spark.run(spark, payment_year=2026, warehouse=warehouse, **inputs)
         raf_spark.forecast(spark, warehouse=warehouse, **pricing, **suspects)
         raf_spark.reconcile(spark, warehouse=warehouse, mor_layout=layout, **reports)
 

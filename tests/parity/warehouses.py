@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from contextlib import nullcontext
 
 from deltalake import DeltaTable
 
@@ -20,11 +21,14 @@ OWN_TO_ENGINE = {"source_block", "source_position", "first_position", "last_posi
 FLOAT_DIGITS = 9
 
 
-def assert_engines_agree(folder, work):
-    """Call `work(spark, warehouse)` on each engine, and return the tables that both wrote."""
+def assert_engines_agree(folder, work, check_plans=True):
+    """Call `work(spark, warehouse)` on each engine, and return the tables that both wrote.
+
+    Checking the plans is slow, and finds nothing new where another test builds the same ones.
+    """
     with engine_restored():
         work(session_of(SPARK), folder / SPARK)
-        with checked_plans() as findings:
+        with checked_plans() if check_plans else nullcontext() as findings:
             work(session_of(EMBEDDED), folder / EMBEDDED)
     assert not findings
     return assert_same_tables(folder / EMBEDDED, folder / SPARK)

@@ -68,7 +68,7 @@ def scramble(table_folder):
 
 @pytest.fixture
 def plan(spark, tmp_path):
-    return Plan(spark, tmp_path)
+    return Plan(spark, tmp_path, gates=False)
 
 
 def test_a_whole_run_reads_its_lines_at_most_twice_and_agrees_with_the_rules_on_lines(spark, plan):

@@ -94,7 +94,7 @@ def test_twelve_deliveries_take_little_more_room_than_one(spark, plan, tmp_path)
     months.write.partitionBy("month").parquet(str(tmp_path / "months"))
     enrollment = tmp_path / "data" / "enrollment"
 
-    at_once = Plan(spark, tmp_path / "at-once")
+    at_once = Plan(spark, tmp_path / "at-once", gates=False)
     at_once.run(tmp_path / "data" / "claims", enrollment)
     for month in range(12):
         plan.run(tmp_path / "months" / f"month={month}", None if month else enrollment, append=bool(month))

@@ -1,42 +1,18 @@
 """Commands that are killed, and commands that race."""
 
 import itertools
-import signal
-import sys
 from contextlib import ExitStack
 
 import pytest
 
 import raf_spark.tables
 from tests.plans import HEALTHY, HEART, LUNG, NO_GATES, Plan
+from tests.platforms.killing import is_killed
 from tests.platforms.processes import BIN, background, wait_until
 from tests.support import claim, span
 
 RESULTS = [table.name for table in raf_spark.tables.RESULTS]
 INPUTS = [table.name for table in raf_spark.tables.INPUTS]
-# `raf`, but it kills itself right after its Nth write to a table. Writes that change nothing are not counted.
-KILL_AFTER_WRITE = """
-import itertools, os, pathlib, signal, sys
-from raf_spark.cli import main
-from raf_spark.warehouse.folder_store import FolderWarehouse
-
-def contents():
-    commits = {path for path in pathlib.Path("w").glob("*/_delta_log/*.json") if '"dataChange"' in path.read_text()}
-    return commits | {name for _, _, names in os.walk("w") for name in names if name.endswith(".parquet")}
-
-writes = itertools.count(1)
-def then_kill(method):
-    def write(*arguments, **keywords):
-        before = contents()
-        result = method(*arguments, **keywords)
-        if contents() != before and next(writes) == int(sys.argv[1]):
-            os.killpg(0, signal.SIGKILL)
-        return result
-    return write
-for name in ("_commit", "delete", "_compact", "_vacuum"):
-    setattr(FolderWarehouse, name, then_kill(getattr(FolderWarehouse, name)))
-sys.exit(main([*sys.argv[2:], "--warehouse", "w"]))
-"""
 
 
 @pytest.fixture
@@ -51,12 +27,6 @@ def visit(code, year=2026):
 def run_command(plan, code, year=2026):
     files = ("--claims", plan.file(visit(code, year)), "--enrollment", plan.file([span("1")]))
     return ["run", "--payment-year", year, *files, "--expectations", NO_GATES]
-
-
-def is_killed(plan, write, *command):
-    with background(sys.executable, "-c", KILL_AFTER_WRITE, write, *command, cwd=plan.folder) as process:
-        assert process.wait() in (0, -signal.SIGKILL), (plan.folder / "process.log").read_text()
-        return process.returncode != 0
 
 
 def published_score(plan, lines=1):

@@ -45,10 +45,7 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
     members = write_csv(folder / "members.csv", [span(f"M{n}", county_code="01000") for n in range(12)])
     last_year = [claim("old", f"M{n}", "I509", claim_end_date=f"2024-{n + 1:02}-15") for n in range(12)]
     this_year = [claim("new", f"M{n}", "I509", claim_end_date=f"2025-{n + 1:02}-15") for n in range(6)]
-    command(
-        "run", *RUN[:2], "--enrollment", members, "--claims", write_csv(folder / "2024.csv", last_year + this_year[:1])
-    )
-    command("run", *RUN[:2], "--append", "--claims", write_csv(folder / "2025.csv", this_year[1:]))
+    command("run", *RUN[:2], "--enrollment", members, "--claims", write_csv(folder / "c.csv", last_year + this_year))
 
     (folder / "rates.csv").write_text(RATE_BOOK)
     side = {
@@ -67,20 +64,21 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
 
     paid = [mmr(f"M{n}", *["2601"] * 3, "0.666", "1.00") for n in range(12)]
     assert "6 of 12 member months tie out" in command("reconcile", "--mmr", saved(folder, paid, "mmr.txt"))
-    assert len(json.loads(command("vacuum", "--keep-runs", 1, "--older-than", 0, "--json"))["trimmed_runs"]) == 1
-    assert json.loads(command("verify", "--json"))["problems"] == []
     command("report", "--output", "report.html")
     assert all(text in (folder / "report.html").read_text() for text in ("$73,008", "Tie-out to CMS"))
 
     in_pace = write_csv(folder / "pace.csv", [span("M0", plan_type="PACE", contract_id="H0001")])
-    moved = command("run", *RUN[:2], "--append", "--enrollment", in_pace, "--enrollment-mode", "members", "--json")
+    later = ("--claims", write_csv(folder / "later.csv", [claim("later", "M11", "J441")]), "--enrollment", in_pace)
+    moved = command("run", *RUN[:2], "--append", *later, "--enrollment-mode", "members", "--json")
+    assert len(json.loads(command("vacuum", "--keep-runs", 1, "--older-than", 0, "--json"))["trimmed_runs"]) == 1
+    assert json.loads(command("verify", "--json"))["problems"] == []
     submit = ("raps", "--submitter-id", "SH0001", "--json", "--output")
     assert json.loads(command(*submit, "first.txt"))["new"] == 1
     assert json.loads(command(*submit, "second.txt", "--raps", folder / "first.txt"))["already_held"] == 1
     health = json.loads(command("health", *RUN[:2], "--raps", folder / "first.txt", "--json"))
     assert health["activity"]["cumulative"][0]["stored"] == 1
     command("withdraw", json.loads(moved)["run_id"])
-    assert [delivery["withdrawn"] for delivery in json.loads(command("deliveries", "--json"))] == [False, False, True]
+    assert [delivery["withdrawn"] for delivery in json.loads(command("deliveries", "--json"))] == [False, True]
 
     spans = [market.span("1"), market.span("2", plan_id="22222OH0010001")]
     inputs = {"enrollment": spans, "claims": [claim("A", "1", "I509")], "pharmacy": [market.fill("2")]}
@@ -148,8 +146,9 @@ def test_connect_into_a_catalog(tmp_path):
 
 
 def test_catalog_in_local_mode(tmp_path):
-    call(BIN / "raf", "run", *RUN, "--warehouse", "spark_catalog.raf", "--verbose", cwd=tmp_path)
-    assert_case_is_published(tmp_path, "--warehouse", "spark_catalog.raf")
+    (tmp_path / "catalog.yml").write_text(json.dumps({"warehouse": "spark_catalog.raf", "spark": SPARK_OPTIONS}))
+    call(BIN / "raf", "run", *RUN, "--config", "catalog.yml", "--verbose", cwd=tmp_path)
+    assert_case_is_published(tmp_path, "--config", "catalog.yml")
 
 
 @pytest.mark.parametrize("scheme", ["", "file://"])
