@@ -1,4 +1,4 @@
-"""Run `raf` in a process that kills itself right after its Nth write to a table."""
+"""Run `raf` in a process that kills itself right after its Nth write."""
 
 import itertools
 import multiprocessing
@@ -9,8 +9,9 @@ from pathlib import Path
 
 from raf_spark.cli import main
 from raf_spark.warehouse.folder_store import FolderWarehouse
+from raf_spark.warehouse.staging import Staging
 
-# Each process is forked from one that has imported these, which halves its time.
+# Each process is forked from one that has imported these, and so starts sooner.
 PRELOADED = [__name__, "pandas", "pyspark.sql.connect.session", "raf_spark.pipeline.run", "raf_spark.pipeline.vacuum"]
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(PRELOADED)
@@ -38,6 +39,7 @@ def _run_until(warehouse, last_write, command):
 
         return write
 
+    Staging.materialize = then_kill(Staging.materialize)
     for name in ("_commit", "delete", "_compact", "_vacuum"):
         setattr(FolderWarehouse, name, then_kill(getattr(FolderWarehouse, name)))
     sys.exit(main([*command, "--warehouse", str(warehouse)]))

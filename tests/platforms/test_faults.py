@@ -54,7 +54,7 @@ def test_kill_a_run_after_every_write(spark, plan):
         if seen[-1] != HEALTHY:
             break
     # Only the last write, which is to `runs`, publishes.
-    assert len(seen) > 12
+    assert len(seen) > 15
     assert seen[-1] == HEART
 
     assert not is_killed(plan, 0, *command)

@@ -121,9 +121,7 @@ def test_a_folders_name_can_have_spaces_and_punctuation(spark, tmp_path):
 
 @pytest.mark.spark_only
 def test_spark_serves_a_folder_that_delta_rs_cannot_open(spark, tmp_path):
-    plan = Plan(spark, tmp_path / "plan%20[old]", gates=False)
-    plan.run([claim("A", "1", "I509")], [span("1")])
-    assert plan.scores() == {"1": (12, HEART)}
+    assert live_in(spark, tmp_path / "plan%20[old]") == {"1": (12, HEART)}
 
 
 @pytest.mark.spark_only
