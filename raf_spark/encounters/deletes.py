@@ -51,7 +51,7 @@ def with_reviewed_key(records: DataFrame, kind: str) -> DataFrame:
 
 
 def _reviewed_claim() -> Column:
-    """A replacement cites the review that it replaces, so follow the `citations` back to a claim that is none."""
+    """A replacement cites the review that it replaces, so follow the `citations` back to the reviewed claim."""
 
     def back(key: Column, _: Column) -> Column:
         earlier = first_where(F.col("citations"), lambda citation: citation["claim_key"] == key)

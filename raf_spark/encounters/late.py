@@ -64,7 +64,7 @@ def _record_id(claim_key: Column, version: Column) -> Column:
 def _codes_back_to_on_time() -> Column:
     """Walk back through the `links`, and return the codes that all have, or null if no record on time is reached.
 
-    No chain is longer than the list of links, unless it is a circle.
+    No chain is longer than the list of links, unless it is a cycle.
     """
 
     def walk(next_id: Column, codes: Column, has_arrived: Column) -> Column:

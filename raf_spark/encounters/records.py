@@ -44,7 +44,7 @@ def _is_visible(year: PaymentYear) -> Column:
 
 
 def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """A record that bears on no other, and whose lines agree, has none. Each of its lines is judged by itself."""
+    """Add the FINDINGS. They are null for a record that no other affects and whose lines agree."""
     if year.run.refuses_unlinked_reviews:
         records = _refuse_unlinked_reviews(records, periods)
     records = apply_deletes(settle_versions(records))

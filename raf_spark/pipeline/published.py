@@ -82,6 +82,7 @@ class StoredRun:
 
     def claim_counts(self, kind: InputKind) -> DataFrame:
         """Return the counts that the deliveries stored. Linking can add warnings, so a linked run counts afresh."""
+        # Read in either case, since reading checks that none is lost.
         stored = self.delivered(tables.CLAIM_COUNTS)
         return to_claim_counts(self.claim_records(), kind) if deliveries.is_linked(self.record.deliveries) else stored
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.frames import union
+from raf_spark.runtime.frames import union, with_absent
 
 Groups = list[dict[str, Any]]
 """For each group, its keys and its sums, by name."""
 
 
 class Sums(NamedTuple):
-    """A request to group `rows` by the `keys`, and add up each of the `terms`. They are whole numbers or booleans."""
+    """A request to group `rows` by the `keys`, and add up each of the `terms`, which are integers or booleans."""
 
     rows: DataFrame
     keys: Mapping[str, Column]
@@ -21,14 +21,14 @@ class Sums(NamedTuple):
 
 
 def collect_sums(*requests: Sums) -> list[Groups]:
-    """Return the groups of each request, in order of their keys. A request with no rows has no group."""
+    """Return the groups of each request, in a repeatable order. A request with no rows has no group."""
     if not requests:
         return []
     projections = [_project(number, request) for number, request in enumerate(requests)]
     key_types = {name: kind for rows in projections for name, kind in rows.dtypes if name.startswith("key_")}
     terms = [f"term_{position}" for position in range(max(len(request.terms) for request in requests))]
     types = {"request": "int", **key_types, **dict.fromkeys(terms, "bigint")}
-    stacked = union(_with_exactly(rows, types) for rows in projections)
+    stacked = union(with_absent(rows, types).select(*types) for rows in projections)
     totals = stacked.groupBy("request", *key_types).agg(*(F.sum(term).alias(term) for term in terms))
 
     results: list[Groups] = [[] for _ in requests]
@@ -49,10 +49,3 @@ def _project(number: int, request: Sums) -> DataFrame:
     keys = (key.alias(f"key_{number}_{name}") for name, key in request.keys.items())
     terms = (term.cast("bigint").alias(f"term_{position}") for position, term in enumerate(request.terms.values()))
     return request.rows.select(F.lit(number).alias("request"), *keys, *terms)
-
-
-def _with_exactly(rows: DataFrame, types: Mapping[str, str]) -> DataFrame:
-    present = set(rows.columns)
-    return rows.select(
-        *(name if name in present else F.lit(None).cast(kind).alias(name) for name, kind in types.items())
-    )
