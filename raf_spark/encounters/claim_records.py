@@ -21,7 +21,9 @@ def to_claim_records(lines: DataFrame) -> DataFrame:
     is_rejected = F.col("rejected_reason").isNotNull()
     present = set(lines.columns) - {"diagnosis_codes"}
     shared = [name for name in tables.CLAIM_RECORDS.names if name in present]
-    records = lines.groupBy(
+    # Shuffled first, the lines are sorted once. Otherwise Spark sorts them before the shuffle and again after it.
+    by_claim = lines.repartition("member_id", "claim_id")
+    records = by_claim.groupBy(
         *shared,
         # Both engines group on text faster than on an array. No code holds a comma.
         F.array_join("diagnosis_codes", ",").alias("joined_codes"),

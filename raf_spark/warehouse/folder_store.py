@@ -192,7 +192,7 @@ class FolderWarehouse(Warehouse):
             columns.append(F.pmod(F.xxhash64("member_id"), F.lit(slices)).cast("string").alias(SLICE))
             folders.append(SLICE)
         with self._draft_folder(run_id) as draft:
-            write_folder(rows.select(columns), draft, partitions=folders)
+            write_folder(rows.select(columns), draft, partitions=folders, lean=True)
             yield {file: _partition_of(file.relative_to(draft)) for file in sorted(draft.rglob("*.parquet"))}
 
     def _commit(

@@ -41,7 +41,7 @@ class Staging:
         if self._warehouse.schema:
             rows.write.mode("overwrite").format("delta").saveAsTable(self._address(name))
             return self.read(name)
-        write_folder(rows, self._address(name))
+        write_folder(rows, self._address(name), lean=True)
         self._frames[name] = read_folder(self._spark, self._address(name), schema=rows.schema)
         return self._frames[name]
 
