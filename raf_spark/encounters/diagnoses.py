@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.claim_records import split_lines
-from raf_spark.encounters.lines import judge_claim_records, judge_lines
+from raf_spark.encounters.lines import judge_claim_records, judge_lines, with_versions
 from raf_spark.encounters.records import FINDINGS, judge_records, judge_related, separate_related
 from raf_spark.encounters.verdicts import Verdict, reason_of
 from raf_spark.encounters.versions import RECORD
@@ -42,7 +42,10 @@ def filter_claim_records(
 
     `procedures` are those on the records of the period. Only the records that bear on one another are shuffled.
     """
-    alone, related = separate_related(judge_claim_records(records, procedures, year), year, materialize)
+    valid = with_versions(records.where(F.col("rejected_reason").isNull()))
+    alone, related = (
+        judge_claim_records(each, procedures, year) for each in separate_related(valid, year, materialize)
+    )
     related = materialize(judge_related(related.select(JUDGED), periods, year), "related_records")
     related = related.withColumn("verdict", _verdict("line_verdict"))
     alone = with_absent(alone.select(JUDGED), FINDINGS).withColumn("verdict", _verdict("line_verdict"))

@@ -33,12 +33,11 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
 
 
 def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
-    """Do as `judge_lines` does, for claim records. The `line_verdict` is that of the record's best line.
+    """Do as `judge_lines` does, for valid claim records. The `line_verdict` is that of the record's best line.
 
     Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
     """
-    records = records.where(F.col("rejected_reason").isNull())
-    records = with_versions(records.withColumn("eligible_lines", _count_eligible(procedures, year)))
+    records = records.withColumn("eligible_lines", _count_eligible(procedures, year))
     return records.withColumns(
         {
             "line_verdict": _line_verdict(year, F.col("eligible_lines") > 0, F.col("is_audio_only")),
@@ -78,6 +77,10 @@ def has_unlisted_specialty(year: PaymentYear) -> Column:
     return (F.col("claim_type") == PROFESSIONAL) & ~is_listed
 
 
+def is_in_period(year: PaymentYear) -> Column:
+    return F.col("claim_end_date").between(year.run.first_day, year.run.last_day)
+
+
 def _is_late(year: PaymentYear) -> Column:
     return F.coalesce(F.col("submitted_date") > F.lit(year.run.deadline).cast("date"), F.lit(False))
 
@@ -102,12 +105,11 @@ def is_audio_only() -> Column:
 
 def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -> Column:
     settings = year.settings
-    run = year.run
     is_institutional = F.col("claim_type") == INSTITUTIONAL
     # An unlisted code with a letter is newer than the list, and passes.
     is_refused_provider = has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
     own_verdict = (
-        F.when(~F.col("claim_end_date").between(run.first_day, run.last_day), Verdict.OUTSIDE_PERIOD.column)
+        F.when(~is_in_period(year), Verdict.OUTSIDE_PERIOD.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
         .when(F.col("chart_review") == "delete", Verdict.DELETE_REVIEW.column)
         .when(F.col("cms_verdict").isNotNull(), _cms_verdict(year))

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.encounters.deletes import apply_deletes
 from raf_spark.encounters.late import with_on_time_codes
+from raf_spark.encounters.lines import is_in_period
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
 from raf_spark.models.payment_year import PaymentYear
@@ -62,18 +63,26 @@ def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) ->
 
 
 def separate_related(records: DataFrame, year: PaymentYear, materialize: Materialize) -> tuple[DataFrame, DataFrame]:
-    """Divide judged claim records into those that stand alone, and the few that `judge_records` must see.
+    """Divide claim records, `with_versions`, into those that are judged alone and the few that need `judge_related`.
 
-    A record is alone if it is its claim's only one, and neither corrects another claim nor is corrected.
+    A record is judged alone if it is its claim's only one, and neither corrects another claim nor is corrected. So is
+    one that is corrected, if both it and its corrections are outside the period: that is its verdict in any case.
     """
     own = F.xxhash64(*CLAIM)
     # Claims that linking told apart can still share an id, and so a row of `diagnoses`.
-    is_tied = holds(_is_tied(year)) | (F.col("claim_key") != F.col("claim_id"))
-    tied = F.array(own, F.xxhash64("member_id", "cited_key"), F.xxhash64("member_id", "claim_id"), own)
-    keys = records.select(F.explode(F.when(is_tied, tied).otherwise(F.array(own))).alias("key"))
-    # A tied record lists its own key twice. A collision of hashes only brings one more claim along.
-    repeated = keys.groupBy("key").count().where(F.col("count") > 1).select("key")
-    hashes = materialize(repeated, "related_claims")
+    is_linked = holds(F.col("claim_key") != F.col("claim_id"))
+    is_tied = holds(_is_tied(year)) | is_linked
+    cited = (F.xxhash64("member_id", "cited_key"), F.xxhash64("member_id", "claim_id"))
+    keys = F.when(is_tied, F.array(own, own, *cited)).otherwise(F.array(own))
+    mentions = records.select(
+        F.posexplode(keys).alias("position", "key"), (is_in_period(year) | is_linked).alias("matters")
+    )
+
+    # A tied record lists its own key twice, in the first two positions. A collision only brings one more claim along.
+    is_listed_twice = F.sum((F.col("position") < 2).cast("int")) > 1
+    is_needed = is_listed_twice | (F.bool_or("matters") & (F.count("*") > 1))
+    needed = mentions.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
+    hashes = materialize(needed, "related_claims")
     is_related = own == hashes["key"]
     return records.join(hashes, is_related, "left_anti"), records.join(hashes, is_related, "left_semi")
 

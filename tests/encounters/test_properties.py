@@ -1,14 +1,16 @@
 """Any history of originals, replacements and voids, on time or late, against the rules written out in plain Python."""
 
 import random
-from collections import defaultdict, namedtuple
+from collections import Counter, defaultdict, namedtuple
 
 import pytest
 from hypothesis import strategies as st
 
 import raf_spark
+from raf_spark.encounters.claim_records import to_claim_records
+from raf_spark.encounters.diagnoses import filter_claim_records
 from tests.strategies import examples
-from tests.support import claim, filtered, frame
+from tests.support import claim, filtered, frame, settled
 
 pytestmark = pytest.mark.both_engines
 Record = namedtuple("Record", "id frequency cites submitted codes is_eligible")
@@ -77,3 +79,27 @@ def test_the_filter_counts_what_the_rules_do_in_any_row_order(spark):
     assert len(counted) > 100
     for member_id, history in members.items():
         assert counted[member_id] == expected(history), history
+
+
+def test_claim_records_give_the_rows_that_their_lines_give_whatever_years_a_history_spans(spark):
+    draw = random.Random(2)
+    rows = []
+    for member_id, history in enumerate(examples(histories(), 600)):
+        for record in history:
+            row = as_row(str(member_id), record) | {"chart_review": draw.choice(["", "", "", "add", "delete"])}
+            if row["chart_review"] and record.frequency == "7":
+                row["claim_frequency_code"] = draw.choice("17")
+            for _ in range(draw.choice([1, 1, 2])):
+                day = draw.choice(["2024-05-01", "2024-12-31", "2025-05-01"])
+                modifier = draw.choice(["", "93"])
+                rows.append(row | {"claim_start_date": day, "claim_end_date": day, "hcpcs_modifier_1": modifier})
+    year = raf_spark.PaymentYear(payment_year=2026)
+    claims = frame(spark, rows)
+
+    records = settled(to_claim_records(settled(raf_spark.read_claims(claims, year))))
+    records = records.withColumn("delivery_id", records["source_format"])
+    from_records, _ = filter_claim_records(records, {"99213", "36415"}, None, year, settled)
+
+    from_lines = filtered(claims, None, year).collect()
+    assert {"outside_period", "replaced", "deleted", "superseded", None} <= {row.reason for row in from_lines}
+    assert Counter(from_records.collect()) == Counter(from_lines)
