@@ -25,12 +25,17 @@ SCORES = "member_id string, months array<int>, raw_score double"
 DUAL_CODES = {"none": "00", "partial": "01", "full": "02"}
 
 
+def v28_periods(spark: SparkSession, data: Path, output: Path) -> DataFrame:
+    """Store the members' periods, without the columns that would put anyone outside a V28 segment."""
+    enrollment = read_enrollment(spark.read.parquet(str(data / "enrollment")).drop(*NOT_V28), YEAR)
+    staging = Staging(open_warehouse(spark, str(output)), "bench")
+    return staging.materialize(member_periods(enrollment, YEAR), "periods")
+
+
 def filtered(spark: SparkSession, data: Path, output: Path) -> tuple[DataFrame, DataFrame]:
     """Periods and counted diagnoses, stored. Both engines start from these."""
     materialize = Staging(open_warehouse(spark, str(output)), "bench").materialize
-    # Without these columns every member is in a V28 segment.
-    enrollment = read_enrollment(spark.read.parquet(str(data / "enrollment")).drop(*NOT_V28), YEAR)
-    periods = materialize(member_periods(enrollment, YEAR), "periods")
+    periods = v28_periods(spark, data, output)
     claims = materialize(read_claims(str(data / "claims"), YEAR).select(FILTER_NEEDS), "claims")
     counted = line_diagnoses(line_verdicts(claims, periods, YEAR, materialize), YEAR).where("reason is null")
     codes = counted.groupBy("member_id", "diagnosis_code", "reason").agg(
