@@ -36,6 +36,9 @@ class Damage:
 
     @property
     def problem(self) -> str:
+        if self.found == self.expected:
+            # A result with no rows still has a file, which holds its columns.
+            return f"{self.table} has lost the file of {self.owner_id}, which had no rows."
         return f"{self.table} has {self.found:,} rows of {self.owner_id}, and should have {self.expected:,}."
 
     def as_error(self, warehouse: Readable) -> DamageError:

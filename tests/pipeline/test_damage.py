@@ -108,6 +108,13 @@ def test_a_missing_part_of_a_result_stops_its_export(plan, raf):
     assert (plan.problems(), plan.table("members").count()) == ([], 2)
 
 
+def test_a_lost_file_of_a_result_with_no_rows_is_named_as_such(plan):
+    run_id = appended(plan)["delivery_id"]
+    shutil.rmtree(plan.warehouse / "results" / run_id / "rejected_rows")
+    (problem,) = plan.problems()
+    assert problem["problem"] == f"results/rejected_rows has lost the file of {run_id}, which had no rows."
+
+
 def test_lost_history_stops_the_months_and_an_explanation(plan, raf):
     DeltaTable(plan.warehouse / "score_history").restore(0)
     assert_export_is_refused(raf, plan, "member_months")
