@@ -22,7 +22,7 @@ from raf_spark.runtime.java import choose_java
 from raf_spark.runtime.locations import is_catalog_schema
 from raf_spark.settings import Settings
 
-# `make bench ONLY=jvm` measures each flag, and docs/performance.md has the ratios.
+# `make bench ONLY=jvm` measures each flag. One stays only if it shows a clear gain.
 JVM_FLAGS = (
     # A batch job wants throughput, and does not mind pauses.
     "-XX:+UseParallelGC",
