@@ -33,8 +33,9 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
 
 
 def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
-    """Do as `judge_lines` does, for valid claim records. The `line_verdict` is that of the record's best line.
+    """Do as `judge_lines` does, for valid claim records that have been through `with_versions`.
 
+    The `line_verdict` is that of the record's best line.
     Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
     """
     records = records.withColumn("eligible_lines", _count_eligible(procedures, year))

@@ -65,8 +65,8 @@ def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) ->
 def separate_related(records: DataFrame, year: PaymentYear, materialize: Materialize) -> tuple[DataFrame, DataFrame]:
     """Divide claim records, `with_versions`, into those that are judged alone and the few that need `judge_related`.
 
-    A record is judged alone if it is its claim's only one, and neither corrects another claim nor is corrected. So is
-    one that is corrected, if both it and its corrections are outside the period: that is its verdict in any case.
+    A record is judged alone if it is its claim's only one, and neither corrects another claim nor is corrected. A
+    corrected record is too, if it and its corrections are outside the period, since it is `outside_period` regardless.
     """
     own = F.xxhash64(*CLAIM)
     # Claims that linking told apart can still share an id, and so a row of `diagnoses`.
@@ -74,13 +74,13 @@ def separate_related(records: DataFrame, year: PaymentYear, materialize: Materia
     is_tied = holds(_is_tied(year)) | is_linked
     cited = (F.xxhash64("member_id", "cited_key"), F.xxhash64("member_id", "claim_id"))
     keys = F.when(is_tied, F.array(own, own, *cited)).otherwise(F.array(own))
-    mentions = records.select(
-        F.posexplode(keys).alias("position", "key"), (is_in_period(year) | is_linked).alias("matters")
-    )
+    can_affect_results = (is_in_period(year) | is_linked).alias("can_affect_results")
+    mentions = records.select(F.posexplode(keys).alias("position", "key"), can_affect_results)
 
-    # A tied record lists its own key twice, in the first two positions. A collision only brings one more claim along.
-    is_listed_twice = F.sum((F.col("position") < 2).cast("int")) > 1
-    is_needed = is_listed_twice | (F.bool_or("matters") & (F.count("*") > 1))
+    # Positions 0 and 1 hold a record's own key, so this finds tied records, and claims that have several records.
+    is_own_key_repeated = F.sum((F.col("position") < 2).cast("int")) > 1
+    is_needed = is_own_key_repeated | (F.bool_or("can_affect_results") & (F.count("*") > 1))
+    # A collision of hashes only brings one more claim along.
     needed = mentions.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
     hashes = materialize(needed, "related_claims")
     is_related = own == hashes["key"]
