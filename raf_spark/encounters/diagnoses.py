@@ -36,17 +36,23 @@ def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, mate
 
 
 def filter_claim_records(
-    records: DataFrame, procedures: Set[str], periods: DataFrame, year: PaymentYear, materialize: Materialize
+    records: DataFrame,
+    procedures: Set[str],
+    periods: DataFrame,
+    year: PaymentYear,
+    materialize: Materialize,
+    slices: int = 1,
 ) -> tuple[DataFrame, DataFrame]:
     """Return what `filter_diagnoses` would for the records' lines, and each record's `lines` by their `verdict`.
 
     `procedures` are those on the records of the period. Only the records that bear on one another are shuffled.
+    They are resolved in that many `slices` of the members, one after another, which bounds the memory that it takes.
     """
     valid = with_versions(records.where(F.col("rejected_reason").isNull()))
     alone, related = (
         judge_claim_records(each, procedures, year) for each in separate_related(valid, year, materialize)
     )
-    related = materialize(judge_related(related.select(JUDGED), periods, year), "related_records")
+    related = _resolve(related.select(JUDGED), periods, year, materialize, slices)
     related = related.withColumn("verdict", _verdict("line_verdict"))
     alone = with_absent(alone.select(JUDGED), FINDINGS).withColumn("verdict", _verdict("line_verdict"))
 
@@ -62,6 +68,21 @@ def filter_claim_records(
         _verdict("ineligible_verdict"),
     )
     return diagnoses, lines
+
+
+def _resolve(
+    related: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize, slices: int
+) -> DataFrame:
+    if slices == 1:
+        return materialize(judge_related(related, periods, year), "related_records")
+    # Stored first, so that each slice does not pick the records out again.
+    related = materialize(related, "unresolved_records")
+    member_slice = F.pmod(F.xxhash64("member_id"), F.lit(slices))
+    resolved = []
+    for index in range(slices):
+        records = related.where(member_slice == index)
+        resolved.append(materialize(judge_related(records, periods, year), f"related_records_{index}"))
+    return union(resolved)
 
 
 def _verdict(own_verdict: str) -> Column:

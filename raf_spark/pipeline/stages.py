@@ -21,12 +21,16 @@ from raf_spark.quality.input_counts import Scope
 from raf_spark.quality.measures import filter_measures, ingest_measures, ingest_remarks, publish_measures
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.runtime.parallel import both
+from raf_spark.runtime.storage import works_in_slices
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import period_scores, score_members, spread_over_months
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import CROSSWALK_INPUT
 from raf_spark.warehouse.integrity import copy_key
+
+# The embedded engine takes about 4 GB to resolve the corrections among this many claim lines.
+MAX_LINES_AT_ONCE = 20_000_000
 
 
 class MedicareRun(Run):
@@ -63,7 +67,8 @@ def filter_stage(run: MedicareRun) -> None:
     materialize = run.staging.materialize
     periods = materialize(member_periods(run.enrollment, run.year), "periods")
     procedures = run.input_totals.procedures
-    judged, lines = filter_claim_records(run.claim_records, procedures, periods, run.year, materialize)
+    slices = 1 + run.counts["claims"]["read"] // MAX_LINES_AT_ONCE if works_in_slices(periods.sparkSession) else 1
+    judged, lines = filter_claim_records(run.claim_records, procedures, periods, run.year, materialize, slices)
     diagnoses, line_counts = both(
         lambda: run.results.write(tables.DIAGNOSES, judged),
         lambda: materialize(count_lines(lines, run.is_new("claims")), "line_counts"),

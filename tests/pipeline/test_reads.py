@@ -12,6 +12,7 @@ from pyspark.sql.connect.client.core import SparkConnectClient
 import raf_spark
 from raf_spark.encounters.diagnoses import line_verdicts
 from raf_spark.encounters.verdicts import Verdict
+from raf_spark.pipeline import stages
 from raf_spark.runtime.frames import checkpoint
 from raf_spark.warehouse import folder_store
 from tests.aca import market
@@ -113,7 +114,10 @@ def test_a_large_delivery_is_grouped_a_slice_at_a_time_with_the_same_result(spar
     files = plan.file(AWKWARD), plan.file([span("1"), span("2")])
     whole = plan.run(*files, expectations=NO_GATES)
     in_slices = Plan(spark, tmp_path / "in é slices")
-    with mock.patch.multiple(folder_store, SLICE_BYTES=100, MAX_ROWS_AT_ONCE=1):
+    with (
+        mock.patch.multiple(folder_store, SLICE_BYTES=100, MAX_ROWS_AT_ONCE=1),
+        mock.patch.object(stages, "MAX_LINES_AT_ONCE", len(AWKWARD) // 2),
+    ):
         sliced = in_slices.run(*files, expectations=NO_GATES)
     assert len(DeltaTable(in_slices.warehouse / "claims").file_uris()) > len(
         DeltaTable(plan.warehouse / "claims").file_uris()
