@@ -4,7 +4,7 @@ from raf_spark.audit.aca_trail import AcaTrail
 from raf_spark.audit.tracer import Tracer
 from raf_spark.audit.trail import Trail
 from raf_spark.tables.run_record import RunRecord
-from raf_spark.warehouse.arrow.folder import Folder, steadily
+from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
 from raf_spark.warehouse.runs import Asked, runs_of_either_line
 
@@ -20,4 +20,4 @@ class Lookup:
         def read(runs: list[RunRecord]) -> Trail | AcaTrail:
             return self._tracer.trace([FolderRun(self.folder, run) for run in runs], member_id)
 
-        return steadily(lambda: runs_of_either_line(self.folder, asked), read)
+        return retry_if_republished(self.folder, lambda: runs_of_either_line(self.folder, asked), read)

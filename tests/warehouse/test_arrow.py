@@ -11,7 +11,7 @@ import pytest
 from raf_spark import tables
 from raf_spark.audit.lookup import Lookup
 from raf_spark.warehouse.arrow import export
-from raf_spark.warehouse.arrow.folder import Folder, steadily
+from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.runs import Asked, published_runs
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
@@ -84,7 +84,10 @@ def test_a_run_is_seen_only_once_it_is_published_and_then_whole(plan, tmp_path):
         shutil.copytree(plan.warehouse / "runs", served / "runs", dirs_exist_ok=True)
         return runs[0].settings["append"]
 
-    assert steadily(lambda: published_runs(lookup.folder, None, None), publish_meanwhile) is True
+    assert (
+        retry_if_republished(lookup.folder, lambda: published_runs(lookup.folder, None, None), publish_meanwhile)
+        is True
+    )
     assert member() == (LUNG, "HCC280", 2)
 
 

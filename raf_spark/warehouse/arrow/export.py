@@ -10,7 +10,7 @@ from raf_spark import tables
 from raf_spark.tables.lines import line_of
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
-from raf_spark.warehouse.arrow.folder import Folder, steadily
+from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
 from raf_spark.warehouse.arrow.rows import Members, arrow_type, in_order, union
 from raf_spark.warehouse.deliveries import last_holders
@@ -31,7 +31,7 @@ def export(folder: Folder, table: Table, asked: Asked, write: Callable[[Iterable
     if table in tables.LOGS:
         write([in_order(_log(folder, table, *asked.in_logs), table.order)])
     else:
-        steadily(lambda: runs_with(folder, table, asked), read)
+        retry_if_republished(folder, lambda: runs_with(folder, table, asked), read)
 
 
 def _result_slices(folder: Folder, records: list[RunRecord], table: Table) -> Iterator[pyarrow.Table]:

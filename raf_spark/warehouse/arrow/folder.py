@@ -14,6 +14,7 @@ from deltalake import DeltaTable
 from deltalake.exceptions import DeltaProtocolError
 from pyarrow import compute, dataset, fs, parquet
 
+from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.runtime.locations import has_delta_log
 from raf_spark.tables.run_record import RunRecord
@@ -134,20 +135,26 @@ def _needs_spark(table: Table) -> NeedsSparkError:
     )
 
 
-def steadily(choose: Callable[[], list[RunRecord]], read: Callable[[list[RunRecord]], Outcome]) -> Outcome:
+def retry_if_republished(
+    folder: Folder, choose: Callable[[], list[RunRecord]], read: Callable[[list[RunRecord]], Outcome]
+) -> Outcome:
     """Read the published runs, and again if one was replaced meanwhile, since its files may then have been removed."""
 
-    def ids(runs: list[RunRecord]) -> list[str]:
-        return [run.run_id for run in runs]
+    def log_version() -> int | None:
+        return folder.open(tables.RUNS).version() if folder.exists(tables.RUNS) else None
 
-    runs = choose()
+    def was_replaced(runs: list[RunRecord], version: int | None) -> bool:
+        # Choosing loads the runs' whole records, which is slow after hundreds of appends.
+        return log_version() != version and [run.run_id for run in choose()] != [run.run_id for run in runs]
+
     while True:
+        version = log_version()
+        runs = choose()
         try:
             outcome = read(runs)
         except Exception:
-            if ids(now := choose()) == ids(runs):
+            if not was_replaced(runs, version):
                 raise
         else:
-            if ids(now := choose()) == ids(runs):
+            if not was_replaced(runs, version):
                 return outcome
-        runs = now
