@@ -8,6 +8,7 @@ from raf_spark.runtime.frames import sql_list
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 ISO = r"^\d{4}-\d\d?-\d\d?$"
+WITH_SLASHES = r"^\d\d/\d\d/\d{4}$"
 YEAR = r"(\d{4}|\d\d)"
 # From 2200, which is 1906: a lower number is more likely a year standing alone. The last is 9999-12-31.
 EXCEL_SERIAL = r"^(2[2-9]\d\d|[3-9]\d{3}|[1-9]\d{4}|2958465)(\.\d+)?$"
@@ -19,8 +20,12 @@ ONLY_MONTH_FIRST = r"^(0?[1-9]|1[0-2])[-/.](1[3-9]|2\d|3[01])[-/.]\d\d"
 def iso_text(text: str, day_first: bool, last_year: int) -> Column:
     """For the column `text`: blank where it is no date. A two-digit year falls in the hundred up to `last_year`."""
     serial = f"cast(date_add(date'{EXCEL_EPOCH}', cast(substring_index({text}, '.', 1) as int)) as string)"
+    # The usual way in a US extract is spared the many steps of `_rewrite`.
+    first, second, year = (f"substring({text}, {start}, {length})" for start, length in ((1, 2), (4, 2), (7, 4)))
+    month, day = (second, first) if day_first else (first, second)
     return F.expr(
         f"case when {text} is null or {text} like '____-__-__' then {text} "
+        f"when {text} rlike {regex.sql(WITH_SLASHES)} then concat({year}, '-', {month}, '-', {day}) "
         f"when {text} rlike {regex.sql(EXCEL_SERIAL)} then {serial} else {_rewrite(text, day_first, last_year)} end"
     )
 
