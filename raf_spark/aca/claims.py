@@ -1,5 +1,7 @@
 """Which diagnoses and drugs are on claims that count. Versions and deletes follow Medicare's rules."""
 
+from datetime import timedelta
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -13,9 +15,12 @@ from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, NDC
 from raf_spark.readers.canonical import readable
 from raf_spark.runtime.expressions import holds, no_text
 from raf_spark.runtime.frames import Materialize, lookup, union
+from raf_spark.runtime.wording import so_many
 from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 
 COUNTS = Verdict.COUNTS
+# The frequency codes of a stay that is billed in parts.
+FIRST_INTERIM, NEXT_INTERIM, LAST_INTERIM = "2", "3", "4"
 # What a code takes from its claim.
 FROM_CLAIM = (
     "member_id",
@@ -68,10 +73,10 @@ def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
     lines = lines.join(services, "hcpcs_code", "left")
     settings = year.settings
     is_institutional = F.col("claim_type") == INSTITUTIONAL
-    is_outpatient = ~is_institutional | facility_type_in(settings.aca_outpatient_bill_types)
+    is_outpatient = ~is_institutional | _has_bill_type(settings.aca_outpatient_bill_types)
     other_claim_type = F.when(~F.col("claim_type").isin(PROFESSIONAL, INSTITUTIONAL), Verdict.CLAIM_TYPE.column)
     line_verdict = (
-        other_claim_type.when(is_institutional & _is_inpatient(settings.aca_inpatient_bill_types), COUNTS.column)
+        other_claim_type.when(is_institutional & _has_bill_type(settings.aca_inpatient_bill_types), COUNTS.column)
         .when(~is_outpatient, Verdict.BILL_TYPE.column)
         .when(F.col("is_eligible").isNull(), Verdict.PROCEDURE.column)
         .otherwise(COUNTS.column)
@@ -104,12 +109,31 @@ def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
     )
 
 
-def _is_inpatient(bill_types: tuple[str, ...]) -> Column:
+def _has_bill_type(bill_types: tuple[str, ...]) -> Column:
     """A listed bill type of two characters takes any frequency."""
     stated = F.col("bill_type_code")
     frequency = F.coalesce("claim_frequency_code", F.lit(ORIGINAL))
     whole = F.when(F.length(stated) == 2, F.concat(stated, frequency)).otherwise(stated)
-    return holds(whole.isin(*bill_types)) | facility_type_in(code for code in bill_types if len(code) == 2)
+    is_listed = holds(whole.isin(*bill_types))
+    any_frequency = [code for code in bill_types if len(code) == 2]
+    return is_listed | facility_type_in(any_frequency) if any_frequency else is_listed
+
+
+def two_year_stay_warnings(records: DataFrame, year: BenefitYear) -> list[str]:
+    """Return a warning if interim bills count for a stay that runs over New Year, into or out of the benefit year."""
+    frequency = F.col("claim_frequency_code")
+    end = F.col("claim_end_date")
+    continues = frequency.isin(FIRST_INTERIM, NEXT_INTERIM) & end.isin(year.first_day - timedelta(1), year.last_day)
+    began_earlier = frequency.isin(NEXT_INTERIM, LAST_INTERIM) & (F.col("claim_start_date") <= F.trunc(end, "year"))
+    is_stay = (F.col("claim_type") == INSTITUTIONAL) & _has_bill_type(year.settings.aca_inpatient_bill_types)
+    crosses = continues | (began_earlier & F.year(end).isin(year.year, year.year + 1))
+    if not (members := readable(records).where(is_stay & crosses).select("member_id").distinct().count()):
+        return []
+    return [
+        f"For {so_many(members, 'member')}, a stay over New Year has interim bills, so its diagnoses can count in two "
+        "benefit years. CMS's 2020 instructions count only bill types 111 and 117: to follow them, set "
+        "`aca_inpatient_bill_types: [111, 117]`."
+    ]
 
 
 def _period_verdict(day: Column, year: BenefitYear) -> Column:

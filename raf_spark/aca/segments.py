@@ -12,7 +12,7 @@ from raf_spark.aca.market import AgeCurves
 from raf_spark.errors import InputError
 from raf_spark.models.calculator import OLDEST
 from raf_spark.models.hhs.model import DAYS_A_MONTH
-from raf_spark.runtime.expressions import age_on
+from raf_spark.runtime.expressions import age_on, holds
 from raf_spark.runtime.frames import lookup, union
 from raf_spark.runtime.wording import some_of
 from raf_spark.tables.codes import CATASTROPHIC, MARKETS, MERGED
@@ -48,10 +48,12 @@ def rated_spans(scores: DataFrame, curves: AgeCurves, merged: Collection[str]) -
     state = F.substring("base_plan_id", 6, 2)
     pool = F.when(F.col("metal") == "C", CATASTROPHIC).when(state.isin(list(merged)), MERGED).otherwise(F.col("market"))
     # A newborn's span can begin before the birth.
-    age = F.greatest(age_on(F.col("birth_date"), F.col("enrollment_start_date")), F.lit(0))
+    age = F.greatest(age_on(F.col("birth_date"), F.col("rated_on")), F.lit(0))
     days = F.datediff("enrollment_end_date", "enrollment_start_date") + 1
-    spans = scores.where(F.col("reason").isNull()).withColumns(
-        {"state": state, "risk_pool": pool, "age": age, "days": days}
+    spans = (
+        _with_rating_day(scores)
+        .where(F.col("reason").isNull())
+        .withColumns({"state": state, "risk_pool": pool, "age": age, "days": days})
     )
     rows = [
         (name, market, years, curves.factor(name, market, years))
@@ -62,6 +64,16 @@ def rated_spans(scores: DataFrame, curves: AgeCurves, merged: Collection[str]) -
     factors = lookup(spans, rows, "curve string, market string, age int, age_factor decimal(9,6)")
     curve = F.when(F.col("state").isin(curves.states), F.col("state")).otherwise("")
     return _with_billable(spans).withColumn("curve", curve).join(factors, ["curve", "market", "age"], "inner")
+
+
+def _with_rating_day(spans: DataFrame) -> DataFrame:
+    """Add `rated_on`: the first day in the year of the member's unbroken enrollment in the plan (45 CFR 147.102)."""
+    start = F.col("enrollment_start_date")
+    in_order = Window.partitionBy("member_id", "base_plan_id").orderBy(start, "enrollment_end_date")
+    covered_through = F.max("enrollment_end_date").over(in_order.rowsBetween(Window.unboundedPreceding, -1))
+    spans = spans.withColumn("is_unbroken", holds(F.datediff(start, covered_through) <= 1))
+    rated_on = F.max(F.when(~F.col("is_unbroken"), start)).over(in_order)
+    return spans.withColumn("rated_on", rated_on)
 
 
 def _with_billable(spans: DataFrame) -> DataFrame:

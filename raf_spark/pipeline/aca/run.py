@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from raf_spark import tables
 from raf_spark.aca import counts
 from raf_spark.aca.categories import member_categories, with_categories, with_issuers
-from raf_spark.aca.claims import claim_codes
+from raf_spark.aca.claims import claim_codes, two_year_stay_warnings
 from raf_spark.aca.members import list_members
 from raf_spark.aca.scores import score_spans, with_cost_sharing
 from raf_spark.aca.spans import member_spans
@@ -94,6 +94,7 @@ def _filter(run: AcaRun) -> None:
     )
     with run.checking():
         _count_members(run, spans, members)
+        run.warn(*two_year_stay_warnings(run.claim_records, year))
         run.counts["aca_codes"] = counts.count_verdicts(codes)
         # Where there are earlier results, the gate says how much would be lost.
         if not run.counts["aca_members"]["spans"] and not run.guards_months:
