@@ -8,9 +8,8 @@ from setuptools import find_packages, setup
 DATA_FOLDERS = ("reference", "expectations", "conf")
 LIBRARIES = [
     "great-expectations>=1.25,<2",
-    "pydantic>=2.7,<3",
+    "pydantic>=2.10,<3",
     "PyYAML>=6",
-    "pyarrow>=17",
     "deltalake>=1.6.6,<2",
     "openpyxl>=3.1",
     "defusedxml",
@@ -19,9 +18,11 @@ LIBRARIES = [
     "rich>=13",
     "typing-extensions>=4.6",
 ]
-CONNECT = ["pyspark[connect]>=4.1,<4.2"]
+# Databricks 15.4 and 16.4 have NumPy 1. PyArrow 25.0.1 loads beside it, and 27 does not.
+ON_PLATFORMS = ["pyarrow>=17,<26"]
+CONNECT = ["pyspark[connect]>=4.1,<=4.2.0"]
 # Sail's results can differ from Spark's with no error. Move this pin only when tests/parity passes.
-ENGINES = [*CONNECT, "delta-spark==4.4.1", "pysail==0.7.2"]
+ENGINES = [*CONNECT, "pyarrow>=17", "delta-spark==4.4.1", "pysail==0.7.2"]
 SERVER = ["fastapi>=0.162", "uvicorn>=0.30", "orjson>=3.9"]
 
 setup(
@@ -36,7 +37,7 @@ setup(
     packages=[*find_packages(include=["raf_spark*"]), *(f"raf_spark.{name}" for name in DATA_FOLDERS)],
     package_dir={f"raf_spark.{name}": name for name in DATA_FOLDERS},
     package_data={"": ["py.typed", "*.csv", "*/*.csv", "*/*/*.csv", "*.yml", "*.conf", "templates/*", "page/*"]},
-    install_requires=LIBRARIES + ([] if os.environ.get("RAF_PLATFORM_SPARK") == "1" else ENGINES + SERVER),
+    install_requires=LIBRARIES + (ON_PLATFORMS if os.environ.get("RAF_PLATFORM_SPARK") == "1" else ENGINES + SERVER),
     extras_require={
         "connect": CONNECT,
         "dev": [

@@ -22,6 +22,8 @@ artifacts:
     path: ..
     # This wheel does not ask for PySpark, which would replace Databricks' own.
     build: make platform-wheel
+    # Serverless keeps a wheel whose version it has seen, so each deployment needs a new one.
+    dynamic_version: true
 
 resources:
   jobs:

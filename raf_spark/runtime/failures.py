@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import walk_tb
 from urllib.parse import unquote
 
 from raf_spark.errors import InputError, RafError
@@ -38,8 +39,25 @@ def is_disk_full(error: Exception) -> bool:
     return bool(re.search("No space left on device|Disk quota exceeded", str(error)))
 
 
+def _library_that_failed_to_load(error: Exception) -> str | None:
+    """Return the library in whose import the error arose. A mismatch of versions can raise any kind of error."""
+    frames = (frame for frame, _ in walk_tb(error.__traceback__) if frame.f_code.co_name == "<module>")
+    modules = [frame.f_globals.get("__name__", "") for frame in frames]
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        modules.append(error.name)
+    elif isinstance(error, ImportError) and error.name:
+        modules.insert(0, error.name)
+    libraries = [name for module in modules if (name := module.partition(".")[0]) not in ("", "__main__", "raf_spark")]
+    return libraries[-1] if libraries else None
+
+
 def _translate(error: Exception) -> RafError:
     text = str(error)
+    if library := _library_that_failed_to_load(error):
+        return RafError(
+            f"The library {library} could not be imported ({type(error).__name__}). It may be missing, or not fit "
+            "another that is installed, such as NumPy. See docs/how-to/run-on-a-platform.md; --verbose shows the cause."
+        )
     if wrapped := re.search(f"{INPUT_ERROR_MARK}((?:[0-9a-f]{{2}})+)", text):
         return InputError(bytes.fromhex(wrapped[1]).decode())
     if ceiling_reached.is_set():

@@ -207,7 +207,15 @@ def test_s3(tmp_path):
         assert all(item["Key"].count("/") <= 3 and item["Size"] < 1000 for item in left)
 
 
-def test_platform_wheel_on_spark_35(tmp_path):
+# Each runtime's own versions, from github.com/pietern/databricks-environments.
+DATABRICKS = {
+    "15.4": ["numpy==1.23.5", "pandas==1.5.3", "scipy==1.11.1", "pyarrow==14.0.1", "pydantic==1.10.6"],
+    "16.4": ["numpy==1.26.4", "pandas==1.5.3", "scipy==1.13.1", "pyarrow==15.0.2", "pydantic==2.8.2"],
+}
+
+
+@pytest.mark.parametrize("runtime", DATABRICKS)
+def test_platform_wheel_on_spark_35(tmp_path, runtime):
     call("git", "clone", "--quiet", ROOT, "source", cwd=tmp_path)
     call("make", "platform-wheel", f"PYTHON={sys.executable}", cwd=tmp_path / "source")
     (wheel,) = (tmp_path / "source" / "dist").glob("*.whl")
@@ -216,10 +224,23 @@ def test_platform_wheel_on_spark_35(tmp_path):
     needs = [line for line in metadata.splitlines() if line.startswith("Requires-Dist") and "extra" not in line]
     assert needs
     assert not [line for line in needs if "spark" in line or "sail" in line]
-    raf = install(tmp_path, wheel, "pyspark==3.5.*", "delta-spark==3.3.*") / "raf"
+    # As on Databricks, the wheel goes on top of what is there.
+    install(tmp_path, *DATABRICKS[runtime], "pyspark==3.5.*", "delta-spark==3.3.*")
+    raf = install(tmp_path, wheel) / "raf"
+    assert "Version: 1." in call(raf.with_name("pip"), "show", "numpy", cwd=tmp_path)
     assert "Engine       spark" in call(raf, "run", *RUN, "--warehouse", "w", "--verbose", cwd=tmp_path)
     assert_case_is_published(tmp_path, "--warehouse", "w", raf=raf)
-    assert_a_small_plan_lives(tmp_path, "--warehouse", "small", raf=raf)
+    call(raf, "export", "member_months", "--warehouse", "w", "--output", "months.parquet", "--verbose", cwd=tmp_path)
+    if runtime == "15.4":
+        assert_a_small_plan_lives(tmp_path, "--warehouse", "small", raf=raf)
+
+
+def test_spark_42(tmp_path):
+    raf = install(tmp_path, f"git+{ROOT.as_uri()}", "pyspark==4.2.0") / "raf"
+    for engine in ("spark", "embedded"):
+        call(raf, "run", *RUN, "--warehouse", engine, "--engine", engine, "--verbose", cwd=tmp_path)
+        assert_case_is_published(tmp_path, "--warehouse", engine, raf=raf)
+    shutil.rmtree(tmp_path / "venv")
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])

@@ -1,18 +1,29 @@
-"""The files in conf/ that users copy into a scheduler."""
+"""The files in conf/ that users copy into a scheduler, and what a platform needs of the package."""
 
 import json
 import re
+import runpy
 import shutil
+import sys
+from io import BytesIO
+from unittest import mock
+from zipfile import ZipFile
 
 import pytest
 import yaml
+from openpyxl import Workbook, load_workbook
+from packaging.requirements import Requirement
 
+from raf_spark import RafError
 from raf_spark.cli import main
+from raf_spark.runtime.failures import explained
+from raf_spark.runtime.sheets import save_workbook
 from tests.plans import HEART, Plan
 from tests.platforms.processes import ROOT, call, install
 from tests.support import claim, span
 
-JOB = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())["resources"]["jobs"]["raf"]
+BUNDLE = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())
+JOB = BUNDLE["resources"]["jobs"]["raf"]
 STAGES = ["ingest", "filter", "classify", "score", "publish"]
 
 
@@ -22,6 +33,46 @@ def test_the_bundle_retries_no_task_and_fixes_no_value_at_deployment():
     assert "${var" not in str(JOB["tasks"])
     used = set(re.findall(r"job\.parameters\.(\w+)", str(JOB["tasks"])))
     assert used == {parameter["name"] for parameter in JOB["parameters"]}
+
+
+def test_each_deployment_has_a_new_wheel():
+    assert BUNDLE["artifacts"]["raf_spark"]["dynamic_version"] is True
+
+
+@pytest.mark.parametrize(
+    ("library", "allowed", "refused"), [("pyarrow", "25.0.1", "27.0.0"), ("pydantic", "2.10.0", "2.8.2")]
+)
+def test_the_platform_wheel_asks_for_versions_that_databricks_can_load(monkeypatch, library, allowed, refused):
+    setuptools = mock.Mock(find_packages=lambda **_: [])
+    monkeypatch.setitem(sys.modules, "setuptools", setuptools)
+    monkeypatch.setenv("RAF_PLATFORM_SPARK", "1")
+    monkeypatch.chdir(ROOT)
+    runpy.run_path("setup.py")
+    needs = map(Requirement, setuptools.setup.call_args.kwargs["install_requires"])
+    (versions,) = (need.specifier for need in needs if need.name == library)
+    assert (allowed in versions, refused in versions) == (True, False)
+
+
+@pytest.mark.parametrize("fault", ["raise ImportError('needs NumPy 2')", "raise ValueError('dtype size changed')"])
+def test_a_library_that_cannot_load_is_named(monkeypatch, tmp_path, fault):
+    (tmp_path / "some_library.py").write_text(fault)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(RafError, match="The library some_library could not be imported"), explained(verbose=False):
+        __import__("some_library")
+
+
+def test_a_workbook_is_written_without_seeking(monkeypatch, tmp_path):
+    """A Unity Catalog volume refuses random writes, so the zip file must not be built on it."""
+    built_on = []
+    original = ZipFile.__init__
+    monkeypatch.setattr(
+        ZipFile, "__init__", lambda *given, **more: built_on.append(given[1]) or original(*given, **more)
+    )
+    book = Workbook()
+    book.active["A1"] = "saved"
+    save_workbook(book, tmp_path / "book.xlsx")
+    assert [type(target) for target in built_on] == [BytesIO]
+    assert load_workbook(tmp_path / "book.xlsx").active["A1"].value == "saved"
 
 
 def test_the_bundles_command_lines_publish_a_run(spark, tmp_path):
@@ -37,7 +88,7 @@ def test_the_bundles_command_lines_publish_a_run(spark, tmp_path):
 @pytest.mark.slow
 def test_the_dag_under_airflow(spark, tmp_path):
     plan = Plan(spark, tmp_path)
-    settings = {"payment_year": 2026, "warehouse": str(plan.warehouse)}
+    settings = {"payment_year": 2026, "warehouse": f"./{plan.warehouse.name}"}
     settings |= {"claims": str(plan.file([claim("c", "1", "I509")])), "enrollment": str(plan.file([span("1")]))}
     (tmp_path / "our 2026.yml").write_text(json.dumps(settings))
     (tmp_path / "dags").mkdir()
