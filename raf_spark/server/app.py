@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from raf_spark import __version__
 from raf_spark.errors import DamageError, InputError
-from raf_spark.server.guard import Guard
+from raf_spark.server.guard import HEALTH, Guard
 from raf_spark.server.members import MemberAccess, member_routes
 from raf_spark.server.models import model_routes
 from raf_spark.server.requests import describe
@@ -48,7 +48,8 @@ def create_app(settings: Settings, hosts: Collection[str] = (), access: MemberAc
     _add_refusals(app)
     _add_page(app)
 
-    @app.get("/health")
+    @app.get(HEALTH)
+    @app.head(HEALTH, include_in_schema=False)
     async def health() -> Health:
         return Health("ok", __version__, access is not None)
 

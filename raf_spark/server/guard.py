@@ -1,5 +1,6 @@
 """What every request passes through first: whom it is for, where it is from, and how large it is."""
 
+import asyncio
 import sys
 from collections.abc import Collection
 
@@ -10,6 +11,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from raf_spark.server.responses import refusal
 
 MOST_BYTES = 2 * 2**20
+BODY_SECONDS = 30
+# A load balancer calls this by any address, and it tells nothing of members.
+HEALTH = "/health"
 LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -37,10 +41,20 @@ class Guard:
                 MutableHeaders(scope=message).update(HEADERS)
             await send(message)
 
-        if refused := self._refusal(scope["method"], Headers(scope=scope)):
+        if refused := self._refusal(scope["method"], scope["path"], Headers(scope=scope)):
             await refused(scope, receive, send_with_headers)
             return
-        if (body := await _read_body(receive)) is None:
+        try:
+            body = await asyncio.wait_for(_read_body(receive), BODY_SECONDS)
+        except asyncio.TimeoutError:
+            stalled = refusal(408, f"body: did not arrive within {BODY_SECONDS} seconds.")
+            stalled.headers["Connection"] = "close"
+            await stalled(scope, receive, send_with_headers)
+            return
+        except asyncio.CancelledError:
+            # The server is stopping, and would print a traceback for this.
+            return
+        if body is None:
             await refusal(413, TOO_LARGE)(scope, receive, send_with_headers)
             return
         try:
@@ -50,9 +64,9 @@ class Guard:
             print(f"raf: a request failed with {type(error).__name__}.", file=sys.stderr)
             await refusal(500, f"The server failed with {type(error).__name__}.")(scope, receive, send_with_headers)
 
-    def _refusal(self, method: str, headers: Headers) -> Response | None:
+    def _refusal(self, method: str, path: str, headers: Headers) -> Response | None:
         host = headers.get("host", "").lower()
-        if _without_port(host) not in self._hosts:
+        if _without_port(host) not in self._hosts and path != HEALTH:
             return refusal(400, "Host: is not a name of this server. `raf serve --allow-host NAME` adds one.")
         if headers.get("origin", f"http://{host}").lower() not in (f"http://{host}", f"https://{host}"):
             return refusal(403, "Origin: only this server's own page may call it from a browser.")

@@ -7,6 +7,9 @@ from fastapi import FastAPI
 
 from raf_spark.errors import InputError
 
+# How long open requests may hold up a stop.
+SHUTDOWN_SECONDS = 3
+
 
 def open_port(host: str, port: int) -> socket.socket:
     try:
@@ -29,6 +32,12 @@ def address_of(listener: socket.socket) -> str:
 def server_for(app: FastAPI) -> uvicorn.Server:
     """With no access log, since a URL can hold a code."""
     options = uvicorn.Config(
-        app, access_log=False, log_level="error", server_header=False, proxy_headers=False, ws="none"
+        app,
+        access_log=False,
+        log_level="error",
+        server_header=False,
+        proxy_headers=False,
+        ws="none",
+        timeout_graceful_shutdown=SHUTDOWN_SECONDS,
     )
     return uvicorn.Server(options)

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from urllib.parse import quote
@@ -12,6 +13,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from raf_spark.server import guard
 from raf_spark.server.guard import MOST_BYTES
 from raf_spark.server.requests import MemberQuery, PersonWithHistory
 from tests.server.people import SIGNED, WOMAN
@@ -125,6 +127,38 @@ def test_the_command_prints_its_token_once_and_logs_nothing(warehouse):
         finally:
             server.send_signal(signal.SIGINT)
         assert (server.stdout.read(), server.wait()) == ("", 0)
+
+
+def stalled_client(address):
+    """Return a connection that has promised a body, and sends none."""
+    connection = socket.create_connection(("127.0.0.1", int(address.strip("/").rpartition(":")[2])), timeout=30)
+    headers = "Host: localhost\r\nContent-Type: application/json\r\nContent-Length: 99"
+    connection.sendall(f"POST /v1/score HTTP/1.1\r\n{headers}\r\n\r\n{{".encode())
+    return connection
+
+
+def test_a_stalled_client_is_sent_away(address, monkeypatch):
+    monkeypatch.setattr(guard, "BODY_SECONDS", 0.1)
+    with stalled_client(address) as connection:
+        assert connection.recv(12) == b"HTTP/1.1 408"
+
+
+def test_a_stalled_client_does_not_keep_the_server_from_stopping():
+    command = [sys.executable, "-m", "raf_spark", "serve", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
+        try:
+            address = server.stdout.readline().split()[2]
+            with stalled_client(address):
+                assert httpx.get(f"{address}health", trust_env=False, timeout=60).status_code == 200
+                server.terminate()
+                assert "Traceback" not in server.communicate(timeout=25)[0]
+        finally:
+            server.kill()
+
+
+def test_health_answers_head_and_any_host(client):
+    for method in ("GET", "HEAD"):
+        assert client.request(method, "/health", headers={"Host": "10.1.2.3:8000"}).status_code == 200
 
 
 def test_what_it_cannot_serve_is_refused_at_the_start(raf, address, tmp_path):
