@@ -11,9 +11,11 @@ from pyspark.sql import DataFrame
 from raf_spark.errors import InputError
 from raf_spark.quality.measures import Measures
 from raf_spark.quality.suites import MEASURES, Check
+from raf_spark.runtime import regex
 from raf_spark.tables.run_record import GateResult
 
 COUNTS_ONLY = {"result_format": "BASIC", "partial_unexpected_count": 0}
+LIKE_PATTERN = "like_pattern"
 COUNTS = ("element_count", "unexpected_count", "unexpected_percent")
 
 
@@ -68,10 +70,26 @@ def describe(result: GateResult) -> str:
 def _expectation(gate: str, number: int, check: Check) -> Any:
     gx = great_expectations()
     try:
-        kind = gx.expectations.registry.get_expectation_impl(check.type)
-        return kind(**check.kwargs, description=check.description, meta={"number": number})
+        build = gx.expectations.registry.get_expectation_impl
+        described = {"description": check.description, "meta": {"number": number}}
+        # Built as it was written first, so that an error names the user's own arguments.
+        expectation = build(check.type)(**check.kwargs, **described)
+        if LIKE_PATTERN in check.type:
+            return build(check.type.replace(LIKE_PATTERN, "regex"))(**_as_regex(check.kwargs), **described)
+        return expectation
     except (ValueError, TypeError, gx.exceptions.GreatExpectationsError) as error:
         raise InputError(f"{gate}.yml, {check.type}: {' '.join(str(error).split())}") from None
+
+
+def _as_regex(like_arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a LIKE expectation's arguments into a regular expression's. Great Expectations has LIKE for SQL alone."""
+    arguments = dict(like_arguments)
+    escape = arguments.pop("escape", None)
+    if LIKE_PATTERN in arguments:
+        arguments["regex"] = regex.from_like(str(arguments.pop(LIKE_PATTERN)), escape)
+    else:
+        arguments["regex_list"] = [regex.from_like(str(like), escape) for like in arguments.pop("like_pattern_list")]
+    return arguments
 
 
 def _result(gate: str, check: Check, outcome: Any, measures: Measures) -> GateResult:

@@ -58,6 +58,21 @@ def sql(pattern: str) -> str:
     return sql_list([portable(pattern)])
 
 
+def from_like(pattern: str, escape: str | None = None) -> str:
+    """Return the regular expression, the same on both engines, that matches what a SQL LIKE pattern does."""
+    wildcards = {"%": ".*", "_": "."}
+    parts = []
+    characters = iter(pattern)
+    for character in characters:
+        if character == escape:
+            character = next(characters, character)
+        elif character in wildcards:
+            parts.append(wildcards[character])
+            continue
+        parts.append(rf"\x{{{ord(character):X}}}")
+    return rf"(?s:\A{''.join(parts)}\z)"
+
+
 def _portable_token(token: str) -> str:
     if token == "$":
         return r"\z"
