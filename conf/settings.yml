@@ -27,6 +27,7 @@ keep_other_payers: false
 # Rules
 provider_type_rule: true
 audio_only_rule: true
+raps_visits: false
 inpatient_bill_types: ["11", "41"]
 outpatient_bill_types: ["12", "13", "43", "71", "73", "76", "77", "85", "87"]
 deadlines: []
@@ -58,6 +59,7 @@ sample_members: 20000
 backtest: false
 scenarios:
 gaps: true
+chronic_hccs:
 labs: []
 attribution: []
 suspect_rules:

@@ -91,6 +91,7 @@ class Settings(_Strict):
 
     provider_type_rule: bool = True
     audio_only_rule: bool = True
+    raps_visits: bool = False
     inpatient_bill_types: tuple[str, ...] = ("11", "41")
     outpatient_bill_types: tuple[str, ...] = ("12", "13", "43", "71", "73", "76", "77", "85", "87")
     deadlines: tuple[Deadline, ...] = ()
@@ -121,6 +122,7 @@ class Settings(_Strict):
     backtest: bool = False
     scenarios: Location | None = None
     gaps: bool = True
+    chronic_hccs: Location | None = None
     labs: Locations = ()
     attribution: Locations = ()
     suspect_rules: Location | None = None

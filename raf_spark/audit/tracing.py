@@ -9,8 +9,9 @@ from raf_spark.audit.trail import Diagnosis, NotCounted, Trail, TrailHcc, TrailM
 from raf_spark.errors import InputError
 from raf_spark.models.calculator import FAILS_EDIT, why_dropped
 from raf_spark.models.codes import NEWER, UNMAPPED
-from raf_spark.models.model import RAPS, RAPS_MODELS, CodeMapping
+from raf_spark.models.model import RAPS, CodeMapping
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.models.reference import raps_models
 from raf_spark.tables.codes import EXPLANATIONS
 from raf_spark.tables.counts import ASSUMPTIONS
 from raf_spark.tables.run_record import RunRecord
@@ -48,8 +49,10 @@ def trace(run: PublishedRun, member_id: str, year: PaymentYear | None) -> Trail:
     hccs = as_dicts(member_rows(run, tables.MEMBER_HCCS, member_id), TrailHcc)
     hccs.sort(key=lambda hcc: (hcc["model"], int(hcc["hcc"].lstrip("RXHC"))))
     models = {model.name: model for model in year.models} if year else {}
+    taking_raps = raps_models(record.settings)
     for hcc in hccs:
-        hcc["claims"] = [diagnosis for diagnosis in diagnoses if _supports(diagnosis, hcc)]
+        takes_raps = hcc["model"] in taking_raps
+        hcc["claims"] = [diagnosis for diagnosis in diagnoses if _supports(diagnosis, hcc, takes_raps)]
         hcc["dropped"] = (
             None if hcc["paid"] else why_dropped(models.get(hcc["model"]), hcc["hcc"], hcc["superseded_by"])
         )
@@ -98,8 +101,8 @@ def rules_of(record: RunRecord) -> PaymentYear | None:
     return None
 
 
-def _supports(diagnosis: Diagnosis, hcc: TrailHcc) -> bool:
-    feeds_model = diagnosis["claim_type"] != RAPS or hcc["model"] in RAPS_MODELS
+def _supports(diagnosis: Diagnosis, hcc: TrailHcc, takes_raps: bool) -> bool:
+    feeds_model = diagnosis["claim_type"] != RAPS or takes_raps
     return not diagnosis["reason"] and diagnosis["diagnosis_code"] in hcc["diagnosis_codes"] and feeds_model
 
 

@@ -10,8 +10,11 @@ from raf_spark.encounters.lines import judge_claim_records, judge_lines, with_ve
 from raf_spark.encounters.records import FINDINGS, judge_records, judge_related, separate_related
 from raf_spark.encounters.verdicts import Verdict, reason_of
 from raf_spark.encounters.versions import RECORD
+from raf_spark.models.model import RAPS
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.runtime.expressions import holds, no_text
 from raf_spark.runtime.frames import Materialize, lookup, recompute, union, with_absent
+from raf_spark.tables.codes import RAPS_ACCEPTS
 from raf_spark.tables.results import EVIDENCE
 
 KEY = ("member_id", "claim_id", "diagnosis_code", *EVIDENCE)
@@ -20,13 +23,19 @@ JUDGED = [
     *RECORD,
     *EVIDENCE,
     *("claim_id", "cited_key", "claim_frequency_code", "cms_verdict", "diagnosis_codes", "delivery_id"),
-    *("is_late", "line_verdict", "ineligible_verdict", "eligible_lines", "lines"),
+    *("is_late", "line_verdict", "ineligible_verdict", "eligible_lines", "lines", "raps_status"),
 ]
 
 
 def filter_diagnoses(claims: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
     """One row per claim and diagnosis that maps to an HCC, with the `reason` if it does not count."""
-    return claim_diagnoses(line_verdicts(claims, periods, year, recompute), year)
+    return filter_lines(claims, periods, year, recompute)
+
+
+def filter_lines(claims: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
+    """Do as `filter_diagnoses` does, storing the steps that are used twice."""
+    diagnoses = claim_diagnoses(line_verdicts(claims, periods, year, materialize), year)
+    return _with_raps_visits(diagnoses, periods, year)
 
 
 def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
@@ -58,8 +67,9 @@ def filter_claim_records(
 
     # One frame for both, so that it is broadcast once.
     mapped = _mapped_codes(records, year)
-    diagnoses = union([_with_codes(alone, mapped).select(*KEY, "reason"), _best_by_claim(_with_codes(related, mapped))])
-    counted = [*JUDGED, "record_verdict"]
+    of_alone = _with_codes(alone, mapped).select(*KEY, "reason", "raps_status")
+    diagnoses = _with_raps_visits(union([of_alone, _best_by_claim(_with_codes(related, mapped))]), periods, year)
+    counted = [*JUDGED, "record_verdict", "link_doubt"]
     lines = split_lines(
         union([alone.select(counted), related.select(counted)]),
         F.col("eligible_lines"),
@@ -115,9 +125,26 @@ def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
         .when(~F.array_contains("on_time_codes", code), Verdict.AFTER_DEADLINE.column)
         .otherwise(Verdict.COUNTS.column)
     )
-    return codes.withColumn("verdict", verdict).withColumn("reason", reason_of(F.col("verdict")))
+    is_excluded_by_setting = F.col("verdict").between(Verdict.PROCEDURE.column, Verdict.PROVIDER_TYPE.column)
+    is_removed = holds(F.array_contains("deleted_codes", code) | ~F.array_contains("on_time_codes", code))
+    raps_status = F.when(is_excluded_by_setting & ~is_removed, F.col("raps_status"))
+    codes = codes.withColumns({"verdict": verdict, "raps_status": raps_status})
+    return codes.withColumn("reason", reason_of(F.col("verdict")))
 
 
 def _best_by_claim(diagnoses: DataFrame) -> DataFrame:
-    best = diagnoses.groupBy(*KEY, "version").agg(F.max("verdict").alias("verdict"))
-    return best.select(*KEY, reason_of(F.col("verdict")).alias("reason"))
+    # RAPS_ACCEPTS sorts first.
+    best = diagnoses.groupBy(*KEY, "version").agg(
+        F.max("verdict").alias("verdict"), F.min("raps_status").alias("raps_status")
+    )
+    return best.select(*KEY, reason_of(F.col("verdict")).alias("reason"), "raps_status")
+
+
+def _with_raps_visits(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
+    """Under the setting `raps_visits`, add a RAPS cluster for each PACE member's diagnosis that only RAPS accepts."""
+    if not year.settings.raps_visits:
+        return diagnoses
+    in_pace = periods.where(F.col("plan_type") == "PACE").select("member_id")
+    visits = diagnoses.where(F.col("raps_status") == RAPS_ACCEPTS).join(in_pace, "member_id", "left_semi")
+    clusters = visits.withColumns({"claim_type": F.lit(RAPS), "reason": no_text(), "raps_status": no_text()})
+    return union([diagnoses, clusters])

@@ -11,15 +11,15 @@ from raf_spark.encounters.verdicts import Verdict, verdict_named
 from raf_spark.encounters.version_order import version_number
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import unpushed
+from raf_spark.runtime.expressions import holds, unpushed
 from raf_spark.runtime.frames import lookup, sql_list, with_absent
-from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, VOID
+from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, RAPS_ACCEPTS, RAPS_UNDECIDED, VOID
 
 AUDIO_ONLY_MODIFIERS = ("93", "FQ")
 
 
 def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
-    """Add `line_verdict`, which leaves out the deadline and other records, `is_late`, and the versions."""
+    """Add `line_verdict`, which leaves out the deadline and other records, `is_late`, `raps_status` and versions."""
     run = year.run
     eligible = [(code, service_year, True) for service_year, codes in run.procedures.items() for code in sorted(codes)]
     lines = claims.where(F.col("rejected_reason").isNull()).withColumn("list_year", F.year("claim_end_date"))
@@ -29,7 +29,8 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
         "left",
     )
     line_verdict = _line_verdict(year, F.col("is_eligible").isNotNull(), is_audio_only())
-    return with_versions(lines).withColumns({"line_verdict": line_verdict, "is_late": _is_late(year)})
+    lines = with_versions(lines).withColumns({"line_verdict": line_verdict, "is_late": _is_late(year)})
+    return lines.withColumn("raps_status", _raps_status(year, is_audio_only()))
 
 
 def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
@@ -39,13 +40,29 @@ def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentY
     Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
     """
     records = records.withColumn("eligible_lines", _count_eligible(procedures, year))
-    return records.withColumns(
+    records = records.withColumns(
         {
             "line_verdict": _line_verdict(year, F.col("eligible_lines") > 0, F.col("is_audio_only")),
             "ineligible_verdict": _line_verdict(year, F.lit(False), F.col("is_audio_only")),
             "is_late": _is_late(year),
         }
     )
+    return records.withColumn("raps_status", _raps_status(year, F.col("is_audio_only")))
+
+
+def _raps_status(year: PaymentYear, is_by_audio: Column) -> Column:
+    """Return what RAPS, which has no procedure list, makes of a line that is excluded for want of a procedure."""
+    is_own_visit = (F.col("line_verdict") == Verdict.PROCEDURE.column) & ~holds(
+        is_by_audio | F.col("fee_for_service_flag")
+    )
+    has_accepted_specialty = (F.col("claim_type") == PROFESSIONAL) & ~has_unlisted_specialty(year)
+    status = F.when(has_accepted_specialty, RAPS_ACCEPTS).when(~holds(_is_refused_provider(year)), RAPS_UNDECIDED)
+    return F.when(is_own_visit, status)
+
+
+def _is_refused_provider(year: PaymentYear) -> Column:
+    """An unlisted code with a letter is newer than the list, and passes."""
+    return has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
 
 
 def _count_eligible(used: Set[str], year: PaymentYear) -> Column:
@@ -107,8 +124,6 @@ def is_audio_only() -> Column:
 def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -> Column:
     settings = year.settings
     is_institutional = F.col("claim_type") == INSTITUTIONAL
-    # An unlisted code with a letter is newer than the list, and passes.
-    is_refused_provider = has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
     own_verdict = (
         F.when(~is_in_period(year), Verdict.OUTSIDE_PERIOD.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
@@ -119,7 +134,7 @@ def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -
         .when(is_institutional & ~facility_type_in(settings.outpatient_bill_types), Verdict.BILL_TYPE.column)
         .when(~is_eligible, Verdict.PROCEDURE.column)
         .when(F.lit(settings.audio_only_rule) & is_by_audio, Verdict.AUDIO_ONLY.column)
-        .when(F.lit(settings.provider_type_rule) & is_refused_provider, Verdict.PROVIDER_TYPE.column)
+        .when(F.lit(settings.provider_type_rule) & _is_refused_provider(year), Verdict.PROVIDER_TYPE.column)
         .otherwise(Verdict.COUNTS.column)
     )
     return F.least(own_verdict, verdict_named("linked_verdict"))

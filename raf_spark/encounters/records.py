@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from raf_spark.encounters.deletes import apply_deletes
 from raf_spark.encounters.late import with_on_time_codes
 from raf_spark.encounters.lines import is_in_period
+from raf_spark.encounters.review_links import check_review_links, is_added_by_review
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
 from raf_spark.models.payment_year import PaymentYear
@@ -16,7 +17,12 @@ from raf_spark.runtime.expressions import holds, packed
 from raf_spark.runtime.frames import Materialize, with_absent
 from raf_spark.tables.codes import REPLACEMENT, VOID
 
-FINDINGS = {"record_verdict": "int", "deleted_codes": "array<string>", "on_time_codes": "array<string>"}
+FINDINGS = {
+    "record_verdict": "int",
+    "deleted_codes": "array<string>",
+    "on_time_codes": "array<string>",
+    "link_doubt": "string",
+}
 # A record has the greatest of its lines' values in each of these.
 FACTS = ("line_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
 
@@ -47,7 +53,8 @@ def _is_visible(year: PaymentYear) -> Column:
 def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
     """Add the FINDINGS. They are null for a record that no other affects and whose lines agree."""
     if year.run.refuses_unlinked_reviews:
-        records = _refuse_unlinked_reviews(records, periods)
+        records = check_review_links(records, periods)
+    records = with_absent(records, {"link_doubt": "string"})
     records = apply_deletes(settle_versions(records))
     if year.run.is_final and year.run.deadline:
         records = with_on_time_codes(records)
@@ -88,7 +95,9 @@ def separate_related(records: DataFrame, year: PaymentYear, materialize: Materia
 
 
 def _is_tied(year: PaymentYear) -> Column:
-    return is_correction() | (F.lit(year.run.refuses_unlinked_reviews) & _is_unlinked_review())
+    if not year.run.refuses_unlinked_reviews:
+        return is_correction()
+    return is_correction() | is_added_by_review()
 
 
 def is_correction() -> Column:
@@ -99,10 +108,6 @@ def regrouped(lines: DataFrame, is_tied: Column, materialize: Materialize) -> Da
     """As records: the claims that have a line that `is_tied`, those that they cite, and those whose lines differ."""
     hashes = materialize(_claims_to_regroup(lines, holds(is_tied)), "claims_to_regroup")
     return _as_records(lines.join(hashes, F.xxhash64(*CLAIM) == hashes["key"], "left_semi"))
-
-
-def _is_unlinked_review() -> Column:
-    return (F.col("chart_review") == "add") & F.col("cited_key").isNull() & F.col("cms_verdict").isNull()
 
 
 def _claims_to_regroup(lines: DataFrame, is_tied: Column) -> DataFrame:
@@ -130,11 +135,3 @@ def _as_records(lines: DataFrame, *aggregates: Column) -> DataFrame:
         (F.min(_header()) != F.max(_header())).alias("lines_differ"),
         *aggregates,
     )
-
-
-def _refuse_unlinked_reviews(records: DataFrame, periods: DataFrame) -> DataFrame:
-    is_exempt = (F.col("plan_type") == "PACE") | F.col("plan_switcher_flag")
-    exempt = periods.where(is_exempt).select("member_id", F.lit(True).alias("is_exempt"))
-    exempt = exempt.repartition("member_id").distinct().hint("shuffle_hash")
-    refusal = F.when(_is_unlinked_review() & F.col("is_exempt").isNull(), Verdict.UNLINKED_REVIEW.column)
-    return records.join(exempt, "member_id", "left").withColumn("line_verdict", F.least("line_verdict", refusal))

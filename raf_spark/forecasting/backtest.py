@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.forecasting.baseline import scored_by_plan
 from raf_spark.forecasting.development import FOREVER
-from raf_spark.forecasting.expected import ExpectedYear, Totals
+from raf_spark.forecasting.expected import ExpectedYear, OwnRun, Totals
 from raf_spark.forecasting.membership import Membership
 from raf_spark.forecasting.months import last_day, months_of
 from raf_spark.forecasting.projection import project
@@ -37,13 +37,15 @@ def backtest(this: ClaimsYear, history: list[ClaimsYear], terms: PaymentTerms) -
             raise InputError(f"A backtest needs members who were enrolled on {cut.day}, and are priced in this year.")
         roster = Roster(as_known(this.sample_enrollment, month), this.payment_year, this.materialize)
         membership = Membership.of(roster, this.payment_year, cut.day, stated=cut.day, ends_are_real=True)
-        projection = project(this, history, "final", cut.day, membership, terms)
+        projection = project(this, history, cut.day, membership, terms, has_lag=True)
         if not projection.replays:
             raise InputError("A backtest needs members who are scored in the earlier year.")
         known = priced.where(F.col("tag") == cut.tag)
         scored = scored_by_plan(known, this.payment_year)
         swing = float(terms.settings.least_swing)
-        year = ExpectedYear.of(known, scored, this.payment_year, projection, membership, {}, swing)
+        year = ExpectedYear.of(
+            known, scored, OwnRun(scored, projection.final), this.payment_year, projection, membership, {}, swing
+        )
         expected = Totals(year, paid={}).whole_year()
         results.append(
             BacktestCut(

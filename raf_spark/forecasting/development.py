@@ -65,6 +65,7 @@ class Replay:
         self._years_ago = years_ago
         self._today = today
         self._priced: dict[str, DataFrame] = {}
+        self._snapshots = {FINISHED, *snapshots}
         self._lots: dict[tuple[str, str], dict[int, Sums]] = defaultdict(dict)
 
         cases: dict[str, set[Case]] = defaultdict(set, final={self._case(FINISHED), Case(today)})
@@ -84,7 +85,9 @@ class Replay:
         return self._priced["final"].where(F.col("tag") == Case(self._today).tag)
 
     def has_reached(self, snapshot: Snapshot) -> bool:
-        """A year counts as finished once its payment year is over."""
+        """A year counts as finished once its payment year is over. One that was not scored at a snapshot lacks it."""
+        if snapshot not in self._snapshots:
+            return False
         if snapshot == FINISHED:
             return self._today.year > self.payment_year
         return years_back(snapshot.day, self._years_ago) <= self._today

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from raf_spark.forecasting.amounts import Amount, ByPart, Cell, PlanKey, total
-from raf_spark.forecasting.baseline import Baseline
+from raf_spark.forecasting.baseline import Baseline, Scored
 from raf_spark.forecasting.budget import Budget
 from raf_spark.forecasting.fates import Worth
 from raf_spark.forecasting.flows import Flows
@@ -23,8 +23,12 @@ Steps = dict[str, Amount]
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`own_deadline` develops the scores as far as their own run will see, and `final` to the end."""
+    """`final` develops the baseline's scores to the end.
 
+    `as_scored` has the run's own scores, which `own_deadline` develops as far as that run will see.
+    """
+
+    as_scored: Scored
     own_deadline: Factors | None
     final: Factors | None
     rates: Rates
@@ -64,9 +68,10 @@ class Prices:
 def estimate(start: Baseline, assumed: Assumptions, year: range) -> Estimate:
     steps: dict[PlanMonth, Steps] = defaultdict(lambda: dict.fromkeys(STEPS, Amount()))
     for key, sums in start.scored.items():
-        at_deadline = sums.amount(assumed.own_deadline)
-        steps[key]["as_scored"] = sums.amount()
-        steps[key]["late_claims"] = at_deadline - sums.amount()
+        own = assumed.as_scored[key]
+        at_deadline = own.amount(assumed.own_deadline)
+        steps[key]["as_scored"] = own.amount()
+        steps[key]["late_claims"] = at_deadline - own.amount()
         steps[key]["settlements"] = sums.amount(assumed.final) - at_deadline
 
     ahead = range(start.settled + 1, year[-1] + 1)

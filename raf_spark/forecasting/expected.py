@@ -3,12 +3,14 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
 from raf_spark.forecasting.amounts import Amount, total
 from raf_spark.forecasting.baseline import Baseline, Scored, baseline
 from raf_spark.forecasting.budget import Budget
+from raf_spark.forecasting.development import Development
 from raf_spark.forecasting.estimate import STEPS, Assumptions, Estimate, PlanMonth, estimate
 from raf_spark.forecasting.fates import Worth, measure_worth
 from raf_spark.forecasting.membership import Membership
@@ -19,6 +21,13 @@ from raf_spark.runtime.parallel import both
 from raf_spark.tables.expected import BridgeStep, ExpectedDollars, ExpectedMonth, ExpectedPlan, ExpectedTotal
 
 Amounts = Mapping[PlanMonth, Amount]
+
+
+class OwnRun(NamedTuple):
+    """The run that a forecast starts from: its scores, and how they will develop by its own deadline."""
+
+    scored: Scored
+    to_deadline: Development | None
 
 
 @dataclass(frozen=True)
@@ -37,12 +46,14 @@ class ExpectedYear:
         cls,
         priced: DataFrame,
         scored: Scored,
+        own: OwnRun,
         payment_year: int,
         projection: Projection,
         membership: Membership,
         budget: Budget,
         least_swing: float,
     ) -> "ExpectedYear":
+        """`priced`, and its sums `scored`, are under the final run's rules, whichever run is the `own` one."""
         year = months_of(payment_year)
         is_flat = not (membership.has_history or budget)
         start, worth = both(
@@ -50,7 +61,8 @@ class ExpectedYear:
             lambda: Worth() if is_flat else measure_worth(projection.replays, membership),
         )
         assumed = Assumptions(
-            own_deadline=projection.own_deadline.factors if projection.own_deadline else None,
+            as_scored=own.scored,
+            own_deadline=own.to_deadline.factors if own.to_deadline else None,
             final=projection.final.factors if projection.final else None,
             rates=membership.rates,
             worth=worth,
@@ -75,9 +87,10 @@ class ExpectedYear:
 
 
 class Totals:
-    """`paid` is what CMS pays now, for each plan and month."""
+    """`paid` is what CMS pays now, for each plan and month. Unless `has_accrual`, no known month has one."""
 
-    def __init__(self, year: ExpectedYear, paid: Amounts) -> None:
+    def __init__(self, year: ExpectedYear, paid: Amounts, has_accrual: bool = True) -> None:
+        self._has_accrual = has_accrual
         self._year = year
         self._amounts = year.central.amounts()
         self._paid = paid
@@ -123,12 +136,19 @@ class Totals:
 
         revenue = summed(self._amounts, keys)
         others = [summed(other, keys) for other in self._year.others]
-        low, high = ends_of_range(revenue, others) if others else (None, None)
+        low, high = ends_of_range(revenue, others)
+        # A range of no width would claim a certainty that nothing shows.
+        has_range = low < high
         so_far = [key for key in keys if key[1] <= self._year.membership.through]
         earned = summed(self._amounts, so_far)
         paid = summed(self._paid, so_far)
         return ExpectedDollars(
-            revenue=revenue, low=low, high=high, earned=earned, paid=paid, accrual=round(earned - paid, 2)
+            revenue=revenue,
+            low=low if has_range else None,
+            high=high if has_range else None,
+            earned=earned,
+            paid=paid,
+            accrual=round(earned - paid, 2) if self._has_accrual or not so_far else None,
         )
 
 

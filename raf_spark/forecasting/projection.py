@@ -1,13 +1,12 @@
 """Choose how to develop a run's scores: from earlier years, else from the settings, else not at all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
 from raf_spark.forecasting.development import (
     FINISHED,
-    FOREVER,
     Development,
     Replay,
     Snapshot,
@@ -16,7 +15,7 @@ from raf_spark.forecasting.development import (
     triangle_of,
 )
 from raf_spark.forecasting.membership import Membership
-from raf_spark.forecasting.months import age_in_months, months_later
+from raf_spark.forecasting.months import age_in_months, month_of, months_later, months_of
 from raf_spark.forecasting.sums import GROUPS, Sums
 from raf_spark.forecasting.triangle import completion_factors, link_ratios
 from raf_spark.forecasting.years import ClaimsYear
@@ -27,49 +26,62 @@ from raf_spark.tables.expected import DevelopmentTriangle, TriangleRow
 
 # The triangle's columns, in months from today.
 STEPS = (3, 6, 12, 24)
+NO_HISTORY = (
+    "No projection: it needs a whole earlier year in the warehouse, or `completion_factors` that cover this month."
+)
+NO_RUNOUT = (
+    "No projection: most claims have no submitted_date, so the claims still on their way cannot be estimated. Add that "
+    "column, or give `completion_factors`."
+)
 
 
 @dataclass
 class Projection:
-    """How to develop today's scores, where that is known: to the `midyear` and `final` runs, and to the deadline of
-    the run that they are from. `ages` are the columns of the triangle that `replays` fill.
+    """How to develop the scores that the final run's rules give today, to the `midyear` and `final` runs.
+
+    `initial` develops an initial run's own scores to its deadline. Each is None where it is not known. `ages` are the
+    columns of the triangle that `replays` fill. `allows_for_lag` says whether claims on their way are allowed for.
     """
 
     data_through: date | None
     method: str
     final: Development | None = None
     midyear: Development | None = None
-    own_deadline: Development | None = None
+    initial: Development | None = None
     replays: Sequence[Replay] = ()
     ages: Sequence[Snapshot] = ()
+    allows_for_lag: bool = True
+    is_finished: bool = False
 
 
 def project(
     this: ClaimsYear,
     history: list[ClaimsYear],
-    model_run: str,
     through: date | None,
     membership: Membership,
     terms: PaymentTerms,
+    *,
+    has_lag: bool,
 ) -> Projection:
-    """For scores under the rules of `model_run`, from the claims known by `through`."""
+    """Project from the claims known by `through`. `has_lag` says whether they have submission dates."""
     if through is None:
         return Projection(None, "No projection: the run has no claims.")
 
-    deadline = this.rules(model_run).run.deadline
-    if model_run == "final" and deadline and through >= deadline:
-        finished = _uniform(1.0)
-        return Projection(through, "The final deadline has passed, so the scores are final.", finished, None, finished)
+    deadline = this.rules("final").run.deadline
+    if deadline and through >= deadline:
+        method = "The final deadline has passed, so the scores are final."
+        return Projection(through, method, _uniform(1.0), allows_for_lag=has_lag, is_finished=True)
 
-    window = "initial" if model_run == "initial" else "final"
-    today = Snapshot(window, min(through, deadline or FOREVER))
-    own_deadline = Snapshot(window, deadline) if deadline and model_run != "final" else None
-    projection = _from_earlier_years(this, history, today, own_deadline, through, membership, terms)
-    projection = projection or _from_settings(this, today, through, terms.settings)
-    if model_run == "midyear":
-        projection.own_deadline = projection.midyear
-    projection.own_deadline = projection.own_deadline or projection.final
-    return projection
+    from_settings = _from_settings(this, through, terms.settings)
+    if not has_lag and from_settings:
+        return from_settings
+    # Without submission dates, earlier years show only the visits that are still to come.
+    if not has_lag and month_of(through) >= months_of(this.payment_year - 1)[-1]:
+        return Projection(through, NO_RUNOUT, allows_for_lag=False)
+    projection = _from_earlier_years(this, history, through, membership, terms)
+    if not projection and from_settings:
+        return from_settings
+    return replace(projection or Projection(through, NO_HISTORY), allows_for_lag=has_lag)
 
 
 def triangles(projection: Projection, scored: Sums, payment_year: int) -> list[DevelopmentTriangle]:
@@ -95,23 +107,23 @@ def triangles(projection: Projection, scored: Sums, payment_year: int) -> list[D
 
 
 def _from_earlier_years(
-    this: ClaimsYear,
-    history: list[ClaimsYear],
-    today: Snapshot,
-    own_deadline: Snapshot | None,
-    through: date,
-    membership: Membership,
-    terms: PaymentTerms,
+    this: ClaimsYear, history: list[ClaimsYear], through: date, membership: Membership, terms: PaymentTerms
 ) -> Projection | None:
-    days = (months_later(today.day, step) for step in STEPS)
+    today = Snapshot("final", through)
+    days = (months_later(through, step) for step in STEPS)
     ages = [today, *(Snapshot("final", day) for day in days if day.year <= this.payment_year), FINISHED]
     midyear_deadline = this.rules("midyear").run.deadline
-    midyear = Snapshot("final", midyear_deadline) if midyear_deadline else None
-    snapshots = {*ages, *(snapshot for snapshot in (midyear, own_deadline) if snapshot)}
+    midyear = [today, Snapshot("final", midyear_deadline)] if midyear_deadline else []
+    own_deadline = this.current.run.deadline
+    initial = []
+    if this.run.record.model_run == "initial" and own_deadline and through < own_deadline:
+        initial = [Snapshot("initial", through), Snapshot("initial", own_deadline)]
 
     def replay(year: ClaimsYear) -> Replay:
         years_ago = this.payment_year - year.payment_year
-        return Replay(year, years_ago, membership.years_ago(years_ago), through, snapshots, terms)
+        # A period that the claims do not cover would look like development.
+        covered = [] if year.uncovered_months("initial") else initial
+        return Replay(year, years_ago, membership.years_ago(years_ago), through, {*ages, *midyear, *covered}, terms)
 
     replays = together(*(partial(replay, year) for year in history if year.is_whole))
     final = from_history(replays, ages)
@@ -125,23 +137,22 @@ def _from_earlier_years(
         data_through=through,
         method=f"Completion factors from how payment year{plural} {', '.join(years)} developed{sample}.",
         final=final,
-        midyear=from_history(replays, [today, midyear]) if midyear else None,
-        own_deadline=from_history(replays, [today, own_deadline]) if own_deadline else None,
+        midyear=from_history(replays, midyear) if midyear else None,
+        initial=from_history(replays, initial) if initial else None,
         replays=replays,
         ages=ages,
     )
 
 
-def _from_settings(this: ClaimsYear, today: Snapshot, through: date, settings: Settings) -> Projection:
+def _from_settings(this: ClaimsYear, through: date, settings: Settings) -> Projection | None:
     shares = {month: float(share) for month, share in settings.completion_factors.items()}
-    reached = completion(shares, today.day, this.payment_year) if today.model_run == "final" else None
+    reached = completion(shares, through, this.payment_year)
     if reached is None:
-        need = "a whole earlier year in the warehouse, or `completion_factors` that cover this month of a calendar year"
-        return Projection(through, f"No projection: it needs {need}.")
+        return None
 
     midyear_deadline = this.rules("midyear").run.deadline
     at_midyear = completion(shares, midyear_deadline, this.payment_year) if midyear_deadline else None
-    method = "Completion factors from the settings, with no range: the warehouse has no whole earlier year."
+    method = "Completion factors from the settings: the warehouse has no whole earlier year with submission dates."
     return Projection(through, method, _uniform(1 / reached), _uniform(at_midyear / reached) if at_midyear else None)
 
 
@@ -152,5 +163,4 @@ def _uniform(factor: float) -> Development:
 def _age_label(age: Snapshot, payment_year: int) -> str:
     if age == FINISHED:
         return "final"
-    months = f"{round(age_in_months(age.day, payment_year), 1):g} months"
-    return f"{months}, initial run" if age.model_run == "initial" else months
+    return f"{round(age_in_months(age.day, payment_year), 1):g} months"

@@ -23,7 +23,7 @@ from raf_spark.forecasting.months import Month, first_day, last_day, months_of
 from raf_spark.forecasting.sums import plan_of
 from raf_spark.membership.esrd import has_undated_esrd
 from raf_spark.membership.months import without
-from raf_spark.membership.spans import dual_status
+from raf_spark.membership.spans import dual_status, with_own_months
 from raf_spark.pricing.terms import plan_key
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import Materialize, union, with_absent
@@ -86,24 +86,13 @@ class Roster:
 
     def _with_months(self, enrollment: DataFrame) -> DataFrame:
         """For each span, the months of each of Flow's counts."""
-        spans = with_absent(enrollment, tables.ENROLLMENT.optional_types).where(F.col("set_aside_reason").isNull())
-        latest_first = Window.partitionBy("member_id").orderBy(
-            F.col("enrollment_start_date").desc(),
-            F.col("enrollment_end_date").desc_nulls_first(),
-            F.col("cms_status.reported").desc(),
-        )
-        later_spans = latest_first.rowsBetween(Window.unboundedPreceding, -1)
-        all_spans = latest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
         touched = without(self._from("enrollment_start_date"), self._from("enrollment_end_date", 1))
-        spans = spans.withColumn("touched", touched).withColumns(
-            {
-                "taken": F.coalesce(F.bit_or("touched").over(later_spans), F.lit(0)),
-                "death_date": F.first("death_date", ignorenulls=True).over(all_spans),
-            }
-        )
-        own = without(F.col("touched"), F.col("taken").bitwiseOR(self._from("death_date", 1)))
-        spans = spans.withColumn("members", F.when(F.col("cms_status.withdrawn"), _no_months()).otherwise(own))
-        spans = spans.withColumn("member", F.bit_or("members").over(Window.partitionBy("member_id")))
+        spans = with_own_months(with_absent(enrollment, tables.ENROLLMENT.optional_types), touched)
+        member = Window.partitionBy("member_id")
+        all_spans = member.orderBy("rank").rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
+        spans = spans.withColumn("death_date", F.first("death_date", ignorenulls=True).over(all_spans))
+        spans = spans.withColumn("members", without(F.col("own_months"), self._from("death_date", 1)))
+        spans = spans.withColumn("member", F.bit_or("members").over(member))
 
         last_months = without(F.col("members"), F.shiftright("member", 1))
         status = (

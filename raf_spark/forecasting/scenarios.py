@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pyspark.sql import DataFrame
 
 from raf_spark import tables
-from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
+from raf_spark.encounters.diagnoses import filter_lines
 from raf_spark.errors import InputError
 from raf_spark.forecasting.sums import Sums, sums_by
 from raf_spark.forecasting.years import ClaimsYear
@@ -94,7 +94,7 @@ def _rescored(this: ClaimsYear, variant: Variant) -> DataFrame:
     if not variant.swapped:
         return score_hccs(this.sampled(this.run.result(tables.MEMBER_HCCS)), periods, variant)
     # Another model maps codes that the run did not keep.
-    diagnoses = claim_diagnoses(line_verdicts(this.sample_claims, periods, variant, this.materialize), variant)
+    diagnoses = filter_lines(this.sample_claims, periods, variant, this.materialize)
     return score_diagnoses(diagnoses, periods, variant, this.materialize)
 
 

@@ -18,9 +18,17 @@ from raf_spark.tables.summaries import Settlement
 
 
 def settlements(
-    this: ClaimsYear, published: Sequence[ScoredRun], total: Sums, projection: Projection, terms: PaymentTerms
+    this: ClaimsYear,
+    published: Sequence[ScoredRun],
+    total: Sums,
+    final_view: Sums,
+    projection: Projection,
+    terms: PaymentTerms,
 ) -> list[Settlement]:
-    """Each run's revenue over this run's member months. Nothing, unless an initial run is published."""
+    """Each run's revenue over this run's member months. Nothing, unless an initial run is published.
+
+    `total` is this run as scored, and `final_view` is what `projection` develops.
+    """
     runs = {run.record.model_run: run for run in published if run.record.payment_year == this.payment_year}
     if "initial" not in runs:
         return []
@@ -37,9 +45,9 @@ def settlements(
     if "midyear" in runs and (is_past_midyear or not projection.midyear):
         amounts.append(("midyear", "published", as_scored_by("midyear")))
     elif projection.midyear:
-        amounts.append(("midyear", "projected", total.revenue(projection.midyear.factors)))
+        amounts.append(("midyear", "projected", final_view.revenue(projection.midyear.factors)))
     if projection.final:
-        amounts.append(("final", "projected", total.revenue(projection.final.factors)))
+        amounts.append(("final", "projected", final_view.revenue(projection.final.factors)))
     elif "final" in runs:
         amounts.append(("final", "published", as_scored_by("final")))
 

@@ -57,6 +57,9 @@ def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
     rows = [[name, *_dollars(part)] for name, part in parts.items() if part]
     sheet.table([("Dollars", TEXT), *DOLLAR_COLUMNS], rows, has_total=True)
     sheet.note(f"Paid so far is at the scores of the {expected['paid_by']} run.")
+    for name, reason in (("accrual", expected["no_accrual"]), ("range", expected["no_range"])):
+        if reason:
+            sheet.note(f"There is no {name}. {reason}")
 
     sheet.title("What it rests on")
     facts: list[list[Value]] = [

@@ -10,12 +10,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
-from raf_spark.forecasting.months import Month
+from raf_spark.encounters.diagnoses import filter_lines
+from raf_spark.forecasting.months import Month, first_day, month_of
 from raf_spark.forecasting.roster import as_known, with_earlier_years
 from raf_spark.membership.periods import member_periods
-from raf_spark.models.model_run import ModelRun
+from raf_spark.models.model_run import ModelRun, collection_period
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.models.variants import EarlierYear
 from raf_spark.readers.canonical import readable
 from raf_spark.runtime.frames import Materialize, lookup, union
 from raf_spark.scoring.cases import score_diagnoses, tagged, untagged
@@ -77,7 +78,8 @@ class ClaimsYear:
         """This year's dates and filter, with today's models."""
         as_run = self.run.record.settings | {"payment_year": self.payment_year, "model_run": model_run}
         models = self.current.settings.model_dump(include={"reference", "factors", "successor_codes"})
-        rules = PaymentYear(**as_run | models | {"model_year": self.current.model_year, "carry_forward": False})
+        kind = PaymentYear if self.payment_year == self.current.settings.year else EarlierYear
+        rules = kind(**as_run | models | {"model_year": self.current.model_year, "carry_forward": False})
         rules.run = ModelRun.of(Settings.of(**as_run), rules.reference)
         return rules
 
@@ -108,20 +110,44 @@ class ClaimsYear:
             self._samples[key] = self.materialize(self.sampled(rows()), name)
         return self._samples[key]
 
-    @cached_property
+    @property
     def is_whole(self) -> bool:
         """Whether every month of the collection year has its claims."""
-        claims = self.sample_claims.where(F.year("claim_end_date") == self.payment_year - 1)
-        counts = [count for _, count in claims.groupBy(F.month("claim_end_date")).count().collect()]
-        return len(counts) == 12 and min(counts) >= THINNEST_MONTH * sum(counts) / 12
+        return not self.uncovered_months("final")
 
-    def counted_diagnoses(self) -> DataFrame:
-        """Every member's."""
-        if self.run.record.payment_year == self.payment_year:
-            return self.run.result(tables.DIAGNOSES).where("reason is null")
+    def uncovered_months(self, model_run: str) -> list[date]:
+        """Return the months of a model run's period for which the claims were not delivered."""
+        first_month = month_of(collection_period(Settings.of(payment_year=self.payment_year, model_run=model_run))[0])
+        lines = {month: self._lines_by_month.get(month, 0) for month in range(first_month, first_month + 12)}
+        fewest = THINNEST_MONTH * sum(lines.values()) / 12
+        return [first_day(month) for month, count in lines.items() if not count or count < fewest]
+
+    @cached_property
+    def _lines_by_month(self) -> dict[Month, int]:
+        counts = self.sample_claims.groupBy(F.trunc("claim_end_date", "month")).count().collect()
+        return {month_of(day): count for day, count in counts}
+
+    @cached_property
+    def final_diagnoses(self) -> DataFrame:
+        """All members' diagnoses, each with the `reason` why the year's final run would exclude it."""
+        record = self.run.record
+        if (record.payment_year, record.model_run) == (self.payment_year, "final"):
+            return self.run.result(tables.DIAGNOSES)
         rules = self.rules("final")
-        lines = line_verdicts(self.claims(), member_periods(self.enrollment(), rules), rules, self.materialize)
-        return claim_diagnoses(lines, rules).where("reason is null")
+        diagnoses = filter_lines(self.claims(), self._final_periods, rules, self.materialize)
+        return self.materialize(diagnoses, "diagnoses")
+
+    def final_scores(self) -> DataFrame:
+        """Score this year's member months as a final run would, from the claims that its run holds."""
+        return score_diagnoses(self.final_diagnoses, self._final_periods, self.rules("final"), self.materialize)
+
+    @cached_property
+    def _final_periods(self) -> DataFrame:
+        rules = self.rules("final")
+        if self.payment_year == self.current.settings.year:
+            # The run's own settings keep the members that it carried forward.
+            rules.settings = self.current.settings
+        return self.materialize(member_periods(self.enrollment(), rules), "periods")
 
     def scores_in(self, cases: Collection[Case], model_run: str) -> DataFrame:
         """The sample's scores in each case, whose tag is their `tag`."""
@@ -141,7 +167,7 @@ class ClaimsYear:
         in_period = F.col("claim_end_date").between(rules.run.first_day, rules.run.last_day)
         claims = self.sample_claims.where(in_period | F.col("original_claim_id").isNotNull())
         claims = tagged(listed(cases).crossJoin(claims).where(known_on() <= F.col("day")), tag)
-        diagnoses = claim_diagnoses(line_verdicts(claims, periods, rules, self.materialize), rules)
+        diagnoses = filter_lines(claims, periods, rules, self.materialize)
         return untagged(self.materialize(score_diagnoses(diagnoses, periods, rules, self.materialize), "scores"))
 
 

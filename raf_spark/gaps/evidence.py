@@ -16,11 +16,12 @@ from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, NDC
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.canonical import readable
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import holds, translated, unless_empty
 from raf_spark.runtime.frames import Materialize, lookup
 
 EVIDENCE = "member_id string, list string, day date, claim_id string, least double, most double, shown string"
 UNIT = "list string, unit_key string, times double, plus double, lowest double, highest double"
+ANNOTATION = r"\{[^}]*\}"
 # Far finer than any result is stated.
 HAIR = 1e-7
 NO_NUMBER = "result is not a number, or a comparison such as >60"
@@ -53,12 +54,24 @@ def given_drugs(claims: DataFrame, rules: Rules) -> DataFrame:
     return _as_evidence(listed(readable(claims), "hcpcs_code", HCPCS, names, rules), "claim_end_date", F.col("title"))
 
 
+def _unit_key(rules: Rules) -> Column:
+    """Return a result's unit as `units.csv` would have it. An annotation, as in %{HemoglobinA1C}, changes no unit."""
+    stated = F.col("unit")
+    if rules.usual_units:
+        stated = F.coalesce(unless_empty(stated), translated(F.col("code"), rules.usual_units), stated)
+    unit = F.translate(F.lower(stated), "\u00b2", "2")
+    whole = regex.replace(unit, NOT_IN_UNITS, "")
+    bare = regex.replace(regex.replace(unit, ANNOTATION, ""), NOT_IN_UNITS, "")
+    # Braces can also hold part of the unit, as in kg/{m2}, or all of it.
+    is_listed = whole.isin([listed_unit.key for listed_unit in rules.units])
+    return F.when(is_listed | (bare == ""), whole).otherwise(bare)
+
+
 def with_lab_values(labs: DataFrame, rules: Rules) -> DataFrame:
     """Every result. One that a rule could use has its `list`, and a value in its unit or a `rejected_reason`."""
     results = listed(labs, "code", LOINC, (rule.evidence for rule in rules.suspects), rules, "left")
-    unit_key = regex.replace(F.translate(F.lower("unit"), "\u00b2", "2"), NOT_IN_UNITS, "")
     units = lookup(labs, map(astuple, rules.units), UNIT)
-    results = results.withColumn("unit_key", unit_key).join(units, ["list", "unit_key"], "left")
+    results = results.withColumn("unit_key", _unit_key(rules)).join(units, ["list", "unit_key"], "left")
     converted = F.round(F.col("value") * F.col("times") + F.col("plus"), 6)
     problem = (
         F.when(F.col("value").isNull(), NO_NUMBER)

@@ -1,27 +1,63 @@
-"""The four kinds of gap."""
+"""The four kinds of gap, and the one row on which each condition's value is counted.
 
-from datetime import date
+A condition can have several rows: one for each kind of gap, for each model of a blend, and for each level of a
+hierarchy. Closing one closes them all, so one row has the whole value and the others point to it.
+"""
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.expressions import field_of, struct_of, without_nulls
+from raf_spark.runtime.expressions import field_of, list_over, packed, struct_of, unpushed, without_nulls
 
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
 SUSPECT = "suspect"
 AUDIT_EXPOSURE = "audit_exposure"
+CATEGORIES = "array<struct<model: string, hcc: string>>"
 
 
 def find_gaps(history: DataFrame) -> DataFrame:
-    """One row per gap, with `categories`: those that the member would have, were it closed or lost."""
+    """Return one row per gap, with `categories`: those that the member would have, were it closed or lost.
+
+    A row whose value is `counted_under` another has the member's categories as they are, and so a value of 0.
+    """
+    hccs = history.where(~F.col("is_withdrawn")).withColumns(
+        {"gaps": unpushed(without_nulls(_gaps())), "is_counted": F.col("first_date").isNotNull()}
+    )
+    # A model with no list of chronic HCCs has no recapture gap of its own, but pays its share of another model's.
+    is_share = F.col("is_unchecked") & F.col("would_pay") & ~F.col("is_counted")
+    hccs = _with_changes(hccs.where((F.size("gaps") > 0) | is_share))
+
+    rows = hccs.select("*", F.posexplode("gaps").alias("position", "gap"))
+    has_value = (F.col("position") == 0) & (F.size("changes") > 0)
+    changes = F.filter("changes", lambda _: has_value)
+    counted = F.col("counted_categories")
+    changed_names = F.transform(changes, _name)
+    without_them = F.filter(counted, lambda other: ~F.array_contains(changed_names, _name(other)))
+    with_them = F.concat(counted.cast(CATEGORIES), changes.cast(CATEGORIES))
+    counted_under = F.when(F.size("changes") > 0, F.col("name")).otherwise(F.col("owner_name"))
+    return rows.select(
+        "member_id",
+        "model",
+        "hcc",
+        "label",
+        "gap.kind",
+        "gap.reason",
+        "gap.claim_ids",
+        "is_late",
+        F.when(~has_value & ~F.col("is_late"), counted_under).alias("counted_under"),
+        F.when(F.col("is_counted"), without_them.cast(CATEGORIES)).otherwise(with_them).alias("categories"),
+    )
+
+
+def _gaps() -> Column:
+    """Return an HCC's gap of each kind, or null. The first has the value, so the best evidence comes first."""
     is_counted = F.col("first_date").isNotNull()
     would_pay = F.col("would_pay")
-    only_reviews = F.col("only_reviews")
-    thin_support = F.when(only_reviews, "chart_reviews_only").when(F.col("visits") == 1, "single_claim")
+    thin_support = F.when(F.col("only_reviews"), "chart_reviews_only").when(F.col("visits") == 1, "single_claim")
     doubts = F.when(F.col("is_all_doubted"), F.array_join(_distinct("doubts"), " "))
     exposure = F.concat_ws(" ", thin_support, doubts)
-    gaps = F.array(
+    return F.array(
         _gap(
             RECAPTURE,
             when=F.col("is_expected") & F.col("closed_on").isNull(),
@@ -30,9 +66,9 @@ def find_gaps(history: DataFrame) -> DataFrame:
         ),
         _gap(
             NOT_COUNTED,
-            when=~is_counted & would_pay & (F.size("refusals") > 0),
-            reason=F.array_join(_distinct(field_of("refusals", "state")), " "),
-            claim_ids=field_of("refusals", "claim_id"),
+            when=~is_counted & would_pay & (F.size("exclusions") > 0),
+            reason=F.array_join(_distinct(field_of("exclusions", "state")), " "),
+            claim_ids=field_of("exclusions", "claim_id"),
         ),
         _gap(
             SUSPECT,
@@ -42,22 +78,49 @@ def find_gaps(history: DataFrame) -> DataFrame:
         ),
         _gap(AUDIT_EXPOSURE, when=is_counted & would_pay & (exposure != ""), reason=exposure, claim_ids="claims"),
     )
-    counted = F.col("counted_categories")
-    without_it = F.filter(counted, lambda other: (other["model"] != F.col("model")) | (other["hcc"] != F.col("hcc")))
-    with_it = F.concat(counted, F.array(F.struct("model", "hcc")).cast("array<struct<model: string, hcc: string>>"))
-    return history.select(
-        "member_id",
-        "model",
-        "hcc",
-        "label",
-        F.inline(without_nulls(gaps)),
-        F.when(is_counted, without_it).otherwise(with_it).alias("categories"),
-    )
 
 
-def with_deadline(gaps: DataFrame, final_deadline: date | None) -> DataFrame:
-    """Only what can be gained has one."""
-    return gaps.withColumn("deadline", F.when(F.col("kind") != AUDIT_EXPOSURE, F.lit(final_deadline).cast("date")))
+def _with_changes(hccs: DataFrame) -> DataFrame:
+    """Add `changes`, the categories whose value this HCC's gap carries, and `owner_name`, the gap that has its own.
+
+    Each category goes to the newest model's gap that shares a diagnosis code with it. One that a more severe gap
+    supersedes goes to none, and neither does one that came late.
+    """
+    member = Window.partitionBy("member_id")
+    is_gap = F.size("gaps") > 0
+    facts = ["rank", "model", "hcc", "name", "codes", "is_counted"]
+    hccs = hccs.withColumn("name", F.concat_ws(" ", "model", "hcc", F.get("gaps", 0)["kind"]))
+
+    def supersedes(other: Column) -> Column:
+        return (other["model"] == F.col("model")) & F.array_contains("unconditional_superiors", other["hcc"])
+
+    gains = list_over(F.when(is_gap & ~F.col("is_counted"), packed(facts)), member)
+    hccs = hccs.withColumn("gains", gains).withColumn("superior", _first_ranked(F.filter("gains", supersedes)))
+    has_value = F.col("superior").isNull() & ~F.col("is_late")
+
+    def can_own(other: Column) -> Column:
+        is_same_condition = (other["model"] != F.col("model")) & F.arrays_overlap(other["codes"], "codes")
+        return (other["rank"] == F.col("rank")) | (is_same_condition & (other["is_counted"] == F.col("is_counted")))
+
+    hccs = hccs.withColumn("owners", list_over(F.when(is_gap & has_value, packed(facts)), member))
+    hccs = hccs.withColumn("owner", F.when(has_value, _first_ranked(F.filter("owners", can_own))))
+    hccs = hccs.withColumn("owner_rank", F.col("owner")["rank"])
+    hccs = hccs.withColumn("owned", list_over(packed(["owner_rank", "model", "hcc"]), member))
+    owned = F.filter("owned", lambda other: other["owner_rank"] == F.col("rank"))
+    return hccs.withColumns(
+        {
+            "changes": F.transform(owned, lambda other: struct_of(model=other["model"], hcc=other["hcc"])),
+            "owner_name": F.coalesce(F.col("owner")["name"], F.col("superior")["name"]),
+        }
+    ).drop("gains", "superior", "owners", "owner", "owned")
+
+
+def _first_ranked(hccs: Column) -> Column:
+    return F.get(F.sort_array(F.transform(hccs, lambda hcc: struct_of(rank=hcc["rank"], name=hcc["name"]))), 0)
+
+
+def _name(category: Column) -> Column:
+    return F.concat_ws(" ", category["model"], category["hcc"])
 
 
 def _gap(kind: str, when: Column, reason: Column, claim_ids: Column | str) -> Column:

@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from raf_spark.models.model import Model, newest_first
 from raf_spark.models.variants import OnePart, PartC
-from raf_spark.runtime.expressions import field_of, holds, list_over, set_of, struct_of
+from raf_spark.runtime.expressions import field_of, holds, list_over, packed, set_of, struct_of, unpushed
 from raf_spark.runtime.frames import lookup, union, with_absent
 from raf_spark.scoring.classify import map_codes, people_by_model
 
-# Such records claim no diagnosis for this period.
-NO_EVIDENCE = ("outside_period", "void", "delete_review")
 # A diagnosis's `state` is one of these, or the reason why it did not count.
 COUNTED = "counted"
 EARLIER = "earlier"
 # Not a claim's at all: a rule suggests it.
 SUSPECTED = "suspected"
+# A chart review found that the chart does not support it.
+DELETED = "deleted"
+# Its record was cancelled or corrected. The record that corrects it may have the diagnosis too.
+CANCELLED = ("void", "voided", "replaced", "superseded", "not_final")
+LATE = "after_deadline"
 CLAIM_FACTS = (
     "member_id",
     "diagnosis_code",
@@ -27,107 +31,145 @@ CLAIM_FACTS = (
     "rendering_npi",
 )
 HIERARCHY = (
-    "model string, hcc string, label string, superiors array<string>, inferiors array<string>, "
-    "requires array<string>, is_chronic boolean"
+    "model string, hcc string, rank int, label string, superiors array<string>, "
+    "unconditional_superiors array<string>, inferiors array<string>, requires array<string>, is_chronic boolean"
 )
 
 
 def hcc_history(diagnoses: DataFrame, earlier: list[DataFrame], periods: DataFrame, year: OnePart) -> DataFrame:
-    """One row per member, model and HCC: its claims, and its place in the hierarchy.
+    """Return one row per member, model and HCC, with its claims and its place in the hierarchy.
 
     A row of `diagnoses` can name a `rule`: one that suggests it, with SUSPECTED as its reason, or one that doubts it.
     """
-    this_year = diagnoses.where(~holds(F.col("reason").isin(*NO_EVIDENCE)))
-    years = [
-        this_year.withColumn("state", F.coalesce("reason", F.lit(COUNTED))),
-        *(_expected_again(rows, year).withColumn("state", F.lit(EARLIER)) for rows in earlier),
-    ]
+    this_year = diagnoses.withColumn("state", unpushed(_state(year))).where(F.col("state") != "outside_period")
+    years = [this_year, *(_expected_again(rows, year).withColumn("state", F.lit(EARLIER)) for rows in earlier)]
     codes = union(with_absent(rows, {"rule": "string"}).select(*CLAIM_FACTS, "state", "rule") for rows in years)
-    mapped = map_codes(codes, people_by_model(periods, year), year.models, year.settings.mce_edits)
+    # This year's diagnoses hold no retired code: the filter keeps only those that the year's tables map.
+    mapped = map_codes(codes, people_by_model(periods, year), _with_retired_codes(year), year.settings.mce_edits)
     return _with_hierarchy(_claims_by_hcc(mapped), year)
 
 
+def with_final_view(run_diagnoses: DataFrame, final_diagnoses: DataFrame) -> DataFrame:
+    """Return what counts in an initial or midyear run, and every other diagnosis as the final run will see it.
+
+    Such a run does not see later records, so its own reasons miss a later void, and a later visit.
+    """
+    columns = [*CLAIM_FACTS, "reason"]
+    uncounted = final_diagnoses.withColumn("reason", F.coalesce("reason", F.lit(LATE)))
+    return union([run_diagnoses.where(F.col("reason").isNull()).select(columns), uncounted.select(columns)])
+
+
 def with_findings(diagnoses: DataFrame, suspects: DataFrame, absent_drugs: DataFrame) -> DataFrame:
-    """What the rules found, as `hcc_history` takes it."""
+    """Add what the rules found to the diagnoses, in the form that `hcc_history` takes."""
     named = ["member_id", "diagnosis_code", "rule"]
     doubted = diagnoses.join(absent_drugs.select(named), named[:2], "left")
     return union([doubted, suspects.select(*named, F.lit(SUSPECTED).alias("reason"))], padded=True)
+
+
+def _state(year: OnePart) -> Column:
+    # A delete says that the chart lacks the diagnosis even if it came late, or is dated after the period.
+    is_delete = (F.col("chart_review") == "delete") & (F.col("claim_end_date") >= F.lit(year.run.first_day))
+    is_cancelled = holds(F.col("reason").isin(*CANCELLED))
+    return F.when(is_delete & ~is_cancelled, DELETED).otherwise(F.coalesce("reason", F.lit(COUNTED)))
+
+
+def _with_retired_codes(year: OnePart) -> list[Model]:
+    return [year.reference.with_retired_codes(model) for model in year.models]
 
 
 def _expected_again(earlier: DataFrame, year: OnePart) -> DataFrame:
     """No list of chronic RxHCCs is known, so Part D goes by the codes that give a chronic HCC in Part C."""
     if year.part == "C":
         return earlier
-    models = PartC(**year.settings.stated).models
     chronic = {
         (code,)
-        for model in models
+        for model in _with_retired_codes(PartC(**year.settings.stated))
         for code, mappings in model.mappings.items()
-        if any((model.name, mapping.hcc) in year.reference.chronic for mapping in mappings)
+        if any((model.name, mapping.hcc) in year.chronic for mapping in mappings)
     }
     return earlier.join(lookup(earlier, sorted(chronic), "diagnosis_code string"), "diagnosis_code", "left_semi")
 
 
 def _claims_by_hcc(mapped: DataFrame) -> DataFrame:
-    is_counted = F.col("state") == COUNTED
-    is_earlier = F.col("state") == EARLIER
-    is_suspected = F.col("state") == SUSPECTED
-    is_refused = ~is_counted & ~is_earlier & ~is_suspected
+    state = F.col("state")
+    is_counted = state == COUNTED
+    is_earlier = state == EARLIER
+    is_suspected = state == SUSPECTED
+    # A delete that was itself cancelled says nothing of the diagnosis.
+    is_cancelled = state.isin(*CANCELLED) & ~F.col("chart_review").eqNullSafe("delete")
+    is_excluded = ~state.isin(COUNTED, EARLIER, SUSPECTED, DELETED, *CANCELLED)
+    is_withdrawn = F.bool_or(state == DELETED) | (F.bool_or(is_cancelled) & ~F.bool_or(is_excluded))
+    codes = F.when(F.bool_or(is_counted), set_of(F.when(is_counted, F.col("diagnosis_code"))))
     # An 837's account number can be that of several visits.
     visit = F.struct("claim_id", "claim_end_date")
     return mapped.groupBy("member_id", "model", "hcc").agg(
         set_of(F.when(is_counted, F.col("claim_id"))).alias("claims"),
+        codes.otherwise(set_of("diagnosis_code")).alias("codes"),
         F.size(set_of(F.when(is_counted, visit))).alias("visits"),
         F.min(F.when(is_counted, F.col("claim_end_date"))).alias("first_date"),
         F.min(F.when(is_counted, F.col("chart_review").eqNullSafe("add"))).alias("only_reviews"),
-        set_of(F.when(is_refused, F.struct("claim_id", "state"))).alias("refusals"),
+        set_of(F.when(is_excluded, F.struct("claim_id", "state"))).alias("exclusions"),
         set_of(F.when(is_earlier, F.struct("claim_end_date", "rendering_npi", "claim_id"))).alias("earlier"),
         set_of(F.when(is_suspected, F.col("rule"))).alias("suspicions"),
         set_of(F.when(is_counted, F.col("rule"))).alias("doubts"),
         F.min(F.when(is_counted, F.col("rule").isNotNull())).alias("is_all_doubted"),
+        (~F.bool_or(is_counted) & is_withdrawn).alias("is_withdrawn"),
+        (~F.bool_or(is_counted) & F.bool_or(state == LATE)).alias("is_late"),
     )
 
 
 def _with_hierarchy(hccs: DataFrame, year: OnePart) -> DataFrame:
-    """Set each HCC beside the member's others: those that count now, and those of earlier years."""
+    """Compare each HCC with the member's others: those that count now, and those of earlier years."""
     member = Window.partitionBy("member_id")
     is_counted = F.col("first_date").isNotNull()
     was_seen = F.size("earlier") > 0
-    rows = hccs.select(
+    rows = hccs.join(lookup(hccs, _hierarchy(year), HIERARCHY), ["model", "hcc"], "inner")
+    rows = rows.select(
         "*",
-        list_over(F.when(is_counted, F.struct("model", "hcc", "first_date")), member).alias("all_counted"),
-        list_over(F.when(was_seen, F.struct("model", "hcc")), member).alias("all_earlier"),
+        list_over(F.when(is_counted, packed(["model", "hcc"])), member).alias("all_counted"),
+        list_over(F.when(was_seen, packed(["model", "hcc", "is_chronic"])), member).alias("all_earlier"),
     )
-    rows = rows.join(lookup(hccs, _hierarchy(year), HIERARCHY), ["model", "hcc"], "inner")
-    rows = rows.withColumns({"now": _in_same_model("all_counted"), "past": _in_same_model("all_earlier")})
+    now = field_of(_in_same_model("all_counted"), "hcc")
+    # A category that the model discards, for want of another, supersedes nothing.
+    kept = F.when(is_counted & _has_required(now), packed(["model", "hcc", "first_date"]))
+    rows = rows.withColumn("kept", kept).withColumn("all_kept", list_over("kept", member))
+    rows = rows.withColumns({"superseding": _in_same_model("all_kept"), "past": _in_same_model("all_earlier")})
 
-    closers = F.filter(
-        "now", lambda other: (other["hcc"] == F.col("hcc")) | F.array_contains("superiors", other["hcc"])
-    )
+    superseding = F.filter("superseding", lambda other: F.array_contains("superiors", other["hcc"]))
+    closed_on = F.least("first_date", F.array_min(field_of(superseding, "first_date")))
+    past_chronic = field_of(F.filter("past", lambda other: other["is_chronic"]), "hcc")
+    is_hidden = F.arrays_overlap("unconditional_superiors", past_chronic)
+    is_expected = holds(F.col("is_chronic")) & was_seen & ~is_hidden & _has_required(field_of("past", "hcc"))
     categories = F.transform("all_counted", lambda other: struct_of(model=other["model"], hcc=other["hcc"]))
     return rows.select(
         *hccs.columns,
+        "rank",
         "label",
+        "unconditional_superiors",
         categories.alias("counted_categories"),
-        _survives(field_of("now", "hcc")).alias("would_pay"),
-        (F.col("is_chronic") & was_seen & _survives(field_of("past", "hcc"))).alias("is_expected"),
-        F.arrays_overlap("inferiors", field_of("now", "hcc")).alias("has_milder"),
-        F.array_min(field_of(closers, "first_date")).alias("closed_on"),
+        ((F.size(superseding) == 0) & _has_required(now)).alias("would_pay"),
+        is_expected.alias("is_expected"),
+        (F.col("is_chronic").isNull() & was_seen).alias("is_unchecked"),
+        F.arrays_overlap("inferiors", now).alias("has_milder"),
+        closed_on.alias("closed_on"),
     )
 
 
 def _hierarchy(year: OnePart) -> Iterator[tuple[object, ...]]:
-    for model in year.models:
-        for name, hcc in model.hccs.items():
-            is_chronic = year.part == "D" or (model.name, name) in year.reference.chronic
-            yield model.name, name, hcc.label, model.superiors[name], hcc.supersedes, hcc.requires, is_chronic
+    """Yield the rows of HIERARCHY. `is_chronic` is None in a model that has no list of chronic HCCs."""
+    listed = {name for name, _ in year.chronic}
+    categories = [(model, hcc) for model in newest_first(year.models) for hcc in model.hccs.values()]
+    for rank, (model, hcc) in enumerate(categories):
+        is_listed = (model.name, hcc.name) in year.chronic if model.name in listed else None
+        superiors = model.superiors[hcc.name], model.unconditional_superiors[hcc.name]
+        is_chronic = year.part == "D" or is_listed
+        yield model.name, hcc.name, rank, hcc.label, *superiors, hcc.supersedes, hcc.requires, is_chronic
 
 
 def _in_same_model(categories: str) -> Column:
     return F.filter(categories, lambda other: other["model"] == F.col("model"))
 
 
-def _survives(others: Column) -> Column:
-    """Whether the HCC would be paid beside these."""
-    has_required = F.col("requires").isNull() | F.arrays_overlap("requires", others)
-    return ~F.arrays_overlap("superiors", others) & has_required
+def _has_required(others: Column) -> Column:
+    """Return whether the HCC is one that needs no other, or has what it needs among these."""
+    return F.col("requires").isNull() | F.arrays_overlap("requires", others)

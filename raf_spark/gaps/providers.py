@@ -76,23 +76,29 @@ def _mean(part: str) -> Column:
 
 
 def _gaps_by_member(gaps: DataFrame) -> DataFrame:
-    """Closing one kind of gap in an HCC closes its others, so each HCC counts once."""
-    hccs = gaps.groupBy("member_id", "model", "hcc", (F.col("kind") != AUDIT_EXPOSURE).alias("is_open")).agg(
-        F.max("dollars").alias("dollars"), F.max(F.col("kind") == SUSPECT).alias("is_suspect")
+    """Count each condition once, on the row that has its value. A late claim's is not open."""
+    is_exposure = F.col("kind") == AUDIT_EXPOSURE
+    has_value = F.col("counted_under").isNull() & ~F.col("is_late")
+    hccs = gaps.groupBy("member_id", "model", "hcc", is_exposure.alias("is_exposure")).agg(
+        F.sum("dollars").alias("dollars"),
+        F.bool_or(F.col("kind") == SUSPECT).alias("is_suspect"),
+        F.bool_or(has_value).alias("has_value"),
     )
-    is_open = F.col("is_open")
-    return hccs.groupBy("member_id").agg(
-        F.count_if("is_suspect").alias("suspects"),
-        F.count_if(is_open).alias("open_gaps"),
-        F.sum(F.when(is_open, F.col("dollars"))).alias("open_dollars"),
-        F.count_if(~is_open).alias("exposed_hccs"),
-        F.sum(F.when(~is_open, F.col("dollars"))).alias("exposed_dollars"),
+    is_open = ~F.col("is_exposure")
+    return (
+        hccs.where("has_value")
+        .groupBy("member_id")
+        .agg(
+            F.count_if("is_suspect").alias("suspects"),
+            F.count_if(is_open).alias("open_gaps"),
+            F.sum(F.when(is_open, F.col("dollars"))).alias("open_dollars"),
+            F.count_if(~is_open).alias("exposed_hccs"),
+            F.sum(F.when(~is_open, F.col("dollars"))).alias("exposed_dollars"),
+        )
     )
 
 
 def practice_totals(scores: DataFrame) -> list[PracticeTotal]:
-    """Those with the most dollars open first."""
+    """Return the practices, those with the most dollars open first."""
     practices = scores.where(F.col("level") == "practice")
-    return collect_as(
-        practices.orderBy(F.desc_nulls_last("open_dollars"), F.desc("open_gaps"), "practice"), PracticeTotal
-    )
+    return collect_as(practices.orderBy(F.desc_nulls_last("open_dollars"), F.asc_nulls_last("practice")), PracticeTotal)

@@ -13,6 +13,7 @@ def recapture(history: DataFrame) -> DataFrame:
     status = (
         F.when(F.col("first_date").isNotNull(), "recaptured")
         .when(F.col("closed_on").isNotNull(), "more_severe")
+        .when(F.col("is_withdrawn"), "withdrawn")
         .when(F.col("has_milder"), "milder")
         .otherwise("open")
     )

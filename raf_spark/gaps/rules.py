@@ -75,13 +75,17 @@ class Unit:
 
 @dataclass(frozen=True)
 class Rules:
-    """`lists` gives each list's codes, each with its system. `titles` puts a drug class's name in words."""
+    """`lists` gives each list's codes, each with its system. `titles` puts a drug class's name in words.
+
+    `usual_units` has the LOINC codes whose results, if they have no unit, are not in the rules' own.
+    """
 
     suspects: list[Rule]
     usual_drugs: list[UsualDrug]
     lists: Mapping[str, set[tuple[str, str]]]
     titles: Mapping[str, str]
     units: list[Unit]
+    usual_units: Mapping[str, str]
 
     def systems_of(self, list_name: str) -> set[str]:
         return {system for system, _ in self.lists[list_name]}
@@ -99,16 +103,20 @@ def read_rules(spark: SparkSession, settings: Settings) -> Rules:
     if folder and not any(_own_files(folder, name) for name in FILES):
         raise InputError(f"{folder} holds no rules. `raf reference rules --output {folder}` puts ours there.")
 
-    def rows(name: str) -> Iterator[tuple[str, Cells]]:
+    def rows(name: str, *optional: str) -> Iterator[tuple[str, Cells]]:
         path = (_own_files(folder, name) or [shipped("reference") / "suspects" / f"{name}.csv"])[0]
-        kind = InputKind(name.replace("_", " "), tuple((column,) for column in FILES[name].split()), ())
+        kind = InputKind(name.replace("_", " "), tuple((column,) for column in FILES[name].split()), optional)
         return named_rows(spark, str(path), kind, Settings())
 
     lists, titles = _drug_classes(settings)
-    for where, cells in rows("codes"):
-        lists[cells["list"]].add(_code(cells, where))
+    usual_units = {}
+    for where, cells in rows("codes", "usual_unit"):
+        system, code = _code(cells, where)
+        lists[cells["list"]].add((system, code))
+        if cells.get("usual_unit"):
+            usual_units[code] = cells["usual_unit"]
     units = {(unit.list_name, unit.key): unit for unit in (_unit(cells, where) for where, cells in rows("units"))}
-    rules = Rules([], [], dict(lists), titles, list(units.values()))
+    rules = Rules([], [], dict(lists), titles, list(units.values()), usual_units)
     for where, cells in rows("rules"):
         rules.suspects.append(_rule(cells, where, rules))
     for where, cells in rows("usual_drugs"):

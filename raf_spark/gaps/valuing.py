@@ -1,4 +1,4 @@
-"""What a gap is worth: the member is scored and priced again with that one HCC added, or taken away."""
+"""What a gap is worth: the member is scored and priced again with its categories added, or taken away."""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F

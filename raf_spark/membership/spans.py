@@ -7,6 +7,8 @@
 No span gets a month after the month of death.
 """
 
+from datetime import date
+
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
@@ -27,22 +29,8 @@ NOT_CONTENT = (*PROVENANCE, "warning", "states_dual", "states_institutional")
 
 def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
     """Add `span_months`, `member_months`, `dual` and `medicaid`, and fill in the PERSONAL facts."""
-    is_used = F.col("set_aside_reason").isNull()
-    spans = spans.withColumns({name: F.when(is_used, F.col(name)) for name in MEDICARE_FACTS})
-
-    latest_first = _latest_first(spans)
-    later_spans = latest_first.rowsBetween(Window.unboundedPreceding, -1)
-    # As a column first: inside a window, the embedded engine would compute it separately for each member.
-    spans = spans.withColumn("touched", F.when(is_used, _months_touched(year)).otherwise(0))
-    taken = F.coalesce(F.bit_or("touched").over(later_spans), F.lit(0))
-    spans = spans.withColumns(
-        {
-            "rank": F.row_number().over(latest_first),
-            "own_months": F.when(F.col("cms_status.withdrawn"), 0).otherwise(without(F.col("touched"), taken)),
-            "dual": F.coalesce("cms_status.dual", dual_status()),
-        }
-    )
-    spans = _with_member_facts(spans)
+    spans = with_own_months(spans, _months_touched(year.settings.year, carried_month(spans, year)))
+    spans = _with_member_facts(spans.withColumn("dual", F.coalesce("cms_status.dual", dual_status())))
 
     after_death = months_from(month_number(F.col("death_date"), year.settings.year) + 1)
     return spans.withColumns(
@@ -53,6 +41,39 @@ def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
             "medicaid": without(F.col("medicaid_months"), after_death) != 0,
         }
     )
+
+
+def with_own_months(spans: DataFrame, touched: Column) -> DataFrame:
+    """Add each span's `rank`, 1 for the latest, and `own_months`: those that it touches and no later span does.
+
+    `touched` has a span's months as bits. Scoring and the forecast's headcounts both go by this.
+    """
+    is_used = F.col("set_aside_reason").isNull()
+    spans = spans.withColumns({name: F.when(is_used, F.col(name)) for name in MEDICARE_FACTS})
+    latest_first = _latest_first(spans)
+    later_spans = latest_first.rowsBetween(Window.unboundedPreceding, -1)
+    # As a column first: inside a window, the embedded engine would compute it separately for each member.
+    spans = spans.withColumn("touched", F.when(is_used, touched).otherwise(0))
+    taken = F.coalesce(F.bit_or("touched").over(later_spans), F.lit(0))
+    own_months = F.when(F.col("cms_status.withdrawn"), 0).otherwise(without(F.col("touched"), taken))
+    return spans.withColumns({"rank": F.row_number().over(latest_first), "own_months": own_months})
+
+
+def carried_month(spans: DataFrame, year: PaymentYear) -> date | None:
+    """Return the first day of the month whose members `carry_forward` keeps enrolled, or None without that setting.
+
+    An initial run's period ends in June, so it takes the latest month of that year that the enrollment reaches.
+    """
+    if not year.settings.carry_forward:
+        return None
+    december = date(year.settings.year - 1, 12, 1)
+    if year.settings.model_run != "initial":
+        return december
+    year_end = F.lit(december.replace(day=31))
+    is_used = F.col("set_aside_reason").isNull() & ~holds(F.col("cms_status.withdrawn"))
+    begun = spans.where(is_used & (F.col("enrollment_start_date") <= year_end))
+    last_day: date | None = begun.agg(F.max(F.least("enrollment_end_date", year_end))).collect()[0][0]
+    return last_day.replace(day=1) if last_day and last_day.year == december.year else december
 
 
 def _with_member_facts(spans: DataFrame) -> DataFrame:
@@ -77,14 +98,13 @@ def _with_member_facts(spans: DataFrame) -> DataFrame:
     return members.select("*", F.inline("spans")).drop("spans")
 
 
-def _months_touched(year: PaymentYear) -> Column:
-    payment_year = year.settings.year
+def _months_touched(payment_year: int, carried: date | None) -> Column:
     first = month_number(F.col("enrollment_start_date"), payment_year)
     last = month_number(F.col("enrollment_end_date"), payment_year)
-    if year.settings.carry_forward:
-        # A span that touches the period's last month loses its end.
-        period_end = month_number(F.lit(year.run.last_day), payment_year)
-        last = F.when((first > period_end) | (last < period_end), last)
+    if carried:
+        # A span that touches that month loses its end.
+        month = month_number(F.lit(carried), payment_year)
+        last = F.when((first > month) | (last < month), last)
     return without(months_from(first), months_from(last + 1))
 
 

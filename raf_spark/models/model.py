@@ -1,5 +1,6 @@
 """One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in these tables."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -9,9 +10,13 @@ from raf_spark.errors import InputError
 from raf_spark.models.conditions import Condition
 from raf_spark.models.profile import HasTraits, Profile
 
-# The claim type of a RAPS cluster. Only the older models of the PACE blend take those.
+# The claim type of a RAPS cluster.
 RAPS = "raps"
-RAPS_MODELS = ("cms-hcc-v22", "esrd-v21", "rxhcc-v05", "rxhcc-v08-t", "rxhcc-v08-t2")
+
+
+def family_of(model_name: str) -> str:
+    """Return a model's name without its calibration: rxhcc-v08 for rxhcc-v08-x."""
+    return re.sub(r"(-v\d+)-.*", r"\1", model_name)
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class Model:
     """A model's categories (in numeric order), crosswalk, variables and segments.
 
     `predecessors` has each code that is mapped only as the code that it replaces, and that code. `counts_as` has each
-    category that is counted with others as one, or not at all.
+    category that is counted with others as one, or not at all. Only a model that `takes_raps` counts RAPS clusters.
     """
 
     name: str
@@ -69,6 +74,7 @@ class Model:
     segments: Mapping[str, Segment]
     predecessors: Mapping[str, str] = field(default_factory=dict)
     counts_as: Mapping[str, str | None] = field(default_factory=dict)
+    takes_raps: bool = False
 
     def with_successors(self, predecessors: Mapping[str, str]) -> "Model":
         inherited = {code: self.mappings[predecessor] for code, predecessor in predecessors.items()}
@@ -78,6 +84,14 @@ class Model:
     def superiors(self) -> dict[str, tuple[str, ...]]:
         """For each category, those that supersede it."""
         return {name: tuple(h.name for h in self.hccs.values() if name in h.supersedes) for name in self.hccs}
+
+    @cached_property
+    def unconditional_superiors(self) -> dict[str, tuple[str, ...]]:
+        """For each category, those that supersede it and need no other category in order to be paid."""
+        return {
+            name: tuple(superior for superior in superiors if self.hccs[superior].requires is None)
+            for name, superiors in self.superiors.items()
+        }
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -99,6 +113,10 @@ class Model:
         """The segment's factors that such a person has, or would have with the right diagnoses."""
         return {name: factor for name, factor in segment.factors.items() if self.variables[name].fits(profile)}
 
+    def categories_of(self, code: str, age: int, sex: str, mce_edits: bool) -> list[str]:
+        """Return the categories that a code gives such a person."""
+        return [mapping.hcc for mapping in self.mappings.get(code, ()) if mapping.is_valid(age, sex, mce_edits)]
+
     def count_of(self, hccs: Collection[str]) -> int:
         return len({self.counts_as.get(hcc, hcc) for hcc in hccs} - {None})
 
@@ -111,3 +129,13 @@ class Model:
             if (required := self.hccs[name].requires) is None or any(other in categories for other in required)
         ]
         return {name: tuple(s for s in self.superiors[name] if s in kept) if name in kept else None for name in present}
+
+
+def newest_first(models: Collection[Model]) -> list[Model]:
+    """Sort models by the version in their names: V28, then V24, then V22."""
+
+    def order(model: Model) -> tuple[int, str]:
+        version = re.search(r"-v(\d+)", model.name)
+        return -int(version[1]) if version else 0, model.name
+
+    return sorted(models, key=order)

@@ -71,6 +71,12 @@ class PaymentYear:
         return [model for name in names if (model := self._model(name))]
 
     @cached_property
+    def chronic(self) -> set[tuple[str, str]]:
+        """Each model and HCC that is expected to persist from year to year."""
+        own_list = self.settings.chronic_hccs
+        return self.reference.chronic_with(own_list) if own_list else self.reference.chronic
+
+    @cached_property
     def successor_codes(self) -> list[str]:
         """The codes that are newer than a model of the year, and replace a code that it maps."""
         new_codes = self.reference.new_codes

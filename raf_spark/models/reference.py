@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
@@ -10,12 +11,13 @@ from pathlib import Path
 
 from raf_spark.errors import InputError
 from raf_spark.models.codes import CodeList, NewCode
-from raf_spark.models.model import Model
+from raf_spark.models.model import Model, family_of
 from raf_spark.models.tables import MODEL_TABLES, Row, build_model, read_rows
 from raf_spark.resources import shipped
-from raf_spark.settings import Factor
+from raf_spark.settings import Factor, Options
 
 INDEX = "models.csv"
+TAKES_RAPS = "takes_raps"
 Index = dict[tuple[str, int], Row]
 """Each model and year, with its files, source and confidence."""
 
@@ -47,6 +49,7 @@ class Reference:
     def __init__(self, folder: str | Path | None = None) -> None:
         self._folders = [shipped("reference"), *([Path(folder)] if folder else [])]
         self._models: dict[tuple[str, int], Model] = {}
+        self._with_retired_codes: dict[Model, Model] = {}
         if folder and not Path(folder).is_dir():
             raise InputError(f"The reference folder {folder} does not exist. `raf reference import` makes one.")
 
@@ -57,8 +60,23 @@ class Reference:
     def model(self, name: str, payment_year: int) -> Model:
         key = (name, payment_year)
         if key not in self._models:
-            self._models[key] = build_model(*key, read_tables(self.index, *key, MODEL_TABLES))
+            model = build_model(*key, read_tables(self.index, *key, MODEL_TABLES))
+            self._models[key] = replace(model, takes_raps=self.takes_raps(*key))
         return self._models[key]
+
+    def takes_raps(self, name: str, payment_year: int) -> bool:
+        """Return whether a model counts RAPS clusters, as `models.csv` says.
+
+        A user's row may not say. It then follows our rows of that model, or else is so if only PACE pays by it.
+        """
+        row = self.index[name, payment_year]
+        ours = (its_row for (model, _), its_row in _as_shipped().index.items() if model == name)
+        for stated in (each.get(TAKES_RAPS, "").strip() for each in (row, *ours)):
+            if stated not in ("", "0", "1"):
+                raise InputError(f"{Path(row['folder'], INDEX)}: {TAKES_RAPS} must be 1, 0 or blank.")
+            if stated:
+                return stated == "1"
+        return {factor.program for factor in self.factors(payment_year) if factor.model == name} == {"PACE"}
 
     def factors(self, payment_year: int) -> list[Factor]:
         rows = read_rows(self._folders[0] / "payment_factors.csv", tuple(Factor.model_fields))
@@ -82,6 +100,13 @@ class Reference:
             if int(row["payment_year"]) == payment_year:
                 return Decimal(row["national_average_bid"]), Decimal(row["base_premium"])
         return None, None
+
+    def max_stabilization_subsidy(self, payment_year: int) -> Decimal | None:
+        """Return the most premium stabilization subsidy for a month of a stand-alone drug plan, if that is known."""
+        for row in read_rows(self._folders[0] / "part_d.csv", ("payment_year", "max_stabilization_subsidy")):
+            if int(row["payment_year"]) == payment_year and row["max_stabilization_subsidy"]:
+                return Decimal(row["max_stabilization_subsidy"])
+        return None
 
     def deadline(self, payment_year: int, model_run: str) -> date | None:
         for row in read_rows(self._folders[0] / "deadlines.csv", ("payment_year", "model_run", "deadline")):
@@ -110,8 +135,40 @@ class Reference:
     @cached_property
     def chronic(self) -> set[tuple[str, str]]:
         """Each model and HCC that is expected to persist from year to year."""
-        rows = read_rows(self.paths("chronic.csv")[-1], ("models", "hcc"))
-        return {(model, row["hcc"].strip()) for row in rows for model in row["models"].split()}
+        return set(_read_chronic(self.paths("chronic.csv")[-1]))
+
+    def chronic_with(self, path: str) -> set[tuple[str, str]]:
+        """Return the chronic HCCs, with those of a user's file in place of ours for each model that it names."""
+        listed = _read_chronic(Path(path))
+        if not listed:
+            raise InputError(f"{path} lists no chronic HCC. Give it a row for each, such as cms-hcc-v28,HCC37.")
+        latest_years = dict(sorted(self.index))
+        for (name, hcc), line in listed.items():
+            if name not in latest_years:
+                raise InputError(f"{path}, line {line}: models must hold some of {', '.join(latest_years)}.")
+            if name.startswith("rxhcc"):
+                raise InputError(f"{path}, line {line}: models must be Part C's. Part D follows their lists.")
+            if hcc not in self.model(name, latest_years[name]).hccs:
+                raise InputError(f"{path}, line {line}: hcc must be a category of {name}, written as HCC37.")
+        named = {name for name, _ in listed}
+        return {*listed, *((name, hcc) for name, hcc in self.chronic if name not in named)}
+
+    def with_retired_codes(self, model: Model) -> Model:
+        """Add the codes that ICD-10-CM has since retired, each mapped as the model's tables last had it."""
+        if model not in self._with_retired_codes:
+            earlier = sorted(
+                (year, name)
+                for name, year in self.index
+                if year < model.payment_year and family_of(name) == family_of(model.name)
+            )
+            retired = {
+                code: mappings
+                for year, name in earlier
+                for code, mappings in self.model(name, year).mappings.items()
+                if code not in self.code_list.billable and all(mapping.hcc in model.hccs for mapping in mappings)
+            }
+            self._with_retired_codes[model] = replace(model, mappings={**retired, **model.mappings})
+        return self._with_retired_codes[model]
 
     @cached_property
     def prevalence(self) -> dict[tuple[str, str], float]:
@@ -172,9 +229,28 @@ class Reference:
         return [folder / name for folder in self._folders if (folder / name).exists()]
 
 
+def _read_chronic(path: Path) -> dict[tuple[str, str], int]:
+    """Return each model and HCC that the file lists, with the number of its line."""
+    rows = read_rows(path, ("models", "hcc"))
+    return {
+        (model, row["hcc"].strip().upper()): line
+        for line, row in enumerate(rows, 2)
+        if row["models"].strip() or row["hcc"].strip()
+        for model in row["models"].lower().split() or [""]
+    }
+
+
 def shared_reference(folder: str | None) -> Reference:
     """What ships is read once. A user's folder is read afresh, since it can change."""
     return Reference(folder) if folder else _as_shipped()
+
+
+def raps_models(run_settings: Options) -> list[str]:
+    """Return the models in which a stored run counted RAPS clusters. If its reference folder is gone, go by ours."""
+    folder = run_settings.get("reference")
+    reference = shared_reference(folder if folder and Path(folder).is_dir() else None)
+    model_year = run_settings.get("model_year") or run_settings["payment_year"]
+    return [name for name, year in reference.index if year == model_year and reference.takes_raps(name, year)]
 
 
 @cache

@@ -33,6 +33,13 @@ class PartD(OnePart):
     part = "D"
 
 
+class EarlierYear(PaymentYear):
+    """An earlier year's claims under a later year's models, which lack the codes that were retired in between."""
+
+    def _load(self, name: str, payment_year: int) -> Model:
+        return self.reference.with_retired_codes(super()._load(name, payment_year))
+
+
 class Variant(PaymentYear):
     """With another model or normalization for members outside PACE and ESRD, or another coding adjustment for all."""
 

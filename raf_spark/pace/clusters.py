@@ -12,7 +12,7 @@ from raf_spark.readers.canonical import readable, used_spans
 from raf_spark.readers.formats.raps import PLACE
 from raf_spark.runtime.expressions import max_of, min_of, struct_of
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import PROFESSIONAL
+from raf_spark.tables.codes import PROFESSIONAL, RAPS_UNDECIDED
 from raf_spark.tables.inputs import ORIGIN
 
 # A version of a claim, as `diagnoses` tells it from the others.
@@ -70,10 +70,10 @@ def claimed_clusters(
         members, "member_id", "left_semi"
     )
     rows = theirs.select("*", record).join(headers, "record", "inner")
+    status = F.col("raps_status")
+    reason = F.when(status.isNull(), F.col("reason")).when(status == RAPS_UNDECIDED, RAPS_UNDECIDED)
     dates = map(_compact, (F.col("start"), F.col("claim_end_date")))
-    for row in rows.select(
-        "member_id", provider_type, *dates, "diagnosis_code", "claim_id", "reason"
-    ).toLocalIterator():
+    for row in rows.select("member_id", provider_type, *dates, "diagnosis_code", "claim_id", reason).toLocalIterator():
         yield Claimed(Cluster(*row[:5]), *row[5:])
 
 
@@ -89,6 +89,7 @@ def sent_clusters(clusters: DataFrame) -> Iterator[Sent]:
             row["beneficiary_id"],
             row["birth_date"],
             row["corrected_id"],
+            row["submitted_date"],
         )
 
 

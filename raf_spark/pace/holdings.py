@@ -11,7 +11,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import NamedTuple
+
+from raf_spark.tables.codes import RAPS_UNDECIDED
 
 NOTICES = frozenset({"500", "502"})
 # A delete that fails with one of these leaves nothing held.
@@ -19,6 +22,15 @@ ALREADY_GONE = frozenset({"490", "491"})
 # What a claim's own sender has taken back. Any other refusal is only our filter's opinion.
 UNDONE = ("voided", "replaced", "superseded", "not_final", "deleted")
 NO_CLAIM = "CMS holds it, but no claim that counts shows it. If it is wrong, give the claim's void"
+UNDECIDED = (
+    "the claim has neither an eligible procedure nor an accepted specialty. If it was a visit, add the specialty"
+)
+SENT_TODAY = "it is in another file of the same date. Send it on a later day"
+# CMS refuses a longer span with error 460.
+MAX_SPAN_DAYS = 31
+TOO_LONG = f"its dates span more than {MAX_SPAN_DAYS} days (error 460). Give each visit a claim of its own"
+LONG_STAY = f"the stay spans more than {MAX_SPAN_DAYS} days, which CMS may refuse with error 460. Check the return"
+INPATIENT = ("01", "02")
 LONGEST_ID = 25
 
 
@@ -35,6 +47,10 @@ class Cluster(NamedTuple):
     def diagnosis(self) -> tuple[str, str, str]:
         """What it says, whatever the setting."""
         return self.member_id, self.through_date, self.diagnosis_code
+
+    @property
+    def is_too_long(self) -> bool:
+        return (_as_date(self.through_date) - _as_date(self.from_date)).days > MAX_SPAN_DAYS
 
 
 class Participant(NamedTuple):
@@ -58,6 +74,7 @@ class Sent(NamedTuple):
     beneficiary_id: str
     birth_date: str
     corrected_id: str
+    day: str
 
 
 class Correction(NamedTuple):
@@ -72,11 +89,15 @@ class Correction(NamedTuple):
 
 @dataclass
 class Holdings:
-    """`refused` has each cluster's last sending, if that was refused. `new_ids` has each id that CMS has changed."""
+    """`refused` has each cluster's last sending, if that was refused. `new_ids` has each id that CMS has changed.
+
+    `days` has the date of each file that a cluster was in.
+    """
 
     held: set[Cluster] = field(default_factory=set)
     refused: dict[Cluster, Sent] = field(default_factory=dict)
     new_ids: dict[str, str] = field(default_factory=dict)
+    days: set[tuple[Cluster, str]] = field(default_factory=set)
 
     @classmethod
     def after(cls, history: Iterable[Sent]) -> "Holdings":
@@ -84,6 +105,7 @@ class Holdings:
         for sent in history:
             if sent.corrected_id:
                 holdings.new_ids[sent.beneficiary_id] = sent.corrected_id
+            holdings.days.add((sent.cluster, sent.day))
             holdings.refused.pop(sent.cluster, None)
             if sent.errors - NOTICES - (ALREADY_GONE if sent.is_delete else frozenset()):
                 holdings.refused[sent.cluster] = sent
@@ -120,6 +142,7 @@ class Submission:
 
     people: Mapping[str, Participant]
     clusters: dict[Cluster, bool] = field(default_factory=dict)
+    by_mbi: set[Cluster] = field(default_factory=set)
     corrections: list[Correction] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
 
@@ -130,10 +153,15 @@ def plan_submission(
     """`counts` has the clusters that are `new`, `resent`, `deletes` and `already_held`."""
     wanted: dict[Cluster, list[str]] = defaultdict(list)
     undone: dict[Cluster, list[str]] = defaultdict(list)
-    for cluster, claim_id, reason in claimed:
-        if reason is None or reason in UNDONE:
-            (undone if reason else wanted)[cluster].append(claim_id)
+    undecided: dict[Cluster, list[str]] = defaultdict(list)
     people = {name: person._replace(mbi=holdings.current_id(person.mbi)) for name, person in members.items()}
+    for cluster, claim_id, reason in claimed:
+        if reason is None:
+            wanted[cluster].append(claim_id)
+        elif reason == RAPS_UNDECIDED:
+            undecided[cluster].append(claim_id)
+        elif reason in UNDONE:
+            undone[cluster].append(claim_id)
     submission = Submission(people)
 
     for cluster, claim_ids in sorted(wanted.items()):
@@ -143,6 +171,10 @@ def plan_submission(
             _send(submission, cluster, claim_ids, holdings, terms, is_delete=False)
 
     still_shown = {cluster.diagnosis for cluster in wanted}
+    for cluster, claim_ids in sorted(undecided.items()):
+        if cluster.diagnosis not in still_shown and cluster not in holdings.held:
+            submission.corrections.append(Correction(cluster, sorted(set(claim_ids)), [], UNDECIDED, is_sent=False))
+
     taken_back = {cluster.diagnosis: claim_ids for cluster, claim_ids in undone.items()}
     for cluster in sorted(holdings.held - wanted.keys()):
         if cluster.member_id not in people or not terms.first_day <= cluster.through_date <= terms.last_day:
@@ -160,7 +192,11 @@ def _send(
 ) -> None:
     person = submission.people[cluster.member_id]
     claims = sorted(set(claim_ids))
-    if problem := _fault(cluster, person, terms):
+    problem = _fault(cluster, person, terms)
+    is_too_long = not problem and not is_delete and cluster.is_too_long
+    if is_too_long and cluster.provider_type not in INPATIENT:
+        problem = TOO_LONG
+    if problem:
         submission.corrections.append(Correction(cluster, claims, [], problem, is_sent=False))
         return
 
@@ -170,12 +206,22 @@ def _send(
     cures = {terms.cures.get(code, "correct") for code in errors}
     is_mended = refusal is not None and _has_changed(refusal, person)
     is_sent = "correct" not in cures or is_mended or terms.resend_all
+    as_cms_sees_it = cluster._replace(member_id=person.mbi)
+    if as_cms_sees_it in submission.by_mbi:
+        # Another of our member ids has the same MBI.
+        return
+    if is_sent and (cluster, terms.today) in holdings.days:
+        submission.corrections.append(Correction(cluster, claims, errors, SENT_TODAY, is_sent=False))
+        return
     if cures - {"resend"} and not is_mended:
         meanings = "; ".join(terms.meanings.get(code, "an error that is not on our list") for code in errors)
         problem = f"CMS refused {'its delete' if is_delete else 'it'}: {meanings}"
         submission.corrections.append(Correction(cluster, claims, errors, problem, is_sent))
+    elif is_too_long:
+        submission.corrections.append(Correction(cluster, claims, errors, LONG_STAY, is_sent))
     if is_sent:
         submission.clusters[cluster] = is_delete
+        submission.by_mbi.add(as_cms_sees_it)
         submission.counts["deletes" if is_delete else "resent" if refusal else "new"] += 1
 
 
@@ -193,3 +239,7 @@ def _fault(cluster: Cluster, person: Participant, terms: Terms) -> str | None:
         "the claim ends after the file's date": cluster.through_date > terms.today,
     }
     return next((text for text, applies in faults.items() if applies), None)
+
+
+def _as_date(text: str) -> date:
+    return datetime.strptime(text, "%Y%m%d").date()

@@ -8,15 +8,16 @@ from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark import tables
 from raf_spark.errors import InputError
+from raf_spark.forecasting.accrual import paying_run
 from raf_spark.forecasting.budget import read_budget
 from raf_spark.forecasting.estimate import PlanMonth
 from raf_spark.forecasting.last_year import LastYear
 from raf_spark.forecasting.months import first_day
-from raf_spark.forecasting.outlook import Inputs, outlook, paying_run
+from raf_spark.forecasting.outlook import Inputs, outlook
 from raf_spark.forecasting.scenarios import read_scenarios
 from raf_spark.forecasting.workbook import workbook_path, write_workbook
 from raf_spark.forecasting.years import ClaimsYear, claims_years
-from raf_spark.pipeline.gaps import Gaps, work_out_gaps
+from raf_spark.pipeline.gaps import compute_gaps, kept_gaps
 from raf_spark.pipeline.published import StoredRun
 from raf_spark.pipeline.side_inputs import read_side_inputs
 from raf_spark.pricing.prices import price
@@ -67,6 +68,9 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
     scenarios = read_scenarios(settings.scenarios, this.current) if settings.scenarios else []
     budget_file = settings.membership_budget
     budget = read_budget(spark, budget_file, settings, this.payment_year) if budget_file else {}
+    chronic_hccs = settings.chronic_hccs or this.current.settings.chronic_hccs
+    if chronic_hccs and settings.gaps:
+        this.current.reference.chronic_with(chronic_hccs)
     paying = paying_run(run, published, settings.accrue_against)
     of_year = settings.model_copy(update={"payment_year": this.payment_year})
     side = read_side_inputs(spark, run.result(tables.MEMBERS), of_year, materialize)
@@ -78,12 +82,16 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
         frames = {tables.MEMBER_REVENUE: member_revenue(months), tables.REVENUE_TOTALS: revenue_totals(months)}
         paid = payments(priced, terms)
 
+        final_view = priced
+        if not this.current.run.is_final:
+            final_view = materialize(price(this.final_scores().where("size(months) > 0"), terms), "final_view")
+
     last_year = _last_year(run.warehouse, this, history)
-    given = Inputs(this, history, published, paying, last_year, priced, terms, scenarios, budget)
+    given = Inputs(this, history, published, paying, last_year, priced, final_view, terms, scenarios, budget)
     with progress.step("project", "Projecting, and valuing gaps" if settings.gaps else "Projecting"):
         year_ahead, gaps = both(
             lambda: outlook(given),
-            lambda: work_out_gaps(this, history, scores, terms, side) if settings.gaps else Gaps(),
+            lambda: compute_gaps(this, history, scores, terms, side, chronic_hccs) if settings.gaps else kept_gaps(run),
         )
         projected, expected = year_ahead
         frames |= {tables.EXPECTED_REVENUE: _expected_revenue(spark, expected), **gaps.frames}

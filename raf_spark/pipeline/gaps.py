@@ -1,14 +1,15 @@
 """The part of a forecast that finds and values gaps, and adds them up by provider."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 from pyspark.sql import DataFrame
 
 from raf_spark import tables
 from raf_spark.forecasting.years import ClaimsYear
-from raf_spark.gaps import evidence
-from raf_spark.gaps.finding import find_gaps, with_deadline
-from raf_spark.gaps.history import hcc_history, with_findings
+from raf_spark.gaps import actions, evidence
+from raf_spark.gaps.finding import find_gaps
+from raf_spark.gaps.history import hcc_history, with_final_view, with_findings
 from raf_spark.gaps.providers import latest_providers, practice_totals, provider_scores
 from raf_spark.gaps.recapture import recapture, recapture_by_month, recapture_rates
 from raf_spark.gaps.rules import Rules
@@ -16,13 +17,18 @@ from raf_spark.gaps.suspects import find_absent_drugs, find_suspects, with_evide
 from raf_spark.gaps.valuing import gap_totals, value_gaps
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.variants import OnePart, PartC, PartD
+from raf_spark.pipeline.published import StoredRun
 from raf_spark.pipeline.side_inputs import SideInputs
 from raf_spark.pricing.terms import PaymentTerms
 from raf_spark.readers.columns import ATTRIBUTION, LABS, PHARMACY
 from raf_spark.runtime.frames import union, with_absent
 from raf_spark.runtime.parallel import both
-from raf_spark.tables.summaries import GapFindings
+from raf_spark.scoring.classify import people_by_model
+from raf_spark.tables.summaries import ForecastSummary, GapFindings
 from raf_spark.tables.table import Table
+from raf_spark.warehouse.analyses import read_analysis
+from raf_spark.warehouse.results import without_run_columns
+from raf_spark.warehouse.summaries import read_summaries
 
 GAP_YEARS = 2
 
@@ -34,15 +40,26 @@ class Gaps:
     warnings: list[str] = field(default_factory=list)
 
 
-def work_out_gaps(
-    this: ClaimsYear, history: list[ClaimsYear], scores: DataFrame, terms: PaymentTerms, side: SideInputs
+def compute_gaps(
+    this: ClaimsYear,
+    history: list[ClaimsYear],
+    scores: DataFrame,
+    terms: PaymentTerms,
+    side: SideInputs,
+    chronic_hccs: str | None,
 ) -> Gaps:
     materialize = this.materialize
-    result = Gaps()
+    settings = this.run.record.settings | {"chronic_hccs": chronic_hccs}
+    part_c = PartC(**settings)
+    part_d = PartD(**settings)
     periods = materialize(member_periods(this.enrollment(), this.current), "periods")
-    earlier = [materialize(other.counted_diagnoses(), "earlier") for other in history[:GAP_YEARS]]
+    earlier = [_counted_earlier(this, other) for other in history[:GAP_YEARS]]
+    result = Gaps(warnings=_unchecked(this, history, periods, part_c))
     diagnoses = this.run.result(tables.DIAGNOSES)
-    deadline = this.rules("final").run.deadline
+    if not this.current.run.is_final:
+        diagnoses = materialize(with_final_view(diagnoses, this.final_diagnoses), "diagnoses")
+    final_run = this.rules("final").run
+    what_to_do = {"action": actions.action(final_run.last_day), "deadline": actions.deadline(final_run.deadline)}
     findings = None
     if side.rules:
         suspects, absent_drugs = _apply_rules(this, periods, side, side.rules)
@@ -53,14 +70,12 @@ def work_out_gaps(
     def in_part(year: OnePart) -> tuple[DataFrame, DataFrame]:
         hccs = materialize(hcc_history(diagnoses, earlier, periods, year), "hcc_history")
         gaps = value_gaps(materialize(find_gaps(hccs), "gaps"), scores, periods, year, terms, materialize)
-        gaps = materialize(with_deadline(gaps, deadline), "valued")
+        gaps = materialize(gaps.withColumns(what_to_do), "valued")
         if findings is not None:
             gaps = materialize(with_evidence(gaps, findings), "described")
         return hccs, with_absent(gaps, tables.GAPS.optional_types)
 
-    settings = this.run.record.settings
-    part_d = PartD(**settings)
-    in_part_c, in_part_d = both(lambda: in_part(PartC(**settings)), lambda: in_part(part_d) if part_d.models else None)
+    in_part_c, in_part_d = both(lambda: in_part(part_c), lambda: in_part(part_d) if part_d.models else None)
     hccs, gaps = in_part_c
     expected = recapture(hccs)
     rates = materialize(recapture_rates(expected), "rates")
@@ -75,6 +90,46 @@ def work_out_gaps(
     if side.rows:
         result.frames[tables.SET_ASIDE_ROWS] = union(side.set_aside) if side.set_aside else _no_rows(this)
     return result
+
+
+def kept_gaps(run: StoredRun) -> Gaps:
+    """Return the gaps of the run's last forecast, for a forecast that finds none of its own."""
+    summary = cast(ForecastSummary | None, read_summaries(run.warehouse, run.record).get("forecast"))
+    if not summary or "gaps" not in summary:
+        return Gaps()
+    frames = {}
+    for table in (*tables.GAP_LISTS, tables.SET_ASIDE_ROWS):
+        if table.name in summary["tables"]:
+            frames[table] = without_run_columns(read_analysis(run.warehouse, [run.record], table))
+    findings = {name: value for name, value in summary.items() if name in GapFindings.__optional_keys__}
+    warning = (
+        "The gaps were not computed again. Those of this run's earlier forecast are kept, at that forecast's prices."
+    )
+    return Gaps(frames, cast(GapFindings, findings), [warning])
+
+
+def _counted_earlier(this: ClaimsYear, earlier: ClaimsYear) -> DataFrame:
+    """Return an earlier year's accepted diagnoses. Deliveries since its own run may have deleted some."""
+    if earlier.run.delivery_ids(tables.CLAIMS) < this.run.delivery_ids(tables.CLAIMS):
+        earlier = replace(earlier, run=this.run)
+    return earlier.final_diagnoses.where("reason is null")
+
+
+def _unchecked(this: ClaimsYear, history: list[ClaimsYear], periods: DataFrame, year: OnePart) -> list[str]:
+    """Return warnings of where recapture could not be checked, so that an empty list is not taken as all clear."""
+    if not any(other.payment_year == this.payment_year - 1 for other in history):
+        return [
+            f"The warehouse has no claims of {this.payment_year - 2}, so that year's chronic HCCs were not checked "
+            "for recapture. Append them to find those gaps."
+        ]
+    listed = {name for name, _ in year.chronic}
+    members = people_by_model(periods, year).groupBy("model").count().orderBy("model").collect()
+    return [
+        f"No list of chronic HCCs is known for {model}, which scores {count:,} members. An HCC that it alone pays was "
+        "not checked for recapture. Give a list with --chronic-hccs."
+        for model, count in members
+        if model not in listed
+    ]
 
 
 def _no_rows(this: ClaimsYear) -> DataFrame:

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.errors import InputError
+from raf_spark.models.reference import raps_models
 from raf_spark.quality.claim_counts import to_claim_counts
 from raf_spark.readers.canonical import readable, used_spans
 from raf_spark.readers.columns import InputKind
@@ -121,8 +122,8 @@ class StoredRun:
             F.explode("diagnosis_codes").alias("diagnosis_code"),
         )
         counted = self.result(tables.DIAGNOSES).where(F.col("reason").isNull())
-        rows = hccs.join(counted, ["member_id", "diagnosis_code"], "inner").where(feeds_model())
-        return rows.select(tables.HCC_CLAIMS.names)
+        rows = hccs.join(counted, ["member_id", "diagnosis_code"], "inner")
+        return rows.where(feeds_model(raps_models(self.record.settings))).select(tables.HCC_CLAIMS.names)
 
     def member_rows(self, table: Table, member_id: str, *columns: str) -> list[Values]:
         """Of a result, or of the claim lines that could be read. With no `columns`, all of them."""

@@ -11,8 +11,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from typing_extensions import TypedDict
 
-from raf_spark import tables
+from raf_spark.encounters.diagnoses import filter_lines
 from raf_spark.errors import InputError
+from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.pace.clusters import claimed_clusters, pace_members, participants, sent_clusters
 from raf_spark.pace.holdings import Cluster, Correction, Holdings, Submission, Terms, plan_submission
@@ -93,7 +94,10 @@ def write_raps(
             if not (people := participants(members)):
                 raise InputError(f"No member has a PACE month in {year.settings.year}. Check the column plan_type.")
             history = _history(run, path, production, settings, materialize)
-            claimed = claimed_clusters(run.result(tables.DIAGNOSES), run.claims(), members, year.settings)
+            claims = materialize(run.claims().join(members.select("member_id"), "member_id", "left_semi"), "claims")
+            # Filtered again, since a run of an earlier release did not store what RAPS accepts.
+            diagnoses = filter_lines(claims, member_periods(run.enrollment(), year), year, materialize)
+            claimed = claimed_clusters(diagnoses, claims, members, year.settings)
             submission = plan_submission(claimed, people, history.holdings, _terms(year, day, resend_all))
         chosen_id = choose_file_id(file_id, day, now, {name for _, name in history.files})
         is_out_of_order = any(earlier > (f"{day:%Y%m%d}", chosen_id) for earlier in history.files)

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from raf_spark import tables
 from raf_spark.encounters.diagnoses import filter_claim_records
+from raf_spark.encounters.review_links import link_warnings
 from raf_spark.errors import InputError
 from raf_spark.membership.endings import ending_warnings
 from raf_spark.membership.members import list_members
@@ -23,6 +24,7 @@ from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.runtime.parallel import both
 from raf_spark.runtime.storage import works_in_slices
 from raf_spark.scoring.classify import classify
+from raf_spark.scoring.exclusions import describe_exclusions, value_exclusions
 from raf_spark.scoring.payment import period_scores, score_members, spread_over_months
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
 from raf_spark.tables.lines import MEDICARE
@@ -78,6 +80,7 @@ def filter_stage(run: MedicareRun) -> None:
         mismatches = month_mismatches(members, run.enrollment, run.year)
         counted = count_filtered(line_counts, diagnoses, members, periods, mismatches)
         run.counts["verdicts"], run.counts["members"] = counted
+        run.warn(*link_warnings(run.counts["verdicts"]["doubted_links"]))
         if "delivery" in run.counts:
             count_delivery(line_counts, members, run.counts["delivery"])
         # Where there are earlier results, the gate says how much would be lost.
@@ -88,7 +91,15 @@ def filter_stage(run: MedicareRun) -> None:
 
 def classify_stage(run: MedicareRun) -> None:
     diagnoses = run.results.read(tables.DIAGNOSES)
-    run.results.write(tables.MEMBER_HCCS, classify(diagnoses, run.staging.read("periods"), run.year))
+    periods = run.staging.read("periods")
+    by_reason = run.counts["verdicts"]["diagnoses"]
+    has_pace = bool(run.counts["members"].get("pace_months"))
+    _, excluded = both(
+        lambda: run.results.write(tables.MEMBER_HCCS, classify(diagnoses, periods, run.year)),
+        lambda: value_exclusions(diagnoses, periods, run.year, by_reason, has_pace),
+    )
+    run.counts["excluded_values"] = excluded
+    run.warn(*describe_exclusions(excluded))
     _report_new_codes(run)
 
 

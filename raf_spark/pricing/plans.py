@@ -26,6 +26,7 @@ class Plan:
     basic_premium: Decimal | None = None
     part_b_premium_reduction: Decimal | None = None
     part_d_bid: Decimal | None = None
+    premium_stabilization_subsidy: Decimal | None = None
 
     @property
     def rate_column(self) -> str:

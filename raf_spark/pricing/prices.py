@@ -12,7 +12,15 @@ from raf_spark.runtime.frames import lookup, sql_list, with_absent
 from raf_spark.tables.revenue import PAYMENTS
 from raf_spark.tables.table import MONEY, RATE
 
-PLAN_AMOUNTS = ("bid", "benchmark", "rebate", "basic_premium", "part_b_premium_reduction", "part_d_bid")
+PLAN_AMOUNTS = (
+    "bid",
+    "benchmark",
+    "rebate",
+    "basic_premium",
+    "part_b_premium_reduction",
+    "part_d_bid",
+    "premium_stabilization_subsidy",
+)
 
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
@@ -75,6 +83,7 @@ def _steps(terms: PaymentTerms) -> list[dict[str, str]]:
     is_priced = f"{has_plans} and plan_type != 'PDP'"
     msp = f"if(is_esrd, {_number(settings.esrd_msp_factor)}, {_number(settings.msp_factor)})"
     part_d_premium = f"({base_premium} + plan_part_d_bid - {average_bid})"
+    stabilization = "if(plan_type = 'PDP', coalesce(plan_premium_stabilization_subsidy, 0), 0)"
     paid_rebate = "plan_rebate - coalesce(plan_part_b_premium_reduction, 0)"
     bid_ratio = "if(is_bid, double(plan_bid) / plan_benchmark, 1)"
     per_point = "double(county_rate)"
@@ -93,7 +102,7 @@ def _steps(terms: PaymentTerms) -> list[dict[str, str]]:
             "full_payment": _money(
                 "if(is_bid, plan_bid * county_rate * risk_score / plan_benchmark, county_rate * risk_score)"
             ),
-            "subsidy": _money(f"plan_part_d_bid * part_d_risk_score - {part_d_premium}"),
+            "subsidy": _money(f"plan_part_d_bid * part_d_risk_score - {part_d_premium} + {stabilization}"),
         },
         {
             "risk_payment": _money(f"if({is_priced}, if(hospice_flag, 0, full_payment * share), null)"),

@@ -13,6 +13,7 @@ from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.pricing.counties import by_fips, check_counties, months_by_county
 from raf_spark.pricing.plans import Plan, Plans, read_plans
 from raf_spark.pricing.rate_books import Rates, read_rates
+from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
 
 
@@ -67,9 +68,30 @@ def read_terms(scores: DataFrame, year: PaymentYear, settings: Settings) -> tupl
     if county_codes == "fips":
         rates = by_fips(rates, reference.fips_by_ssa)
     plans = read_plans(spark, settings.plans, settings) if settings.plans else None
+    if plans:
+        warnings += _stabilization_warnings(scores, plans, reference.max_stabilization_subsidy(payment_year))
     average_bid, base_premium = reference.part_d_amounts(payment_year)
     part_d = (settings.part_d_national_average_bid or average_bid, settings.part_d_base_premium or base_premium)
     return PaymentTerms(rates, plans, plan_mix(scores), part_d, settings), warnings
+
+
+def _stabilization_warnings(scores: DataFrame, plans: Plans, most: Decimal | None) -> list[str]:
+    drug_plans = set(map(tuple, scores.where(F.col("plan_type") == "PDP").select(plan_key()).distinct().collect()))
+    problems = defaultdict(list)
+    for key, plan in plans.items():
+        subsidy = plan.premium_stabilization_subsidy
+        if key not in drug_plans:
+            problem = "is not used, as only months with plan_type PDP get it" if subsidy else None
+        elif most and subsidy is None and plan.part_d_bid:
+            problem = f"is blank, and is left out. Give what the plan gets, up to ${most} a month, or 0"
+        else:
+            problem = f"is over the year's limit of ${most} a month" if most and (subsidy or 0) > most else None
+        if problem:
+            problems[problem].append(" ".join(key))
+    return [
+        f"For {some_of(names)}, the plans file's premium_stabilization_subsidy {problem}."
+        for problem, names in problems.items()
+    ]
 
 
 def _rebate(plan: Plan, savings: Decimal, cells: list[Row]) -> Decimal | None:

@@ -18,7 +18,9 @@ from raf_spark.tables.counts import ASSUMPTIONS, DeliveryCounts, MemberCounts, S
 def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:
     """Each member's number of `lines`, by all that is counted of them, so that the claims are read once for it."""
     is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
-    kinds = lines.groupBy("member_id", "verdict", is_original.alias("is_original"), is_new.alias("is_new"))
+    kinds = lines.groupBy(
+        "member_id", "verdict", "link_doubt", is_original.alias("is_original"), is_new.alias("is_new")
+    )
     return kinds.agg(F.sum("lines").alias("lines"))
 
 
@@ -42,11 +44,14 @@ def count_filtered(
     months = F.size("months")
     status_terms = {
         "dual_months": F.when(F.col("dual") != "none", months),
+        "pace_months": F.when(F.col("plan_type") == "PACE", months),
         "new_enrollee_months": F.when(F.col("new_enrollee"), months),
     }
+    is_doubted = F.col("link_doubt").isNotNull() & (F.col("verdict") == Verdict.COUNTS.column)
     by_reason = {"reason": F.col("reason")}
-    line_groups, diagnosis_groups, member_groups, period_totals, mismatch_totals = collect_sums(
+    line_groups, doubts, diagnosis_groups, member_groups, period_totals, mismatch_totals = collect_sums(
         _line_sums(line_counts),
+        Sums(line_counts.where(is_doubted), {"doubt": F.col("link_doubt")}, {"lines": F.col("lines")}),
         Sums(diagnoses, by_reason, {"diagnoses": F.lit(1)}),
         Sums(members, by_reason, _member_terms()),
         Sums(periods, {}, status_terms),
@@ -56,6 +61,7 @@ def count_filtered(
         lines=_by_verdict(line_groups, "lines"),
         original_lines=_by_verdict(line_groups, "original_lines"),
         diagnoses={group["reason"] or "counts": group["diagnoses"] for group in diagnosis_groups},
+        doubted_links={group["doubt"]: group["lines"] for group in doubts},
     )
     reasons = {group["reason"]: group["members"] for group in member_groups if group["reason"]}
     member_counts = {

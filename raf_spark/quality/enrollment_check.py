@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.membership.spans import carried_month
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.frames import union, with_absent
@@ -25,9 +26,10 @@ def month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYea
     is_used = F.col("set_aside_reason").isNull()
     is_withdrawn = holds(F.col("cms_status.withdrawn"))
     first_day_in_year = F.greatest("enrollment_start_date", new_year)
+    touches_year = _touches_year(year.settings.year, carried_month(spans, year))
     facts = spans.select(
         "member_id",
-        F.when(is_used & ~is_withdrawn & _touches_year(year), first_day_in_year).alias("first_day"),
+        F.when(is_used & ~is_withdrawn & touches_year, first_day_in_year).alias("first_day"),
         "death_date",
         is_withdrawn.alias("is_withdrawn"),
     )
@@ -49,14 +51,11 @@ def month_mismatches(members: DataFrame, enrollment: DataFrame, year: PaymentYea
     return compared.where((must_have_months & ~has_months) | (has_months & ~may_have_months))
 
 
-def _touches_year(year: PaymentYear) -> Column:
-    touches = _overlaps(date(year.settings.year, 1, 1), date(year.settings.year, 12, 31))
-    if year.settings.carry_forward:
-        last_day = year.run.last_day
-        return touches | _overlaps(last_day.replace(day=1), last_day)
-    return touches
+def _touches_year(payment_year: int, carried: date | None) -> Column:
+    touches = _overlaps(F.lit(date(payment_year, 1, 1)), F.lit(date(payment_year, 12, 31)))
+    return touches | _overlaps(F.lit(carried), F.last_day(F.lit(carried))) if carried else touches
 
 
-def _overlaps(first_day: date, last_day: date) -> Column:
-    has_ended = holds(F.col("enrollment_end_date") < F.lit(first_day))
-    return (F.col("enrollment_start_date") <= F.lit(last_day)) & ~has_ended
+def _overlaps(first_day: Column, last_day: Column) -> Column:
+    has_ended = holds(F.col("enrollment_end_date") < first_day)
+    return (F.col("enrollment_start_date") <= last_day) & ~has_ended

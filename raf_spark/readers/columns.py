@@ -209,7 +209,16 @@ CROSSWALK = InputKind("crosswalk rows", (("mbi", "current_mbi"), ("previous_mbi"
 PLANS = InputKind(
     "plans",
     (("contract_id",), ("plan_id",)),
-    ("star_rating", "bid", "benchmark", "rebate", "basic_premium", "part_b_premium_reduction", "part_d_bid"),
+    (
+        "star_rating",
+        "bid",
+        "benchmark",
+        "rebate",
+        "basic_premium",
+        "part_b_premium_reduction",
+        "part_d_bid",
+        "premium_stabilization_subsidy",
+    ),
 )
 BUDGET = InputKind("membership budgets", (("contract_id",), ("plan_id",), ("month", "payment_month"), ("members",)), ())
 MEMBER_LIST = InputKind("member ids", ((*MEMBER_IDS, "mbi"),), ())

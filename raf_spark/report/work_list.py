@@ -1,13 +1,16 @@
-"""The gaps as an Excel work list: one table, which can be filtered by provider."""
+"""The gaps as an Excel work list: a table that can be filtered by provider, and each practice's totals."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
+from openpyxl import Workbook
+
 from raf_spark.errors import InputError
 from raf_spark.report.formats import words
-from raf_spark.runtime.sheets import DAY, DOLLARS, MOST_ROWS, TEXT, Listed, Plain, write_list
+from raf_spark.runtime.sheets import DAY, DOLLARS, MOST_ROWS, TEXT, Listed, Plain, add_list, save_workbook
 from raf_spark.tables.table import Values
 
 # In a format: a blank as wide as a W, to keep a number off the text beside it.
@@ -28,6 +31,14 @@ COLUMNS = (
     Listed("Deadline", f"{DAY}{SPACE}", 14),
     Listed("Model", TEXT, 14),
     Listed("Run", TEXT, 12),
+    Listed("Action", TEXT, 72),
+    Listed("Counted under", TEXT, 34),
+)
+TOTALS = (
+    Listed("Run", TEXT, 14),
+    Listed("Practice", TEXT, 24),
+    Listed("Open dollars", DOLLARS, 18),
+    Listed("Audit exposure", DOLLARS, 18),
 )
 
 
@@ -41,7 +52,34 @@ def write_work_list(gaps: Iterable[Values], path: Path) -> None:
         names = ((gap.get(name) is None, gap.get(name) or "") for name in ("practice", "provider", "member_id"))
         return (*names, -(gap["dollars"] or 0), gap["kind"], gap["model"], gap["hcc"], gap["run_id"])
 
-    write_list(path, "Gaps", COLUMNS, map(_cells, sorted(rows, key=order)))
+    book = Workbook(write_only=True)
+    add_list(book, "Gaps", COLUMNS, map(_cells, sorted(rows, key=order)))
+    add_list(book, "Practices", TOTALS, _practice_totals(rows))
+    save_workbook(book, path)
+
+
+def _practice_totals(gaps: list[Values]) -> list[list[Plain]]:
+    """Return a row for each run and practice, ranked as in the report. Gaps with no practice come last."""
+    by_practice = defaultdict(list)
+    for gap in gaps:
+        by_practice[_run(gap), gap.get("practice")].append(gap)
+    totals = []
+    for (run, practice), its_gaps in by_practice.items():
+        open_dollars = _total([gap for gap in its_gaps if gap["kind"] != "audit_exposure"])
+        exposure = _total([gap for gap in its_gaps if gap["kind"] == "audit_exposure"])
+        rank = (run, practice is None, open_dollars is None, -(open_dollars or 0), practice)
+        totals.append((rank, [run, practice, open_dollars, exposure]))
+    return [row for _, row in sorted(totals, key=lambda total: total[0])]
+
+
+def _total(gaps: list[Values]) -> float | None:
+    """Return the sum of the gaps' dollars, or None if there are gaps and none has a price."""
+    priced = [gap["dollars"] for gap in gaps if gap["dollars"] is not None]
+    return float(sum(priced)) if priced or not gaps else None
+
+
+def _run(gap: Values) -> str:
+    return f"{gap['payment_year']} {gap['model_run']}"
 
 
 def _number(value: Decimal | None) -> float | None:
@@ -64,5 +102,7 @@ def _cells(gap: Values) -> list[Plain]:
         " ".join(gap["claim_ids"]),
         gap["deadline"],
         gap["model"],
-        f"{gap['payment_year']} {gap['model_run']}",
+        _run(gap),
+        gap.get("action"),
+        gap.get("counted_under"),
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -113,9 +114,8 @@ def _filled(cell: Cell, value: Plain, number_format: str) -> Cell:
     return cell
 
 
-def write_list(path: Path, name: str, columns: Sequence[Listed], rows: Iterable[Sequence[Plain]]) -> None:
-    """A workbook of one table, with a filter on each column. Its rows are written as they come."""
-    book = Workbook(write_only=True)
+def add_list(book: Workbook, name: str, columns: Sequence[Listed], rows: Iterable[Sequence[Plain]]) -> None:
+    """Add a sheet of one table, with a filter on each column, to a write-only workbook."""
     sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     headers = []
@@ -131,7 +131,6 @@ def write_list(path: Path, name: str, columns: Sequence[Listed], rows: Iterable[
         sheet.append([_filled(WriteOnlyCell(sheet), value, column.number_format) for value, column in cells])
         last_row += 1
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{last_row}"
-    save_workbook(book, path)
 
 
 def _font(*, bold: bool = False, italic: bool = False, size: int = 11, color: str | None = None) -> Font:
@@ -152,5 +151,8 @@ def new_workbook() -> Workbook:
 
 
 def save_workbook(book: Workbook, path: Path) -> None:
+    # A zip file is written with seeks, which a Unity Catalog volume refuses.
+    content = BytesIO()
+    book.save(content)
     with atomic_write(path, fix="If it is open in Excel, close it.") as draft:
-        book.save(draft)
+        draft.write_bytes(content.getbuffer())

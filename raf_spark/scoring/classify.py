@@ -9,7 +9,7 @@ from operator import or_
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import RAPS, RAPS_MODELS, Model
+from raf_spark.models.model import RAPS, Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import ESRD_STAGES, PLAN_TYPES, Status
@@ -80,13 +80,14 @@ def map_codes(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_
     by_model = people.hint("shuffle_hash").join(codes, "member_id", "inner")
     mapped = lookup(codes, rows, schema).join(by_model, ["model", "diagnosis_code"], "inner")
     is_of_age = (F.col("age") >= F.col("from_age")) & (F.col("age") < F.col("below_age"))
-    mapped = mapped.where(feeds_model()) if "claim_type" in codes.columns else mapped
+    if "claim_type" in codes.columns:
+        mapped = mapped.where(feeds_model([model.name for model in models if model.takes_raps]))
     return mapped.where(is_of_age & (F.coalesce("only_sex", "sex") == F.col("sex")))
 
 
-def feeds_model() -> Column:
+def feeds_model(raps_models: Sequence[str]) -> Column:
     """Whether a row's `claim_type` is one that its `model` takes."""
-    return ~F.col("claim_type").eqNullSafe(RAPS) | F.col("model").isin(*RAPS_MODELS)
+    return ~F.col("claim_type").eqNullSafe(RAPS) | (F.col("model").isin(*raps_models) if raps_models else False)
 
 
 def apply_hierarchies(categories: DataFrame, models: Sequence[Model]) -> DataFrame:

@@ -19,6 +19,9 @@ class Years:
         self.settings = settings
         self.hhs_reference = hhs_reference(settings.reference)
         self.reference = self.hhs_reference.common
+        if settings.chronic_hccs:
+            # A bad list stops the server from starting, and not each request.
+            self.reference.chronic_with(settings.chronic_hccs)
         self.known = sorted({year for _, year in self.reference.index})
         self._kept = lru_cache(MOST_KEPT)(self._load)
 

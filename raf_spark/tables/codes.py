@@ -35,6 +35,10 @@ UNREADABLE = {
 WARNINGS_JOINT = "; "
 
 # A diagnosis's `reason`, in words.
+# What RAPS makes of a diagnosis on a claim that has no eligible procedure.
+RAPS_ACCEPTS = "accepted"
+RAPS_UNDECIDED = "undecided"
+
 EXPLANATIONS = {
     "outside_period": "the claim ends outside the run's period",
     "after_deadline": "submitted after the run's deadline",

@@ -95,11 +95,15 @@ class DeliveryCounts(TypedDict):
 
 
 class VerdictCounts(TypedDict):
-    """Each by its verdict's name. `counts` is the verdict of what counts."""
+    """Each by its verdict's name. `counts` is the verdict of what counts.
+
+    `doubted_links` counts the lines of chart reviews that count although no encounter of theirs was found, by cause.
+    """
 
     lines: dict[str, int]
     diagnoses: dict[str, int]
     original_lines: NotRequired[dict[str, int]]
+    doubted_links: NotRequired[dict[str, int]]
 
 
 class MemberCounts(TypedDict):
@@ -121,6 +125,7 @@ class MemberCounts(TypedDict):
     assumed_non_dual: NotRequired[int]
     with_months: NotRequired[int]
     dual_months: NotRequired[int]
+    pace_months: NotRequired[int]
     new_enrollee_months: NotRequired[int]
     month_mismatches: NotRequired[int]
 
@@ -158,6 +163,14 @@ class Provisional(TypedDict):
 
     members: int
     hccs: list[ProvisionalHcc]
+
+
+class ExcludedValue(TypedDict):
+    """The members whose Part C scores a setting would change, and the sum of the changes in their mean scores."""
+
+    members: int
+    points: float
+    is_estimate: bool
 
 
 class AcaMemberCounts(TypedDict):
@@ -205,6 +218,7 @@ class Counts(TypedDict, total=False):
     verdicts: VerdictCounts
     members: MemberCounts
     provisional: Provisional
+    excluded_values: dict[str, ExcludedValue]
     scores: ScoreCounts
     pharmacy: RowCounts
     aca_codes: dict[str, dict[str, int]]

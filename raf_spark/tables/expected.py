@@ -11,7 +11,7 @@ class ExpectedDollars(TypedDict):
     high: float | None
     earned: float
     paid: float
-    accrual: float
+    accrual: float | None
 
 
 class ExpectedTotal(ExpectedDollars):
@@ -54,10 +54,15 @@ class Assumption(TypedDict):
 
 
 class Expected(ExpectedTotal):
-    """`paid_by` is the model run that the accrual is against. `no_year_bridge` says why that bridge is empty."""
+    """`paid_by` is the model run that the accrual is against.
+
+    `no_accrual`, `no_range` and `no_year_bridge` each say why there is none, and are None if there is one.
+    """
 
     enrollment_through: str
     paid_by: str
+    no_accrual: str | None
+    no_range: str | None
     method: str
     months: list[ExpectedMonth]
     plans: list[ExpectedPlan]

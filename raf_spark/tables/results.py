@@ -102,6 +102,7 @@ DIAGNOSES = Table(
         *CLAIMS.pick(*EVIDENCE),
         Column("reason", "string", "Why it does not count, or null if it does"),
         *RUN_COLUMNS,
+        Column("raps_status", "string", "With no eligible procedure: accepted by RAPS, or undecided", optional=True),
     ),
 )
 

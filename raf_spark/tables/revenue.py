@@ -16,7 +16,7 @@ PAYMENT_COLUMNS = (
     Column("part_c_sequestration", MONEY, "What is withheld from Part C"),
     Column("part_c_payment", MONEY, "What CMS pays for Part C"),
     Column("part_d_sequestration", MONEY, "What is withheld from Part D"),
-    Column("part_d_payment", MONEY, "What CMS pays as Part D's direct subsidy"),
+    Column("part_d_payment", MONEY, "What CMS pays as Part D's direct subsidy, with any premium stabilization"),
 )
 PAYMENTS = tuple(column.name for column in PAYMENT_COLUMNS)
 
@@ -70,7 +70,7 @@ EXPECTED_REVENUE = Table(
         Column("part_d_revenue", TOTAL, "Part D's share"),
         Column("earned", TOTAL, "The revenue, if the month's members are known; else 0"),
         Column("paid", TOTAL, "What CMS pays for such a month at today's scores"),
-        Column("accrual", TOTAL, "What is earned, less what is paid"),
+        Column("accrual", TOTAL, "What is earned, less what is paid; null if the forecast says that it is unknown"),
         *RUN_COLUMNS,
     ),
 )
@@ -92,13 +92,15 @@ GAPS = Table(
         Column("reason", "string", "What makes it a gap; for a suspect, its rules"),
         Column("claim_ids", "array<string>", "The claims, fills or lab results behind it"),
         Column("score_change", SCORE, "The change in the mean Part C score, were it closed or lost"),
-        Column("dollars", "decimal(13,2)", "The change in the year's Part C revenue"),
+        Column("dollars", "decimal(13,2)", "The change in the year's Part C revenue, on one row for each condition"),
         Column("deadline", "date", "When a correction must reach CMS"),
         *RUN_COLUMNS,
         Column("strength", "string", "strong, moderate or weak: that of its strongest rule", optional=True),
         Column("evidence", "string", "What its rules found, the latest first", optional=True),
         replace(PRACTICE, optional=True),
         replace(PROVIDER, optional=True),
+        Column("action", "string", "What can be done about it", optional=True),
+        Column("counted_under", "string", "The member's gap that has this one's value, if another does", optional=True),
     ),
 )
 
@@ -125,7 +127,7 @@ RECAPTURE = Table(
         MODEL,
         HCC,
         LABEL,
-        Column("status", "string", "recaptured, more_severe, milder or open"),
+        Column("status", "string", "recaptured, more_severe, withdrawn, milder or open"),
         Column("closed_on", "date", "When it, or a more severe one, was first seen this year"),
         Column("last_seen", "date", "When it was last seen in an earlier year"),
         Column("rendering_npi", "string", "Who reported it then"),
@@ -164,7 +166,7 @@ PROVIDER_SCORES = Table(
         *RECAPTURE_RATES.pick("expected", "recaptured"),
         Column("recapture_rate", "decimal(5,4)", "The second, over the first"),
         Column("members_with_gaps", "bigint", "How many members have an open Part C gap"),
-        Column("open_gaps", "bigint", "Part C HCCs that may be owed. One that is a gap of two kinds counts once"),
+        Column("open_gaps", "bigint", "Conditions that may be owed in Part C. One that has several gaps counts once"),
         Column("open_dollars", TOTAL, "The sum of those that have a value"),
         Column("suspects", "bigint", "How many of them are suspects"),
         Column("part_d_open_gaps", "bigint", "The same for RxHCCs"),

@@ -49,6 +49,7 @@ class PlanTerms(TypedDict):
     basic_premium: float | None
     part_b_premium_reduction: float | None
     part_d_bid: float | None
+    premium_stabilization_subsidy: float | None
 
 
 class UnpricedMonths(TypedDict):

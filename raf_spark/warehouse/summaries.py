@@ -13,7 +13,7 @@ from raf_spark.tables.summaries import Summary
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import Readable, Transaction, Writable
 from raf_spark.warehouse.clock import timestamp
-from raf_spark.warehouse.runs import read_headers
+from raf_spark.warehouse.runs import furthest, read_headers
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,10 @@ def read_forecasts(warehouse: Readable) -> list[PastForecast]:
 
 
 def analyses_with(warehouse: Readable, runs: list[RunRecord], table: Table) -> list[tuple[RunRecord, Analysis]]:
-    """Return the runs whose latest analyses have the table, each with that analysis."""
+    """Return the runs whose latest analyses have the table, each with that analysis.
+
+    A list of gaps comes from each year's most advanced run alone.
+    """
     analysed = [(run, each) for run in runs for each in read_analyses(warehouse, run) if table.name in each.tables]
     if not analysed:
         raise InputError(
@@ -77,6 +80,10 @@ def analyses_with(warehouse: Readable, runs: list[RunRecord], table: Table) -> l
             "command that writes it; use that again after each run."
             + (" This one needs `raf forecast --attribution`." if table == tables.PROVIDER_SCORES else "")
         )
+    if table in tables.GAP_LISTS:
+        years = {run.payment_year for run, _ in analysed}
+        latest = {furthest([run for run, _ in analysed if run.payment_year == year]).run_id for year in years}
+        return [(run, each) for run, each in analysed if run.run_id in latest]
     return analysed
 
 

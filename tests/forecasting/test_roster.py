@@ -51,3 +51,13 @@ def test_an_earlier_years_file_gives_the_history_but_reopens_no_span(spark):
     flows = Roster(with_earlier_years(later, [(2025, earlier)]), 2026, settled).flows()
     found = [tuple(in_all(flows, month)) for month in (MONTHS[5], MONTHS[11], MONTHS[11] + 1)]
     assert found == [(3, 0, 1, 0), (2, 0, 1, 0), (1, 0, 0, 0)]
+
+
+def test_headcounts_break_ties_between_spans_as_scoring_does(spark):
+    twins = [dated(str(number), "2020-01-01", plan_id=plan) for number in range(40) for plan in ("001", "002")]
+    enrollment = read(spark, twins)
+    periods = raf_spark.member_periods(enrollment, raf_spark.PaymentYear(payment_year=2026))
+    scored = dict(periods.groupBy("plan_id").count().collect())
+    counted = Roster(enrollment, 2026, settled).flows()[months_of(2026)[0]]
+    assert {cell.plan[1]: flow.members for cell, flow in counted.items()} == scored
+    assert sum(scored.values()) == 40

@@ -10,9 +10,10 @@ from pyspark.sql import functions as F
 import raf_spark
 from raf_spark.gaps.finding import find_gaps
 from raf_spark.gaps.history import hcc_history
+from raf_spark.gaps.person import open_gaps
 from raf_spark.gaps.recapture import recapture, recapture_rates
 from raf_spark.gaps.valuing import value_gaps
-from raf_spark.models.calculator import calculate_month
+from raf_spark.models.calculator import Calculator, calculate_month
 from raf_spark.models.status import Status
 from raf_spark.models.variants import PartC
 from raf_spark.pricing.terms import PaymentTerms, cents
@@ -78,6 +79,7 @@ def found(spark):
 
 def test_each_value_is_the_change_from_scoring_again(found):
     people, young, valued, _ = found
+    keys = {(gap.member_id, gap.hcc, gap.kind) for gap in valued}
     for gap in valued:
         age, orec = (40, 1) if gap.member_id in young else (74, 0)
         status, held = (
@@ -88,8 +90,24 @@ def test_each_value_is_the_change_from_scoring_again(found):
             calculate_month(map(CODES.get, hccs), status, YEAR).risk_score for hccs in (held, held ^ {gap.hcc})
         )
         assert (gap.hcc in held) == (gap.kind == "audit_exposure")
+        if gap.counted_under:
+            _, hcc, kind = gap.counted_under.split()
+            assert (gap.member_id, hcc, kind) in keys
+            assert hcc in (gap.hcc, *MODEL.superiors[gap.hcc])
+            after = before
         assert (gap.score_change, gap.dollars) == (after - before, 9 * (cents(RATE * after) - cents(RATE * before)))
     assert min(Counter(gap.kind for gap in valued).values()) > 100
+
+
+def test_one_person_has_the_same_recapture_gaps_without_spark(found):
+    people, young, valued, _ = found
+    calculator = Calculator(YEAR)
+    for name, (now, _, earlier) in people.items():
+        age, orec = (40, 1) if name in young else (74, 0)
+        status = Status(age, "F", orec, "none", False, False, False, False, "none", "MA")
+        alone = open_gaps([CODES[hcc] for hcc in now], [CODES[hcc] for hcc in earlier], calculator, status, None)
+        in_table = {(gap.hcc, gap.reason) for gap in valued if (gap.member_id, gap.kind) == (name, "recapture")}
+        assert {(gap.hcc, gap.reason) for gap in alone.gaps} == in_table
 
 
 def test_a_more_severe_hcc_closes_a_gap_and_a_milder_one_does_not(found):

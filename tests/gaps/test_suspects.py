@@ -95,6 +95,10 @@ OTHERS = {
     # 0.09148 x 48 + 2.152 = 6.54, and 47 gives 6.45. 0.4 mL a second is 24 a minute.
     "48 mmol": [hba1c("4.8E+01", "mmol/mol")],
     "47 mmol": [hba1c("47", "mmol/mol")],
+    "annotated": [hba1c("6.5", "%{HemoglobinA1C}")],
+    "IFCC": [result("59261-8", "48", "")],
+    "low by IFCC": [result("59261-8", "20", "")],
+    "all annotation": [hba1c("20", "{mmol/mol}")],
     "by the second": egfrs("0.4", "0.4", "mL/s"),
     "above": [hba1c(">14.0")],
     # That could be any stage.
@@ -171,7 +175,7 @@ def test_the_suspects_are_those_who_trip_a_rule(plan):
             ("milder", "egfr_stage_4", "HCC327"),
             ("only refused", "insulin", "HCC38"),
             ("two rules", "diabetes_drug hba1c", "HCC38"),
-            ("48 mmol", "hba1c", "HCC38"),
+            *((name, "hba1c", "HCC38") for name in ("48 mmol", "annotated", "IFCC")),
             ("by the second", "egfr_stage_4", "HCC327"),
             ("above", "hba1c", "HCC38"),
         ]
@@ -255,7 +259,7 @@ def test_the_work_list_can_be_filtered_and_keeps_text_as_text(raf, plan, tmp_pat
     assert raf("export", "gaps", "--warehouse", plan.warehouse, "--output", tmp_path / "x.xlsx")[0] == 0
     sheet = load_workbook(tmp_path / "x.xlsx")["Gaps"]
     header, *rows = sheet.iter_rows()
-    assert sheet.auto_filter.ref == f"A1:O{len(plan.gaps) + 1}"
+    assert sheet.auto_filter.ref == f"A1:Q{len(plan.gaps) + 1}"
     assert {(row[1].value, row[1].data_type) for row in rows if row[0].value == "<b>Big"} == {("=1+1", "s")}
     listed = [{name.value: cell.value for name, cell in zip(header, row, strict=True)} for row in rows]
     first = next(row for row in listed if row["Provider"] == "1")

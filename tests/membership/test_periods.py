@@ -82,6 +82,17 @@ def test_carry_forward_keeps_decembers_status(spark):
     assert_df_equality(actual.orderBy("member_id"), expected.orderBy("member_id"), ignore_nullable=True)
 
 
+@pytest.mark.parametrize(("reach", "end"), [("10", "2025-10-31"), ("12", "2025-12-31"), ("12", None)])
+def test_an_initial_run_carries_forward_the_latest_month_that_the_enrollment_reaches(spark, reach, end):
+    spans = [
+        span("stays", enrollment_end_date=end),
+        span("joined", enrollment_start_date=f"2025-{reach}-01", enrollment_end_date=end),
+        span("left since June", enrollment_end_date="2025-08-31"),
+    ]
+    found = periods(spark, spans, carry_forward=True, model_run="initial").collect()
+    assert {row.member_id: len(row.months) for row in found} == {"stays": 12, "joined": 12, "left since June": 0}
+
+
 def test_assumptions_and_the_part_a_choice(spark):
     spans = [
         span("status", original_reason_entitlement_code=None, medicare_status_code="20"),

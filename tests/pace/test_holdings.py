@@ -5,7 +5,7 @@ from datetime import date, datetime
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raf_spark.pace.holdings import Claimed, Cluster, Holdings, Participant, Sent, Terms, plan_submission
+from raf_spark.pace.holdings import SENT_TODAY, Claimed, Cluster, Holdings, Participant, Sent, Terms, plan_submission
 from raf_spark.pace.submission_file import choose_file_id
 
 PEOPLE = {"m": Participant("MBI", "19510615", "H0001")}
@@ -14,8 +14,8 @@ TERMS = Terms("20250101", "20251231", "20260101", set("ABCD"), {"455": "resend"}
 SOME = st.sets(st.sampled_from(CLUSTERS))
 
 
-def sent(cluster, is_delete=False, *errors, mbi="MBI"):
-    return Sent(cluster, is_delete, frozenset(errors), mbi, "19510615", "")
+def sent(cluster, is_delete=False, *errors, mbi="MBI", day="20251231"):
+    return Sent(cluster, is_delete, frozenset(errors), mbi, "19510615", "", day)
 
 
 def planned(claimed, history):
@@ -50,6 +50,32 @@ def test_a_refused_id_is_sent_again_once_it_is_corrected():
     claimed = [Claimed(CLUSTERS[0], "c", None)]
     assert planned(claimed, [sent(CLUSTERS[0], False, "353")]).clusters == {}
     assert planned(claimed, [sent(CLUSTERS[0], False, "353", mbi="TYPO")]).clusters == {CLUSTERS[0]: False}
+
+
+def test_no_cluster_is_sent_twice_in_one_day():
+    refused, voided, *_ = CLUSTERS
+    claimed = [Claimed(refused, "c", None), Claimed(voided, "d", "voided")]
+    today = planned(claimed, [sent(refused, False, "455", day=TERMS.today), sent(voided, day=TERMS.today)])
+    assert (today.clusters, [one.problem for one in today.corrections]) == ({}, [SENT_TODAY] * 2)
+    assert planned(claimed, [sent(refused, False, "455"), sent(voided)]).clusters == {refused: False, voided: True}
+
+
+def test_two_member_ids_of_one_mbi_send_a_cluster_once():
+    claimed = [Claimed(CLUSTERS[0]._replace(member_id=name), "c", None) for name in ("m", "n")]
+    assert len(plan_submission(claimed, PEOPLE | {"n": PEOPLE["m"]}, Holdings(), TERMS).clusters) == 1
+
+
+def test_a_span_that_error_460_would_refuse_is_listed():
+    month, longer, stay = (
+        Cluster("m", kind, start, "20250501", "A")
+        for kind, start in (("20", "20250331"), ("20", "20250330"), ("01", "20250101"))
+    )
+    submission = planned([Claimed(cluster, "c", None) for cluster in (month, longer, stay)], [])
+    assert set(submission.clusters) == {month, stay}
+    assert [(one.cluster, one.is_sent, "460" in one.problem) for one in submission.corrections] == [
+        (stay, True, True),
+        (longer, False, True),
+    ]
 
 
 def test_two_files_of_one_second_have_ids_in_order():

@@ -17,7 +17,7 @@ STAY = {"claim_type": "institutional", "bill_type_code": "111", "claim_start_dat
 CLAIMS = [
     claim("many", "ann", TWELVE),
     claim("again", "ann", "I509 Z0000"),
-    claim("x-ray", "ann", "C3490", hcpcs_code="71046"),
+    claim("x-ray", "ann", "C3490", hcpcs_code="71046", provider_specialty_code="30"),
     claim("last year", "ann", "C3490", claim_end_date="2024-05-01"),
     claim("medicare's", "ann", "C3490", fee_for_service_flag="1"),
     claim("stay", "bea", "I509 J449", **STAY),

@@ -75,6 +75,12 @@ def test_other_models_and_gaps(page):
     expect(rows.nth(1).locator("td.number")).to_have_text(["0.386", "0.315"])
 
 
+def test_no_all_clear_where_a_code_was_not_read(page):
+    page.get_by_label("Last year's codes").fill("E11")
+    expect(card(page, "Gaps")).to_contain_text("E11 is incomplete")
+    expect(card(page, "Gaps")).not_to_contain_text("No chronic HCC")
+
+
 def test_sixty_codes_at_phone_width(page):
     page.set_viewport_size({"width": 340, "height": 700})
     codes = sorted(load_model("cms-hcc-v28", 2026).mappings)[::100][:60]

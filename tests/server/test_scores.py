@@ -104,6 +104,37 @@ def test_gaps(client):
     ]
     other = client.post("/v1/gaps", json=WOMAN | {"earlier_codes": earlier, "model": "cms-hcc-v22"}).json()
     assert (other["gaps"], other["unchecked"]) == ([], ["cms-hcc-v22"])
+    assert (found["is_complete"], other["is_complete"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "codes", "hccs"),
+    [
+        ("C88.0", "", ["HCC21"]),
+        ("F33.1 F29", "", ["HCC155"]),
+        ("I50.9", "Z95.811", ["HCC226"]),
+        ("I50.9 Z95.811", "", ["HCC223", "HCC226"]),
+        ("I21.9 I63.9", "", []),
+    ],
+)
+def test_which_earlier_codes_are_gaps(client, earlier, codes, hccs):
+    found = client.post("/v1/gaps", json=WOMAN | {"codes": codes.split(), "earlier_codes": earlier.split()}).json()
+    assert ([gap["hcc"] for gap in found["gaps"]], found["is_complete"]) == (hccs, True)
+
+
+@pytest.mark.parametrize("blend", [{"plan_type": "PACE"}, {"payment_year": 2025}])
+def test_a_gap_in_a_blend_has_its_whole_value_on_one_row(client, blend):
+    person = WOMAN | blend
+    before, after = (client.post("/v1/score", json=person | {"codes": codes}).json() for codes in ([], ["I509"]))
+    first, *others = client.post("/v1/gaps", json=person | {"codes": [], "earlier_codes": ["I509"]}).json()["gaps"]
+    assert (first["hcc"], first["score_change"]) == ("HCC226", round(after["risk_score"] - before["risk_score"], 3))
+    assert all((gap["score_change"], gap["counted_under"]) == (0, "cms-hcc-v28 HCC226") for gap in others)
+
+
+def test_a_code_that_was_not_read_is_no_all_clear(client):
+    found = client.post("/v1/gaps", json=WOMAN | {"earlier_codes": ["E11", "I5O.9", "I10"]}).json()
+    assert (found["gaps"], found["is_complete"]) == ([], False)
+    assert [unread["code"] for unread in found["unread_codes"]] == ["E11", "I5O9"]
 
 
 def test_a_code_in_each_model(client):

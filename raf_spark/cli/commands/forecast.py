@@ -108,6 +108,7 @@ COMMAND = Command(
         WORKBOOK,
         switch("backtest", "also cut this finished year at months 3, 6 and 9, and show the forecast's error"),
         switch("gaps", "find and value gaps (default: on)"),
+        flags.CHRONIC_HCCS,
         flags.PHARMACY,
         texts("labs", "P", "lab results, for suspects; may be repeated"),
         text("suspect_rules", "DIR", "your own rules for suspects; see `raf reference rules`"),

@@ -30,6 +30,7 @@ COMMAND = Command(
         flags.KEEP_OTHER_PAYERS,
         flags.MODEL_YEAR,
         flags.CARRY_FORWARD,
+        flags.RAPS_VISITS,
         switch("part_a_full_risk", "score in full new enrollees who had Part A all through the period"),
         switch("provider_type_rule", "refuse specialties that CMS does not accept (default: on)"),
         switch("audio_only_rule", "refuse audio-only visits (default: on)"),

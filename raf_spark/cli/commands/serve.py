@@ -66,5 +66,14 @@ COMMAND = Command(
     summary="serve the calculator page and the HTTP API",
     example="raf serve --warehouse ./warehouse --port 8000",
     work=serve,
-    optional=(flags.WAREHOUSE, HOST, PORT, ALLOW_HOST, flags.MCE_EDITS, flags.SUCCESSOR_CODES, flags.REFERENCE),
+    optional=(
+        flags.WAREHOUSE,
+        HOST,
+        PORT,
+        ALLOW_HOST,
+        flags.MCE_EDITS,
+        flags.SUCCESSOR_CODES,
+        flags.REFERENCE,
+        flags.CHRONIC_HCCS,
+    ),
 )

@@ -32,6 +32,8 @@ def show_outlook(summary: ForecastSummary) -> None:
     _show_bridge("The whole year, as it will finally be paid", expected["bridge"])
     if expected["low"] is not None:
         show(f"  The range is {dollars(expected['low'])} to {dollars(expected['high'])}.")
+    else:
+        show(f"  There is no range. {expected['no_range']}")
     show(f"  {expected['method']}")
 
 
@@ -47,7 +49,12 @@ def show_expected(summary: ForecastSummary) -> None:
         for month in expected["months"]
     ]
     show_section("By month", ("Month", "", "Members", *header), [*months, ("Total", "", *figures(expected))])
-    show(f"  The accrual is what the known months will finally pay, less their pay at the {expected['paid_by']} run.")
+    if expected["no_accrual"]:
+        show(f"  There is no accrual. {expected['no_accrual']}")
+    elif not expected["earned"]:
+        show("  No month's members are known yet, so nothing has accrued.")
+    else:
+        show(f"  The accrual is the known months' expected revenue, minus what the {expected['paid_by']} run pays.")
     plans = [(plan["contract_id"], plan["plan_id"], *figures(plan)) for plan in expected["plans"]]
     show_section("By plan", ("Contract", "Plan", "Months", *header), plans)
 

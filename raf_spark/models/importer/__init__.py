@@ -64,12 +64,15 @@ def _entry(model: str, year: int, source: str, confidence: str) -> Row:
 def _store(folder: Path, entry: Row, tables: dict[str, list[Row]], columns: Mapping[str, Sequence[str]]) -> None:
     index = read_rows(folder / INDEX, index_columns(columns)) if (folder / INDEX).exists() else []
     others = [row for row in index if (row["model"], row["payment_year"]) != (entry["model"], entry["payment_year"])]
+    entry = next((row for row in index if row not in others), {}) | entry
     try:
         for kind, rows in tables.items():
             stem = f"{kind}/{entry['model']}-{entry['payment_year']}"
             entry[kind] = _store_table(folder, stem, to_csv(rows, columns[kind]), sorted({row[kind] for row in others}))
         rows = sorted([*others, entry], key=lambda row: (row["model"], row["payment_year"]))
-        (folder / INDEX).write_text(to_csv(rows, index_columns(columns)), encoding="utf-8")
+        # Columns that the user added, such as takes_raps, are kept.
+        names = list(dict.fromkeys((*index_columns(columns), *(name for row in index for name in row))))
+        (folder / INDEX).write_text(to_csv(rows, names), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 

@@ -17,9 +17,9 @@ export function startCalculator(models) {
 
   const update = latestOnly(
     () => ask(form.elements, models),
-    ({ result, words, others, gaps }) => {
+    ({ result, words, others, gaps, earlierWords }) => {
       scores.replaceChildren(...tiles(result));
-      const cards = [codesCard(result, words), ...chartCards(result), gaps && gapsCard(gaps), modelsCard(others)];
+      const cards = [codesCard(result, words), ...chartCards(result), gaps && gapsCard(gaps, earlierWords), modelsCard(others)];
       details.replaceChildren(...cards.filter(Boolean));
     },
     (message) => {
@@ -32,7 +32,7 @@ export function startCalculator(models) {
 
 async function ask(fields, models) {
   const { codes, words } = readCodes(fields.codes.value);
-  const earlier = readCodes(fields.earlier_codes.value).codes;
+  const { codes: earlier, words: earlierWords } = readCodes(fields.earlier_codes.value);
   const person = {
     payment_year: Number(fields.payment_year.value),
     age: ageIn(fields.age),
@@ -50,7 +50,7 @@ async function ask(fields, models) {
   const [result, batch, gaps] = await Promise.all([
     post("v1/score", person),
     post("v1/score/batch", { people: variants.map((variant) => variant.person) }),
-    earlier.length > 0 ? post("v1/gaps", { ...person, earlier_codes: earlier }) : null,
+    earlier.length + earlierWords.length > 0 ? post("v1/gaps", { ...person, earlier_codes: earlier }) : null,
   ]);
   const others = variants.map(({ person: { model }, note }, place) => {
     const { steps, error } = batch.results[place];
@@ -58,7 +58,7 @@ async function ask(fields, models) {
   });
   const partD = result.steps.filter((steps) => steps.part === "D");
   others.push(...partD.map((steps) => ({ model: steps.model ?? "RxHCC", note: "Part D", steps })));
-  return { result, words, others, gaps };
+  return { result, words, others, gaps, earlierWords };
 }
 
 /** A model that does not score this person's status, or year, gets the nearest that it does, and says so. */

@@ -83,21 +83,25 @@ export function modelsCard(others) {
   return card("The same person in each model", table(["Model", "HCCs", "#Raw", "#Adjusted"], rows));
 }
 
-export function gapsCard({ gaps, unchecked }) {
+export function gapsCard({ gaps, unchecked, unread_codes, is_complete }, words) {
   const rows = gaps.map((gap) => [
     [
       `${gap.hcc} ${gap.label}`,
       element("small", modelName(gap.model), gap.reason === "milder" && " · only a milder form is coded this year"),
+      gap.counted_under && element("small", `Its value is counted under ${gap.counted_under.split(" ")[1]}`),
     ],
     element("code", gap.earlier_codes.map(dotted).join(" ")),
     change(gap.score_change),
   ]);
+  const isClear = is_complete && words.length === 0;
   return card(
     "Gaps from last year",
     rows.length > 0
       ? table(["Chronic HCC not yet coded", "Last year", "#Would add"], rows)
-      : element("p.quiet", "No chronic HCC of last year is missing."),
+      : element("p.quiet", isClear ? "No chronic HCC of last year is missing." : "No gap was found, but not everything could be checked."),
     rows.length > 0 && element("p.hint", "Each is valued alone. It counts only if a visit finds it still present."),
     unchecked.length > 0 && element("p.fault", `No list of chronic HCCs is known for ${unchecked.map(modelName).join(", ")}.`),
+    ...unread_codes.map(({ code, reason }) => element("p.fault", `${dotted(code)} ${reason}.`)),
+    words.length > 0 && element("p.hint", `Not read as codes: ${words.join(" ")}`),
   );
 }

@@ -9,7 +9,8 @@ from pyarrow import compute, dataset
 from pyarrow.compute import field
 
 from raf_spark import tables
-from raf_spark.models.model import RAPS, RAPS_MODELS
+from raf_spark.models.model import RAPS
+from raf_spark.models.reference import raps_models
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_COLUMNS, Table, Values
 from raf_spark.warehouse.access import version_for
@@ -92,5 +93,6 @@ class FolderRun:
         rows = counted.join(places, ["member_id", "diagnosis_code"], join_type="inner")
         for name in ("model", "hcc", "paid", "superseded_by", "provisional"):
             rows = rows.append_column(name, hccs[name].take(rows["place"]))
-        feeds_model = ~field("claim_type").isin([RAPS]) | field("model").isin(RAPS_MODELS)
+        takes_raps = field("model").isin(pyarrow.array(raps_models(self.record.settings), "string"))
+        feeds_model = ~field("claim_type").isin([RAPS]) | takes_raps
         return rows.filter(feeds_model).select(tables.HCC_CLAIMS.names)
