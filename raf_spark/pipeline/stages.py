@@ -13,6 +13,7 @@ from raf_spark.membership.members import list_members
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import Reference
+from raf_spark.models.status import Status
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.ingest import count_inputs, input_frames, store_delivery, warn_of_newer_codes
 from raf_spark.pipeline.publish import publish
@@ -25,7 +26,13 @@ from raf_spark.runtime.parallel import both
 from raf_spark.runtime.storage import works_in_slices
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.exclusions import describe_exclusions, value_exclusions
-from raf_spark.scoring.payment import period_scores, score_members, spread_over_months
+from raf_spark.scoring.payment import (
+    period_scores,
+    score_members,
+    score_with_statuses,
+    spread_over_months,
+    status_request,
+)
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import CROSSWALK_INPUT
@@ -38,6 +45,8 @@ MAX_LINES_AT_ONCE = 20_000_000
 class MedicareRun(Run):
     line = MEDICARE
     kinds: ClassVar[Mapping[str, InputKind]] = {"claims": CLAIMS, "enrollment": ENROLLMENT, CROSSWALK_INPUT: CROSSWALK}
+    # The filter stage finds these as it counts. A score stage in a process of its own must query them.
+    statuses: list[Status] | None = None
 
     @cached_property
     def year(self) -> PaymentYear:
@@ -78,8 +87,11 @@ def filter_stage(run: MedicareRun) -> None:
     members = run.results.write(tables.MEMBERS, list_members(periods, run.enrollment, line_counts))
     with run.checking():
         mismatches = month_mismatches(members, run.enrollment, run.year)
-        counted = count_filtered(line_counts, diagnoses, members, periods, mismatches)
-        run.counts["verdicts"], run.counts["members"] = counted
+        counted = count_filtered(
+            line_counts, diagnoses, members, periods, mismatches, status_request(periods, run.year)
+        )
+        run.counts["verdicts"], run.counts["members"], statuses = counted
+        run.statuses = [Status(**status) for status in statuses]
         run.warn(*link_warnings(run.counts["verdicts"]["doubted_links"]))
         if "delivery" in run.counts:
             count_delivery(line_counts, members, run.counts["delivery"])
@@ -116,7 +128,11 @@ def _report_new_codes(run: MedicareRun) -> None:
 def score_stage(run: MedicareRun) -> None:
     periods = run.staging.read("periods")
     hccs = run.results.read(tables.MEMBER_HCCS)
-    scores = run.results.write(tables.MEMBER_SCORES, score_members(hccs, periods, run.year))
+    if run.statuses is None:
+        scores = score_members(hccs, periods, run.year)
+    else:
+        scores = score_with_statuses(hccs, periods, run.year, run.statuses)
+    scores = run.results.write(tables.MEMBER_SCORES, scores)
     totals = run.results.write(tables.SCORE_HISTORY, period_scores(scores, periods, run.year))
     with run.checking():
         run.counts["scores"] = count_scores(totals)

@@ -38,9 +38,17 @@ def count_delivery(line_counts: DataFrame, members: DataFrame, counts: DeliveryC
 
 
 def count_filtered(
-    line_counts: DataFrame, diagnoses: DataFrame, members: DataFrame, periods: DataFrame, mismatches: DataFrame
-) -> tuple[VerdictCounts, MemberCounts]:
-    """Count the filter's results. `mismatches` has a row for each member whose months contradict their spans."""
+    line_counts: DataFrame,
+    diagnoses: DataFrame,
+    members: DataFrame,
+    periods: DataFrame,
+    mismatches: DataFrame,
+    extra: Sums,
+) -> tuple[VerdictCounts, MemberCounts, Groups]:
+    """Count the filter's results, and answer one `extra` request in the same query.
+
+    `mismatches` has a row for each member whose months contradict their spans.
+    """
     months = F.size("months")
     status_terms = {
         "dual_months": F.when(F.col("dual") != "none", months),
@@ -49,13 +57,14 @@ def count_filtered(
     }
     is_doubted = F.col("link_doubt").isNotNull() & (F.col("verdict") == Verdict.COUNTS.column)
     by_reason = {"reason": F.col("reason")}
-    line_groups, doubts, diagnosis_groups, member_groups, period_totals, mismatch_totals = collect_sums(
+    line_groups, doubts, diagnosis_groups, member_groups, period_totals, mismatch_totals, extra_groups = collect_sums(
         _line_sums(line_counts),
         Sums(line_counts.where(is_doubted), {"doubt": F.col("link_doubt")}, {"lines": F.col("lines")}),
         Sums(diagnoses, by_reason, {"diagnoses": F.lit(1)}),
         Sums(members, by_reason, _member_terms()),
         Sums(periods, {}, status_terms),
         Sums(mismatches, {}, {"members": F.lit(1)}),
+        extra,
     )
     verdicts = VerdictCounts(
         lines=_by_verdict(line_groups, "lines"),
@@ -71,7 +80,7 @@ def count_filtered(
         "zeros_differ": count_zeros_differ(members) if UNMATCHED in reasons else 0,
         "month_mismatches": total_of(mismatch_totals, "members"),
     }
-    return verdicts, as_record(member_counts, MemberCounts)
+    return verdicts, as_record(member_counts, MemberCounts), extra_groups
 
 
 def _line_sums(line_counts: DataFrame) -> Sums:

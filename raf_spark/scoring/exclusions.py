@@ -26,8 +26,8 @@ AUDIO_ONLY_FILTER_BEGINS = 2027
 MAX_DIAGNOSES = 10_000
 HASHES = 10**6
 CAUSES = {
-    "provider_type": "Our specialty rule excludes diagnoses that CMS's filter pays, though an audit would not",
-    "audio_only": "Our audio-only rule excludes diagnoses that CMS's filter pays, though an audit would not",
+    "provider_type": "Our specialty rule excludes diagnoses that CMS's filter pays, but that an audit would not accept",
+    "audio_only": "Our audio-only rule excludes diagnoses that CMS's filter pays, but that an audit would not accept",
     RAPS_VISITS: "Some PACE visits have no eligible procedure, and are not scored, though RAPS accepts them",
 }
 SETTINGS = {

@@ -1,6 +1,6 @@
 """Payment scores: each period's segment, normalization, coding adjustment, blend and frailty."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from itertools import product
 
@@ -12,6 +12,7 @@ from raf_spark.models.payment_year import PaymentYear, Portion
 from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
 from raf_spark.runtime.frames import lookup, with_absent
+from raf_spark.runtime.sums import Sums
 from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, SegmentFactors, age_band, divide
 from raf_spark.tables.results import COVERAGE
 from raf_spark.tables.table import RATE, SCORE
@@ -38,8 +39,24 @@ def score_members(member_hccs: DataFrame, periods: DataFrame, year: PaymentYear)
 
     The distinct statuses are collected; their number is bounded, whatever the number of members.
     """
-    scorable = periods.where(F.col("reason").isNull()).withColumn("age", age_band(F.col("age"), year.models))
-    statuses = [Status(*row) for row in scorable.select(STATUS).distinct().collect()]
+    statuses = [Status(*row) for row in _scorable(periods, year).select(STATUS).distinct().collect()]
+    return score_with_statuses(member_hccs, periods, year, statuses)
+
+
+def status_request(periods: DataFrame, year: PaymentYear) -> Sums:
+    """Return a request whose groups are the distinct statuses, for a caller who has another query to add it to."""
+    return Sums(_scorable(periods, year), {name: F.col(name) for name in STATUS}, {})
+
+
+def _scorable(periods: DataFrame, year: PaymentYear) -> DataFrame:
+    return periods.where(F.col("reason").isNull()).withColumn("age", age_band(F.col("age"), year.models))
+
+
+def score_with_statuses(
+    member_hccs: DataFrame, periods: DataFrame, year: PaymentYear, statuses: Sequence[Status]
+) -> DataFrame:
+    """Do as `score_members` does, given the periods' distinct statuses."""
+    scorable = _scorable(periods, year)
     factors = FactorTable()
     portion_rows = [_portion_row(status, portion, factors) for status in statuses for portion in year.portions(status)]
     portions = lookup(periods, portion_rows, f"{STATUS_SCHEMA}, {PORTION_SCHEMA}, {SEGMENT_SCHEMA}")
