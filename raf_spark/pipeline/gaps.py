@@ -123,11 +123,11 @@ def _unchecked(this: ClaimsYear, history: list[ClaimsYear], periods: DataFrame, 
             "for recapture. Append them to find those gaps."
         ]
     listed = {name for name, _ in year.chronic}
-    members = people_by_model(periods, year).groupBy("model").count().orderBy("model").collect()
+    in_use = people_by_model(periods, year).select("model").distinct().orderBy("model").collect()
     return [
-        f"No list of chronic HCCs is known for {model}, which scores {count:,} members. An HCC that it alone pays was "
+        f"No list of chronic HCCs is known for {model}, which scores some members. An HCC that it alone pays was "
         "not checked for recapture. Give a list with --chronic-hccs."
-        for model, count in members
+        for (model,) in in_use
         if model not in listed
     ]
 

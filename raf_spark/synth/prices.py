@@ -3,17 +3,17 @@
 from pathlib import Path
 
 COUNTIES = 12
-PLANS = """contract_id,plan_id,star_rating,bid,part_d_bid
-H0001,001,4.5,980,230
-H0001,002,4.5,1020,240
-H0001,003,4.5,1000,250
-H0002,001,3.5,990,235
-H0002,002,3.5,1230,245
-H0002,003,3.5,1010,250
-H0003,001,,,260
-H0003,002,,,260
-S0001,001,,,225
-S0001,002,,,225
+PLANS = """contract_id,plan_id,star_rating,bid,part_d_bid,premium_stabilization_subsidy
+H0001,001,4.5,980,230,
+H0001,002,4.5,1020,240,
+H0001,003,4.5,1000,250,
+H0002,001,3.5,990,235,
+H0002,002,3.5,1230,245,
+H0002,003,3.5,1010,250,
+H0003,001,,,260,
+H0003,002,,,260,
+S0001,001,,,225,0
+S0001,002,,,225,0
 """
 SCENARIOS = """- {name: Coding adjustment of 7%, coding_adjustment: 0.07}
 - {name: Every plan at 4 stars, star_rating: 4}

@@ -156,7 +156,7 @@ def test_a_pace_gap_is_worth_both_models_shares(found):
         ("cms-hcc-v22", 0),
         ("cms-hcc-v28", change(["I509"], plan_type="PACE")),
     ]
-    assert any("cms-hcc-v22, which scores 2 members" in warning for warning in found.summary["warnings"])
+    assert any("cms-hcc-v22, which scores some members" in warning for warning in found.summary["warnings"])
 
 
 def test_an_initial_run_offers_nothing_that_later_claims_settle(spark, found):
