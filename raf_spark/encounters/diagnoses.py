@@ -125,9 +125,8 @@ def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
         .when(~F.array_contains("on_time_codes", code), Verdict.AFTER_DEADLINE.column)
         .otherwise(Verdict.COUNTS.column)
     )
-    is_excluded_by_setting = F.col("verdict").between(Verdict.PROCEDURE.column, Verdict.PROVIDER_TYPE.column)
     is_removed = holds(F.array_contains("deleted_codes", code) | ~F.array_contains("on_time_codes", code))
-    raps_status = F.when(is_excluded_by_setting & ~is_removed, F.col("raps_status"))
+    raps_status = F.when(_is_excluded_by_setting() & ~is_removed, F.col("raps_status"))
     codes = codes.withColumns({"verdict": verdict, "raps_status": raps_status})
     return codes.withColumn("reason", reason_of(F.col("verdict")))
 
@@ -137,7 +136,12 @@ def _best_by_claim(diagnoses: DataFrame) -> DataFrame:
     best = diagnoses.groupBy(*KEY, "version").agg(
         F.max("verdict").alias("verdict"), F.min("raps_status").alias("raps_status")
     )
-    return best.select(*KEY, reason_of(F.col("verdict")).alias("reason"), "raps_status")
+    raps_status = F.when(_is_excluded_by_setting(), F.col("raps_status"))
+    return best.select(*KEY, reason_of(F.col("verdict")).alias("reason"), raps_status.alias("raps_status"))
+
+
+def _is_excluded_by_setting() -> Column:
+    return F.col("verdict").between(Verdict.PROCEDURE.column, Verdict.PROVIDER_TYPE.column)
 
 
 def _with_raps_visits(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:

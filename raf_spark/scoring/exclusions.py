@@ -49,8 +49,10 @@ def value_exclusions(
 
     share = min(1.0, MAX_DIAGNOSES / max(excluded, 1))
     is_sampled = F.pmod(F.xxhash64("member_id"), F.lit(HASHES)) < share * HASHES
-    if not checks_raps:
-        diagnoses, periods = diagnoses.where(is_sampled), periods.where(is_sampled)
+    if share < 1:
+        is_wanted = is_sampled | (F.lit(checks_raps) & (F.col("plan_type") == "PACE"))
+        wanted = F.broadcast(periods.where(is_wanted).select("member_id"))
+        diagnoses, periods = (rows.join(wanted, "member_id", "left_semi") for rows in (diagnoses, periods))
     members = _affected_members(diagnoses, periods, reasons, is_sampled, checks_raps).collect()
 
     calculator = Calculator(year)

@@ -112,7 +112,7 @@ def steps_in(month, scored, covered=DECEMBER, **changes):
     """100 members are known through October."""
     start = Baseline(scored, DECEMBER - 2, covered, {WELL: 100}, {WELL: one_month(100)})
     plain = {"own_deadline": {"community": 1.1}, "final": {"community": 1.2}, "rates": STILL, "worth": Worth()}
-    found = estimate(start, Assumptions(**plain | {"set_ahead": {}, "budget": {}} | changes), YEAR)
+    found = estimate(start, Assumptions(**plain | {"as_scored": scored, "set_ahead": {}, "budget": {}} | changes), YEAR)
     plans = [steps for (_, its_month), steps in found.steps.items() if its_month == month]
     sums = {name: total(steps[name] for steps in plans).revenue for name in plans[0]}
     return {name: revenue for name, revenue in sums.items() if revenue}
