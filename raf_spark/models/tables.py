@@ -26,8 +26,13 @@ MODEL_TABLES = {
 def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.DictReader(file, restval="")
-            if missing := [name for name in columns if name not in (reader.fieldnames or ())]:
+            # A user's own file may come from a spreadsheet, with another delimiter or case.
+            header = file.readline()
+            delimiter = max(",;\t", key=header.count)
+            wanted = {name.lower(): name for name in columns}
+            names = [wanted.get(name.strip().lower(), name) for name in next(csv.reader([header], delimiter=delimiter))]
+            reader = csv.DictReader(file, names, restval="", delimiter=delimiter)
+            if missing := [name for name in columns if name not in names]:
                 raise InputError(f"{path} lacks the column {missing[0]}. It needs {', '.join(columns)}.")
             return list(reader)
     except (OSError, UnicodeError) as error:

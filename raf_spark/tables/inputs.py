@@ -141,7 +141,7 @@ ENROLLMENT = Table(
         Column("long_term_institutional_flag", "boolean", "The member lives in an institution"),
         Column("hospice_flag", "boolean", "The member is in hospice"),
         Column("msp_flag", "boolean", "Medicare pays second"),
-        Column("plan_switcher_flag", "boolean", "The member came from another plan"),
+        Column("plan_switcher_flag", "boolean", "The member came from an MA plan of another parent organization"),
         Column("low_income_subsidy_flag", "boolean", "The member has Part D's subsidy; null if not stated"),
         Column("plan_type", "string", "MA, C-SNP, PACE or PDP"),
         Column("frailty_score", "decimal(4,3)", "What is added to the Part C score"),

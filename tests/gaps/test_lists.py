@@ -198,7 +198,10 @@ def test_a_forecast_without_gaps_keeps_the_last_ones(found, tmp_path):
 
 def test_a_plan_can_give_its_own_chronic_list(found, tmp_path):
     plan = found.plan.copy(tmp_path)
-    plan.forecast(gaps=True, chronic_hccs=plan.file([{"models": "cms-hcc-v28", "hcc": "hcc249 "}]))
+    plan.forecast(
+        gaps=True,
+        chronic_hccs=write_csv(tmp_path / "own.csv", [{"Models": "cms-hcc-v28", " HCC": "hcc249 "}], delimiter=";"),
+    )
     gaps = plan.table("gaps").where("kind = 'recapture'").collect()
     assert [(gap.member_id, gap.hcc) for gap in gaps] == [("acute", "HCC249")]
 
