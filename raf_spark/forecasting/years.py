@@ -18,6 +18,7 @@ from raf_spark.models.model_run import ModelRun, collection_period
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.variants import EarlierYear
 from raf_spark.readers.canonical import readable
+from raf_spark.runtime.expressions import is_sampled_member
 from raf_spark.runtime.frames import Materialize, lookup, union
 from raf_spark.scoring.cases import score_diagnoses, tagged, untagged
 from raf_spark.settings import Settings
@@ -25,7 +26,6 @@ from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
 
 MOST_YEARS = 3
-HASHES = 10**6
 # A year with a month this much thinner than its mean was not delivered whole.
 THINNEST_MONTH = 0.3
 
@@ -88,7 +88,7 @@ class ClaimsYear:
         return min(1.0, self.sample_members / self.run.record.counts["members"]["members"])
 
     def sampled(self, rows: DataFrame) -> DataFrame:
-        return rows.where(F.pmod(F.xxhash64("member_id"), F.lit(HASHES)) < self.sample_share * HASHES)
+        return rows.where(is_sampled_member(self.sample_share))
 
     def claims(self) -> DataFrame:
         return readable(self.run.claims())

@@ -8,19 +8,10 @@ from pyspark.sql import functions as F
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.pricing.rate_books import RATE_COLUMNS
 from raf_spark.pricing.terms import PaymentTerms, cents, plan_key
+from raf_spark.readers.columns import PLAN_AMOUNTS
 from raf_spark.runtime.frames import lookup, sql_list, with_absent
 from raf_spark.tables.revenue import PAYMENTS
 from raf_spark.tables.table import MONEY, RATE
-
-PLAN_AMOUNTS = (
-    "bid",
-    "benchmark",
-    "rebate",
-    "basic_premium",
-    "part_b_premium_reduction",
-    "part_d_bid",
-    "premium_stabilization_subsidy",
-)
 
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:

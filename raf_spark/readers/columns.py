@@ -206,20 +206,16 @@ STATE_AVERAGES = InputKind(
     ("rating_area", "GCF"),
 )
 CROSSWALK = InputKind("crosswalk rows", (("mbi", "current_mbi"), ("previous_mbi", *MEMBER_IDS)), ())
-PLANS = InputKind(
-    "plans",
-    (("contract_id",), ("plan_id",)),
-    (
-        "star_rating",
-        "bid",
-        "benchmark",
-        "rebate",
-        "basic_premium",
-        "part_b_premium_reduction",
-        "part_d_bid",
-        "premium_stabilization_subsidy",
-    ),
+PLAN_AMOUNTS = (
+    "bid",
+    "benchmark",
+    "rebate",
+    "basic_premium",
+    "part_b_premium_reduction",
+    "part_d_bid",
+    "premium_stabilization_subsidy",
 )
+PLANS = InputKind("plans", (("contract_id",), ("plan_id",)), ("star_rating", *PLAN_AMOUNTS))
 BUDGET = InputKind("membership budgets", (("contract_id",), ("plan_id",), ("month", "payment_month"), ("members",)), ())
 MEMBER_LIST = InputKind("member ids", ((*MEMBER_IDS, "mbi"),), ())
 # Those that their required columns tell apart.

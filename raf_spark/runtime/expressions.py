@@ -6,6 +6,8 @@ from datetime import date
 from pyspark.sql import Column, WindowSpec
 from pyspark.sql import functions as F
 
+SAMPLE_BUCKETS = 10**6
+
 
 def no_text() -> Column:
     return F.lit(None).cast("string")
@@ -88,6 +90,11 @@ def unpushed(value: Column) -> Column:
     minutes. The condition here is always true, but neither engine can know that.
     """
     return F.when(F.spark_partition_id() >= 0, value)
+
+
+def is_sampled_member(share: float) -> Column:
+    """Return whether a row's member is in a repeatable sample of that share of all members."""
+    return F.pmod(F.xxhash64("member_id"), F.lit(SAMPLE_BUCKETS)) < share * SAMPLE_BUCKETS
 
 
 def in_order_of(position: Column, value: Column, where: Column) -> Column:

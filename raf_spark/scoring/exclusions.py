@@ -10,7 +10,7 @@ from raf_spark.models.calculator import Calculator
 from raf_spark.models.model import RAPS
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.status import Status
-from raf_spark.runtime.expressions import holds, packed, set_of
+from raf_spark.runtime.expressions import holds, is_sampled_member, packed, set_of
 from raf_spark.runtime.frames import union
 from raf_spark.runtime.wording import so_many
 from raf_spark.scoring.payment import STATUS
@@ -24,7 +24,6 @@ DELETED = "delete_review"
 AUDIO_ONLY_FILTER_BEGINS = 2027
 # The members are scored on the driver, so a sample is taken that has about this many excluded diagnoses.
 MAX_DIAGNOSES = 10_000
-HASHES = 10**6
 CAUSES = {
     "provider_type": "Our specialty rule excludes diagnoses that CMS's filter pays, but that an audit would not accept",
     "audio_only": "Our audio-only rule excludes diagnoses that CMS's filter pays, but that an audit would not accept",
@@ -48,7 +47,7 @@ def value_exclusions(
         return {}
 
     share = min(1.0, MAX_DIAGNOSES / max(excluded, 1))
-    is_sampled = F.pmod(F.xxhash64("member_id"), F.lit(HASHES)) < share * HASHES
+    is_sampled = is_sampled_member(share)
     if share < 1:
         is_wanted = is_sampled | (F.lit(checks_raps) & (F.col("plan_type") == "PACE"))
         wanted = F.broadcast(periods.where(is_wanted).select("member_id"))
