@@ -23,6 +23,7 @@ ON_PLATFORMS = ["pyarrow>=17,<26"]
 CONNECT = ["pyspark[connect]>=4.1,<=4.2.0"]
 # Sail's results can differ from Spark's with no error. Move this pin only when tests/parity passes.
 ENGINES = [*CONNECT, "pyarrow>=17", "delta-spark==4.4.1", "pysail==0.7.2"]
+SAS = ["pyreadstat>=1.2.7"]
 SERVER = ["fastapi>=0.162", "uvicorn>=0.30", "orjson>=3.9"]
 
 setup(
@@ -40,7 +41,9 @@ setup(
     install_requires=LIBRARIES + (ON_PLATFORMS if os.environ.get("RAF_PLATFORM_SPARK") == "1" else ENGINES + SERVER),
     extras_require={
         "connect": CONNECT,
+        "sas": SAS,
         "dev": [
+            *SAS,
             "pytest>=8",
             "pytest-xdist",
             "psutil",

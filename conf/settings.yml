@@ -4,7 +4,10 @@
 payment_year:
 model_run: final
 claims: []
+claim_lines: []
+claim_diagnoses: []
 enrollment: []
+member_status: []
 warehouse:
 model_year:
 carry_forward: false
@@ -14,6 +17,11 @@ allow_shrink: false
 
 # Reading
 columns: {}
+values: {}
+constants: {}
+ignore_columns: []
+enrollment_rows:
+date_epoch:
 date_order:
 encoding:
 multiline:
@@ -23,6 +31,8 @@ mbi_crosswalk: []
 taxonomy_specialties: {}
 x12_chart_review_marker: 09*AA
 keep_other_payers: false
+scratch_folder:
+max_unzipped_size: 50GB
 
 # Rules
 provider_type_rule: true

@@ -40,6 +40,26 @@
   level: fail
   kwargs: {column: fills_vs_last_run, min_value: 0.9}
 
+# Values that cannot be true, or that no real plan has.
+- description: Spans start after the member's birth
+  level: warn
+  kwargs: {column: spans_before_birth_share, max_value: 0.001}
+- description: ICD-10 codes are dated from October 2015 on (check the dates' century and epoch)
+  level: warn
+  kwargs: {column: codes_before_icd10_share, max_value: 0.001}
+- description: No one date is on a large share of rows (if it is a placeholder, blank it with the values setting)
+  level: warn
+  kwargs: {column: commonest_date_share, max_value: 0.25}
+- description: No one id is on a large share of rows (check for a placeholder, or the wrong column)
+  level: warn
+  kwargs: {column: commonest_id_share, max_value: 0.25}
+- description: Lines with a negative paid_amount are marked as reversals (see claim_record_type)
+  level: warn
+  kwargs: {column: negative_amount_lines, max_value: 0}
+- description: Among a thousand spans or more, some have ended (check the end dates, and enrollment_rows)
+  level: warn
+  kwargs: {column: spans_if_none_ends, max_value: 999}
+
 # The claims that a run appends, by themselves.
 - description: The appended diagnosis codes are shaped like ICD-10-CM
   level: fail

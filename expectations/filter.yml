@@ -34,6 +34,52 @@
   level: fail
   kwargs: {column: member_months_vs_last_run, min_value: 0.9}
 
+# Claims against each member's own dates.
+- description: Claims are dated after the member's birth
+  level: warn
+  kwargs: {column: members_with_claims_before_birth_share, max_value: 0.001}
+- description: Claims are not dated long after the member's death (check death_date for a placeholder)
+  level: warn
+  kwargs: {column: members_with_claims_after_death_share, max_value: 0.005}
+- description: Claims are not dated long after the member's last span (check that the enrollment is current)
+  level: warn
+  kwargs: {column: members_with_claims_after_enrollment_share, max_value: 0.1}
+
+# The tables' keys and codes. $PARAMETER names a set that the run supplies.
+- description: Each member has one row
+  level: fail
+  table: members
+  type: expect_column_values_to_be_unique
+  kwargs:
+    column: member_id
+- description: Each diagnosis that counts has one row for its claim
+  level: warn
+  table: accepted_diagnoses
+  type: expect_compound_columns_to_be_unique
+  kwargs:
+    column_list: [member_id, claim_id, diagnosis_code, claim_end_date, submitted_date, claim_type, rendering_npi]
+- description: Each member's sex is F or M
+  level: fail
+  table: members
+  type: expect_column_values_to_be_in_set
+  kwargs:
+    column: sex
+    value_set: [F, M]
+- description: Each reason for excluding a diagnosis is one that the rules name
+  level: fail
+  table: diagnoses
+  type: expect_column_values_to_be_in_set
+  kwargs:
+    column: reason
+    value_set: {$PARAMETER: reasons}
+- description: Each diagnosis has a known claim type
+  level: fail
+  table: diagnoses
+  type: expect_column_values_to_be_in_set
+  kwargs:
+    column: claim_type
+    value_set: [professional, institutional, raps, other]
+
 # The claims that a run appends, by themselves.
 - description: Members on the appended claims are in the enrollment input
   level: fail

@@ -7,18 +7,34 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 from pydantic_core import ErrorDetails
 
 from raf_spark.errors import InputError
 
 CHART_REVIEW_MARKER = "09*AA"
+# These quote a user's own names and codes, which YAML must not take for numbers or booleans: 010, No, Off.
+TEXT_SETTINGS = ("columns", "values", "constants", "ignore_columns")
 ModelRunName = Literal["initial", "midyear", "final"]
 MODEL_RUNS: tuple[str, ...] = get_args(ModelRunName)
 EngineName = Literal["auto", "embedded", "spark"]
 ENGINES: tuple[str, ...] = get_args(EngineName)
 TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
 EnrollmentMode = Literal["add", "members", "full"]
+Epoch = Literal["excel", "sas"]
+EnrollmentRows = Literal["spans", "months"]
 CountyCodes = Literal["ssa", "fips"]
 Year = Annotated[int, Field(ge=2000, le=2100)]
 Share = Annotated[Decimal, Field(ge=0, le=1, decimal_places=6)]
@@ -28,16 +44,53 @@ Options = dict[str, Any]
 Dollars = Annotated[Decimal, Field(ge=0, lt=10**6, decimal_places=2)]
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else value
+class FrameLocation(str):
+    """A caller's Spark or pandas DataFrame, in place of a location. Its text names it in messages and stored rows."""
+
+    frame: Any
+
+    @classmethod
+    def of(cls, frame: Any, name: str) -> "FrameLocation":
+        location = cls(name)
+        location.frame = frame
+        return location
+
+
+def _is_frame(value: Any) -> bool:
+    return hasattr(type(value), "columns")
+
+
+def _as_location(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(value, FrameLocation):
+        return value
+    if _is_frame(value):
+        return FrameLocation.of(value, f"The {info.field_name} DataFrame")
+    return validate(str(value) if isinstance(value, Path) else value)
 
 
 def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | Path) else value
+    return [value] if isinstance(value, str | Path) or _is_frame(value) else value
 
 
-Location = Annotated[str, BeforeValidator(_as_text)]
-Locations = Annotated[tuple[Location, ...], BeforeValidator(_as_list)]
+def _number_frames(locations: tuple[str, ...]) -> tuple[str, ...]:
+    """Give several DataFrames of one input different names."""
+    names = [location for location in locations if isinstance(location, FrameLocation)]
+    if len(set(names)) == len(names):
+        return locations
+    return tuple(
+        FrameLocation.of(location.frame, f"{location} {number}") if isinstance(location, FrameLocation) else location
+        for number, location in enumerate(locations, 1)
+    )
+
+
+def _as_cell(value: Any) -> Any:
+    """Write a Python value as a file would have it."""
+    return "" if value is None else str(value) if isinstance(value, bool | date) else value
+
+
+Location = Annotated[str, WrapValidator(_as_location)]
+Locations = Annotated[tuple[Location, ...], BeforeValidator(_as_list), AfterValidator(_number_frames)]
+Cell = Annotated[str, BeforeValidator(_as_cell)]
 
 
 class _Strict(BaseModel):
@@ -70,7 +123,10 @@ class Settings(_Strict):
     payment_year: Year | None = None
     model_run: ModelRunName = "final"
     claims: Locations = ()
+    claim_lines: Locations = ()
+    claim_diagnoses: Locations = ()
     enrollment: Locations = ()
+    member_status: Locations = ()
     warehouse: Location | None = None
     model_year: Year | None = None
     carry_forward: bool = False
@@ -78,7 +134,12 @@ class Settings(_Strict):
     enrollment_mode: EnrollmentMode = "add"
     allow_shrink: bool = False
 
-    columns: dict[str, str] = {}
+    columns: dict[str, str | tuple[str, ...]] = {}
+    values: dict[str, dict[Cell, Cell]] = {}
+    constants: dict[str, Cell | dict[str, Cell]] = {}
+    ignore_columns: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    enrollment_rows: EnrollmentRows | None = None
+    date_epoch: Epoch | dict[str, Epoch] | None = None
     date_order: Literal["month-first", "day-first"] | None = None
     encoding: Literal["utf-8", "utf-16", "windows-1252"] | None = None
     multiline: bool | None = None
@@ -88,6 +149,8 @@ class Settings(_Strict):
     taxonomy_specialties: dict[str, str] = {}
     x12_chart_review_marker: str | None = CHART_REVIEW_MARKER
     keep_other_payers: bool = False
+    scratch_folder: Location | None = None
+    max_unzipped_size: ByteSize = ByteSize(50 * 10**9)
 
     provider_type_rule: bool = True
     audio_only_rule: bool = True
@@ -181,8 +244,14 @@ class Settings(_Strict):
         """Every file, folder, glob or table that the engine may be asked to read."""
         lists = (self.claims, self.enrollment, self.pharmacy, self.mbi_crosswalk, self.rates, self.labs)
         more_lists = (self.attribution, self.mmr, self.mor, self.mao004, self.raps, self.mao002)
+        details = (self.claim_lines, self.claim_diagnoses, self.member_status)
         singles = (self.plans, self.membership_budget, self.survey, self.frailty_factors, self.market, self.age_curves)
-        return [location for group in (*lists, *more_lists, singles) for location in group if location]
+        return [location for group in (*lists, *more_lists, *details, singles) for location in group if location]
+
+    @property
+    def renames(self) -> dict[str, tuple[str, ...]]:
+        """The `columns` setting, with a list of the user's names for each of ours."""
+        return {ours: (theirs,) if isinstance(theirs, str) else theirs for ours, theirs in self.columns.items()}
 
     @property
     def chosen_run(self) -> str | None:
@@ -209,12 +278,22 @@ def read_config(path: str) -> Options:
     content = read_yaml(path)
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold `option: value` lines.")
-    return {str(key).replace("-", "_"): value for key, value in (content or {}).items()}
+    options = {str(key).replace("-", "_"): value for key, value in (content or {}).items()}
+    as_text = {str(key).replace("-", "_"): value for key, value in (read_yaml(path, _TextLoader) or {}).items()}
+    return options | {name: as_text[name] for name in TEXT_SETTINGS if name in options}
 
 
-def read_yaml(path: str) -> Any:
+class _TextLoader(yaml.SafeLoader):
+    """Reads numbers, booleans and dates as the text that was written."""
+
+
+for _tag in ("int", "float", "bool", "timestamp"):
+    _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
+
+
+def read_yaml(path: str, loader: type[yaml.SafeLoader] = yaml.SafeLoader) -> Any:
     try:
-        return yaml.safe_load(Path(path).read_bytes())
+        return yaml.load(Path(path).read_bytes(), loader)
     except OSError as error:
         raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
     except (yaml.YAMLError, ValueError) as error:

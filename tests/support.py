@@ -10,6 +10,7 @@ import raf_spark
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
 from raf_spark.runtime.frames import checkpoint, small_frame
 from raf_spark.runtime.storage import read_delta
+from raf_spark.settings import read_config
 
 ANSWERS = Path(__file__).parent / "answers"
 
@@ -119,7 +120,12 @@ def unpacked_feed(name, folder):
         target.write_bytes(gzip.decompress(packed.read_bytes()))
     words = (feed / "arguments").read_text().split()
     flags = dict(zip(words[::2], words[1::2], strict=True))
-    return {"payment_year": flags["--payment-year"]} | {n: folder / flags[f"--{n}"] for n in ("claims", "enrollment")}
+    settings = read_config(folder / flags["--config"]) if "--config" in flags else {}
+    return (
+        settings
+        | {"payment_year": flags["--payment-year"]}
+        | {n: folder / flags[f"--{n}"] for n in ("claims", "enrollment")}
+    )
 
 
 def assert_months_match(months, folder, kind="pipeline"):

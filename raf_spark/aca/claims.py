@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.encounters.deletes import apply_deletes, with_reviewed_key
 from raf_spark.encounters.lines import facility_type_in, with_versions
 from raf_spark.encounters.records import is_correction, regrouped
+from raf_spark.encounters.reversals import with_fill_verdicts
 from raf_spark.encounters.verdicts import Verdict, reason_of, verdict_named
 from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
 from raf_spark.models.hhs.benefit_year import BenefitYear
@@ -88,6 +89,8 @@ def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
         .when(F.col("chart_review") == "delete", Verdict.DELETE_REVIEW.column)
     )
+    # A denied line does not count, and its service code admits no other line's diagnoses.
+    denied = F.when(F.col("denied_flag"), Verdict.DENIED.column)
     return lines.select(
         *RECORD,
         "claim_id",
@@ -102,9 +105,9 @@ def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
         "diagnosis_codes",
         F.col("submitted_date").alias("paid_date"),
         is_late.alias("is_late"),
-        F.least(standing, verdict_named("linked_verdict")).alias("standing"),
+        F.least(standing, denied, verdict_named("linked_verdict")).alias("standing"),
         _period_verdict(F.col("claim_end_date"), year).alias("period_verdict"),
-        line_verdict.alias("line_verdict"),
+        F.least(line_verdict, denied).alias("line_verdict"),
         other_claim_type.when(takes_drugs, COUNTS.column).otherwise(Verdict.BILL_TYPE.column).alias("drug_verdict"),
     )
 
@@ -201,9 +204,10 @@ def _filled_drugs(fills: DataFrame, year: BenefitYear) -> DataFrame:
         "claim_type": F.lit("pharmacy"),
         "chart_review": no_text(),
     }
+    fills = with_fill_verdicts(fills, year.deadline)
     drugs = fills.join(_mapped(fills, NDC, "ndc_code", year), "ndc_code", "left_semi").withColumns(as_claims)
     late = F.when(F.col("paid_date") > F.lit(year.deadline), Verdict.AFTER_DEADLINE.column)
-    return _as_codes(drugs, NDC, "ndc_code", F.least(_period_verdict(day, year), late, COUNTS.column))
+    return _as_codes(drugs, NDC, "ndc_code", F.least(_period_verdict(day, year), late, "fill_verdict", COUNTS.column))
 
 
 def _as_codes(rows: DataFrame, system: str, code: str, verdict: Column) -> DataFrame:

@@ -111,6 +111,7 @@ def aca_filter_measures(counts: Counts, last: Counts | None) -> Measures:
         "unmatched_pharmacy_members_share": share(members["unmatched_on_fills"], members["on_fills"]),
         "members_matching_without_zeros": members["zeros_differ"],
         "counted_diagnoses_share": share(_counted(counts), in_year),
+        "not_enrolled_diagnoses_share": own_share(diagnoses.get("not_enrolled", 0), in_year),
         "superseded_diagnoses_share": share(diagnoses.get("superseded", 0), in_year),
         "counted_diagnoses_vs_last_run": share(_counted(counts), _counted(last)) if last else None,
         "member_months_vs_last_run": share(members["days"], last["aca_members"]["days"]) if last else None,

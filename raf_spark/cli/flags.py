@@ -28,8 +28,13 @@ WHICH_RUN = (PAYMENT_YEAR, MODEL_RUN)
 WHICH_RUN_OF_EITHER_LINE = (*WHICH_RUN, BENEFIT_YEAR)
 
 CLAIMS = texts("claims", "P", "a file, folder, glob or table; may be repeated")
+CLAIM_LINES = texts("claim_lines", "P", "the claims' lines, if --claims has only their headers; may be repeated")
+CLAIM_DIAGNOSES = texts(
+    "claim_diagnoses", "P", "the claims' diagnoses, if they are a table of their own; may be repeated"
+)
 ENROLLMENT = texts("enrollment", "P", "a file, folder, glob or table; may be repeated")
 PHARMACY = texts("pharmacy", "P", "pharmacy claims: a file, folder, glob or table; may be repeated")
+MEMBER_STATUS = texts("member_status", "P", "dated spans of dual, low-income, institutional, hospice or ESRD status")
 MBI_CROSSWALK = texts("mbi_crosswalk", "P", "mbi, with previous_mbi or member_id; or a CCLF9 file")
 DATE_ORDER = choice("date_order", ("month-first", "day-first"), "default: as the file proves, else month first")
 KEEP_OTHER_PAYERS = switch("keep_other_payers", "score spans whose payer_type is commercial, medicaid or self-insured")

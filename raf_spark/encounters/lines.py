@@ -14,6 +14,7 @@ from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds, unpushed
 from raf_spark.runtime.frames import lookup, sql_list, with_absent
 from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, RAPS_ACCEPTS, RAPS_UNDECIDED, VOID
+from raf_spark.tables.inputs import LEDGER_COLUMNS
 
 AUDIO_ONLY_MODIFIERS = ("93", "FQ")
 
@@ -81,7 +82,9 @@ def _count_eligible(used: Set[str], year: PaymentYear) -> Column:
 def with_versions(lines: DataFrame) -> DataFrame:
     """Add `version`, and `claim_key` and `cited_key`, which are the ids unless linking gave others."""
     delivery = F.col("delivery") if "delivery" in lines.columns else F.lit(0)
-    return with_absent(lines, dict.fromkeys(("claim_key", "cited_key", "linked_verdict"), "string")).withColumns(
+    optional = dict.fromkeys(("claim_key", "cited_key", "linked_verdict"), "string")
+    optional |= {column.name: column.type for column in LEDGER_COLUMNS}
+    return with_absent(lines, optional).withColumns(
         {
             "version": version_number(delivery),
             "claim_key": F.coalesce("claim_key", "claim_id"),

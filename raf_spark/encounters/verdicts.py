@@ -18,14 +18,15 @@ class Verdict(IntEnum):
     NOT_FINAL = 6
     DELETE_REVIEW = 7
     UNLINKED_REVIEW = 8
-    CLAIM_TYPE = 9
-    BILL_TYPE = 10
-    PROCEDURE = 11
-    AUDIO_ONLY = 12
-    PROVIDER_TYPE = 13
-    CMS_REFUSED = 14
-    DELETED = 15
-    COUNTS = 16
+    DENIED = 9
+    CLAIM_TYPE = 10
+    BILL_TYPE = 11
+    PROCEDURE = 12
+    AUDIO_ONLY = 13
+    PROVIDER_TYPE = 14
+    CMS_REFUSED = 15
+    DELETED = 16
+    COUNTS = 17
 
     @property
     def column(self) -> Column:

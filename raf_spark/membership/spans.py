@@ -117,11 +117,14 @@ def _latest_first(spans: DataFrame) -> WindowSpec:
     """Spans with equal dates go by MMR month and delivery, then by their content: row order changes nothing."""
     delivery = [F.col("delivery").desc()] if "delivery" in spans.columns else []
     content = F.xxhash64(*(name for name in spans.columns if name not in NOT_CONTENT))
+    # The pieces that `member_status` has cut out of a span rank as the whole span does.
+    is_piece = F.col("span_start_date").isNotNull()
     return Window.partitionBy("member_id").orderBy(
         F.col("set_aside_reason").isNotNull(),
-        F.col("enrollment_start_date").desc(),
-        F.col("enrollment_end_date").desc_nulls_first(),
+        F.coalesce("span_start_date", "enrollment_start_date").desc(),
+        F.when(is_piece, F.col("span_end_date")).otherwise(F.col("enrollment_end_date")).desc_nulls_first(),
         F.col("cms_status.reported").desc(),
         *delivery,
+        F.col("enrollment_start_date").desc(),
         content,
     )

@@ -57,6 +57,10 @@ class Reference:
     def index(self) -> Index:
         return read_index(self.paths(INDEX), MODEL_TABLES)
 
+    @property
+    def latest_year(self) -> int:
+        return max(year for _, year in self.index)
+
     def model(self, name: str, payment_year: int) -> Model:
         key = (name, payment_year)
         if key not in self._models:

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import ClassVar
@@ -20,6 +20,7 @@ from raf_spark.quality.suites import GATES, MEASURES, load_suite
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.source import plain_path
 from raf_spark.runtime.progress import Progress
+from raf_spark.runtime.session import one_job_per_query
 from raf_spark.settings import Settings
 from raf_spark.tables.counts import Counts, input_counts
 from raf_spark.tables.lines import Line
@@ -84,6 +85,11 @@ class Run(ABC):
     @abstractmethod
     def scope(self) -> Scope: ...
 
+    @property
+    @abstractmethod
+    def code_sets(self) -> Mapping[str, Collection[str]]:
+        """The sets of codes that a suite can name with $PARAMETER."""
+
     def begin(self) -> None:
         """Make the warehouse if it is new, and let `raf vacuum` see that a run is in progress."""
         self.warehouse.create()
@@ -146,7 +152,8 @@ class Run(ABC):
     def checking(self) -> Iterator[None]:
         """Time the gates, with the counting that is done for them."""
         started = time.monotonic()
-        yield
+        with one_job_per_query(self.spark):
+            yield
         self.record.seconds["gates"] = round(self.record.seconds.get("gates", 0) + time.monotonic() - started, 2)
 
     def gate(
@@ -158,7 +165,7 @@ class Run(ABC):
     ) -> None:
         """`remarks` say more of a measure, in its finding."""
         last = self.guarded.counts if self.guarded else None
-        results = run_gate(gate, self._suites[gate], measure(self.counts, last), frames)
+        results = run_gate(gate, self._suites[gate], measure(self.counts, last), frames, self.code_sets)
         for result in results:
             name = result["column"] if result["table"] == MEASURES else None
             if name and remarks and name in remarks:

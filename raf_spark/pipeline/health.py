@@ -18,7 +18,7 @@ from raf_spark.settings import Settings
 def check_health(spark: SparkSession, settings: Settings) -> HealthReport:
     report = HealthReport(clusters=None, mao002=None, warnings=[])
     if settings.mao002:
-        details = checkpoint(read_mao002(spark, report_files(spark, settings.mao002, "mao002")), "mao002")
+        details = checkpoint(read_mao002(spark, report_files(spark, "mao002", settings)), "mao002")
         report["mao002"], report["warnings"] = acceptance(details)
     if settings.raps or settings.claims or settings.warehouse or not settings.mao002:
         report["clusters"], warnings = _of_clusters(spark, settings)
@@ -29,7 +29,7 @@ def check_health(spark: SparkSession, settings: Settings) -> HealthReport:
 def _of_clusters(spark: SparkSession, settings: Settings) -> tuple[Health, list[str]]:
     if settings.raps:
         year = PaymentYear(**dict(settings))
-        clusters = checkpoint(raps_clusters(read_clusters(spark, report_files(spark, settings.raps, "raps"))), "raps")
+        clusters = checkpoint(raps_clusters(read_clusters(spark, report_files(spark, "raps", settings))), "raps")
         return {**submission_health(clusters, year), "activity": activity_tables(clusters, year)}, []
     if settings.claims:
         year = PaymentYear(**dict(settings))

@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.encounters.reversals import unmatched_reversal_warnings
 from raf_spark.pipeline.claim_storage import store_claims
 from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.receiving import receive
@@ -14,13 +15,14 @@ from raf_spark.quality.input_counts import claim_counts, delivery_counts, enroll
 from raf_spark.readers.canonical import canonical, readable, refuse_misread, used_spans
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
 from raf_spark.readers.findings import Findings
-from raf_spark.readers.formats.fhir.spans import spans
+from raf_spark.readers.formats.fhir.spans import find_merges, spans
 from raf_spark.readers.inputs import Opened, check_unchanged
 from raf_spark.readers.linking import find_links
 from raf_spark.readers.source import Fields, Source
 from raf_spark.readers.tally import Tally, row_warnings
 from raf_spark.runtime.frames import union
 from raf_spark.runtime.parallel import together
+from raf_spark.tables.codes import NEGATIVE_AMOUNT
 from raf_spark.tables.counts import Finding
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import deliveries
@@ -39,8 +41,11 @@ def store_delivery(run: Run) -> None:
     aliases = [pairs.withColumn("input", F.lit(name)) for name, opened in new.items() for pairs in opened.aliases]
     if aliases:
         _store(run, tables.ALIASES, union(aliases).where("alias != successor").distinct())
+    deletions = [rows.withColumn("input", F.lit(name)) for name, opened in new.items() for rows in opened.deletions]
+    if deletions:
+        _store(run, tables.FHIR_DELETIONS, union(deletions))
     for name, listing in received.listings.items():
-        check_unchanged(run.spark, listing, new[name].files)
+        check_unchanged(run.spark, listing, new[name].files, run.settings)
 
     if own := record.deliveries.get(record.run_id):
         own["stored_rows"] = count_stored_rows(run.warehouse, run.line, [record.run_id])[record.run_id]
@@ -50,6 +55,7 @@ def store_delivery(run: Run) -> None:
     run.warn(*rereading_warnings(record.deliveries, own["rereads"] if own else ()))
 
     has_fhir = "fhir" in deliveries.formats(record.deliveries, ENROLLMENT.name)
+    has_fhir = has_fhir and run.warehouse.exists(tables.FHIR_RESOURCES)
     inputs = flatten(record, _store_fhir_spans(run) if has_fhir else {})
     run.warehouse.append(tables.RUN_INPUTS, inputs, record.run_id)
     record.stored_rows[tables.RUN_INPUTS.name] = len(inputs)
@@ -71,7 +77,8 @@ def _store_input(run: Run, table: Table, opened: Opened) -> None:
 def _store_fhir_spans(run: Run) -> dict[str, int]:
     """Make spans of every delivery's resources, and count them by file. A later export can change any Coverage."""
     resources = run.stored.delivered(tables.FHIR_RESOURCES)
-    rows = canonical([Source(spans(resources), (), Fields(), "fhir")], ENROLLMENT, run.settings)
+    its_spans = spans(resources, run.stored.fhir_deletions(), find_merges(resources))
+    rows = canonical([Source(its_spans, (), Fields(), "fhir")], ENROLLMENT, run.settings)
     patients = resources.groupBy(F.col("member_id").alias("patient"))
     latest = patients.agg(F.max_by("delivery_id", "delivery").alias("stated_in"))
     _store(run, tables.ENROLLMENT, rows.join(latest, F.col("member_id").eqNullSafe(F.col("patient")), "left"))
@@ -92,7 +99,9 @@ def _link(run: Run) -> None:
     claims = run.stored.claim_records(linked=False)
     enrollment = run.stored.delivered(run.line.table_of("enrollment"))
     formats = deliveries.formats(run.record.deliveries, CLAIMS.name)
-    _store(run, tables.LINKS, find_links(claims, enrollment, run.stored.aliases(), formats, run.staging.materialize))
+    deletions = run.stored.fhir_deletions()
+    links = find_links(claims, enrollment, run.stored.aliases(), deletions, formats, run.staging.materialize)
+    _store(run, tables.LINKS, links)
     _record_own_rows(run, tables.LINKS)
 
 
@@ -101,9 +110,11 @@ def count_inputs(run: Run) -> None:
     tallies = run.input_totals.tallies
     facts = {name: _review(run, kinds[name], counted) for name, counted in tallies.items()}
 
+    run.warn(*unmatched_reversal_warnings(run.claim_records))
     run.counts["codes"] = run.input_totals.codes
     run.counts["facts"] = [*facts["enrollment"], *facts["claims"], *facts.get("pharmacy", ())]
-    run.counts["claims"] = claim_counts(kinds["claims"], tallies["claims"])
+    run.counts["claims"] = claim_counts(kinds["claims"], tallies["claims"], run.input_totals.icd10_codes)
+    run.counts["commonest"] = run.input_totals.commonest
     run.counts["enrollment"] = enrollment_counts(kinds["enrollment"], tallies["enrollment"])
     if "pharmacy" in tallies:
         run.counts["pharmacy"] = row_counts(kinds["pharmacy"], tallies["pharmacy"])
@@ -133,6 +144,7 @@ def _review(run: Run, kind: InputKind, counted: Tally) -> list[Finding]:
         refuse_misread(file, reason, run.settings)
     if own := run.record.deliveries.get(run.record.run_id):
         own["rows"][kind.name] = counted.by_delivery[run.record.run_id]
-    findings = Findings(kind.title, counted.by_file, deliveries.standing_names(run.record.deliveries, kind.name))
-    run.warn(*row_warnings(counted), *findings.warnings())
+    names = deliveries.standing_names(run.record.deliveries, kind.name)
+    findings = Findings(kind.title, counted.by_file, names, run.settings.ignore_columns)
+    run.warn(*row_warnings(counted, skipped=[NEGATIVE_AMOUNT]), *findings.warnings())
     return findings.facts()

@@ -27,7 +27,7 @@ from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.parts import standing_parts
 from raf_spark.warehouse.results import OwnResults, read_history, read_result, with_run_columns
 from raf_spark.warehouse.runs import Asked, furthest, published_runs, runs_with
-from raf_spark.warehouse.standing import standing_aliases, standing_rows, without_restated
+from raf_spark.warehouse.standing import standing_by_input, standing_rows, without_restated
 from raf_spark.warehouse.store import Warehouse
 
 # What the readers keep for their own rules is no part of an export.
@@ -56,10 +56,10 @@ class StoredRun:
         return {part.delivery_id for part in standing_parts(self.record.deliveries, table.input)}
 
     def aliases(self) -> DataFrame | None:
-        self._check(tables.ALIASES)
-        if not self.warehouse.exists(tables.ALIASES):
-            return None
-        return standing_aliases(self._read(tables.ALIASES), self.record.deliveries)
+        return self._rows_by_input(tables.ALIASES)
+
+    def fhir_deletions(self) -> DataFrame | None:
+        return self._rows_by_input(tables.FHIR_DELETIONS)
 
     def input_rows(self, table: Table) -> DataFrame:
         """After linking. An input that the run was not given has no rows."""
@@ -130,6 +130,12 @@ class StoredRun:
         rows = readable(self.claims()) if table.input == "claims" else self.result(table)
         rows = rows.where(F.col("member_id") == member_id).select(*columns or "*")
         return [row.asDict(recursive=True) for row in rows.collect()]
+
+    def _rows_by_input(self, table: Table) -> DataFrame | None:
+        self._check(table)
+        if not self.warehouse.exists(table):
+            return None
+        return standing_by_input(self._read(table), self.record.deliveries)
 
     def _links(self) -> DataFrame | None:
         if not deliveries.is_linked(self.record.deliveries):

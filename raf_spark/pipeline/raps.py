@@ -116,7 +116,7 @@ def _terms(year: PaymentYear, day: date, resend_all: bool) -> Terms:
 
 def _history(run: StoredRun, output: Path, production: bool, settings: Settings, materialize: Materialize) -> History:
     spark = run.warehouse.spark
-    files = report_files(spark, settings.raps, "raps")
+    files = report_files(spark, "raps", settings)
     if not files:
         return History(Holdings(), set(), ["Without --raps, CMS is taken to hold nothing, and every cluster is sent."])
     if output.exists() and any(Path(file.path).exists() and output.samefile(file.path) for file in files):

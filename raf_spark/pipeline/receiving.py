@@ -7,9 +7,9 @@ from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.lineage import inherited_parts, shareable
 from raf_spark.pipeline.rereading import already_loaded, given_again, reading_of
 from raf_spark.readers.canonical import with_crosswalk_aliases
-from raf_spark.readers.columns import CROSSWALK
+from raf_spark.readers.columns import CROSSWALK, DETAIL_NAMES
 from raf_spark.readers.findings import names_of
-from raf_spark.readers.inputs import Listing, Opened, list_input, open_listing, skipping_warnings
+from raf_spark.readers.inputs import DETAILS, Listing, Opened, list_input, open_listing, skipping_warnings
 from raf_spark.settings import EnrollmentMode
 from raf_spark.tables.run_record import CROSSWALK_INPUT, Deliveries, Delivery
 from raf_spark.warehouse.integrity import damaged_parts
@@ -36,6 +36,7 @@ def receive(run: Run) -> Received:
     if missing := [name for name in lacking if not given[name]]:
         reason = f" The warehouse holds no {' or '.join(missing)} to append to." if settings.append else ""
         raise InputError(f"Give --{' and --'.join(missing)}.{reason}")
+    _check_details(run)
 
     damaged = damaged_parts(run.warehouse, run.line, run.ledger.described)
     new = {}
@@ -47,12 +48,24 @@ def receive(run: Run) -> Received:
         listings[name] = list_input(run.spark, locations, kind, settings)
         shared, opened = _sort_out(run, listings[name], use, earlier, damaged)
         if name in lacking and not shared and not opened.sources:
-            raise kind.refusal(", ".join(locations), "only changes of MBI")
+            raise kind.refusal(", ".join(locations), "only deletions" if opened.deletions else "only changes of MBI")
         new[name] = with_crosswalk_aliases(opened) if kind == CROSSWALK else opened
         parts += [*shared, use] if opened.files else shared
 
     described = {**run.ledger.described, run_id: _describe(run, new)}
     return Received(earlier, new, assemble(parts, described), listings)
+
+
+def _check_details(run: Run) -> None:
+    """Refuse a table of details that would be passed over, since it is joined to its input as that is read."""
+    settings = run.settings
+    joined = {detail.name: kind.name for kind in run.kinds.values() for detail in DETAILS.get(kind.title, ())}
+    for name in (name for name in DETAIL_NAMES if getattr(settings, name)):
+        flag = f"--{name.replace('_', '-')}"
+        if name not in joined:
+            raise InputError(f"{flag} has Medicare's statuses, which no ACA score uses. Leave it out.")
+        if not getattr(settings, joined[name]):
+            raise InputError(f"{flag} is joined to --{joined[name]} as they are read. Give both, even with --append.")
 
 
 def _sort_out(
@@ -67,6 +80,10 @@ def _sort_out(
     # A file that must replace its own earlier rows is read afresh, and so is one that the run has in another place.
     is_reread = use.mode == "add" and bool(given_again(earlier, name, unloaded))
     stored = [] if is_reread else shareable(run.ledger, name, unloaded, reading_of(name, run.settings), damaged)
+    if listing.details:
+        # Files that are joined are one unit, so only a delivery of them all will do.
+        is_whole = len(stored) == 1 and len(run.ledger.described[stored[0]]["files"][name]) == len(listing.files)
+        stored = stored if is_whole and not listing.has_tables else []
     had = {part.delivery_id for part in parts_of(earlier, name)}
     shared = [delivery_id for delivery_id in stored if delivery_id not in had]
     for delivery_id in shared:
@@ -84,12 +101,12 @@ def _sort_out(
 def _loaded(run: Run, listing: Listing, use: Part, earlier: Deliveries, damaged: set[tuple[str, str]]) -> set[str]:
     """The fingerprints of the files that would add nothing."""
     loaded = already_loaded(earlier, use.input, run.settings, damaged)
-    if use.mode == "add":
+    if use.mode == "add" and not listing.details:
         return loaded
-    # A restatement is taken whole, even if it goes back to an old file, unless it only repeats the last one.
+    # Joined files are taken whole, unless all are loaded. So is a restatement, unless it only repeats the last one.
     given = set(listing.files.values())
-    is_repeated = not listing.tables and given <= loaded and given == _last_statement(earlier, use.mode)
-    return given if is_repeated else set()
+    is_repeated = not listing.has_tables and given <= loaded
+    return given if is_repeated and (use.mode == "add" or given == _last_statement(earlier, use.mode)) else set()
 
 
 def _last_statement(earlier: Deliveries, mode: EnrollmentMode) -> set[str]:

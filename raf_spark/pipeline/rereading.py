@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from raf_spark import tables
+from raf_spark.readers.inputs import DETAILS
 from raf_spark.readers.source import file_of
 from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
@@ -14,11 +15,11 @@ from raf_spark.tables.table import Table
 from raf_spark.warehouse.deliveries import StoredFile, first_delivery, standing_files
 
 # Raise this whenever a reader would make something else of a file that it has read before.
-RULES_VERSION = 2
-SHARED_SETTINGS = {"columns", "date_order", "encoding", "multiline"}
+RULES_VERSION = 3
+SHARED_SETTINGS = {"columns", "values", "constants", "date_epoch", "date_order", "encoding", "multiline"}
 SETTINGS_BY_INPUT: dict[str, set[str]] = {
     "claims": {"claims_format", "taxonomy_specialties", "x12_chart_review_marker"},
-    "enrollment": {"enrollment_format", "keep_other_payers"},
+    "enrollment": {"enrollment_format", "enrollment_rows", "keep_other_payers"},
     "pharmacy": set(),
     CROSSWALK_INPUT: set(),
 }
@@ -29,6 +30,7 @@ def reading_of(input_name: str, settings: Settings) -> str:
     chosen = settings.model_dump(
         mode="json", include=SHARED_SETTINGS | SETTINGS_BY_INPUT[input_name], exclude_defaults=True
     )
+    chosen |= {detail.name: True for detail in DETAILS.get(input_name, ()) if getattr(settings, detail.name)}
     return f"{RULES_VERSION}-{hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]}"
 
 
@@ -76,7 +78,8 @@ def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> lis
     warnings = []
     if again:
         warnings.append(
-            f"Read {some_of(again, 1)} again, as its rules or settings have changed, or stored rows were lost."
+            f"Read {some_of(again, 1)} again, as its rules, settings or joined tables have changed, or stored rows "
+            "were lost."
         )
     if outdated:
         warnings.append(

@@ -34,7 +34,7 @@ STAGES = {
 }
 MAX_RETRIES = 4
 # These say how the engine is reached, and change no result.
-NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose"}
+NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose", "scratch_folder"}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.encounters.reversals import with_fill_verdicts
 from raf_spark.gaps.evidence import with_lab_values
 from raf_spark.gaps.rules import Rules, read_rules
 from raf_spark.readers.canonical import canonical, check_rejections, readable, rejected_rows
@@ -39,6 +40,8 @@ def read_side_inputs(
         rows = canonical(opened.sources, kind, settings)
         if kind == LABS and inputs.rules:
             rows = with_lab_values(rows, inputs.rules)
+        if kind == PHARMACY:
+            rows = _without_unpaid_fills(rows)
         rows = inputs.rows[kind] = materialize(rows, kind.name)
         name = some_of(locations, 1)
         rejections = check_rejections(rows, name, settings, may_all_fail=kind == LABS)
@@ -50,6 +53,12 @@ def read_side_inputs(
     if inputs.set_aside:
         inputs.warnings.append("`raf export set_aside_rows` lists the rows that were not used.")
     return inputs
+
+
+def _without_unpaid_fills(fills: DataFrame) -> DataFrame:
+    """Give a reason to each fill that is no evidence that the member takes the drug."""
+    unpaid = F.when(F.col("fill_verdict").isNotNull(), "the fill was denied, reversed or adjusted")
+    return with_fill_verdicts(fills).withColumn("rejected_reason", F.coalesce("rejected_reason", unpaid))
 
 
 def _remarks(kind: InputKind, rows: DataFrame, members: DataFrame, name: str) -> list[str]:

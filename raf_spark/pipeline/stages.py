@@ -1,6 +1,6 @@
 """The stages of a Medicare run. Each one reads and writes the run's own frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -18,7 +18,7 @@ from raf_spark.pipeline.context import Run
 from raf_spark.pipeline.ingest import count_inputs, input_frames, store_delivery, warn_of_newer_codes
 from raf_spark.pipeline.publish import publish
 from raf_spark.quality.counts import count_delivery, count_filtered, count_lines, count_scores
-from raf_spark.quality.enrollment_check import month_mismatches
+from raf_spark.quality.enrollment_check import check_members
 from raf_spark.quality.input_counts import Scope
 from raf_spark.quality.measures import filter_measures, ingest_measures, ingest_remarks, publish_measures
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
@@ -34,6 +34,7 @@ from raf_spark.scoring.payment import (
     status_request,
 )
 from raf_spark.scoring.provisional import count_provisional, describe_provisional
+from raf_spark.tables.codes import EXPLANATIONS
 from raf_spark.tables.lines import MEDICARE
 from raf_spark.tables.run_record import CROSSWALK_INPUT
 from raf_spark.warehouse.integrity import copy_key
@@ -64,6 +65,12 @@ class MedicareRun(Run):
     def scope(self) -> Scope:
         return Scope.of(self.year)
 
+    @property
+    def code_sets(self) -> Mapping[str, Collection[str]]:
+        models = self.year.models
+        hccs = {hcc for model in models for hcc in model.hccs}
+        return {"models": [model.name for model in models], "hccs": hccs, "reasons": EXPLANATIONS}
+
 
 def ingest_stage(run: MedicareRun) -> None:
     store_delivery(run)
@@ -86,10 +93,8 @@ def filter_stage(run: MedicareRun) -> None:
     )
     members = run.results.write(tables.MEMBERS, list_members(periods, run.enrollment, line_counts))
     with run.checking():
-        mismatches = month_mismatches(members, run.enrollment, run.year)
-        counted = count_filtered(
-            line_counts, diagnoses, members, periods, mismatches, status_request(periods, run.year)
-        )
+        checked = check_members(members, run.enrollment, line_counts, run.year)
+        counted = count_filtered(line_counts, diagnoses, members, periods, checked, status_request(periods, run.year))
         run.counts["verdicts"], run.counts["members"], statuses = counted
         run.statuses = [Status(**status) for status in statuses]
         run.warn(*link_warnings(run.counts["verdicts"]["doubted_links"]))
@@ -98,7 +103,8 @@ def filter_stage(run: MedicareRun) -> None:
         # Where there are earlier results, the gate says how much would be lost.
         if not run.counts["members"]["months"] and not run.guards_months:
             raise InputError(_why_nobody(run))
-        run.gate("filter", filter_measures, {"diagnoses": diagnoses, "members": members})
+        frames = {"diagnoses": diagnoses, "accepted_diagnoses": diagnoses.where("reason is null"), "members": members}
+        run.gate("filter", filter_measures, frames)
 
 
 def classify_stage(run: MedicareRun) -> None:
@@ -136,7 +142,8 @@ def score_stage(run: MedicareRun) -> None:
     totals = run.results.write(tables.SCORE_HISTORY, period_scores(scores, periods, run.year))
     with run.checking():
         run.counts["scores"] = count_scores(totals)
-        frames = {"member_hccs": hccs, "member_scores": scores, "period_scores": totals}
+        months = spread_over_months(totals, run.record.payment_year)
+        frames = {"member_hccs": hccs, "member_scores": scores, "period_scores": totals, "member_months": months}
         run.gate("publish", publish_measures, frames)
 
 

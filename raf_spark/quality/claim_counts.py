@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.claim_records import with_and_without_procedure
+from raf_spark.quality.repeated_values import with_buckets
 from raf_spark.readers.canonical import readable
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.tally import row_tests
@@ -20,6 +21,7 @@ from raf_spark.tables.codes import PROFESSIONAL
 LINES = "lines"
 DIAGNOSES = "diagnoses"
 PROCEDURES = "procedures"
+VALUES = "values"
 ENDS_BEFORE_START = "ends_before_start"
 WELL_FORMED = r"^[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}$"
 PROCEDURE_LENGTH = 5
@@ -29,7 +31,7 @@ def to_claim_counts(records: DataFrame, kind: InputKind) -> DataFrame:
     """Aggregate claim records into rows of `claim_counts`."""
     records = with_absent(records, {"warning": "string"})
     tests = row_tests(kind) | {ENDS_BEFORE_START: F.col("claim_end_date") < F.col("claim_start_date")}
-    items = union([_lines(records, tests), _diagnoses(records), _procedures(records)])
+    items = union([_lines(records, tests), _diagnoses(records), _procedures(records), _values(records)])
     keys = [name for name in items.columns if name != "lines"]
     counts = items.groupBy(keys).agg(F.sum("lines").alias("lines"))
 
@@ -59,6 +61,12 @@ def _diagnoses(records: DataFrame) -> DataFrame:
 def _procedures(records: DataFrame) -> DataFrame:
     codes = readable(records).withColumn("code", F.explode("procedures"))
     return _items(codes, PROCEDURES, F.col("code"), F.lit(1), no_text(), F.lit(0))
+
+
+def _values(records: DataFrame) -> DataFrame:
+    """Count records by the buckets of their ids and dates, whatever their month."""
+    buckets = with_buckets(readable(records), "claims").withColumn("claim_end_date", F.lit(None).cast("date"))
+    return _items(buckets, VALUES, F.col("bucket").cast("string"), F.lit(1), no_text(), F.lit(0))
 
 
 def _items(rows: DataFrame, counted: str, code: Column, lines: Column, warning: Column, traits: Column) -> DataFrame:

@@ -6,7 +6,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.verdicts import Verdict
+from raf_spark.encounters.version_order import has_claim_version
 from raf_spark.membership.members import UNMATCHED
+from raf_spark.quality.enrollment_check import CHECKS
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
 from raf_spark.runtime.records import as_record
@@ -17,11 +19,16 @@ from raf_spark.tables.counts import ASSUMPTIONS, DeliveryCounts, MemberCounts, S
 
 def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:
     """Each member's number of `lines`, by all that is counted of them, so that the claims are read once for it."""
-    is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID))
+    # A numbered version is meant to be superseded, so it says nothing of ids that different claims share.
+    is_original = ~holds(F.col("claim_frequency_code").isin(REPLACEMENT, VOID)) & ~has_claim_version(F.col("version"))
     kinds = lines.groupBy(
         "member_id", "verdict", "link_doubt", is_original.alias("is_original"), is_new.alias("is_new")
     )
-    return kinds.agg(F.sum("lines").alias("lines"))
+    return kinds.agg(
+        F.sum("lines").alias("lines"),
+        F.min("claim_end_date").alias("first_service"),
+        F.max("claim_end_date").alias("last_service"),
+    )
 
 
 def count_delivery(line_counts: DataFrame, members: DataFrame, counts: DeliveryCounts) -> None:
@@ -42,12 +49,12 @@ def count_filtered(
     diagnoses: DataFrame,
     members: DataFrame,
     periods: DataFrame,
-    mismatches: DataFrame,
+    checked_members: DataFrame,
     extra: Sums,
 ) -> tuple[VerdictCounts, MemberCounts, Groups]:
     """Count the filter's results, and answer one `extra` request in the same query.
 
-    `mismatches` has a row for each member whose months contradict their spans.
+    `checked_members` is what `check_members` returns.
     """
     months = F.size("months")
     status_terms = {
@@ -57,13 +64,13 @@ def count_filtered(
     }
     is_doubted = F.col("link_doubt").isNotNull() & (F.col("verdict") == Verdict.COUNTS.column)
     by_reason = {"reason": F.col("reason")}
-    line_groups, doubts, diagnosis_groups, member_groups, period_totals, mismatch_totals, extra_groups = collect_sums(
+    line_groups, doubts, diagnosis_groups, member_groups, period_totals, fault_totals, extra_groups = collect_sums(
         _line_sums(line_counts),
         Sums(line_counts.where(is_doubted), {"doubt": F.col("link_doubt")}, {"lines": F.col("lines")}),
         Sums(diagnoses, by_reason, {"diagnoses": F.lit(1)}),
         Sums(members, by_reason, _member_terms()),
         Sums(periods, {}, status_terms),
-        Sums(mismatches, {}, {"members": F.lit(1)}),
+        Sums(checked_members, {}, {name: F.col(name) for name in CHECKS}),
         extra,
     )
     verdicts = VerdictCounts(
@@ -78,7 +85,7 @@ def count_filtered(
         **{name: total_of(period_totals, name) for name in status_terms},
         "reasons": reasons,
         "zeros_differ": count_zeros_differ(members) if UNMATCHED in reasons else 0,
-        "month_mismatches": total_of(mismatch_totals, "members"),
+        **{name: total_of(fault_totals, name) for name in CHECKS},
     }
     return verdicts, as_record(member_counts, MemberCounts), extra_groups
 

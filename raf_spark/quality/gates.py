@@ -3,13 +3,14 @@
 import logging
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pyspark.sql import DataFrame
 
 from raf_spark.errors import InputError
 from raf_spark.quality.measures import Measures
+from raf_spark.quality.screening import Screen, screen_for
 from raf_spark.quality.suites import MEASURES, Check
 from raf_spark.runtime import regex
 from raf_spark.tables.run_record import GateResult
@@ -29,45 +30,66 @@ def great_expectations() -> Any:
     return great_expectations
 
 
-def run_gate(gate: str, checks: list[Check], measures: Measures, frames: Mapping[str, DataFrame]) -> list[GateResult]:
-    """One result for each check, in the suite's order."""
+def run_gate(
+    gate: str,
+    checks: list[Check],
+    measures: Measures,
+    frames: Mapping[str, DataFrame],
+    code_sets: Mapping[str, Collection[str]] | None = None,
+) -> list[GateResult]:
+    """Return one result for each check, in the suite's order. A check can name one of `code_sets` with $PARAMETER."""
     if not checks:
         return []
-    gx = great_expectations()
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
-    outcomes = {}
-    for table in dict.fromkeys(check.table for check in checks):
-        expectations = [
-            _expectation(gate, number, check) for number, check in enumerate(checks) if check.table == table
-        ]
+    validator = _Validator(gate, code_sets or {})
+    # Built before any is restated, so that an error names the user's own arguments.
+    expectations = {number: _expectation(gate, number, check) for number, check in enumerate(checks)}
+    screen = screen_for(dict(enumerate(checks)), frames)
+    results = _screened_results(gate, checks, screen, validator) if screen else {}
+
+    left = {number: check for number, check in enumerate(checks) if number not in results}
+    for table in dict.fromkeys(check.table for check in left.values()):
+        of_table = [expectations[number] for number, check in left.items() if check.table == table]
+        outcomes = validator.validate(table, measures if table == MEASURES else frames[table], of_table)
+        results |= {number: _result(gate, checks[number], outcome, measures) for number, outcome in outcomes.items()}
+    return [results[number] for number in range(len(checks))]
+
+
+class _Validator:
+    """Validates one gate's tables, in a context of Great Expectations that stores nothing."""
+
+    def __init__(self, gate: str, code_sets: Mapping[str, Collection[str]]) -> None:
+        gx = great_expectations()
+        self._gate = gate
+        self._parameters = {name: sorted(codes) for name, codes in code_sets.items()}
+        self._context = gx.get_context(mode="ephemeral")
+        self._context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
+
+    def validate(self, table: str, rows: Measures | DataFrame, expectations: list[Any]) -> dict[Any, Any]:
+        """Return each expectation's outcome, by the number of its check."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            batch = _batch(context, table, measures, frames)
-            validation = batch.validate(gx.ExpectationSuite(gate, expectations), result_format=COUNTS_ONLY)
-        for outcome in validation.results:
-            outcomes[outcome.expectation_config.meta["number"]] = outcome
-    return [_result(gate, check, outcomes[number], measures) for number, check in enumerate(checks)]
+            suite = great_expectations().ExpectationSuite(self._gate, expectations)
+            batch = self._batch(table, rows)
+            validation = batch.validate(suite, result_format=COUNTS_ONLY, expectation_parameters=self._parameters)
+        return {outcome.expectation_config.meta["number"]: outcome for outcome in validation.results}
 
+    def _batch(self, table: str, rows: Measures | DataFrame) -> Any:
+        if isinstance(rows, Mapping):
+            import pandas
 
-def _batch(context: Any, table: str, measures: Measures, frames: Mapping[str, DataFrame]) -> Any:
-    if table == MEASURES:
-        import pandas
-
-        source = context.data_sources.add_pandas(table)
-        rows = pandas.DataFrame([measures], dtype=float)
-    else:
-        source = context.data_sources.add_spark(table, persist=False)
-        rows = frames[table]
-    definition = source.add_dataframe_asset(table).add_batch_definition_whole_dataframe(table)
-    return definition.get_batch({"dataframe": rows})
+            source = self._context.data_sources.add_pandas(table)
+            rows = pandas.DataFrame([rows], dtype=float)
+        else:
+            source = self._context.data_sources.add_spark(table, persist=False)
+        definition = source.add_dataframe_asset(table).add_batch_definition_whole_dataframe(table)
+        return definition.get_batch({"dataframe": rows})
 
 
 def describe(result: GateResult) -> str:
     return f"{result['description']} ({result['type']}): {result['finding']}."
 
 
-def _expectation(gate: str, number: int, check: Check) -> Any:
+def _expectation(gate: str, number: int | str, check: Check) -> Any:
     gx = great_expectations()
     try:
         build = gx.expectations.registry.get_expectation_impl
@@ -103,14 +125,37 @@ def _result(gate: str, check: Check, outcome: Any, measures: Measures) -> GateRe
         finding = f"{column} does not apply" if observed is None else _against_bounds(column, observed, check.kwargs)
     elif "unexpected_count" in counts:
         observed = counts["unexpected_count"]
-        share = counts.get("unexpected_percent", 0)
-        allowed = 100 * (1 - check.kwargs.get("mostly", 1))
-        finding = f"{observed:,.0f} rows of {check.table} ({share:.3g}%) do not meet it; {allowed:.3g}% may"
+        finding = _describe_rows(check, counts)
     elif check.type.startswith("expect_table_row_count"):
         observed = outcome.result["observed_value"]
         finding = _against_bounds(f"the row count of {check.table}", observed, check.kwargs)
     else:
         finding = "the observed value is withheld, as it may be a member's"
+    return _gate_result(gate, check, bool(outcome.success), observed, finding, counts)
+
+
+def _screened_results(gate: str, checks: list[Check], screen: Screen, validator: _Validator) -> dict[int, GateResult]:
+    """Return the results of the checks that pass the screen."""
+    expectations = [_expectation(gate, number, check) for number, check in screen.checks.items()]
+    outcomes = validator.validate("screen", screen.rows, expectations)
+    results = {}
+    for number, check in enumerate(checks):
+        if number in outcomes and outcomes[number].success:
+            rows = outcomes[check.table].result.get("observed_value") or 0
+            counts = dict(zip(COUNTS, (float(rows), 0.0, 0.0), strict=True))
+            results[number] = _gate_result(gate, check, True, 0, _describe_rows(check, counts), counts)
+    return results
+
+
+def _describe_rows(check: Check, counts: Mapping[str, float]) -> str:
+    share = counts.get("unexpected_percent", 0)
+    allowed = 100 * (1 - check.kwargs.get("mostly", 1))
+    return f"{counts['unexpected_count']:,.0f} rows of {check.table} ({share:.3g}%) do not meet it; {allowed:.3g}% may"
+
+
+def _gate_result(
+    gate: str, check: Check, passed: bool, observed: float | None, finding: str, counts: dict[str, float]
+) -> GateResult:
     return GateResult(
         gate=gate,
         description=check.description,
@@ -118,8 +163,8 @@ def _result(gate: str, check: Check, outcome: Any, measures: Measures) -> GateRe
         table=check.table,
         type=check.type,
         kwargs=check.model_dump(mode="json")["kwargs"],
-        column=column,
-        passed=bool(outcome.success),
+        column=check.kwargs.get("column"),
+        passed=passed,
         observed=None if observed is None else float(observed),
         finding=finding,
         counts=counts,

@@ -12,16 +12,27 @@ from raf_spark.models.codes import newer_than
 from raf_spark.models.model import Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import Reference
-from raf_spark.quality.claim_counts import DIAGNOSES, ENDS_BEFORE_START, LINES, PROCEDURES
+from raf_spark.quality.claim_counts import DIAGNOSES, ENDS_BEFORE_START, LINES, PROCEDURES, VALUES
 from raf_spark.quality.files import oddest_file
+from raf_spark.quality.repeated_values import largest_shares, with_buckets
+from raf_spark.readers.canonical import used_spans
+from raf_spark.readers.cleaning import LAST_EARLY_PLACEHOLDER
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.tally import Tally, as_tally, by_file_and_reason, row_tests, tally_sums
+from raf_spark.runtime import regex
+from raf_spark.runtime.frames import with_absent
 from raf_spark.runtime.sums import Groups, Sums, collect_sums
+from raf_spark.tables.codes import NEGATIVE_AMOUNT
 from raf_spark.tables.counts import ClaimCounts, DeliveryCounts, EnrollmentCounts, RowCounts
 
 ENDS = {"enrollment": "enrollment_end_date", "pharmacy": "dispensing_date"}
 MAX_WARNED_FILES = 50
 MAX_YEARS_AHEAD = 5
+ICD10_START = date(2015, 10, 1)
+# ICD-9 has codes that begin with E and V too.
+ONLY_ICD10 = "^[A-DF-UW-Z]"
+# A plan may enroll a member for the coming year before it hears of the death.
+MAX_DAYS_AFTER_DEATH = 366
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,16 @@ class Scope:
 class InputTotals:
     """`codes` counts the diagnoses of the run's period by kind, and `new_codes` those on the lines that it was given.
 
-    `procedures` are those that the lines of the period have.
+    `procedures` are those that the lines of the period have. `icd10_codes` counts the diagnoses that can only be of
+    ICD-10, by whether they are dated before it began. `commonest` is as in `Counts`.
     """
 
     tallies: dict[str, Tally]
     codes: dict[str, int]
     new_codes: dict[str, int]
     procedures: set[str]
+    icd10_codes: Counter[bool]
+    commonest: dict[str, dict[str, float]]
 
 
 def code_kinds(models: Sequence[Model], reference: Reference) -> dict[str, str]:
@@ -69,14 +83,26 @@ def total_inputs(inputs: Mapping[InputKind, DataFrame], is_new: Callable[[str], 
     `is_new` takes an input's name, and picks the rows that the run was given.
     """
     (claims,) = (rows for kind, rows in inputs.items() if kind.name == "claims")
+    (spans,) = (rows for kind, rows in inputs.items() if kind.name == "enrollment")
     requests = [_input_sums(rows, kind, is_new(kind.name), scope) for kind, rows in inputs.items()]
-    codes, *groups = collect_sums(_code_sums(claims, is_new("claims"), scope), *requests)
+    codes, eras, claim_buckets, span_buckets, *groups = collect_sums(
+        _code_sums(claims, is_new("claims"), scope),
+        _era_sums(claims),
+        Sums(claims.where(F.col("counted") == VALUES), {"bucket": F.col("code")}, {"rows": F.col("lines")}),
+        Sums(with_buckets(used_spans(spans), "enrollment"), {"bucket": F.col("bucket")}, {"rows": F.lit(1)}),
+        *requests,
+    )
     in_period = [group for group in codes if group["in_period"]]
     return InputTotals(
         tallies={kind.name: as_tally(its_groups) for kind, its_groups in zip(inputs, groups, strict=True)},
         codes=_diagnoses_by_kind(in_period, scope),
         new_codes=_diagnoses_by_kind([group for group in codes if group["is_new"]], scope),
         procedures={group["code"] for group in in_period if group["counted"] == PROCEDURES and group["code"]},
+        icd10_codes=Counter({group["is_early"]: group["lines"] for group in eras}),
+        commonest={
+            "claims": largest_shares(claim_buckets, "claims"),
+            "enrollment": largest_shares(span_buckets, "enrollment"),
+        },
     )
 
 
@@ -85,8 +111,21 @@ def _input_sums(rows: DataFrame, kind: InputKind, is_new: Column, scope: Scope) 
         return _claim_sums(rows, kind, is_new, scope)
     tests = row_tests(kind)
     if kind.name == "enrollment":
-        tests |= {"without_birth_date": F.col("birth_date").isNull(), "without_sex": F.col("sex").isNull()}
+        rows = with_absent(rows, {"death_date": "date"})
+        tests |= _span_tests(scope)
     return tally_sums(rows, F.year(ENDS[kind.name]), tests, is_new)
+
+
+def _span_tests(scope: Scope) -> dict[str, Column]:
+    start = F.col("enrollment_start_date")
+    return {
+        "without_birth_date": F.col("birth_date").isNull(),
+        "without_sex": F.col("sex").isNull(),
+        # A start in 1900 or before says that the start is not known.
+        "start_before_birth": (F.last_day(start) < F.col("birth_date")) & (start > F.lit(LAST_EARLY_PLACEHOLDER)),
+        "start_after_death": F.datediff(start, "death_date") > MAX_DAYS_AFTER_DEATH,
+        "ended": F.col("enrollment_end_date") < F.lit(date(scope.year, 12, 31)),
+    }
 
 
 def _claim_sums(counts: DataFrame, kind: InputKind, is_new: Column, scope: Scope) -> Sums:
@@ -100,9 +139,14 @@ def _claim_sums(counts: DataFrame, kind: InputKind, is_new: Column, scope: Scope
 
 
 def _code_sums(counts: DataFrame, is_new: Column, scope: Scope) -> Sums:
-    codes = counts.where((F.col("counted") != LINES) & (scope.is_in_period | is_new))
+    codes = counts.where(F.col("counted").isin(DIAGNOSES, PROCEDURES) & (scope.is_in_period | is_new))
     keys = {"counted": F.col("counted"), "code": F.col("code"), "in_period": scope.is_in_period, "is_new": is_new}
     return Sums(codes, keys, {"lines": F.col("lines")})
+
+
+def _era_sums(counts: DataFrame) -> Sums:
+    codes = counts.where((F.col("counted") == DIAGNOSES) & regex.matches("code", ONLY_ICD10))
+    return Sums(codes, {"is_early": F.col("service_month") < F.lit(ICD10_START)}, {"lines": F.col("lines")})
 
 
 def _diagnoses_by_kind(codes: Groups, scope: Scope) -> dict[str, int]:
@@ -136,13 +180,16 @@ def _with_small_files_pooled(warnings: Counter[tuple[str, str]]) -> Counter[tupl
     return pooled
 
 
-def claim_counts(kind: InputKind, counted: Tally) -> ClaimCounts:
+def claim_counts(kind: InputKind, counted: Tally, icd10_codes: Counter[bool]) -> ClaimCounts:
     totals = counted.totals
     return {
         **row_counts(kind, counted),
         "in_period": totals["in_period"],
         "odd_dates": totals["odd_dates"],
         "new_specialty": totals["new_specialty"],
+        "negative_amounts": sum(rows for (_, warning), rows in counted.warnings.items() if warning == NEGATIVE_AMOUNT),
+        "icd10_codes": icd10_codes.total(),
+        "icd10_codes_too_early": icd10_codes[True],
     }
 
 
@@ -152,6 +199,9 @@ def enrollment_counts(kind: InputKind, counted: Tally) -> EnrollmentCounts:
         **row_counts(kind, counted),
         "without_birth_date": totals["without_birth_date"],
         "without_sex": totals["without_sex"],
+        "start_before_birth": totals["start_before_birth"],
+        "start_after_death": totals["start_after_death"],
+        "ended": totals["ended"],
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from raf_spark.membership.members import UNMATCHED
 from raf_spark.quality.files import describe_odd_file, difference
+from raf_spark.quality.repeated_values import commonest
 from raf_spark.tables.counts import Counts, DeliveryCounts, OddFile, RowCounts, input_counts, mean_part_c, mean_part_d
 
 Measures = Mapping[str, float | None]
@@ -13,6 +14,8 @@ FEWEST_MEMBERS = 100
 SMALLEST_DELIVERY = 20
 # The verdicts that say nothing of how well a line was read.
 UNJUDGED = ("outside_period", "after_deadline", "void", "voided", "replaced", "superseded", "delete_review")
+# Each measure, and how the names of its columns end.
+REPEATED_VALUE_MEASURES = {"commonest_date_share": "_date", "commonest_id_share": "_id"}
 
 
 def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
@@ -23,6 +26,7 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
     odd_file = _oddest_file(counts)
     return {
         **_delivery_ingest_measures(counts.get("delivery")),
+        **_plausibility_measures(counts),
         "claim_lines": usable(claims),
         "claim_lines_in_period": claims["in_period"],
         "claims_rejected_share": share(claims["new_rejected"], claims["new_read"]),
@@ -43,7 +47,8 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
 def ingest_remarks(counts: Counts) -> dict[str, str]:
     """What to add to a measure's finding."""
     odd_file = _oddest_file(counts)
-    return {"largest_file_difference": describe_odd_file(odd_file)} if odd_file else {}
+    remarks = {"largest_file_difference": describe_odd_file(odd_file)} if odd_file else {}
+    return remarks | {measure: f"see {where}" for measure, (_, where) in _commonest_values(counts).items()}
 
 
 def filter_measures(counts: Counts, last: Counts | None) -> Measures:
@@ -58,6 +63,11 @@ def filter_measures(counts: Counts, last: Counts | None) -> Measures:
         "counted_diagnoses_share": share(_counted(counts), _in_period(verdicts["diagnoses"])),
         "lines_unaccounted_for": usable(counts["claims"]) - sum(verdicts["lines"].values()),
         "members_whose_months_contradict_spans": members["month_mismatches"],
+        "members_with_claims_before_birth_share": share(members["claims_before_birth"], members["on_claims"]),
+        "members_with_claims_after_death_share": share(members["claims_after_death"], members["on_claims"]),
+        "members_with_claims_after_enrollment_share": own_share(
+            members["claims_after_enrollment"], members["on_claims"]
+        ),
         "members_if_none_is_dual": 0 if members["dual_months"] else members["with_months"],
         "assumed_orec_share": share(members["assumed_orec"], members["with_months"]),
         "new_enrollee_share": new_enrollee_share if members["with_months"] >= FEWEST_MEMBERS else None,
@@ -78,6 +88,27 @@ def publish_measures(counts: Counts, last: Counts | None) -> Measures:
         "mean_risk_score": mean_part_c(counts),
         "mean_part_d_risk_score": mean_part_d(counts),
     }
+
+
+def _plausibility_measures(counts: Counts) -> Measures:
+    claims = counts["claims"]
+    spans = counts["enrollment"]
+    used_spans = usable(spans) - spans["set_aside"]
+    return {
+        **dict.fromkeys(REPEATED_VALUE_MEASURES),
+        **{measure: largest for measure, (largest, _) in _commonest_values(counts).items()},
+        "spans_before_birth_share": share(spans["start_before_birth"], used_spans),
+        "spans_after_death_share": share(spans["start_after_death"], used_spans),
+        "spans_if_none_ends": 0 if spans["ended"] else used_spans,
+        "codes_before_icd10_share": share(claims["icd10_codes_too_early"], claims["icd10_codes"]),
+        "negative_amount_lines": claims["negative_amounts"],
+    }
+
+
+def _commonest_values(counts: Counts) -> dict[str, tuple[float, str]]:
+    """Return each measure of a repeated value that applies, with the column that it is of."""
+    found = {measure: commonest(counts["commonest"], suffix) for measure, suffix in REPEATED_VALUE_MEASURES.items()}
+    return {measure: shares[0] for measure, shares in found.items() if shares}
 
 
 def _delivery_ingest_measures(new: DeliveryCounts | None) -> Measures:

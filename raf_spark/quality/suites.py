@@ -13,13 +13,13 @@ from raf_spark.resources import shipped
 MEASURES = "measures"
 GATES = {
     "ingest": (MEASURES, "claims", "enrollment", "delivery_claims", "delivery_enrollment"),
-    "filter": (MEASURES, "diagnoses", "members"),
-    "publish": (MEASURES, "member_hccs", "member_scores", "period_scores"),
+    "filter": (MEASURES, "diagnoses", "accepted_diagnoses", "members"),
+    "publish": (MEASURES, "member_hccs", "member_scores", "period_scores", "member_months"),
 }
 # The same gates for ACA plans have suites of their own. With no pharmacy claims, `pharmacy` has no rows.
 SUITES = GATES | {
     "aca_ingest": (*GATES["ingest"], "pharmacy", "delivery_pharmacy"),
-    "aca_filter": (MEASURES, "aca_codes", "aca_members"),
+    "aca_filter": (MEASURES, "aca_codes", "accepted_aca_codes", "aca_members"),
     "aca_publish": (MEASURES, "aca_hccs", "aca_scores"),
 }
 

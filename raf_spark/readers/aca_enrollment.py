@@ -6,7 +6,14 @@ from pyspark.sql import functions as F
 from raf_spark.models.hhs.model import METALS
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import MEMBER_IDS
-from raf_spark.readers.enrollment import sex_of, span_dates
+from raf_spark.readers.enrollment import (
+    MEDICARE_PAYER,
+    NON_COMMERCIAL_PAYER,
+    birth_date_of,
+    deletion_reason,
+    sex_of,
+    span_dates,
+)
 from raf_spark.readers.source import PROBLEM, Source
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds
@@ -15,11 +22,14 @@ from raf_spark.tables.aca import PREMIUM
 from raf_spark.tables.codes import MARKETS, UNREADABLE
 
 METAL_NAMES = {name: letter for letter, word in METALS.items() for name in (letter, word.upper())}
+METAL_NAMES |= {f"EXPANDED{joint}BRONZE": "B" for joint in ("_", " ", "-", "")}
 MARKET_NAMES = {market.upper().replace("_", joint): market for market in MARKETS for joint in ("_", " ", "-", "")}
+# CMS's public use files say SHOP, and Evensun's HHS_HCC_SQL numbers the markets.
+MARKET_NAMES |= {"1": "individual", **dict.fromkeys(("2", "SHOP", "SHOP (SMALL GROUP)"), "small_group")}
 HIOS_ID = r"^\d{5}[A-Z]{2}\d{7}(\d\d)?$"
 PLAN_LENGTH = 14
 AREA_NUMBER = r"^(?:RATING AREA ?)?0*(\d+)$"
-OTHER_PAYERS = r"MEDICARE|^MEDICAID$|^SELF[-_ ]?INSURED$"
+OTHER_PAYERS = f"{MEDICARE_PAYER}|{NON_COMMERCIAL_PAYER}"
 OTHER_PAYER = "payer_type is Medicare, Medicaid or self-insured (--keep-other-payers scores such spans)"
 # As in 1,234.50 and 1.234,50. Any other comma is a decimal one.
 THOUSANDS = r",(\d{3}(?:\.|$))|\.(\d{3},)"
@@ -36,7 +46,7 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
     is_hios_id = regex.matches(hios_id, HIOS_ID)
     columns = {
         "member_id": member_id,
-        "birth_date": cells.date("birth_date", settings.year + 1, strict=False),
+        "birth_date": birth_date_of(cells, settings.year + 1),
         "sex": sex_of(cells),
         "enrollment_start_date": start,
         "enrollment_end_date": end,
@@ -53,8 +63,9 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
     for name, problem in UNREADABLE.items():
         cells.warn(columns[name].isNull(), problem)
     is_other = F.lit(not settings.keep_other_payers) & regex.matches(cells.code("payer_type"), OTHER_PAYERS)
-    is_set_aside = holds(is_other) & member_id.isNotNull() & F.col(PROBLEM).isNull()
-    columns["set_aside_reason"] = F.when(is_set_aside, OTHER_PAYER)
+    reason = F.coalesce(deletion_reason(cells), F.when(is_other, OTHER_PAYER))
+    is_set_aside = reason.isNotNull() & member_id.isNotNull() & F.col(PROBLEM).isNull()
+    columns["set_aside_reason"] = F.when(is_set_aside, reason)
     columns["warning"] = F.when(~is_set_aside, cells.warnings())
     return cells.finish(columns, ("member_id",), unchecked=is_set_aside)
 

@@ -9,9 +9,6 @@ from raf_spark.readers.source import Source
 from raf_spark.runtime import regex
 from raf_spark.settings import Settings
 
-YEAR_MONTH = r"^(20\d\d)[-/.]?(0[1-9]|1[0-2])(?:\.0+)?$"
-IN_EXPONENT_FORM = r"^(2)\.(\d{5})0*[Ee]\+?0?5$"
-
 
 def canonical_attribution(source: Source, settings: Settings) -> DataFrame:
     """The user's own assignment stands before the payer's. A row with no `month` is earlier than any other."""
@@ -35,11 +32,8 @@ def _provider(cells: Cleaner, name: str) -> Column:
 
 
 def _month(cells: Cleaner, settings: Settings) -> Column:
-    as_saved = cells.text("year_month")
-    text = cells.compute("month_digits", regex.replace(as_saved, IN_EXPONENT_FORM, "$1$2"))
-    year, month = (regex.extract(text, YEAR_MONTH, group) for group in (1, 2))
-    stated = F.when(regex.matches(text, YEAR_MONTH), F.make_date(year.cast("int"), month.cast("int"), F.lit(1)))
-    first_day = F.coalesce(stated, F.trunc(cells.date("year_month", settings.year + 20, strict=False), "month"))
+    text = cells.text("year_month")
+    first_day = F.trunc(cells.date("year_month", settings.year + 20, strict=False, month_as="first"), "month")
     cells.reject(text.isNotNull() & first_day.isNull(), "year_month is not a month: write it as 202503")
     cells.warn(text.isNull() & F.lit(cells.has("year_month")), "year_month is blank, so any dated row stands before it")
     return first_day

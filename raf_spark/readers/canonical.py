@@ -25,13 +25,14 @@ from raf_spark.readers.columns import (
 from raf_spark.readers.enrollment import canonical_enrollment
 from raf_spark.readers.files.delimited import SWALLOWED_ROWS
 from raf_spark.readers.files.lines import refuse_first_problem
+from raf_spark.readers.files.splitter import FrameTable
 from raf_spark.readers.files.text import LONG_LINE
-from raf_spark.readers.files.typed import read_frame
 from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.labs import canonical_labs
 from raf_spark.readers.linking import LINKED_CLAIMS, LINKED_SPANS, find_links, link_claims, link_spans
 from raf_spark.readers.pharmacy import canonical_pharmacy
-from raf_spark.readers.source import PROBLEM, TABLE, Source, numbered, plain_path
+from raf_spark.readers.source import PROBLEM, TABLE, Fields, Source, numbered, plain_path
+from raf_spark.runtime.expressions import no_text
 from raf_spark.runtime.frames import Materialize, checkpoint, small_frame, union, with_absent
 from raf_spark.settings import Settings
 
@@ -150,7 +151,9 @@ def read_linked(
     # Linking names these frames many times over, and planning each again would take minutes.
     lines = checkpoint(lines, "claims")
     spans = checkpoint(spans, "enrollment")
-    links = find_links(lines, spans, union(aliases) if aliases else None, claim_files.formats, checkpoint)
+    all_aliases = union(aliases) if aliases else None
+    deletions = union(claim_files.deletions) if claim_files.deletions else None
+    links = find_links(lines, spans, all_aliases, deletions, claim_files.formats, checkpoint)
     links = checkpoint(links, "links")
     return link_claims(lines, links), link_spans(spans, links, span_files.formats)
 
@@ -160,18 +163,19 @@ def _rows_of(spark: SparkSession, opened: Opened, kind: InputKind, settings: Set
     if opened.sources:
         return complete(opened.sources, kind, settings)
     schema = ", ".join(f"{group[0]} string" for group in kind.required)
-    return canonical([read_frame(small_frame(spark, [], schema), kind.name, kind, settings)], kind, settings)
+    empty = FrameTable(small_frame(spark, [], schema), kind.name)
+    source = Source(empty.select(kind.match(kind.name, empty.columns, {})).withColumn(PROBLEM, no_text()), (), Fields())
+    return canonical([source], kind, settings)
 
 
 def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataFrame:
     """The columns are the same whatever the format, so that a caller can put several inputs together."""
-    if hasattr(source, "sparkSession"):
-        assert not isinstance(source, str)
-        rows = complete([read_frame(source, f"The {kind.name} DataFrame", kind, settings)], kind, settings)
-    elif kind == CLAIMS:
-        rows, _ = read_linked(SparkSession.active(), [str(source)], [], settings)
+    spark = source.sparkSession if hasattr(type(source), "sparkSession") else SparkSession.active()  # type: ignore[union-attr]
+    locations = getattr(Settings.of(**{kind.name: source}), kind.name)
+    if kind == CLAIMS:
+        rows, _ = read_linked(spark, locations, [], settings)
     else:
-        _, rows = read_linked(SparkSession.active(), [], [str(source)], settings)
+        _, rows = read_linked(spark, [], locations, settings)
     trailing = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
     leading = (name for name in rows.columns if name not in trailing)
     return with_absent(rows, trailing).select(*leading, *trailing).drop("stated_in")

@@ -14,14 +14,14 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.readers.cleaning import Cleaner, narrowed
-from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS
+from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS, VERSION_COLUMNS
 from raf_spark.readers.source import TABLE, Source
 from raf_spark.runtime.frames import union, with_columns
 from raf_spark.tables.inputs import ORIGIN
 
 DATES = ("claim_start_date", "claim_end_date")
 # Records that share a claim id are told apart by these, so a blank may be another version's own.
-VERSION = ("submitted_date", "claim_frequency_code", "original_claim_id", "chart_review")
+VERSION = (*VERSION_COLUMNS, "original_claim_id", "chart_review")
 HEADER = (
     "claim_type",
     *DATES,
@@ -37,7 +37,7 @@ def uneven_claims(claims: DataFrame) -> DataFrame:
     """From canonical lines: a `key` for each claim id whose lines do not all leave the same values blank."""
     nullable = ("member_id", "claim_type", *DATES, "bill_type_code", "provider_specialty_code", "rendering_npi")
     blanks = F.hash(
-        *(F.col(name).isNull() for name in (*nullable, *VERSION)),
+        *(F.col(name).isNull() for name in (*nullable, *VERSION) if name in claims.columns),
         # A blank end date has become the start date by now, and a blank flag false.
         F.col("claim_end_date").eqNullSafe(F.col("claim_start_date")),
         F.col("fee_for_service_flag"),

@@ -6,15 +6,25 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
+from raf_spark.readers.claim_status import can_be_denied, is_denied, is_negative, is_reversed, record_type
 from raf_spark.readers.cleaning import BLANKS, Cleaner, narrowed
 from raf_spark.readers.columns import DIAGNOSES, MODIFIERS
-from raf_spark.readers.source import Source
+from raf_spark.readers.source import TABLE, WARNING, Source
 from raf_spark.readers.specialties import with_specialties
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import except_items
+from raf_spark.runtime.expressions import except_items, holds
 from raf_spark.runtime.frames import sql_list
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
+from raf_spark.tables.codes import (
+    ADJUSTMENT,
+    INSTITUTIONAL,
+    MAX_CLAIM_VERSION,
+    NEGATIVE_AMOUNT,
+    PROFESSIONAL,
+    REPLACEMENT,
+    REVERSAL,
+    VOID,
+)
 from raf_spark.tables.inputs import LINK_FACTS
 
 CLAIM_TYPES = {
@@ -23,7 +33,13 @@ CLAIM_TYPES = {
     **dict.fromkeys(("UNDETERMINED", "OTHER", "DME", "DENTAL", "VISION", "PHARMACY"), "other"),
     "RAPS": RAPS,
 }
-EARLIEST = "1900-01-01"
+# A row of a long table whose diagnosis is not final. ABJ and APR are the qualifiers that an 837 gives these.
+PROVISIONAL_TYPES = r"^ADMI[TS]|REASON.?FOR.?VISIT|^(ADM|RFV|ABJ|APR)$"
+FINAL_TYPES = r"PRINCIP|PRIMARY|SECONDARY|OTHER|EXTERNAL|DISCHARGE|FINAL|ICD|^AB[KFN]$"
+UNKNOWN_TYPE = (
+    "diagnosis_type is not understood, and the diagnosis counts: map it to principal, other or admitting with the "
+    "`values` setting"
+)
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
@@ -43,16 +59,22 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
     ids = {name: cells.identifier(name, required=True) for name in ("member_id", "claim_id")}
     claim_type = cells.choice("claim_type", CLAIM_TYPES, "professional, institutional or other")
     cells.reject(claim_type.isNull(), "claim_type is blank: use professional, institutional or other")
-    start = cells.date("claim_start_date", last_year)
-    end = F.coalesce(cells.date("claim_end_date", last_year), start)
-    cells.reject(end.isNull(), "claim_end_date and claim_start_date are blank: fill one in")
-    cells.reject(end < F.lit(EARLIEST).cast("date"), "claim_end_date is before 1900: correct it")
+    start = cells.without_placeholder("claim_start_date", cells.date("claim_start_date", last_year))
+    # An end in 9999 may be that of a stay which has not ended, and so must not become its start.
+    end = cells.without_placeholder("claim_end_date", cells.date("claim_end_date", last_year), F.lit(False))
+    end = F.coalesce(end, start)
+    cells.reject(
+        end.isNull(), "claim_end_date and claim_start_date are blank, or are not after 1900-01-01: fill one in"
+    )
     code = cells.code("bill_type_code")
     bill_type = F.when(code.startswith("0") & (F.length(code) == 4), F.substring(code, 2, 3)).otherwise(code)
     from_bill_type = F.when((claim_type == INSTITUTIONAL) & (F.length(bill_type) == 3), F.substring(bill_type, 3, 1))
     frequency = cells.code("claim_frequency_code")
     is_one_character = (F.length(frequency) == 1) | frequency.like("0_")
     cells.reject(~is_one_character, "claim_frequency_code is not understood: use 1, 7 or 8")
+    frequency = _with_record_type(cells, F.coalesce(F.substring(frequency, -1, 1), from_bill_type))
+    if cells.has("paid_amount") and source.format == TABLE:
+        cells.warn(is_negative(cells, "paid_amount") & ~frequency.eqNullSafe(VOID), NEGATIVE_AMOUNT)
     modifiers = F.concat_ws(" ", *(cells.text(name) for name in MODIFIERS if cells.has(name)), F.lit(None))
     columns = {
         **ids,
@@ -67,16 +89,68 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
         "provider_specialty_code": cells.code("provider_specialty_code", 2),
         "rendering_npi": cells.text("rendering_npi"),
         "diagnosis_codes": _diagnosis_codes(cells),
-        "claim_frequency_code": F.coalesce(F.substring(frequency, -1, 1), from_bill_type),
+        "claim_frequency_code": frequency,
         "original_claim_id": cells.identifier("original_claim_id"),
         "chart_review": cells.choice("chart_review", {"ADD": "add", "DELETE": "delete"}, "add, delete or a blank"),
-        "submitted_date": cells.date("submitted_date", last_year),
+        "submitted_date": cells.without_placeholder("submitted_date", cells.date("submitted_date", last_year)),
         "fee_for_service_flag": F.coalesce(cells.flag("fee_for_service_flag"), F.lit(False)),
         "claim_family": cells.cell("claim_family"),
         "cms_verdict": cells.cell("cms_verdict"),
-        **{fact.name: F.col(fact.name).cast(fact.type) for fact in LINK_FACTS if cells.has(fact.name)},
+        **_ledger_columns(cells, last_year),
     }
+    if source.format != TABLE:
+        columns |= {fact.name: F.col(fact.name).cast(fact.type) for fact in LINK_FACTS if cells.has(fact.name)}
     return cells.finish(columns | {"source_format": F.lit(source.format), "warning": cells.warnings()}, tuple(ids))
+
+
+def without_provisional_diagnoses(source: Source) -> Source:
+    """Blank the admitting diagnoses and reasons for a visit, in a table that has a row for each diagnosis."""
+    cells = Cleaner(source)
+    codes = [name for name in DIAGNOSES if cells.has(name)]
+    if not cells.has("diagnosis_type") or len(codes) != 1:
+        return source
+    label = F.upper(F.trim(F.expr(narrowed(cells.cell_sql("diagnosis_type")))))
+    is_final = regex.matches(label, FINAL_TYPES) | cells.is_blank("diagnosis_type")
+    is_provisional = regex.matches(label, PROVISIONAL_TYPES)
+    columns = {
+        codes[0]: F.when(~holds(is_provisional) | label.contains("PRINCIP"), cells.cell(codes[0])),
+        WARNING: F.when(~is_final & ~is_provisional, UNKNOWN_TYPE),
+    }
+    return replace(source, rows=source.rows.withColumns(columns))
+
+
+def _with_record_type(cells: Cleaner, frequency: Column) -> Column:
+    """Make a reversal a void, and an adjustment a replacement. Both usually copy their original's frequency."""
+    if not cells.has("claim_record_type") and not cells.has("claim_status"):
+        return frequency
+    return (
+        F.when(is_reversed(cells) | (frequency == VOID), VOID)
+        .when(record_type(cells) == ADJUSTMENT, REPLACEMENT)
+        .otherwise(frequency)
+    )
+
+
+def _ledger_columns(cells: Cleaner, last_year: int) -> dict[str, Column]:
+    """Return those of the optional columns that the source can give."""
+    columns = {"denied_flag": is_denied(cells)} if can_be_denied(cells) else {}
+    if cells.has("claim_version"):
+        code = cells.code("claim_version")
+        number = F.expr("try_cast(claim_version_value as int)")
+        columns["claim_version"] = F.when(number.between(0, MAX_CLAIM_VERSION), number)
+        cells.warn(
+            code.isNotNull() & columns["claim_version"].isNull(),
+            f"claim_version is not a whole number up to {MAX_CLAIM_VERSION:,}, and does not order the claim's versions",
+        )
+    if cells.has("claim_record_type"):
+        columns["claim_record_type"] = record_type(cells)
+        paid = cells.without_placeholder("paid_date", cells.date("paid_date", last_year))
+        columns["paid_date"] = F.when(record_type(cells).isNotNull(), paid)
+        is_unordered = paid.isNull() & cells.text("submitted_date").isNull() & cells.text("claim_version").isNull()
+        cells.warn(
+            record_type(cells).isin(REVERSAL, ADJUSTMENT) & is_unordered,
+            "a reversal or adjustment has no paid_date, so its place among the claim's versions is assumed",
+        )
+    return columns
 
 
 def _line_number(cells: Cleaner) -> Column:

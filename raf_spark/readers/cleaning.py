@@ -1,15 +1,17 @@
 """Turn a source's cells into typed values, and give each row that cannot be read a reason."""
 
 from collections.abc import Mapping
+from datetime import date
+from typing import Literal
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import MEMBER_IDS
-from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text
+from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text, with_first_day
 from raf_spark.readers.source import PROBLEM, WARNING, Source
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import no_text, unless_empty, unpushed
+from raf_spark.runtime.expressions import holds, no_text, unless_empty, unpushed
 from raf_spark.runtime.frames import sql_list
 from raf_spark.tables.codes import WARNINGS_JOINT
 from raf_spark.tables.inputs import ORIGIN
@@ -17,6 +19,9 @@ from raf_spark.tables.inputs import ORIGIN
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
 FLAGS = {**dict.fromkeys(("1", "Y", "YES", "T", "TRUE"), True), **dict.fromkeys(("0", "N", "NO", "F", "FALSE"), False)}
 OTHER_DATE_ORDER = "has day and month the other way round: correct it, or set `date_order`"
+# Databases write "no date" as 1900-01-01, 1753-01-01, 0001-01-01 or 9999-12-31.
+LAST_EARLY_PLACEHOLDER = date(1900, 1, 1)
+FIRST_LATE_PLACEHOLDER = date(9999, 1, 1)
 SECONDS_A_DAY = 86_400
 ASCII = "".join(map(chr, range(0x21, 0x7F)))
 FULL_WIDTH = "".join(chr(ord(letter) + 0xFEE0) for letter in ASCII)
@@ -40,13 +45,16 @@ class Cleaner:
         self._drafts: dict[str, Column] = {}
         self._values: dict[str, Column] = {}
         self._checks: list[tuple[Column, str]] = []
-        self._warnings: list[Column] = [F.col(WARNING)] if self.has(WARNING) else []
+        self._warnings: dict[str, Column] = {WARNING: F.col(WARNING)} if self.has(WARNING) else {}
 
     def has(self, name: str) -> bool:
         return name in self._types
 
     def is_int(self, name: str) -> bool:
         return self._types.get(name) in ("int", "smallint", "tinyint")
+
+    def is_date_typed(self, name: str) -> bool:
+        return self._types.get(name, "").startswith(("date", "timestamp"))
 
     def cell(self, name: str) -> Column:
         """The cell as text, untouched."""
@@ -143,17 +151,27 @@ class Cleaner:
         self.reject(self.text(name).isNotNull() & value.isNull(), f"{name} is not a number in range: correct it")
         return value
 
-    def date(self, name: str, last_year: int, *, strict: bool = True) -> Column:
-        """Without `strict`, what is no date is null, and the row stays."""
+    def date(
+        self, name: str, last_year: int, *, strict: bool = True, month_as: Literal["first", "last"] | None = None
+    ) -> Column:
+        """Read a date. Without `strict`, what is no date is null, and the row stays.
+
+        With `month_as`, a month such as 202601 is read too, as its first or last day.
+        """
         if self._types.get(name) == "timestamp":
             # A cast would go by the session's time zone.
             return F.date_from_unix_date(F.floor(F.unix_seconds(name) / SECONDS_A_DAY).cast("int"))
-        if self._types.get(name, "date").startswith(("date", "timestamp")):
+        if self.is_date_typed(name) or not self.has(name):
             return (F.col(name) if self.has(name) else F.lit(None)).cast("date")
         text = self.text(name)
         day_first = self._source.day_first
-        self._drafts[f"{name}_draft"] = iso_text(f"{name}_text", day_first, last_year)
-        value = self.compute(name, F.expr(f"try_cast({name}_draft as date)"))
+        if month_as:
+            self._texts[f"{name}_day"] = F.expr(with_first_day(f"{name}_trimmed"))
+        self._drafts[f"{name}_draft"] = iso_text(f"{name}_day" if month_as else f"{name}_text", day_first, last_year)
+        value = F.expr(f"try_cast({name}_draft as date)")
+        if month_as == "last":
+            value = F.when(F.col(f"{name}_day") != F.upper(text), F.last_day(value)).otherwise(value)
+        value = self.compute(name, value)
         is_unread = text.isNotNull() & value.isNull()
         self.reject(
             is_unread & regex.matches(text, ONLY_MONTH_FIRST if day_first else ONLY_DAY_FIRST),
@@ -163,20 +181,31 @@ class Cleaner:
             self.reject(is_unread, f"{name} is not a date: write it as YYYY-MM-DD")
         return value
 
+    def without_placeholder(self, name: str, day: Column, is_impossible: Column | None = None) -> Column:
+        """Return a column's date, or null and a warning if it is a placeholder, or `is_impossible` in another way."""
+        if not self.has(name):
+            return day
+        if is_impossible is None:
+            is_impossible = day >= F.lit(FIRST_LATE_PLACEHOLDER)
+        is_placeholder = holds((day <= F.lit(LAST_EARLY_PLACEHOLDER)) | is_impossible)
+        self.warn(is_placeholder, f"{name} is a placeholder such as 1900-01-01, or is impossible, and is read as blank")
+        return F.when(~is_placeholder, day)
+
     def reject(self, when: Column, reason: str) -> None:
         self._checks.append((when, reason))
 
     def warn(self, when: Column, warning: str) -> None:
-        self._warnings.append(F.when(when, warning))
+        self._warnings[warning] = F.when(when, warning)
 
     def warnings(self) -> Column:
         """All of a row's warnings so far, or null."""
-        return unless_empty(F.concat_ws(WARNINGS_JOINT, *self._warnings)) if self._warnings else no_text()
+        return unless_empty(F.concat_ws(WARNINGS_JOINT, *self._warnings.values())) if self._warnings else no_text()
 
-    def finish(
-        self, columns: Mapping[str, Column], identifiers: tuple[str, ...], unchecked: Column | None = None
-    ) -> DataFrame:
-        """No check rejects a row for which `unchecked` holds."""
+    def rows(self, unchecked: Column | None = None) -> DataFrame:
+        """Return the source's rows with every step asked for so far, and `rejected_reason`.
+
+        No check rejects a row for which `unchecked` holds.
+        """
         reason = F.when(F.col(PROBLEM).isNotNull(), F.col(PROBLEM))
         reason = reason if unchecked is None else reason.when(unchecked, None)
         for when, text in self._checks:
@@ -184,6 +213,13 @@ class Cleaner:
         rows = self._source.rows
         for step in (self._trimmed, self._texts, self._drafts, self._values, {"rejected_reason": unpushed(reason)}):
             rows = rows.select("*", *(column.alias(name) for name, column in step.items()))
+        return rows
+
+    def finish(
+        self, columns: Mapping[str, Column], identifiers: tuple[str, ...], unchecked: Column | None = None
+    ) -> DataFrame:
+        """Select the canonical `columns`, with each row's origin and `rejected_reason`."""
+        rows = self.rows(unchecked)
         # A note under the table, such as `Prepared by ...`, lands in an id column and may hold a name.
         is_read = F.col("rejected_reason").isNull()
         safe = {

@@ -1,14 +1,31 @@
 """The columns that each kind of input has, and how a file's headers are matched to them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from raf_spark.errors import InputError, WrongInputError
 
 MEMBER_IDS = ("person_id", "patient_id", "member_id")
 DIAGNOSES = (*(f"diagnosis_code_{n}" for n in range(1, 26)), "diagnosis_code", "diagnosis_codes")
 MODIFIERS = tuple(f"hcpcs_modifier_{n}" for n in range(1, 6))
+# The tables that are joined to claims or enrollment. Each is named as its setting is.
+DETAIL_NAMES = ("claim_lines", "claim_diagnoses", "member_status")
+# Besides the claim id and the member, these tell apart the versions of a claim.
+VERSION_COLUMNS = ("claim_version", "claim_frequency_code", "claim_record_type", "submitted_date", "paid_date")
+LINE_COLUMNS = (
+    "claim_line_number",
+    "hcpcs_code",
+    *MODIFIERS,
+    "place_of_service_code",
+    "provider_specialty_code",
+    "provider_taxonomy_code",
+    "rendering_npi",
+    "denied_flag",
+)
+# Headers that say by themselves that a row is one month.
+MONTH_HEADERS = ("member_month", "year_month", "enrollment_month", "eligibility_month")
 # What `columns` can map in RIF and FHIR too.
 STATUS_COLUMNS = (
     "dual_status_code",
@@ -38,13 +55,13 @@ def header_key(header: str) -> str:
 class InputKind:
     """`required` holds groups of names, of which one each must be there. Other columns than these are not read.
 
-    `other_names` has a second header under which a column may stand. `line` is `aca_` for an ACA plan's input.
+    `other_names` has the other headers that a column may have. `line` is `aca_` for an ACA plan's input.
     """
 
     name: str
     required: tuple[tuple[str, ...], ...]
     optional: tuple[str, ...]
-    other_names: Mapping[str, str] = field(default_factory=dict, compare=False)
+    other_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     line: str = field(default="", compare=False)
 
     @property
@@ -56,17 +73,26 @@ class InputKind:
     def columns(self) -> tuple[str, ...]:
         return (*(name for group in self.required for name in group), *self.optional)
 
-    def find(self, headers: Sequence[str], renames: Mapping[str, str]) -> dict[str, list[int]]:
-        """Where each of our columns stands among the headers. `renames` maps our names to the user's."""
+    def find(self, headers: Sequence[str], renames: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+        """Return the positions of each of our columns among the headers. `renames` maps our names to the user's."""
         keys = [header_key(header) for header in headers]
-        theirs = {name: key for name, header in renames.items() if (key := header_key(header)) in keys}
-        theirs = {name: key for name, key in theirs.items() if name in self.columns}
+
+        def first_present(names: Sequence[str]) -> str | None:
+            return next((key for key in map(header_key, names) if key in keys), None)
+
+        theirs = {name: key for name in self.columns if (key := first_present(renames.get(name, ())))}
         # A mapped member id beats the names that would otherwise outrank it.
         outranked = MEMBER_IDS if theirs.keys() & set(MEMBER_IDS) else ()
-        usual = {name: header_key(name) for name in self.columns if name not in outranked}
-        usual |= {name: header_key(other) for name, other in self.other_names.items() if usual[name] not in keys}
-        wanted = {name: key for name, key in usual.items() if key not in theirs.values()} | theirs
-        return {name: [i for i, k in enumerate(keys) if k == key] for name, key in wanted.items() if key in keys}
+        usual = {name: first_present((name, *self.other_names.get(name, ()))) for name in self.columns}
+        wanted = {name: key for name, key in usual.items() if name not in outranked and key not in theirs.values()}
+        wanted |= theirs
+        return {name: [i for i, k in enumerate(keys) if k == key] for name, key in wanted.items() if key}
+
+    def not_requiring(self, names: Collection[str]) -> "InputKind":
+        """Return the kind with these columns optional, as when a constant or another table supplies them."""
+        supplied = [group for group in self.required if not set(group).isdisjoint(names)]
+        required = tuple(group for group in self.required if group not in supplied)
+        return replace(self, required=required, optional=(*chain(*supplied), *self.optional))
 
     def lacks(self, positions: Mapping[str, object]) -> list[str]:
         return [group[-1 if group == MEMBER_IDS else 0] for group in self.required if not positions.keys() & set(group)]
@@ -74,15 +100,21 @@ class InputKind:
     def refusal(self, source: str, content: str) -> WrongInputError:
         return WrongInputError(f"{source} holds {content}, not {self.name}. Are the inputs swapped?")
 
-    def match(self, source: str, headers: Sequence[str], renames: Mapping[str, str]) -> dict[str, int]:
+    def match(self, source: str, headers: Sequence[str], renames: Mapping[str, Sequence[str]]) -> dict[str, int]:
         positions = self.find(headers, renames)
         if missing := self.lacks(positions):
             for other in KINDS:
-                if other.name != self.name and not other.lacks(other.find(headers, renames)):
+                if (
+                    other.name != self.name
+                    and self.name not in DETAIL_NAMES
+                    and not other.lacks(other.find(headers, renames))
+                ):
                     raise self.refusal(source, other.name)
+            elsewhere = " If the diagnoses are in a table of their own, give it as --claim-diagnoses."
             raise InputError(
                 f"{source} has no column {', '.join(missing)}, which {self.name} must have. Add it, or name yours "
-                f"in the settings: `columns: {{{missing[0]}: YOUR_NAME}}`."
+                f"in the settings: `columns: {{{missing[0]}: YOUR_NAME}}`. `raf init` drafts them."
+                + (elsewhere if missing == [DIAGNOSES[0]] and self.name == "claims" else "")
             )
         if repeated := [name for name, places in positions.items() if len(places) > 1]:
             raise InputError(f"{source} has the column {repeated[0]} twice. Remove or rename one.")
@@ -93,20 +125,26 @@ CLAIMS = InputKind(
     "claims",
     (("claim_id",), MEMBER_IDS, ("claim_type",), ("claim_end_date", "claim_start_date"), DIAGNOSES),
     (
-        "claim_line_number",
+        *LINE_COLUMNS,
+        *VERSION_COLUMNS,
         "bill_type_code",
-        "hcpcs_code",
-        *MODIFIERS,
-        "place_of_service_code",
-        "provider_specialty_code",
-        "rendering_npi",
-        "claim_frequency_code",
         "original_claim_id",
         "chart_review",
-        "submitted_date",
         "fee_for_service_flag",
-        "provider_taxonomy_code",
+        "diagnosis_type",
+        "claim_status",
+        "paid_amount",
     ),
+)
+CLAIM_LINES = InputKind(
+    "claim_lines",
+    (("claim_id",), ("hcpcs_code",)),
+    (*MEMBER_IDS, *VERSION_COLUMNS, *(name for name in LINE_COLUMNS if name != "hcpcs_code"), *DIAGNOSES),
+)
+CLAIM_DIAGNOSES = InputKind(
+    "claim_diagnoses",
+    (("claim_id",), ("diagnosis_code", *(name for name in DIAGNOSES if name != "diagnosis_code"))),
+    (*MEMBER_IDS, *VERSION_COLUMNS, "diagnosis_type"),
 )
 ENROLLMENT = InputKind(
     "enrollment",
@@ -138,7 +176,25 @@ ENROLLMENT = InputKind(
         "medicaid_indicator",
         "esrd_status",
         "death_flag",
+        "deleted_flag",
     ),
+    {"enrollment_start_date": MONTH_HEADERS},
+)
+# The statuses that a table of dated spans can give.
+DATED_STATUSES = (
+    "dual_status_code",
+    "low_income_subsidy_flag",
+    "long_term_institutional_flag",
+    "hospice_flag",
+    "esrd_status",
+    "medicare_status_code",
+    "msp_flag",
+)
+MEMBER_STATUS = InputKind(
+    "member_status",
+    (MEMBER_IDS, ("status_start_date",), ("status_end_date",), ("status_type", *DATED_STATUSES)),
+    ("status_value",),
+    {"status_start_date": ("start_date",), "status_end_date": ("end_date",)},
 )
 BENEFICIARIES = InputKind(
     "beneficiaries",
@@ -147,15 +203,18 @@ BENEFICIARIES = InputKind(
 )
 CMS_DIAGNOSES = InputKind("diagnoses", (("ID",), ("ICD10",)), ())
 # An ACA claim is read as any other, and goes by the day that it was paid.
-ACA_CLAIMS = replace(CLAIMS, other_names={"submitted_date": "paid_date"}, line="aca_")
+ACA_CLAIMS = replace(CLAIMS, other_names={"submitted_date": ("paid_date",)}, line="aca_")
 ACA_ENROLLMENT = InputKind(
     "enrollment",
     (*ENROLLMENT.required, ("plan_id",), ("metal",), ("market",), ("rating_area",)),
-    ("enrollment_end_date", "subscriber_id", "premium", "payer_type"),
+    ("enrollment_end_date", "subscriber_id", "premium", "payer_type", "deleted_flag"),
+    ENROLLMENT.other_names,
     line="aca_",
 )
 PHARMACY = InputKind(
-    "pharmacy", (("claim_id",), MEMBER_IDS, ("dispensing_date",), ("ndc_code",)), ("paid_date", "quantity")
+    "pharmacy",
+    (("claim_id",), MEMBER_IDS, ("dispensing_date",), ("ndc_code",)),
+    ("paid_date", "quantity", "original_claim_id", "claim_record_type", "claim_status", "denied_flag"),
 )
 # Tuva's names, and those of its earlier releases. An order's code stands only for a result that has no other.
 LAB_CODES = ("loinc_code", "normalized_component_code", "source_component_code", "normalized_code", "source_code")
@@ -178,7 +237,7 @@ SURVEY = InputKind(
     "survey answers",
     (("contract_id",), ("plan_id",), ("plan_type",), ("medicaid_flag",), ("adl_count", *ACTIVITIES)),
     (),
-    {activity: f"{activity}_flag" for activity in ACTIVITIES},
+    {activity: (f"{activity}_flag",) for activity in ACTIVITIES},
 )
 FRAILTY_FACTORS = InputKind(
     "frailty factors", (("plan_type",), ("medicaid_flag",), ("adl_from",), ("adl_to",), ("factor",)), ("payment_year",)
@@ -223,6 +282,7 @@ KINDS = (CLAIMS, ACA_ENROLLMENT, ENROLLMENT, PHARMACY, BENEFICIARIES, CMS_DIAGNO
 # Those whose columns the `columns` setting can map.
 MAPPABLE = (
     *KINDS,
+    MEMBER_STATUS,
     CROSSWALK,
     PLANS,
     SURVEY,

@@ -1,5 +1,7 @@
 """Dates as people write them, rewritten as year-month-day text for a cast."""
 
+from datetime import date
+
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
@@ -12,9 +14,25 @@ WITH_SLASHES = r"^\d\d/\d\d/\d{4}$"
 YEAR = r"(\d{4}|\d\d)"
 # From 2200, which is 1906: a lower number is more likely a year standing alone. The last is 9999-12-31.
 EXCEL_SERIAL = r"^(2[2-9]\d\d|[3-9]\d{3}|[1-9]\d{4}|2958465)(\.\d+)?$"
-EXCEL_EPOCH = "1899-12-30"
+EXCEL_EPOCH = date(1899, 12, 30)
 ONLY_DAY_FIRST = r"^(1[3-9]|2\d|3[01])[-/.](0?[1-9]|1[0-2])[-/.]\d\d"
 ONLY_MONTH_FIRST = r"^(0?[1-9]|1[0-2])[-/.](1[3-9]|2\d|3[01])[-/.]\d\d"
+# A month without a day, as in 202601, 2026-01, 1/2026 and Jan-26, and how to write its first day.
+MONTH_FORMS = (
+    (r"^((?:19|20|99)\d\d)[-/.]?(0[1-9]|1[0-2])(?:\.0+)?$", "$1-$2-01"),
+    (r"^(2)\.(\d{3})(0[1-9]|1[0-2])0*E\+?0?5$", "$1$2-$3-01"),
+    (r"^(\d{4})[-/]([1-9])$", "$1-$2-01"),
+    (r"^(\d\d?)[-/](\d{4})$", "$2-$1-01"),
+    (rf"^([A-Z]{{3}})[A-Z]*[- ]?{YEAR}$", "01-$1-$2"),
+)
+
+
+def with_first_day(text: str) -> str:
+    """Return SQL that gives a month its first day, and leaves any other text as it is, but in upper case."""
+    rewritten = f"upper({text})"
+    for pattern, replacement in MONTH_FORMS:
+        rewritten = f"regexp_replace({rewritten}, {regex.sql(pattern)}, {sql_list([replacement])})"
+    return f"if({text} like '____-__-__', {text}, {rewritten})"
 
 
 def iso_text(text: str, day_first: bool, last_year: int) -> Column:

@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.status import PLAN_TYPES
-from raf_spark.readers.cleaning import Cleaner
+from raf_spark.readers.cleaning import FIRST_LATE_PLACEHOLDER, Cleaner
 from raf_spark.readers.source import PROBLEM, TABLE, Source
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import holds, no_text
@@ -24,11 +24,16 @@ PLANS = {name: name for name in PLAN_TYPES} | {
 }
 KNOWN_STATUSES = (*ESRD_STATUSES, *STATUSES_WITHOUT_ESRD, "00", "40")
 KNOWN_DUAL_CODES = r"^(0[0-689]|10|99|\*\*|XX)$"
-OTHER_PAYERS = r"^(COMMERCIAL|MEDICAID|SELF[-_ ]?INSURED)$"
+MEDICARE_PAYER = r"MEDICARE|^(MA|MA-?PD|MCR)$"
+NON_COMMERCIAL_PAYER = r"^(MEDICAID|MCD|SELF[-_ ]?INSURED)$"
+OTHER_PAYERS = rf"^(COMMERCIAL|COMM)$|{NON_COMMERCIAL_PAYER}"
+DELETED = "deleted_flag is set"
+# Where `member_status` has cut a span, a row is of these days alone.
+PIECE_START = "piece_start"
+PIECE_END = "piece_end"
 OTHER_PAYER = "payer_type is not Medicare (--keep-other-payers scores such spans)"
 OTHER_DATES = ("death_date", "part_a_start_date", "part_b_start_date", "dialysis_start_date", "transplant_date")
 FLAGS = ("long_term_institutional_flag", "hospice_flag", "msp_flag", "plan_switcher_flag")
-OPEN = "9999-01-01"
 # Medicare has more members aged 100 to 109 than under 10.
 YOUNGEST_TWO_DIGIT_AGE = 10
 
@@ -37,11 +42,11 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
     """A span with a `set_aside_reason` was understood, and gives no month."""
     cells = Cleaner(source)
     last_year = settings.year + 20
-    never = F.lit(OPEN).cast("date")
     member_id = cells.identifier("member_id", required=True)
     start, end = span_dates(cells, last_year)
-    dual = _dual_code(cells)
-    dates = {name: cells.date(name, last_year) for name in OTHER_DATES}
+    dual = dual_code(cells)
+    birth_date = birth_date_of(cells, settings.year - YOUNGEST_TWO_DIGIT_AGE)
+    dates = {name: _event_date(cells, name, birth_date, last_year) for name in OTHER_DATES}
     flags = {name: cells.flag(name) for name in FLAGS}
     status = _medicare_status(cells)
     has_undated_death = cells.hint("death_flag") & dates["death_date"].isNull()
@@ -49,11 +54,11 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
     columns = {
         "member_id": member_id,
         # Without these two the member keeps the months, with no score and a reason.
-        "birth_date": cells.date("birth_date", settings.year - YOUNGEST_TWO_DIGIT_AGE, strict=False),
+        "birth_date": birth_date,
         "sex": sex_of(cells),
         "enrollment_start_date": start,
         "enrollment_end_date": end,
-        **{name: F.when(date < never, date) for name, date in dates.items()},
+        **dates,
         "orec": cells.choice("original_reason_entitlement_code", ORECS, "0, 1, 2, 3 or a blank"),
         "medicare_status_code": status,
         "dual_status_code": dual,
@@ -78,21 +83,45 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
         "states_dual": dual.isNotNull()
         | holds(F.lit(source.format != TABLE) & (cells.cell("dual_status_code") == "NA")),
         "states_institutional": flags["long_term_institutional_flag"].isNotNull(),
-        "set_aside_reason": F.coalesce(cells.cell("set_aside_reason"), _other_payer(cells, settings)),
+        "set_aside_reason": F.coalesce(
+            cells.cell("set_aside_reason"), deletion_reason(cells), _other_payer(cells, settings)
+        ),
         "source_format": F.lit(source.format),
     }
+    if cells.has(PIECE_START):
+        columns["span_start_date"] = start
+        columns["span_end_date"] = end
+        columns["enrollment_start_date"] = F.greatest(start, F.col(PIECE_START))
+        columns["enrollment_end_date"] = F.least(end, F.col(PIECE_END))
     is_set_aside = columns["set_aside_reason"].isNotNull() & member_id.isNotNull() & F.col(PROBLEM).isNull()
     columns["warning"] = F.when(~is_set_aside, cells.warnings())
     return cells.finish(columns, ("member_id",), unchecked=is_set_aside)
 
 
-def span_dates(cells: Cleaner, last_year: int) -> tuple[Column, Column]:
-    """The first day, and the last or null."""
-    start = cells.date("enrollment_start_date", last_year)
-    end = cells.date("enrollment_end_date", 2099)
-    cells.reject(start.isNull(), "enrollment_start_date is blank: fill it in")
-    cells.reject(end < start, "enrollment_end_date is before enrollment_start_date: correct one")
-    return start, F.when(end < F.lit(OPEN).cast("date"), end)
+def span_dates(cells: Cleaner, last_year: int, prefix: str = "enrollment") -> tuple[Column, Column]:
+    """Return a span's first day, and its last or null. Their columns' names begin with `prefix`."""
+    start_name = f"{prefix}_start_date"
+    end_name = f"{prefix}_end_date"
+    start = cells.date(start_name, last_year, month_as="first")
+    # An end in 9999 is the usual way to write an open span, and needs no warning.
+    end = cells.without_placeholder(end_name, cells.date(end_name, 2099, month_as="last"), F.lit(False))
+    cells.reject(start.isNull(), f"{start_name} is blank: fill it in")
+    cells.reject(end < start, f"{end_name} is before {start_name}: correct one")
+    return start, F.when(end < F.lit(FIRST_LATE_PLACEHOLDER), end)
+
+
+def birth_date_of(cells: Cleaner, last_year: int) -> Column:
+    return cells.without_placeholder("birth_date", cells.date("birth_date", last_year, strict=False))
+
+
+def deletion_reason(cells: Cleaner) -> Column:
+    """Return the `set_aside_reason` of a row that its warehouse has marked as deleted."""
+    return F.when(cells.hint("deleted_flag"), DELETED)
+
+
+def _event_date(cells: Cleaner, name: str, birth_date: Column, last_year: int) -> Column:
+    day = cells.date(name, last_year)
+    return cells.without_placeholder(name, day, (day >= F.lit(FIRST_LATE_PLACEHOLDER)) | (day < birth_date))
 
 
 def sex_of(cells: Cleaner) -> Column:
@@ -107,7 +136,7 @@ def _sex(cells: Cleaner, name: str) -> Column:
     return sex
 
 
-def _dual_code(cells: Cleaner) -> Column:
+def dual_code(cells: Cleaner) -> Column:
     code = cells.code("dual_status_code", 2)
     cells.reject(
         ~regex.matches(code, r"^(\d\d|\*\*|XX)$"), "dual_status_code is not understood: use CMS's codes, such as 02"
@@ -149,5 +178,8 @@ def _other_payer(cells: Cleaner, settings: Settings) -> Column:
         return no_text()
     payer = cells.code("payer_type")
     is_other = regex.matches(payer, OTHER_PAYERS)
-    cells.warn(~is_other & ~payer.contains("MEDICARE"), "payer_type is not one that we know, and is taken as Medicare")
+    cells.warn(
+        ~is_other & ~regex.matches(payer, MEDICARE_PAYER),
+        "payer_type is not one that we know, and is taken as Medicare",
+    )
     return F.when(is_other, OTHER_PAYER)

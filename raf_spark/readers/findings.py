@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from raf_spark.readers.columns import DIAGNOSES, header_key
 from raf_spark.readers.facts import FACTS, Fact
-from raf_spark.readers.lookalikes import has_unknown_values, is_accounted_for, looks_like
+from raf_spark.readers.lookalikes import column_for_code, has_unknown_values, is_accounted_for, looks_like
 from raf_spark.readers.source import TABLE, Source, file_of
 from raf_spark.runtime.wording import some_of
 from raf_spark.tables.counts import Finding, Unread
@@ -20,15 +20,27 @@ MOST_SHOWN = 40
 def names_of(source: Source) -> SourceNames:
     read = {ours: list(theirs) for ours, theirs in source.fields.read.items() if theirs}
     unread = list(source.fields.unread[:MOST_STORED_NAMES])
-    return SourceNames(files=list(source.paths), format=source.format, read=read, unread=unread)
+    return SourceNames(
+        files=list(source.paths),
+        format=source.format,
+        read=read,
+        unread=unread,
+        unread_codes=list(source.fields.unread_codes),
+        is_detail=source.is_detail,
+    )
 
 
 class Findings:
-    """For the kind of input with that `title`. `by_file` has its tallies, and `sources` the names in its files."""
+    """For the kind of input with that `title`. `by_file` has its tallies, and `sources` the names in its files.
 
-    def __init__(self, title: str, by_file: Mapping[str, Counter[str]], sources: Sequence[SourceNames]) -> None:
+    The `ignored` names draw no warning.
+    """
+
+    def __init__(
+        self, title: str, by_file: Mapping[str, Counter[str]], sources: Sequence[SourceNames], ignored: Sequence[str]
+    ) -> None:
         self._input = title
-        self._sources = sources
+        self._sources = [_without(source, set(map(header_key, ignored))) for source in sources]
         self._totals = sum(by_file.values(), Counter())
         self._by_path: dict[str, Counter[str]] = defaultdict(Counter)
         for source_file, counts in by_file.items():
@@ -76,6 +88,13 @@ class Findings:
             names = some_of([unread["name"] for unread in unreads])
             looks = "was not read, and looks" if len(unreads) == 1 else "were not read, and look"
             yield f"{names} {looks} like {column}. If so, set `{unreads[0]['setting']}`."
+        named = {unread["name"] for unreads in by_column.values() for unread in unreads}
+        for name in source.get("unread_codes", ()):
+            if name not in named and (ours := column_for_code(name, self._input)):
+                yield (
+                    f"{name} was not read, and could change what a row means. If it does, set "
+                    f"`{_setting(ours, name)}`, and map its codes with `values`. If not, add it to `ignore_columns`."
+                )
         if unknown := [name for name in source["unread"] if has_unknown_values(name)]:
             yield f"not read, as the meaning of the values is not known: {', '.join(unknown)}."
         if {"metal", "ratingarea"} <= set(map(header_key, source["unread"])):
@@ -83,7 +102,7 @@ class Findings:
         absent = [fact for fact in FACTS[self._input] if fact.name in USUAL_FACTS and self._is_absent(fact, source)]
         others = [name for name in source["unread"] if not is_accounted_for(name) and not looks_like(name, self._input)]
         unexplained = [fact for fact in absent if not by_column.keys() & set(fact.columns)]
-        if unexplained and others and source["format"] == TABLE:
+        if unexplained and others and source["format"] == TABLE and not source.get("is_detail"):
             yield (
                 f"no {' or '.join(fact.label for fact in unexplained)} was found, and these columns were not read: "
                 f"{some_of(others, MOST_SHOWN)}. If one has it, set `{_setting(unexplained[0].columns[0], 'NAME')}`."
@@ -110,6 +129,13 @@ class Findings:
         if not counts["read"]:
             return not source["read"].keys() & set(fact.columns)
         return bool(counts[f"{fact.name}_rows"]) and not counts[f"{fact.name}_found"]
+
+
+def _without(source: SourceNames, ignored: set[str]) -> SourceNames:
+    def kept(names: Sequence[str]) -> list[str]:
+        return [name for name in names if header_key(name) not in ignored]
+
+    return {**source, "unread": kept(source["unread"]), "unread_codes": kept(source.get("unread_codes", ()))}
 
 
 def _setting(column: str, name: str) -> str:

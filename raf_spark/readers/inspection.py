@@ -5,7 +5,17 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
 from raf_spark.readers.canonical import CLEANERS, complete, refuse_misread
-from raf_spark.readers.columns import ACA_ENROLLMENT, CLAIMS, ENROLLMENT, KINDS, PHARMACY, InputKind
+from raf_spark.readers.columns import (
+    ACA_ENROLLMENT,
+    CLAIM_DIAGNOSES,
+    CLAIM_LINES,
+    CLAIMS,
+    ENROLLMENT,
+    KINDS,
+    MEMBER_STATUS,
+    PHARMACY,
+    InputKind,
+)
 from raf_spark.readers.findings import Findings, names_of
 from raf_spark.readers.inputs import Opened, open_input
 from raf_spark.readers.inspection_report import Inspection, Rejections
@@ -35,7 +45,10 @@ def inspect(spark: SparkSession, location: str, kind_name: str | None, settings:
     """One inspection for each kind of input that the location holds."""
     inspections: list[Inspection] = []
     refusals = {}
-    for kind in (kind for kind in KINDS if kind_name in (None, kind.title)):
+    details = (CLAIM_LINES, CLAIM_DIAGNOSES, MEMBER_STATUS)
+    # A table of details has too few columns to be known by them.
+    kind_name = kind_name or next((kind.name for kind in details if location in getattr(settings, kind.name)), None)
+    for kind in (kind for kind in (*KINDS, *details) if kind_name == kind.title or (not kind_name and kind in KINDS)):
         # Some formats hold both claims and Medicare's enrollment. Any other file is of one kind.
         if inspections and (kind != ENROLLMENT or inspections[-1].kind != CLAIMS.title):
             continue
@@ -49,7 +62,7 @@ def inspect(spark: SparkSession, location: str, kind_name: str | None, settings:
         # The most telling refusal is of a file of the right kind, with the fewest columns missing.
         usual = [error for kind, error in refusals.items() if kind_name or kind not in (ACA_ENROLLMENT, PHARMACY)]
         faults = [error for error in usual if not isinstance(error, WrongInputError)] or usual
-        nothing = InputError(f"{location} holds only changes of MBI. Give it with the other CCLF files.")
+        nothing = InputError(f"{location} holds only changes of MBI, or deletions. Give it with the other files.")
         raise min(faults[:2], key=lambda error: str(error).count(","), default=nothing)
     return inspections
 
@@ -76,7 +89,7 @@ def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
     if kind in CLEANERS:
         year = F.year(DATED_BY[kind.name])
         counted = tally(rows, kind, year)
-        findings = Findings(kind.title, counted.by_file, list(map(names_of, opened.sources)))
+        findings = Findings(kind.title, counted.by_file, list(map(names_of, opened.sources)), settings.ignore_columns)
         result.years = dict(sorted(counted.years.items()))
         result.set_aside = counted.set_aside.total()
         result.facts = findings.facts()

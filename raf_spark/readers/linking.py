@@ -17,6 +17,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.readers.formats.fhir.deletions import with_deleted_claims_marked
 from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
 from raf_spark.readers.formats.registry import FORMATS
 from raf_spark.runtime.expressions import min_of, no_text, unless_empty
@@ -34,11 +35,14 @@ def find_links(
     claims: DataFrame,
     enrollment: DataFrame,
     aliases: DataFrame | None,
+    deletions: DataFrame | None,
     formats: Collection[str],
     materialize: Materialize,
 ) -> DataFrame:
     members = materialize(member_links(claims, enrollment, aliases, materialize), "member_links")
     renamed = rename_members(with_absent(claims, tables.CLAIMS.optional_types), members)
+    if deletions is not None:
+        renamed = with_deleted_claims_marked(renamed, deletions)
     rules = [rule for name in sorted(formats) if (rule := FORMATS[name].link_claims)]
     return union([as_links(members), *(rule(renamed, materialize) for rule in rules)])
 

@@ -1,9 +1,10 @@
 """Names that were not read, and look like one of our columns. They are only named: nothing is ever read on a guess."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from raf_spark.readers.columns import header_key
+from raf_spark.readers.columns import InputKind, header_key
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,81 @@ LOOKALIKES["aca_claims"] = (
     *(one for one in LOOKALIKES["claims"] if not one.column.startswith(("provider_", "hcpcs_modifier"))),
     Lookalike("submitted_date", PAID),
 )
+# What `raf init` guesses besides. A run needs no such warning: it stops for want of a required column.
+DAY = "(date|dt)_"
+FIRST_DAY = f"(start|strt|begin|bgn|from|eff[a-z]*|first).*{DAY}|_(from|start|begin|eff[a-z]*)_$"
+LAST_DAY = f"(end|thru|through|_to|term[a-z]*|exp[a-z]*|last)_.*{DAY}|_(thru|through|to|end)_$"
+ID = "_?(id|no|num|nbr|number|key)_$"
+MEMBER = Lookalike("member_id", f"_(member|mbr|mem|memb|patient|pat|person|bene[a-z]*|enrollee){ID}")
+CLAIM = Lookalike("claim_id", f"_(claim|clm|encounter){ID}|^_icn_$", unless="orig|prior|prev|parent|replac")
+CLAIM_GUESSES = (
+    MEMBER,
+    CLAIM,
+    Lookalike("claim_line_number", f"_(line|ln)({ID}|_seq)"),
+    Lookalike("claim_type", "_(claim|clm|form)_(type|typ|form)_"),
+    Lookalike("claim_start_date", FIRST_DAY),
+    Lookalike("claim_end_date", f"{LAST_DAY}|_dos_|(service|svc)_{DAY}"),
+    Lookalike("paid_date", PAID),
+    Lookalike("paid_amount", "_(paid|pd)_(amt|amount)_"),
+    Lookalike("place_of_service_code", "_pos_|place_of"),
+    Lookalike("rendering_npi", "(rend|rndr|perf)[a-z_]*npi"),
+)
+SPAN_GUESSES = (
+    MEMBER,
+    Lookalike("birth_date", "birth|brth|_dob_"),
+    Lookalike("gender", "_sex_|gender|gndr"),
+    Lookalike("enrollment_start_date", f"{FIRST_DAY}|_month_$|yr_?mo", unless="part_?[abd]|dialy|esrd|hospice|medica"),
+    Lookalike("enrollment_end_date", LAST_DAY, unless="part_?[abd]|dialy|esrd|hospice|medica"),
+    Lookalike("contract_id", "contract|cntrct"),
+    Lookalike("plan_id", f"_pbp_|hios|_plan{ID}"),
+    Lookalike("county_code", "county|cnty", unless="name"),
+    Lookalike("mbi", "_mbi_"),
+    Lookalike("metal", "metal"),
+    Lookalike("market", "market"),
+    Lookalike("rating_area", "rating"),
+)
+GUESSES: dict[str, tuple[Lookalike, ...]] = {
+    **dict.fromkeys(("claims", "claim_lines", "claim_diagnoses"), (*CLAIM_GUESSES, *LOOKALIKES["claims"])),
+    "enrollment": (*SPAN_GUESSES, *LOOKALIKES["enrollment"]),
+    "aca_enrollment": (*SPAN_GUESSES, *LOOKALIKES["aca_enrollment"]),
+    "member_status": (
+        MEMBER,
+        Lookalike("status_start_date", FIRST_DAY),
+        Lookalike("status_end_date", LAST_DAY),
+        *LOOKALIKES["enrollment"],
+        Lookalike("status_type", "_(type|typ)_"),
+        Lookalike("status_value", "_(value|val|code|cd)_"),
+    ),
+    "pharmacy": (
+        MEMBER,
+        CLAIM,
+        Lookalike("ndc_code", "_ndc"),
+        Lookalike("dispensing_date", f"(fill|dispens|service|svc).*{DAY}"),
+        *LOOKALIKES["pharmacy"],
+    ),
+}
+# Names of columns that can change what a row means. The second pattern has those that plainly describe something else.
+CHANGES_MEANING = (
+    "_(stat|status|stus|sts|typ|type|ver|vers|version|vrsn|del|adj|rvsl|dnl|active|current|final)_"
+    "|void|revers|deni(ed|al)|delet|adjust|adjst|cancel"
+)
+DESCRIBES_OTHER = (
+    "_(adm[a-z]*|disch[a-z]*|dschrg|marital|prov[a-z]*|prvdr|phys[a-z]*|facility|fac|drg|icd[a-z0-9]*|code_type|network"
+    "|address|addr|phone|lang[a-z]*|race|service|svc|srvc|visit|encounter|unit|units|group|amount|amt|date|dt|reason|rsn"
+    "|desc[a-z]*|name|file|source|snp|patient_status|subscriber|relation[a-z]*)_"
+)
+# By the title of the kind of input: what such a name holds, and our column for it. A denial changes no Medicare score.
+DENIAL = "deni(ed|al)|_dnl_"
+RECORD_CODES = (("_typ|revers|rvsl|_adj", "claim_record_type"), ("", "claim_status"))
+CLAIM_CODES = (("diag|dgns|_dx", "diagnosis_type"), ("_ver(s|sion)?_|vrsn", "claim_version"), *RECORD_CODES)
+SPAN_CODES = (("payer|payor|lob|cov|product|benefit", "payer_type"), ("", "deleted_flag"))
+CODE_COLUMNS: dict[str, tuple[tuple[str, str | None], ...]] = {
+    "claims": ((DENIAL, None), *CLAIM_CODES),
+    "aca_claims": ((DENIAL, "denied_flag"), *CLAIM_CODES),
+    "pharmacy": ((DENIAL, "denied_flag"), *RECORD_CODES),
+    "enrollment": (("plan_typ", "plan_type"), *SPAN_CODES),
+    "aca_enrollment": SPAN_CODES,
+}
 # Tuva's own, whose values we could not find.
 UNKNOWN_VALUES = ("snp_type", "transplant_duration_months", "part_d_raf_type")
 # Tuva's other columns, which move no score, whatever they look like.
@@ -111,12 +187,32 @@ TUVA = (
 def looks_like(name: str, input_name: str) -> Lookalike | None:
     if is_accounted_for(name):
         return None
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)
-    text = f"_{'_'.join(words).lower()}_"
-    fitting = (
-        one for one in LOOKALIKES[input_name] if re.search(one.pattern, text) and not re.search(one.unless, text)
+    return _first_fitting(name, LOOKALIKES[input_name])
+
+
+def guess_column(name: str, kind: InputKind) -> str | None:
+    """Return the column of ours that a header most likely is."""
+    if is_accounted_for(name):
+        return None
+    if lookalike := _first_fitting(name, GUESSES[kind.title]):
+        return lookalike.column
+    # Any other status of a span would be `deleted_flag`, which is too bold a guess.
+    is_code_of_claim = "claim_id" in kind.columns and could_change_meaning(name)
+    return column_for_code(name, "aca_claims") if is_code_of_claim else None
+
+
+def could_change_meaning(name: str) -> bool:
+    """Tell whether a column is named like a status, a type or a version of its row."""
+    text = _as_words(name)
+    return (
+        bool(re.search(CHANGES_MEANING, text)) and not re.search(DESCRIBES_OTHER, text) and not is_accounted_for(name)
     )
-    return next(fitting, None)
+
+
+def column_for_code(name: str, input_name: str) -> str | None:
+    """Return the column of ours that an unread status, type or version would be, or None if no score could change."""
+    text = _as_words(name)
+    return next((column for pattern, column in CODE_COLUMNS.get(input_name, ()) if re.search(pattern, text)), None)
 
 
 def is_accounted_for(name: str) -> bool:
@@ -125,3 +221,13 @@ def is_accounted_for(name: str) -> bool:
 
 def has_unknown_values(name: str) -> bool:
     return header_key(name) in map(header_key, UNKNOWN_VALUES)
+
+
+def _first_fitting(name: str, lookalikes: Sequence[Lookalike]) -> Lookalike | None:
+    text = _as_words(name)
+    return next((one for one in lookalikes if re.search(one.pattern, text) and not re.search(one.unless, text)), None)
+
+
+def _as_words(name: str) -> str:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)
+    return f"_{'_'.join(words).lower()}_"

@@ -4,12 +4,14 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.hhs.model import DASHED_NDC, NDC_DIGITS, NDC_PARTS, UNDASHED_NDC
+from raf_spark.readers.claim_status import can_be_denied, is_denied, is_negative, is_reversed, record_type
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.source import Source
 from raf_spark.runtime import regex
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import REVERSAL
 
-REVERSAL = "quantity is negative, as on a reversal, yet the fill counts: leave out both rows of a reversed fill"
+UNMARKED_REVERSAL = "quantity is negative, as on a reversal, yet the fill counts: mark it in claim_record_type"
 
 
 def canonical_pharmacy(source: Source, settings: Settings) -> DataFrame:
@@ -22,9 +24,14 @@ def canonical_pharmacy(source: Source, settings: Settings) -> DataFrame:
         **ids,
         "dispensing_date": dispensed,
         "ndc_code": ndc_of(cells, "ndc_code"),
-        "paid_date": cells.date("paid_date", last_year),
+        "paid_date": cells.without_placeholder("paid_date", cells.date("paid_date", last_year)),
     }
-    cells.warn(cells.text("quantity").startswith("-"), REVERSAL)
+    if can_be_denied(cells):
+        columns["denied_flag"] = is_denied(cells)
+    if cells.has("claim_record_type") or cells.has("claim_status"):
+        columns["claim_record_type"] = F.when(is_reversed(cells), REVERSAL).otherwise(record_type(cells))
+        columns["original_claim_id"] = cells.identifier("original_claim_id")
+    cells.warn(is_negative(cells, "quantity") & ~is_reversed(cells), UNMARKED_REVERSAL)
     return cells.finish(columns | {"warning": cells.warnings()}, tuple(ids))
 
 

@@ -18,8 +18,8 @@ def named_rows(
     spark: SparkSession, location: str, kind: InputKind, settings: Settings
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """For each row that is not blank, how an error about it begins, and its cells."""
-    for name, rows in read_grids(spark, location, lambda row: len(kind.find(row, settings.columns)), settings):
-        places = kind.match(name, rows[0], settings.columns)
+    for name, rows in read_grids(spark, location, lambda row: len(kind.find(row, settings.renames)), settings):
+        places = kind.match(name, rows[0], settings.renames)
         for number, row in enumerate(rows[1:], 1):
             cells = {column: _spelled_out(row[place]) for column, place in places.items()}
             if any(cells.values()):

@@ -20,10 +20,14 @@ NUMBERED = -1
 
 @dataclass(frozen=True)
 class Fields:
-    """An input's own names for things: those that each of our columns was `read` from, and those left `unread`."""
+    """An input's own names for things: those that each of our columns was `read` from, and those left `unread`.
+
+    `unread_codes` are the unread columns that have few values, and a name like that of a status or a version.
+    """
 
     read: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unread: tuple[str, ...] = ()
+    unread_codes: tuple[str, ...] = ()
 
     @classmethod
     def of_table(cls, headers: Sequence[str], places: Mapping[str, int]) -> "Fields":
@@ -50,6 +54,8 @@ class Source:
 
     It may have WARNING, for what was not understood in a row that is kept. `notes` say how the rows were read, and
     `warnings` what had to be derived. `resources` are what FHIR's spans were made of, which a later export can change.
+    `sampled_dates` has the texts that the first rows have in each of our date columns, unless its type is a date.
+    A source that `is_detail` was joined to another, and has only those of its rows that could not be.
     """
 
     rows: DataFrame
@@ -60,6 +66,9 @@ class Source:
     warnings: tuple[str, ...] = ()
     day_first: bool = False
     resources: DataFrame | None = None
+    sampled_dates: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    is_sample_whole: bool = False
+    is_detail: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,13 @@ class Aliases:
     """Pairs of ids of one person: `alias`, and the id that it gives way to, `successor`."""
 
     pairs: DataFrame
+
+
+@dataclass(frozen=True)
+class Deletions:
+    """FHIR resources that their server has deleted: `resource`, `resource_id` and `deleted_at`."""
+
+    rows: DataFrame
 
 
 def origin(name: str | None = None) -> list[Column]:
@@ -95,6 +111,11 @@ def shaped(rows: DataFrame, **columns: str | Column) -> DataFrame:
     """Our columns, each from a Column or a column's name, beside the origin and the problem."""
     named = ((F.col(value) if isinstance(value, str) else value).alias(name) for name, value in columns.items())
     return rows.select(*named, *ORIGIN, PROBLEM)
+
+
+def invalid_rows(rows: DataFrame, *kept: str, blank: Sequence[str]) -> DataFrame:
+    """Reduce rows that have a problem to what cleaning needs to reject them: the `kept` and `blank` columns."""
+    return shaped(rows, **{name: name for name in kept}, **dict.fromkeys(blank, F.lit(None).cast("string")))
 
 
 def plain_path(uri: str) -> str:

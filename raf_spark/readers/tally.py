@@ -1,7 +1,7 @@
 """Count an input's canonical rows in one pass: what became of them, and what they state. Only totals come out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from pyspark.sql import Column, DataFrame
@@ -90,11 +90,12 @@ def by_file_and_reason(counts: Counter[tuple[str, str]]) -> list[RowsOfFile]:
     return [RowsOfFile(file=file, reason=reason, rows=rows) for (file, reason), rows in counts.most_common()]
 
 
-def row_warnings(counted: Tally) -> list[str]:
+def row_warnings(counted: Tally, skipped: Collection[str] = ()) -> list[str]:
     """One line for each thing that was not understood or was set aside, however many files have it."""
     by_reason: dict[str, Counter[str]] = defaultdict(Counter)
     for (file, reason), rows in sorted(counted.warnings.items()):
-        by_reason[reason][plain_path(file)] = rows
+        if reason not in skipped:
+            by_reason[reason][plain_path(file)] = rows
     lines = []
     for reason, files in by_reason.items():
         others = f" and {len(files) - 1} more" if len(files) > 1 else ""

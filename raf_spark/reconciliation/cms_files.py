@@ -12,7 +12,7 @@ from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.variants import PartC
 from raf_spark.readers.canonical import canonical, check_rejections, read_crosswalk
 from raf_spark.readers.columns import CLAIMS
-from raf_spark.readers.files.listing import name_of
+from raf_spark.readers.files.input_file import name_of
 from raf_spark.readers.formats.mao004 import read_mao004
 from raf_spark.readers.formats.mmr.months import net_months
 from raf_spark.readers.formats.mmr.records import read_mmr
@@ -46,9 +46,9 @@ def read_cms_files(
 ) -> CmsFiles:
     """`enrollment` and `aliases` are the run's, and tell whose MBI each record bears."""
     spark = enrollment.sparkSession
-    mmr_files = report_files(spark, settings.mmr, "mmr")
-    mor_files = report_files(spark, settings.mor, "mor")
-    mao004_files = report_files(spark, settings.mao004, "mao004")
+    mmr_files = report_files(spark, "mmr", settings)
+    mor_files = report_files(spark, "mor", settings)
+    mao004_files = report_files(spark, "mao004", settings)
 
     cms = CmsFiles()
     records = {}

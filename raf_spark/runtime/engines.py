@@ -12,11 +12,12 @@ from raf_spark.runtime.delta_features import tables_that_need_spark
 from raf_spark.runtime.embedded import is_embedded
 from raf_spark.runtime.locations import (
     could_be_table,
-    has_delta_log,
+    glob_matches,
     is_catalog_schema,
     is_mounted,
     local_path,
     unsupported_text,
+    walk_to_tables,
 )
 from raf_spark.settings import ENGINES, Settings
 
@@ -25,7 +26,10 @@ EMBEDDED = "embedded"
 SPARK = "spark"
 LABELS = {EMBEDDED: "the embedded engine", SPARK: "Apache Spark"}
 # A missing `claims.csv` is a mistyped file, not the table `csv` in the schema `claims`.
-FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".json", ".ndjson", ".x12", ".edi")
+FILE_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".xlsx", ".sas7bdat"),
+    *(".json", ".ndjson", ".x12", ".edi"),
+)
 
 
 class EngineChoice(NamedTuple):
@@ -116,9 +120,14 @@ def _why_spark_is_needed(warehouse: str | None, inputs: list[str], output: str |
         path = local_path(location)
         if path is None or is_mounted(path):
             return f"{location} is not on the local disk"
-        if (text := unsupported_text(path)) and (location == warehouse or has_delta_log(path)):
+        tables = [path] if location == warehouse else _delta_tables_at(path)
+        if text := next(filter(None, map(unsupported_text, tables)), None):
             return f"the path of {location} has {text!r}, which the library for local Delta tables cannot take"
-        possible_tables += path.glob("*") if location == warehouse else [path]
+        possible_tables += path.glob("*") if location == warehouse else tables
     if found := tables_that_need_spark(possible_tables):
         return f"{found[0]} has a Delta feature, such as deletion vectors, that only Spark supports here"
     return None
+
+
+def _delta_tables_at(path: Path) -> list[Path]:
+    return [found for match in glob_matches(path) for found in walk_to_tables(match) if found.is_dir()]

@@ -130,6 +130,16 @@ def try_date(text: Column) -> Column:
     return F.try_to_timestamp(text).cast("date")
 
 
+def month_index(day: Column) -> Column:
+    """Number a date's month, so that consecutive months differ by one."""
+    return F.year(day) * 12 + F.month(day) - 1
+
+
+def first_day_of(month: Column) -> Column:
+    """Return the first day of the month that has this `month_index`."""
+    return F.make_date(F.floor(month / 12).cast("int"), month % 12 + 1, F.lit(1))
+
+
 def age_on(birth_date: Column, day: Column) -> Column:
     """Completed years. It is negative before the birth."""
     is_before_birthday = _day_of_year(day) < _day_of_year(birth_date)

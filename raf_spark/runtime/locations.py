@@ -1,6 +1,8 @@
 """Tell folders, URIs and catalog names apart, and quote them."""
 
+import glob
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
@@ -47,6 +49,22 @@ def unsupported_text(path: Path) -> str | None:
 
 def has_delta_log(folder: Path) -> bool:
     return any((folder / "_delta_log").glob("*.json"))
+
+
+def glob_matches(path: Path) -> list[Path]:
+    """Return the path if it exists, and otherwise what it matches as a glob."""
+    return [path] if path.exists() else list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+
+
+def walk_to_tables(path: Path) -> Iterator[Path]:
+    """Yield the files at or below a path. For a Delta table, yield its folder in place of its files."""
+    if path.is_file() or has_delta_log(path):
+        yield path
+    elif path.is_dir():
+        for child in path.iterdir():
+            # A link to a folder could lead in a circle.
+            if not (child.is_symlink() and child.is_dir()):
+                yield from walk_to_tables(child)
 
 
 def is_catalog_schema(location: str) -> bool:

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -29,6 +30,8 @@ JVM_FLAGS = (
     # Spark generates methods past the size that Java compiles by default.
     "-XX:-DontCompileHugeMethods",
 )
+
+_adaptive_lock = threading.RLock()
 
 
 def spark_session(**settings: Any) -> SparkSession:
@@ -161,3 +164,14 @@ def configured(spark: SparkSession, name: str, value: str) -> Iterator[bool]:
             spark.conf.unset(name)
         else:
             spark.conf.set(name, before)
+
+
+@contextmanager
+def one_job_per_query(spark: SparkSession) -> Iterator[None]:
+    """Turn off Spark's adaptive execution, which plans each shuffle as a job of its own. Plain counts gain nothing."""
+    if embedded.is_embedded(spark):
+        yield
+        return
+    # Two runs in one session would otherwise each restore the other's value.
+    with _adaptive_lock, configured(spark, "spark.sql.adaptive.enabled", "false"):
+        yield

@@ -1,4 +1,4 @@
-"""The private folder where the embedded engine spills. It holds member data, so none may be left behind."""
+"""A private folder for spilled or unpacked files. It holds member data, so none may be left behind."""
 
 import os
 import shutil
@@ -13,11 +13,13 @@ LOCK = "lock"
 
 
 class SpillFolder:
-    """A folder under TMPDIR that only its owner can open. It stays locked for as long as its process lives."""
+    """A folder under `parent` or TMPDIR that only its owner can open. It stays locked while its process lives."""
 
-    def __init__(self) -> None:
-        _remove_abandoned()
-        self.path = Path(tempfile.mkdtemp(prefix=PREFIX)).resolve()
+    def __init__(self, parent: Path | None = None) -> None:
+        # A named parent may be shared, and a lock on this machine says nothing of a process on another.
+        if parent is None:
+            _remove_abandoned()
+        self.path = Path(tempfile.mkdtemp(prefix=PREFIX, dir=parent)).resolve()
         remove_on_termination(self.path)
         # The lock gets its name only once it is held, or another process could take this folder for abandoned.
         self._lock = (self.path / "starting").open("w")

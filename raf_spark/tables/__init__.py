@@ -10,7 +10,16 @@ from raf_spark.tables.aca import (
     ACA_SCORES,
     ACA_TRANSFERS,
 )
-from raf_spark.tables.inputs import ALIASES, CLAIM_COUNTS, CLAIM_RECORDS, CLAIMS, ENROLLMENT, FHIR_RESOURCES, LINKS
+from raf_spark.tables.inputs import (
+    ALIASES,
+    CLAIM_COUNTS,
+    CLAIM_RECORDS,
+    CLAIMS,
+    ENROLLMENT,
+    FHIR_DELETIONS,
+    FHIR_RESOURCES,
+    LINKS,
+)
 from raf_spark.tables.lines import ACA
 from raf_spark.tables.logs import (
     DELIVERY_DETAILS,
@@ -48,7 +57,7 @@ from raf_spark.tables.revenue import (
 
 INPUTS = (CLAIMS, ENROLLMENT)
 # Those that have rows of each delivery.
-DELIVERED = (*INPUTS, *ACA.inputs, CLAIM_RECORDS, CLAIM_COUNTS, ALIASES, LINKS, FHIR_RESOURCES)
+DELIVERED = (*INPUTS, *ACA.inputs, CLAIM_RECORDS, CLAIM_COUNTS, ALIASES, LINKS, FHIR_RESOURCES, FHIR_DELETIONS)
 RESULTS = (MEMBER_MONTHS, MEMBER_SCORES, MEMBER_HCCS, MEMBERS, DIAGNOSES, REJECTED_ROWS)
 # People work from these, so a reader gets those of one model run for each year.
 GAP_LISTS = (GAPS, PART_D_GAPS, RECAPTURE, RECAPTURE_RATES, PROVIDER_SCORES)
@@ -91,6 +100,7 @@ __all__ = [
     "EXPECTED_REVENUE",
     "EXPORTS",
     "FAILED_REJECTED_ROWS",
+    "FHIR_DELETIONS",
     "FHIR_RESOURCES",
     "FORECAST",
     "FORECASTS",

@@ -52,6 +52,8 @@ ACA_PHARMACY = Table(
         Column("dispensing_date", "date", "The day of the fill"),
         Column("ndc_code", "string", "Eleven digits"),
         Column("paid_date", "date", "When the fill was paid"),
+        Column("original_claim_id", "string", "The fill that this row reverses or adjusts", optional=True),
+        *CLAIMS.pick("claim_record_type", "denied_flag"),
         *STORED_WITH,
     ),
 )

@@ -9,6 +9,13 @@ ORIGINAL = "1"
 REPLACEMENT = "7"
 VOID = "8"
 
+# claim_record_type
+REVERSAL = "reversal"
+ADJUSTMENT = "adjustment"
+
+# The order of versions gives `claim_version` 16 bits.
+MAX_CLAIM_VERSION = 2**16 - 1
+
 # medicare_status_code
 ESRD_STATUSES = ("11", "21", "31")
 STATUSES_WITHOUT_ESRD = ("10", "20")
@@ -30,6 +37,9 @@ UNREADABLE = {
     "rating_area": "rating_area is blank: fill it in",
     "premium": "premium is not an amount of 0 or more: write it as 412.50",
 }
+
+# A row's `warning` that a gate judges, so that a run does not print it as well.
+NEGATIVE_AMOUNT = "paid_amount is negative, yet the row is not marked as a reversal: see claim_record_type"
 
 # What stands between two of a row's warnings.
 WARNINGS_JOINT = "; "
@@ -60,6 +70,7 @@ EXPLANATIONS = {
 
 # Those of an ACA code, where they differ.
 ACA_EXPLANATIONS = EXPLANATIONS | {
+    "denied": "the plan denied the claim",
     "outside_period": "the claim ends outside the benefit year",
     "after_deadline": "paid after 30 April of the next year",
     "unlinked_review": "the chart review cites no claim that counts",

@@ -73,12 +73,18 @@ class RowCounts(TypedDict):
 class EnrollmentCounts(RowCounts):
     without_birth_date: NotRequired[int]
     without_sex: NotRequired[int]
+    start_before_birth: NotRequired[int]
+    start_after_death: NotRequired[int]
+    ended: NotRequired[int]
 
 
 class ClaimCounts(RowCounts):
     in_period: int
     odd_dates: int
     new_specialty: int
+    negative_amounts: NotRequired[int]
+    icd10_codes: NotRequired[int]
+    icd10_codes_too_early: NotRequired[int]
 
 
 class DeliveryCounts(TypedDict):
@@ -109,7 +115,8 @@ class VerdictCounts(TypedDict):
 class MemberCounts(TypedDict):
     """`zeros_differ` counts the unmatched members who would match if leading zeros were ignored.
 
-    `month_mismatches` counts those whose having a month, or none, contradicts their spans' dates.
+    `month_mismatches` counts those whose having a month, or none, contradicts their spans' dates. Each key that
+    begins with `claims_` counts the members who have such a claim.
     """
 
     members: int
@@ -128,6 +135,9 @@ class MemberCounts(TypedDict):
     pace_months: NotRequired[int]
     new_enrollee_months: NotRequired[int]
     month_mismatches: NotRequired[int]
+    claims_before_birth: NotRequired[int]
+    claims_after_death: NotRequired[int]
+    claims_after_enrollment: NotRequired[int]
 
 
 class SegmentCounts(TypedDict):
@@ -207,13 +217,16 @@ class AcaScoreCounts(TypedDict):
 class Counts(TypedDict, total=False):
     """Each stage adds its own. `codes` counts diagnoses as mapped, unmapped, unknown, malformed, newer or successor.
 
-    An ACA run has the first five keys, and the last four. `aca_codes` goes by code system, and then by verdict.
+    `commonest` goes by input and column, and has the share of rows that the column's commonest value is on.
+
+    An ACA run has the first six keys, and the last four. `aca_codes` goes by code system, and then by verdict.
     """
 
     codes: dict[str, int]
     facts: list[Finding]
     claims: ClaimCounts
     enrollment: EnrollmentCounts
+    commonest: dict[str, dict[str, float]]
     delivery: DeliveryCounts
     verdicts: VerdictCounts
     members: MemberCounts

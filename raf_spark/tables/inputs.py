@@ -31,9 +31,17 @@ LINK_FACTS = (
     _for_rules("billing_provider", "string", "From an 837 or CCLF"),
     _for_rules("paid_amount", "decimal(17,2)", "From CCLF, to pair a cancellation with its claim"),
     _for_rules("resource_status", "string", "A FHIR claim's status"),
+    _for_rules("claim_system", "string", "Which of Medicare's systems a FHIR claim came from"),
     _for_rules("updated_at", "timestamp", "A FHIR claim's `meta.lastUpdated`"),
     _for_rules("identifiers", IDENTIFIERS, "A FHIR claim's identifiers"),
     _for_rules("cites", IDENTIFIERS, "The claims that a FHIR claim adjusts"),
+)
+# What a warehouse's extract may say of a claim. Only the rows of files that have these columns have them.
+LEDGER_COLUMNS = (
+    Column("claim_version", "int", "The plan's own number for this version of the claim", optional=True),
+    Column("claim_record_type", "string", "original, reversal or adjustment", optional=True),
+    Column("paid_date", "date", "When the row was paid, if it has a `claim_record_type`", optional=True),
+    Column("denied_flag", "boolean", "The plan denied the line. Only ACA scores go by this", optional=True),
 )
 # What only one of CMS's formats tells of a span.
 SPAN_FACTS = (
@@ -69,6 +77,7 @@ CLAIMS = Table(
         Column("fee_for_service_flag", "boolean", "Original Medicare paid the claim"),
         Column("claim_family", "string", "What a CCLF cancellation shares with its claim"),
         Column("cms_verdict", "string", "What a MAO-004 or RAPS return says of the record"),
+        *LEDGER_COLUMNS,
         *LINK_FACTS,
         SOURCE_FORMAT,
         WARNING_COLUMN,
@@ -107,7 +116,7 @@ CLAIM_COUNTS = Table(
     columns=(
         *CLAIMS.pick("source_file"),
         Column("service_month", "date", "The first day of the month of `claim_end_date`"),
-        Column("counted", "string", "lines, diagnoses or procedures"),
+        Column("counted", "string", "lines, diagnoses, procedures, or values: the hashes of ids and dates"),
         Column("code", "string", "The diagnosis or procedure, if well formed. For lines, a specialty with a letter"),
         REJECTED_REASON,
         WARNING_COLUMN,
@@ -155,6 +164,8 @@ ENROLLMENT = Table(
         Column("esrd_flag", "boolean", "From `esrd_status`", optional=True),
         _for_rules("states_dual", "boolean", "The row states dual status, as yes or no"),
         _for_rules("states_institutional", "boolean", "The row states institutional status, as yes or no"),
+        _for_rules("span_start_date", "date", "For a piece that `member_status` cut out: its whole span's first day"),
+        _for_rules("span_end_date", "date", "That span's last day"),
         _for_rules("stated_in", "string", "For FHIR, whose spans each run makes afresh: the member's latest delivery"),
         _for_rules("set_aside_reason", "string", "Why a span that was understood gives no month"),
         SOURCE_FORMAT,
@@ -212,13 +223,29 @@ FHIR_RESOURCES = Table(
         Column("death_date", "string", "From `deceasedDateTime`"),
         Column("death_flag", "string", "From `deceasedBoolean`"),
         Column("mbi", "string", "The current MBI"),
-        Column("coverage", "string", "Part A, Part B, Part C, Part D, plan or dual"),
+        Column("replaced_by", "string", "The Patient that this one was merged into", optional=True),
+        Column("replaces", "array<string>", "The Patients that were merged into this one", optional=True),
+        Column("coverage", "string", "Part A, Part B, Part C, Part D, plan, dual or ancillary"),
         Column("begins", "date", "The Coverage's first day"),
         Column("ends", "date", "Its last day"),
         Column("is_in_force", "boolean", "It is active, or was until it ended"),
         Column("statuses", FHIR_STATUSES, "Each fact that it states, from one month to another"),
         *ORIGIN_COLUMNS,
         Column("source_problem", "string", "Why it could not be read, or null"),
+        DELIVERY_ID,
+    ),
+)
+
+FHIR_DELETIONS = Table(
+    name="fhir_deletions",
+    row="one FHIR resource that its server reported as deleted",
+    key=("resource", "resource_id", "deleted_at"),
+    partitions=("delivery_id",),
+    columns=(
+        Column("resource", "string", "Patient, Coverage or ExplanationOfBenefit"),
+        Column("resource_id", "string", "Its id"),
+        Column("deleted_at", "timestamp", "The `meta.lastUpdated` of the Bundle that reported it"),
+        Column("input", "string", "claims or enrollment"),
         DELIVERY_ID,
     ),
 )

@@ -25,12 +25,14 @@ TABLE_FINGERPRINT = "table"
 
 
 class SourceNames(TypedDict):
-    """A source's own names for things, as they are stored with its delivery."""
+    """A source's own names for things, as they are stored with its delivery. `Fields` and `Source` explain them."""
 
     files: list[str]
     format: str
     read: dict[str, list[str]]
     unread: list[str]
+    unread_codes: NotRequired[list[str]]
+    is_detail: NotRequired[bool]
 
 
 class Reread(TypedDict):

@@ -62,7 +62,8 @@ def copy_key(table: Table) -> str:
 
 def delivered_tables(line: Line) -> tuple[Table, ...]:
     """Return the tables whose rows belong to a delivery, and not to a run."""
-    return (*line.inputs, tables.CLAIM_RECORDS, tables.CLAIM_COUNTS, tables.FHIR_RESOURCES, tables.ALIASES)
+    fhir = (tables.FHIR_RESOURCES, tables.FHIR_DELETIONS)
+    return (*line.inputs, tables.CLAIM_RECORDS, tables.CLAIM_COUNTS, *fhir, tables.ALIASES)
 
 
 def damaged_parts(warehouse: Readable, line: Line, deliveries: Deliveries) -> set[tuple[str, str]]:

@@ -21,12 +21,13 @@ def standing_rows(rows: DataFrame, run: RunRecord, table: Table) -> DataFrame:
     return without_restated(rows, run.deliveries) if table.input == "enrollment" else rows
 
 
-def standing_aliases(rows: DataFrame, deliveries: Deliveries) -> DataFrame:
-    aliases = with_absent(rows, tables.ALIASES.optional_types)
+def standing_by_input(rows: DataFrame, deliveries: Deliveries) -> DataFrame:
+    """Return a run's rows of a table that any input can add to, and whose column `input` says which did."""
+    rows = with_absent(rows, {"input": "string"})
     is_standing = F.col("input").isNull() & F.col("delivery_id").isin(list(deliveries))
     for name in INPUT_NAMES:
         is_standing |= (F.col("input") == name) & F.col("delivery_id").isin(list(standing(deliveries, name).numbers))
-    return aliases.where(is_standing)
+    return rows.where(is_standing)
 
 
 def without_restated(spans: DataFrame, deliveries: Deliveries) -> DataFrame:

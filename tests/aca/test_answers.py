@@ -57,10 +57,10 @@ def test_the_calculator_gives_every_answer_that_needs_no_date(year):
         assert (person["ID"], *cells) == tuple(want.values())
 
 
-@pytest.mark.parametrize("year", YEARS)
-def test_a_market_gives_every_score_and_transfer(spark, raf, tmp_path, year):
-    files = ANSWERS / "aca" / f"aca_{year}"
-    where = ("--benefit-year", year, "--warehouse", tmp_path / "w")
+@pytest.mark.parametrize("folder", sorted(path.name for path in (ANSWERS / "aca").iterdir()))
+def test_a_market_gives_every_score_and_transfer(spark, raf, tmp_path, folder):
+    files = ANSWERS / "aca" / folder
+    where = ("--benefit-year", folder[-4:], "--warehouse", tmp_path / "w")
     inputs = [word for name in ("enrollment", "claims", "pharmacy") for word in (f"--{name}", files / f"{name}.csv.gz")]
     for command in (("run", *inputs), ("transfers",)):
         status, printed = raf("aca", *command, *where)

@@ -201,3 +201,27 @@ def test_enrollment_of_the_wrong_kind(spark, tmp_path, rows, said):
     present = [{name: value for name, value in row.items() if value is not None} for row in rows]
     with pytest.raises(raf_spark.InputError, match=said):
         market.run(spark, tmp_path, "wrong", enrollment=present, claims=CLAIMS)
+
+
+def test_denied_and_reversed_claims_and_fills_do_not_count(spark, tmp_path):
+    def fills_of(member_id, *rows):
+        return [fill(member_id, claim_record_type=kind, paid_date=f"2025-03-{day:02}") for kind, day in rows]
+
+    names = ("line denied", "visit denied", "status", "reversed", "adjusted", "reversed late", "fill denied")
+    claims = [
+        claim("a", "line denied", "I509"),
+        claim("a", "line denied", "I509", hcpcs_code="36415", DeniedFlag="Y"),
+        claim("a", "visit denied", "I509", DeniedFlag="Y"),
+        claim("a", "visit denied", "I509 R05", hcpcs_code="36415"),
+        claim("a", "status", "I509", claim_status="Denied"),
+    ]
+    fills = [
+        *fills_of("reversed", ("original", 1), ("reversal", 1)),
+        *fills_of("adjusted", ("original", 1), ("reversal", 9), ("adjustment", 9)),
+        *(fill("reversed late"), fill("reversed late", claim_record_type="reversal", paid_date="2026-05-01")),
+        fill("fill denied", claim_status="denied"),
+    ]
+    spans = [span(name, metal="silver", market="1") for name in names] + [span("medicare", payer_type="MCR")]
+    market.run(spark, tmp_path, "a", claims=claims, pharmacy=fills, enrollment=spans)
+    counted = {"line denied": HEART, "adjusted": ON_INSULIN, "reversed late": ON_INSULIN}
+    assert market.scores(spark, tmp_path) == dict.fromkeys(names, HEALTHY) | counted

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from raf_spark.settings import read_config
 from tests.docs.pages import ROOT
 
 # A block of code, and the paragraph that leads up to it.
@@ -61,6 +62,18 @@ def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
 def test_a_plans_year(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow(steps_of("docs/how-to/live-through-a-year.md"), raf) == 9
+
+
+def test_loading_ones_own_tables(spark, raf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(steps_of("docs/how-to/load-your-own-tables.md"), raf) == 2
+
+    # As it is written, the draft holds no guess. With every guess confirmed, it is the page's file.
+    assert read_config("draft.yml")["columns"] == {"sex": "SEX", "status_type": "STATUS_TYPE"}
+    Path("confirmed.yml").write_text(re.sub(r"# (.*  # a guess)", r"\1", Path("draft.yml").read_text()))
+    assert read_config("confirmed.yml") == read_config("settings.yml")
+    status, printed = raf("init", "status.csv")
+    assert (status, "settings.yml exists already" in printed) == (2, True)
 
 
 def test_scoring_aca_plans(spark, raf, tmp_path, monkeypatch):

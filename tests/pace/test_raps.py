@@ -8,6 +8,7 @@ import pytest
 import raf_spark
 from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import report_files
+from raf_spark.settings import Settings
 from tests.plans import Plan
 from tests.support import claim, read_csv, span
 
@@ -105,7 +106,7 @@ def test_its_records_are_numbered_and_counted(june):
 
 
 def test_it_reads_back_to_the_same_clusters(spark, june):
-    rows = read_clusters(spark, report_files(spark, (str(june[0]),), "raps")).collect()
+    rows = read_clusters(spark, report_files(spark, "raps", Settings(raps=june[0]))).collect()
     assert clusters_in(june[0]) == sorted(
         (row.member_id, row.provider_type, row.from_date, row.through_date, " ", row.diagnosis_code) for row in rows
     )

@@ -48,6 +48,7 @@ ALLOWED = {
 MAY_ASK_THE_ENGINE = {
     "runtime/embedded.py",
     "runtime/engines.py",
+    "runtime/scratch.py",
     "runtime/session.py",
     "runtime/storage.py",
     "readers/files/splitter.py",

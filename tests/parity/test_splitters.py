@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from raf_spark.readers.files.dialect import Dialect
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.local import text
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.source import numbered

@@ -56,7 +56,7 @@ def aca_work(inputs, year):
     return work
 
 
-@pytest.mark.parametrize("name", folders("aca"))
+@pytest.mark.parametrize("name", [name for name in folders("aca") if "labels" not in name])
 def test_an_aca_answer_folder(spark, tmp_path, name):
     inputs = {kind: ANSWERS / "aca" / name / f"{kind}.csv.gz" for kind in ("enrollment", "claims", "pharmacy")}
     assert assert_engines_agree(tmp_path, aca_work(inputs, name[-4:]), check_plans=False)["aca_transfers"]

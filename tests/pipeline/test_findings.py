@@ -78,6 +78,8 @@ def test_the_gates_see_that_this_is_no_real_population(run):
         "lines_without_diagnosis_share": round(60 / 161, 3),
         "superseded_originals_share": round(58 / 161, 3),
         "largest_file_difference": 1,
+        "commonest_date_share": 1,
+        "spans_if_none_ends": MEMBERS,
     }
     assert "clinic.csv, 0% of rows have their diagnoses, against 100%" in unmet["largest_file_difference"]["finding"]
 

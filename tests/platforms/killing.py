@@ -12,7 +12,13 @@ from raf_spark.warehouse.folder_store import FolderWarehouse
 from raf_spark.warehouse.staging import Staging
 
 # Each process is forked from one that has imported these, and so starts sooner.
-PRELOADED = [__name__, "pandas", "pyspark.sql.connect.session", "raf_spark.pipeline.run", "raf_spark.pipeline.vacuum"]
+PRELOADED = [
+    __name__,
+    "great_expectations",
+    "pyspark.sql.connect.session",
+    "raf_spark.pipeline.run",
+    "raf_spark.pipeline.vacuum",
+]
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(PRELOADED)
 

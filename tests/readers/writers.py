@@ -183,3 +183,13 @@ def coverage(member_id, name, start="2016-06-01", end=None, extensions=None, **m
 
 def updated(day):
     return {"meta": {"lastUpdated": f"{day}T00:00:00Z"}}
+
+
+def bundle(resources):
+    return {"resourceType": "Bundle", "type": "collection", "entry": [{"resource": each} for each in resources]}
+
+
+def deleting(*urls, **more):
+    """As a bulk export reports deleted resources."""
+    entries = [{"request": {"method": "DELETE", "url": url}} for url in urls]
+    return {"resourceType": "Bundle", "type": "transaction", "entry": entries, **more}

@@ -12,7 +12,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from raf_spark import RafError
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.runtime import embedded, memory
 from raf_spark.runtime.failures import explained

@@ -37,6 +37,8 @@ def january(member_id, status, year):
         long_term_institutional_flag=status.institutional,
         low_income_subsidy_flag=status.low_income,
         part_b_start_date=f"{year - 1}-06-01" if status.new_enrollee else "2000-01-01",
+        # For a member born since 2000, that Part B date is impossible, and this decides.
+        enrollment_status="New" if status.new_enrollee else "Continuing",
         plan_type=status.plan_type,
         frailty_score="0.105" if status.plan_type == "PACE" else None,
         **{name: f"{year - back}-{month:02}-15" for name, (back, month) in ESRD[status.esrd_stage].items()},
@@ -57,7 +59,9 @@ def test_calculator_and_spark_agree_on_every_model(spark, year):
         "mce_edits": year != 2025,
     }
     rules = PaymentYear(**settings)
-    people = {str(n): person for n, person in enumerate(examples(st.tuples(statuses(), code_lists(rules)), 500))}
+    # An ESRD date from before the member's birth is read as blank.
+    possible = statuses().filter(lambda status: status.esrd_stage == "none" or status.age > 3)
+    people = {str(n): person for n, person in enumerate(examples(st.tuples(possible, code_lists(rules)), 500))}
     claims = [
         claim(n, n, " ".join(codes) or "Z0000", claim_end_date=f"{year - 1}-05-01") for n, (_, codes) in people.items()
     ]

@@ -14,6 +14,7 @@ from raf_spark.cli.commands import (
     frailty,
     gates,
     health,
+    init,
     inspect,
     raps,
     reconcile,
@@ -33,6 +34,7 @@ from raf_spark.cli.commands import (
 COMMANDS = (
     demo.COMMAND,
     run.COMMAND,
+    init.COMMAND,
     inspect.COMMAND,
     explain.COMMAND,
     export.COMMAND,

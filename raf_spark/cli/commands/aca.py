@@ -35,6 +35,8 @@ RUN = Command(
     optional=(
         flags.ENROLLMENT,
         flags.CLAIMS,
+        flags.CLAIM_LINES,
+        flags.CLAIM_DIAGNOSES,
         flags.PHARMACY,
         flags.CLAIMS_FORMAT,
         flags.DATE_ORDER,

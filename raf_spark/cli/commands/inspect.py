@@ -18,7 +18,10 @@ KIND = choice(
     "kind",
     (
         "claims",
+        "claim_lines",
+        "claim_diagnoses",
         "enrollment",
+        "member_status",
         "aca_enrollment",
         "pharmacy",
         "labs",
@@ -40,7 +43,7 @@ def inspect(given: Given) -> None:
     from raf_spark.pipeline.inspection import inspect_location
 
     # The year only settles the century of two-digit years.
-    changes: Options = {"payment_year": given.settings.payment_year or max(year for _, year in Reference().index)}
+    changes: Options = {"payment_year": given.settings.payment_year or Reference().latest_year}
     if text_format := given.get(FORMAT):
         changes |= {"claims_format": text_format, "enrollment_format": text_format}
     settings = given.settings.model_copy(update=changes)

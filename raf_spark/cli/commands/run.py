@@ -22,6 +22,9 @@ COMMAND = Command(
     optional=(
         flags.ENROLLMENT,
         flags.CLAIMS,
+        flags.CLAIM_LINES,
+        flags.CLAIM_DIAGNOSES,
+        flags.MEMBER_STATUS,
         flags.MODEL_RUN,
         flags.CLAIMS_FORMAT,
         choice("enrollment_format", flags.TEXT_FORMATS, flags.FORMAT_HELP),

@@ -1,6 +1,6 @@
 """A run of an ACA plan, and its stages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -27,6 +27,7 @@ from raf_spark.quality.measures import ingest_remarks
 from raf_spark.readers.columns import ACA_CLAIMS, ACA_ENROLLMENT, PHARMACY, InputKind
 from raf_spark.runtime.parallel import both
 from raf_spark.settings import Settings
+from raf_spark.tables.codes import ACA_EXPLANATIONS
 from raf_spark.tables.lines import ACA
 from raf_spark.tables.run_record import ACA_RUN, RunRecord
 
@@ -57,6 +58,12 @@ class AcaRun(Run):
     def scope(self) -> Scope:
         year = self.year
         return Scope(year.year, year.first_day, year.last_day, code_kinds([year.model.by_age[ADULT]], self.reference))
+
+    @property
+    def code_sets(self) -> Mapping[str, Collection[str]]:
+        models = self.year.model.by_age
+        hccs = {hcc for model in models.values() for hcc in model.hccs}
+        return {"models": list(models), "hccs": hccs, "reasons": ACA_EXPLANATIONS}
 
 
 def run_aca(spark: SparkSession, /, *, stage: str | None = None, progress: bool = False, **settings: Any) -> RunRecord:
@@ -102,7 +109,8 @@ def _filter(run: AcaRun) -> None:
                 f"Nobody can be scored: no ACA span has a day in {year.year}. Check --benefit-year, which is the year "
                 "of the claims themselves."
             )
-        run.gate("filter", counts.aca_filter_measures, {"aca_codes": codes, "aca_members": listed})
+        frames = {"aca_codes": codes, "accepted_aca_codes": codes.where("reason is null"), "aca_members": listed}
+        run.gate("filter", counts.aca_filter_measures, frames)
 
 
 def _count_members(run: AcaRun, spans: DataFrame, members: DataFrame) -> None:

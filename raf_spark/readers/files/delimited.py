@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import chain
 from operator import and_, or_
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.dialect import DELIMITERS, Dialect, is_day_first, sniff
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.dialect import DELIMITERS, Dialect, date_orders, is_day_first, sniff
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of, with_given_paths
+from raf_spark.readers.files.samples import with_samples
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE
 from raf_spark.readers.source import PROBLEM, Fields, Source
@@ -26,9 +28,11 @@ SWALLOWED_ROWS = "a stray quote joins several rows into one: remove it, or set `
 def read_delimited(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source]:
+    samples = {}
     groups: dict[tuple[Dialect, frozenset[str]], list[InputFile]] = {}
     for file in files:
-        dialect, orders = sniff(file.path, *file.head(spark), kind, settings)
+        dialect, samples[file] = sniff(file.path, *file.head(spark), kind, settings)
+        orders = date_orders(chain(*samples[file].dates.values()))
         groups.setdefault((dialect, frozenset(orders)), []).append(file)
     everywhere = set().union(*(orders for _, orders in groups))
     sources = []
@@ -39,8 +43,9 @@ def read_delimited(
         )
         note = f"{name_of(group)}: {_describe(dialect)}{', dates day first' if day_first else ''}"
         fields = Fields.of_table(dialect.above[-1], dict(dialect.places))
-        rows = _rows(spark, group, dialect)
-        sources.append(Source(rows, paths_of(group), fields, notes=(note, *fields.describe()), day_first=day_first))
+        rows = with_given_paths(_rows(spark, group, dialect), group)
+        source = Source(rows, paths_of(group), fields, notes=(note, *fields.describe()), day_first=day_first)
+        sources.append(with_samples(source, [samples[file] for file in group]))
     return sources
 
 

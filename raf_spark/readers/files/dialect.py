@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from raf_spark.errors import InputError
-from raf_spark.readers.columns import KINDS, InputKind, header_key, is_date
+from raf_spark.readers.columns import KINDS, InputKind, header_key
+from raf_spark.readers.files.samples import Sample
 from raf_spark.readers.files.text import LONGEST_LINE, check_line_length, wide_encoding
 from raf_spark.settings import Settings
 
@@ -41,8 +42,8 @@ class Dialect:
         return self.multiline or self.encoding.startswith("UTF-16")
 
 
-def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Settings) -> tuple[Dialect, set[str]]:
-    """Return the dialect, and the date orders that the first rows prove."""
+def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Settings) -> tuple[Dialect, Sample]:
+    """Return the dialect, and the values of the first rows."""
     encoding, text = decode(path, head, is_whole, settings)
     check_line_length(path, max(map(len, text.splitlines()), default=0))
     openings = {mark: list(islice(split_rows(text, mark), MOST_TITLE_ROWS + 1)) for mark in DELIMITERS}
@@ -52,15 +53,14 @@ def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Set
     if not openings[delimiter]:
         raise InputError(f"{path} is empty. It needs at least a header row.")
     header = openings[delimiter][header_row]
-    places = kind.match(path, header, settings.columns)
+    places = kind.match(path, header, settings.renames)
     multiline = _has_quoted_breaks(text, delimiter, is_whole) if settings.multiline is None else settings.multiline
     records = split_rows(text, delimiter) if multiline else _lines(text, delimiter)
     body = [row for row in islice(records, header_row + 1, None if is_whole else 5000) if any(row)]
     width, ragged = _width(len(header), body if is_whole else body[:-1])
     above = tuple(map(tuple, openings[delimiter][: header_row + 1]))
     dialect = Dialect(encoding, delimiter, multiline, above, width, ragged, tuple(places.items()))
-    dates = [place for name, place in places.items() if is_date(name)]
-    return dialect, date_orders(row[place] for row in body for place in dates if place < len(row))
+    return dialect, Sample.of_rows(header, places, body if is_whole else body[:-1], is_whole)
 
 
 def decode(path: str, head: bytes, is_whole: bool, settings: Settings) -> tuple[str, str]:
@@ -85,7 +85,7 @@ def decode(path: str, head: bytes, is_whole: bool, settings: Settings) -> tuple[
 def find_header(rows: Sequence[Sequence[str]], kind: InputKind, settings: Settings) -> tuple[tuple[int, int], int]:
     """The first row that names most columns, after how well it does. Other kinds count, to name swapped inputs."""
     fits = [
-        (len(kind.find(row, settings.columns)), max(len(other.find(row, settings.columns)) for other in KINDS))
+        (len(kind.find(row, settings.renames)), max(len(other.find(row, settings.renames)) for other in KINDS))
         for row in rows
     ]
     best = max(fits, default=(0, 0))

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.layouts import Field, Record, record_length
 from raf_spark.readers.files.lines import read_lines
-from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE, check_line_length, opening
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime import regex

@@ -10,11 +10,13 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError
 from raf_spark.readers.cleaning import BLANKS
 from raf_spark.readers.files.containers import container_of
+from raf_spark.readers.files.converted import sas_table
 from raf_spark.readers.files.delimited import PADDING
 from raf_spark.readers.files.dialect import DELIMITERS, MOST_TITLE_ROWS, decode, split_rows
-from raf_spark.readers.files.listing import HEAD_BYTES, InputFile, existing_files
+from raf_spark.readers.files.input_file import HEAD_BYTES, InputFile
+from raf_spark.readers.files.samples import SAMPLE_ROWS
 from raf_spark.readers.files.splitter import TypedTable, splitter_for
-from raf_spark.readers.files.typed import open_table
+from raf_spark.readers.files.typed import open_location
 from raf_spark.readers.files.workbook import sheets
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import ORIGIN
@@ -27,16 +29,21 @@ def read_grids(
     spark: SparkSession, location: str, fit: Callable[[list[str]], int], settings: Settings
 ) -> Iterator[tuple[str, Grid]]:
     """Each file's name and rows. The header is the row that `fit` scores highest, under any delimiter or sheet."""
-    if (table := open_table(spark, location)) is not None:
-        yield location, _tidy(location, _collected(table))
-        return
-    for file in existing_files(spark, location):
-        readings = [rows for rows in _readings(spark, file, settings) if rows]
-        starts = [(rows, at) for rows in readings for at in range(min(len(rows), MOST_TITLE_ROWS + 1))]
-        if not starts:
-            raise InputError(f"{file.path} is empty. It needs at least a header row.")
-        rows, at = max(starts, key=lambda start: fit(start[0][start[1]]))
-        yield file.path, _tidy(file.path, rows[at:])
+    tables, files = open_location(spark, location, settings)
+    for name, table in tables.items():
+        yield name, _tidy(name, _collected(table))
+    for file in files:
+        yield file.path, _tidy(file.path, _from_header(file.path, _readings(spark, file, settings), fit))
+
+
+def first_rows(
+    spark: SparkSession, name: str, source: InputFile | TypedTable, fit: Callable[[list[str]], int], settings: Settings
+) -> Grid:
+    """Return the header and first rows of a table of any size. The header is found as by `read_grids`."""
+    if not isinstance(source, InputFile):
+        return _collected(source, is_sample=True)
+    rows = _from_header(name, _readings(spark, source, settings, is_sample=True), fit)
+    return [[cell.strip(PADDING) for cell in row] for row in rows]
 
 
 def amount(text: str, where: str) -> Decimal | None:
@@ -57,23 +64,39 @@ def padded_code(text: str, width: int) -> str:
     return bare.zfill(width) if bare.isdigit() else bare
 
 
-def _readings(spark: SparkSession, file: InputFile, settings: Settings) -> list[Grid]:
+def _from_header(name: str, readings: list[Grid], fit: Callable[[list[str]], int]) -> Grid:
+    starts = [(rows, at) for rows in readings for at in range(min(len(rows), MOST_TITLE_ROWS + 1))]
+    if not starts:
+        raise InputError(f"{name} is empty. It needs at least a header row.")
+    rows, at = max(starts, key=lambda start: fit(start[0][start[1]]))
+    return rows[at:]
+
+
+def _readings(spark: SparkSession, file: InputFile, settings: Settings, is_sample: bool = False) -> list[Grid]:
+    """Return the rows of each sheet, or under each delimiter."""
     name = container_of(spark, file)
+    max_rows = SAMPLE_ROWS if is_sample else MOST_ROWS
     if name == "workbook":
-        return [list(islice(sheet.rows, MOST_ROWS + 1)) for sheet in sheets(spark, file)]
+        return [list(islice(sheet.rows, max_rows + 1)) for sheet in sheets(spark, file)]
+    if name == "sas":
+        return [_collected(sas_table(spark, file, settings), is_sample)]
     if name == "parquet":
-        return [_collected(splitter_for(spark).parquet([file], ""))]
-    head, is_whole = file.head(spark, MOST_ROWS)
-    if not is_whole:
+        return [_collected(splitter_for(spark).parquet([file], ""), is_sample)]
+    head, is_whole = file.head(spark, max_rows)
+    if not is_whole and not is_sample:
         raise InputError(f"{file.path} is over {HEAD_BYTES >> 20} MB, our limit for this input. Is it the right file?")
     text = decode(file.path, head, is_whole, settings)[1]
-    return [list(split_rows(text, delimiter)) for delimiter in DELIMITERS]
+    return [list(split_rows(text, delimiter))[: None if is_whole else -1] for delimiter in DELIMITERS]
 
 
-def _collected(table: TypedTable) -> Grid:
+def _collected(table: TypedTable, is_sample: bool = False) -> Grid:
     places = {f"c{place}": place for place in range(len(table.columns))}
-    rows = table.select(places).orderBy(*ORIGIN).select(*places).limit(MOST_ROWS).collect()
-    return [table.columns, *(["" if cell is None else str(cell) for cell in row] for row in rows)]
+    rows = table.select(places)
+    rows = rows.limit(SAMPLE_ROWS) if is_sample else rows.orderBy(*ORIGIN).limit(MOST_ROWS)
+    return [
+        table.columns,
+        *(["" if cell is None else str(cell) for cell in row] for row in rows.select(*places).collect()),
+    ]
 
 
 def _tidy(name: str, rows: Grid) -> Grid:

@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile, with_given_paths
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.files.text import wide_encoding
 from raf_spark.readers.source import PROBLEM, numbered, plain_path
@@ -24,12 +24,13 @@ def read_lines(spark: SparkSession, files: Sequence[InputFile], separator: str |
     for encoding, group in by_encoding.items():
         lines, all_lines = (splitter_for(spark).lines(group, encoding, separator) for _ in range(2))
         frames.append(numbered(lines.where(has_content), all_lines))
-    return union(frames)
+    return with_given_paths(union(frames), files)
 
 
 def read_whole(spark: SparkSession, file: InputFile) -> DataFrame:
     """One row, with all the file's text as `value`."""
-    return splitter_for(spark).whole(file, wide_encoding(file.head(spark)[0]) or "ISO-8859-1")
+    encoding = wide_encoding(file.head(spark)[0]) or "ISO-8859-1"
+    return with_given_paths(splitter_for(spark).whole(file, encoding), [file])
 
 
 def carried(when: Column, value: Column) -> Column:

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.files.dialect import Dialect
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.splitter import FrameTable, TypedTable
 from raf_spark.readers.files.text import LONGEST_LINE
 from raf_spark.readers.source import origin
@@ -78,8 +78,8 @@ class SparkSplitter:
                 schema = spark.read.options(**options).parquet(*patterns).schema
         return FrameTable(spark.read.options(**options).schema(schema).parquet(*patterns), None)
 
-    def delta(self, location: str) -> TypedTable:
-        return FrameTable(self.spark.read.format("delta").load(for_spark(location)), location)
+    def delta(self, location: str, name: str) -> TypedTable:
+        return FrameTable(self.spark.read.format("delta").load(for_spark(location)), name)
 
     def parse_json(self, text: Column, schema: str) -> Column:
         options = {"columnNameOfCorruptRecord": "unparsed", "allowSingleQuotes": "false"}

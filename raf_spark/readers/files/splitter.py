@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.files.dialect import Dialect
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.source import origin
 from raf_spark.runtime.embedded import is_embedded
 from raf_spark.runtime.locations import quote
@@ -47,7 +47,8 @@ class Splitter(Protocol):
     def parquet(self, files: Sequence[InputFile], root: str) -> TypedTable:
         """Open files that have one schema. Folders under `root`, such as `claim_type=professional`, add columns."""
 
-    def delta(self, location: str) -> TypedTable: ...
+    def delta(self, location: str, name: str) -> TypedTable:
+        """Open a Delta table, whose rows get `name` as their `source_file`."""
 
     def parse_json(self, text: Column, schema: str) -> Column:
         """Parse a JSON object into a struct of `schema`'s fields and `unparsed`.

@@ -5,7 +5,7 @@ import codecs
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 
 LONGEST_LINE = 2**20
 LONG_LINE = f"a line has over {LONGEST_LINE:,} characters, which is our limit: check the line ends"

@@ -1,7 +1,6 @@
-"""Read typed data: Parquet files, Delta folders, catalog tables and the caller's DataFrames."""
+"""Read typed data: Parquet files, SAS data sets, Delta folders, catalog tables and the caller's DataFrames."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 from pyspark.errors import AnalysisException
@@ -10,29 +9,31 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
-from raf_spark.readers.files.listing import InputFile, paths_of
+from raf_spark.readers.files.converted import pandas_table, sas_table
+from raf_spark.readers.files.input_file import InputFile, paths_of, with_given_paths
+from raf_spark.readers.files.listing import existing_contents
+from raf_spark.readers.files.samples import SAMPLE_ROWS, Sample, filled_values, possible_codes, with_samples
 from raf_spark.readers.files.splitter import FrameTable, TypedTable, splitter_for
 from raf_spark.readers.source import PROBLEM, Fields, Source
 from raf_spark.runtime.expressions import no_text
 from raf_spark.runtime.locations import could_be_table, quote_dotted
+from raf_spark.runtime.session import engine_of
 from raf_spark.runtime.storage import is_delta
-from raf_spark.settings import Settings
+from raf_spark.settings import FrameLocation, Settings
 
 NANOS_A_DAY = 86_400 * 10**9
-
-
-def read_frame(frame: DataFrame, name: str, kind: InputKind, settings: Settings) -> Source:
-    return read_typed(FrameTable(frame, name), name, kind, settings)
 
 
 def read_typed(
     table: TypedTable, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
 ) -> Source:
-    places = kind.match(name, table.columns, settings.columns)
-    rows = table.select(places).withColumn(PROBLEM, no_text())
+    places = kind.match(name, table.columns, settings.renames)
+    rows = _nanoseconds_as_dates(with_given_paths(table.select(places), files)).withColumn(PROBLEM, no_text())
     fields = Fields.of_table(table.columns, places)
     notes = (f"{name}: typed columns", *fields.describe())
-    return Source(rows, paths_of(files) or (name,), fields, notes=notes, day_first=settings.date_order == "day-first")
+    day_first = settings.date_order == "day-first"
+    source = Source(rows, paths_of(files) or (name,), fields, notes=notes, day_first=day_first)
+    return with_samples(source, [_sample(table, places, rows)])
 
 
 def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
@@ -40,13 +41,37 @@ def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKin
     groups: dict[tuple[str, str], list[InputFile]] = {}
     for file in files:
         # Folders such as `claim_type=professional` hold a column that their files lack.
-        root = file.path.split("=")[0].rpartition("/")[0] if "=" in file.path.rpartition("/")[0] else ""
+        path = file.real_path
+        root = path.split("=")[0].rpartition("/")[0] if "=" in path.rpartition("/")[0] else ""
         groups.setdefault((_schema(file), root), []).append(file)
-    sources = []
-    for (_, root), group in groups.items():
-        source = read_typed(splitter_for(spark).parquet(group, root), group[0].path, kind, settings, group)
-        sources.append(replace(source, rows=_nanoseconds_as_dates(source.rows)))
-    return sources
+    return [
+        read_typed(splitter_for(spark).parquet(group, root), group[0].path, kind, settings, group)
+        for (_, root), group in groups.items()
+    ]
+
+
+def read_sas(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
+    return [read_typed(sas_table(spark, file, settings), file.path, kind, settings) for file in files]
+
+
+def _sample(table: TypedTable, places: Mapping[str, int], rows: DataFrame) -> Sample:
+    """Look at the first rows, if a date column has another type or an unread column could be a code. Most need not."""
+    dates = [name for name, kind in rows.dtypes if is_date(name) and not kind.startswith(("date", "timestamp"))]
+    codes = possible_codes(table.columns, places)
+    wanted = {f"c{place}": place for place in (*(places[name] for name in dates), *codes.values())}
+    if not wanted:
+        return Sample({}, {}, is_whole=True)
+    texts = (F.col(name).cast("string") for name in wanted)
+    first_rows = table.select(wanted).select(*texts).limit(SAMPLE_ROWS).toDF(*wanted).collect()
+
+    def values_at(place: int) -> frozenset[str]:
+        return filled_values(row[f"c{place}"] or "" for row in first_rows)
+
+    return Sample(
+        dates={name: values_at(places[name]) for name in dates},
+        codes={header: values_at(place) for header, place in codes.items()},
+        is_whole=len(first_rows) < SAMPLE_ROWS,
+    )
 
 
 def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
@@ -61,21 +86,43 @@ def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
     return rows
 
 
-def open_table(spark: SparkSession, location: str) -> TypedTable | None:
-    """The catalog table or Delta folder at a location, if that is what it is."""
-    if could_be_table(location):
-        try:
-            is_table = spark.catalog.tableExists(quote_dotted(location))
-        except AnalysisException:
-            is_table = False
-        return FrameTable(spark.table(quote_dotted(location)), location) if is_table else None
-    return splitter_for(spark).delta(location) if is_delta(spark, location) else None
+def open_location(
+    spark: SparkSession, location: str, settings: Settings
+) -> tuple[dict[str, TypedTable], list[InputFile]]:
+    """Return a location's tables, by name, and its other files. It must have one or the other."""
+    if isinstance(location, FrameLocation):
+        return {str(location): _frame_table(spark, location, settings)}, []
+    if could_be_table(location) and _is_catalog_table(spark, location):
+        return {location: FrameTable(spark.table(quote_dotted(location)), location)}, []
+    if is_delta(spark, location):
+        return {location: splitter_for(spark).delta(location, location)}, []
+    contents = existing_contents(spark, location, settings)
+    return {name: splitter_for(spark).delta(path, name) for name, path in contents.tables.items()}, contents.files
+
+
+def _is_catalog_table(spark: SparkSession, location: str) -> bool:
+    try:
+        return spark.catalog.tableExists(quote_dotted(location))
+    except AnalysisException:
+        return False
+
+
+def _frame_table(spark: SparkSession, location: FrameLocation, settings: Settings) -> TypedTable:
+    name = str(location)
+    frame = location.frame
+    if hasattr(type(frame), "to_spark"):
+        frame = frame.to_spark()
+    if not hasattr(type(frame), "sparkSession"):
+        return pandas_table(spark, frame, name, settings)
+    if engine_of(frame.sparkSession) != engine_of(spark):
+        raise InputError(f"{name} belongs to another engine than the session. Pass the DataFrame's own sparkSession.")
+    return FrameTable(frame, name)
 
 
 def _schema(file: InputFile) -> str:
     import pyarrow.parquet
 
     try:
-        return "" if file.stamp else str(pyarrow.parquet.read_schema(file.path).remove_metadata())
+        return "" if file.stamp else str(pyarrow.parquet.read_schema(file.real_path).remove_metadata())
     except (OSError, ValueError):
         raise InputError(f"{file.path} is a cut-off or damaged Parquet file. Get a whole copy of it.") from None

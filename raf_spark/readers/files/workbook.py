@@ -15,10 +15,11 @@ from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
-from raf_spark.readers.dates import EXCEL_SERIAL
+from raf_spark.readers.dates import EXCEL_EPOCH, EXCEL_SERIAL
 from raf_spark.readers.files.delimited import PADDING
 from raf_spark.readers.files.dialect import MOST_TITLE_ROWS, date_orders, find_header, is_day_first
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
+from raf_spark.readers.files.samples import SAMPLE_ROWS, Sample, with_samples
 from raf_spark.readers.source import NUMBERED, PROBLEM, Fields, Source
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings
@@ -52,7 +53,7 @@ def sheets(spark: SparkSession, file: InputFile) -> Iterator[Sheet]:
     if file.stamp:
         content = bytes(spark.read.format("binaryFile").load(file.pattern).select("content").collect()[0][0])
     else:
-        content = Path(file.path).read_bytes()
+        content = Path(file.real_path).read_bytes()
     try:
         is_large = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > LARGEST_UNZIPPED
         with warnings.catch_warnings():
@@ -79,13 +80,15 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
             continue
         fit, at = find_header(opening, kind, settings)
         try:
-            places = kind.match(name, opening[at], settings.columns)
+            places = kind.match(name, opening[at], settings.renames)
         except InputError as error:
             refusals.append((fit, name, error))
             continue
+        first_rows = [*opening[at + 1 :], *islice(rows, SAMPLE_ROWS)]
+        sample = Sample.of_rows(opening[at], places, first_rows, is_whole=len(first_rows) < SAMPLE_ROWS)
         body = [
             (*_cells(row, places, sheet.epoch), name, NUMBERED, number, None)
-            for number, row in enumerate(chain(opening[at + 1 :], rows), at + 2)
+            for number, row in enumerate(chain(first_rows, rows), at + 2)
             if any(row)
         ]
         dates = [n for n, column in enumerate(places) if is_date(column)]
@@ -94,7 +97,7 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
         frame = small_frame(spark, body, f"{schema}, source_block long, source_position long, {PROBLEM} string")
         fields = Fields.of_table(opening[at], places)
         notes = (f"{name}: a worksheet", *fields.describe())
-        sources.append(Source(frame, (file.path,), fields, notes=notes, day_first=day_first))
+        sources.append(with_samples(Source(frame, (file.path,), fields, notes=notes, day_first=day_first), [sample]))
     if not sources:
         raise max(refusals, key=lambda refusal: refusal[0])[2] if refusals else InputError(f"{file.path} is empty.")
     passed_over = tuple(
@@ -106,7 +109,8 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
 def _cells(row: list[str], places: Mapping[str, int], epoch: date) -> Iterator[str]:
     for column, place in places.items():
         text = row[place] if place < len(row) else ""
-        is_serial = is_date(column) and re.match(EXCEL_SERIAL, text)
+        # In the usual workbook, a number may also have been pasted from SAS. That is settled as for any table.
+        is_serial = epoch != EXCEL_EPOCH and is_date(column) and re.match(EXCEL_SERIAL, text)
         yield _serial_date(text, epoch) if is_serial else text
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.lines import carried, read_lines
-from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime import regex

@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import CURE, read_records, typed
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.files.layouts import Record, record_length, shipped_layout
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import Fields, Source, shaped
 from raf_spark.runtime.expressions import field_of, holds, struct_of, translated

@@ -10,9 +10,9 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.files.fixed_width import CURE, cut, read_records, text_of
+from raf_spark.readers.files.input_file import InputFile, name_of
 from raf_spark.readers.files.layouts import Layout, Record, read_layout, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
-from raf_spark.readers.files.listing import InputFile, name_of
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime import regex

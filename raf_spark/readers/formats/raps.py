@@ -8,9 +8,9 @@ from pyspark.sql import functions as F
 from raf_spark.models.model import RAPS
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.fixed_width import cut, read_records, text_of
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.files.layouts import Layout, Record, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM, Aliases, Fields, Source, shaped
 from raf_spark.runtime.expressions import min_of, no_text

@@ -9,9 +9,9 @@ from pyspark.sql import DataFrame, SparkSession
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.readers.files.containers import container_of
 from raf_spark.readers.files.delimited import read_delimited
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.text import opening
-from raf_spark.readers.files.typed import read_parquet
+from raf_spark.readers.files.typed import read_parquet, read_sas
 from raf_spark.readers.files.workbook import read_workbooks
 from raf_spark.readers.formats.cclf.cancellations import link_cclf_claims
 from raf_spark.readers.formats.cclf.members import keep_latest_status
@@ -25,11 +25,12 @@ from raf_spark.readers.formats.rif.members import add_entitlement_years
 from raf_spark.readers.formats.rif.reader import is_rif, read_rif
 from raf_spark.readers.formats.x12.accounts import link_x12_claims
 from raf_spark.readers.formats.x12.reader import read_x12
-from raf_spark.readers.source import Aliases, Source
+from raf_spark.readers.formats.x12.segments import refuse_other_transactions
+from raf_spark.readers.source import Aliases, Deletions, Source
 from raf_spark.runtime.frames import Materialize
 from raf_spark.settings import Settings
 
-Reader = Callable[[SparkSession, Sequence[InputFile], InputKind, Settings], Sequence[Source | Aliases]]
+Reader = Callable[[SparkSession, Sequence[InputFile], InputKind, Settings], Sequence[Source | Aliases | Deletions]]
 Recognizer = Callable[[str, bytes], bool]
 
 
@@ -70,6 +71,7 @@ FORMATS = {
     "cclf": Format(read_cclf, (CLAIMS, ENROLLMENT, CROSSWALK), is_cclf, link_cclf_claims, keep_latest_status),
     "delimited": Format(read_delimited),
     "parquet": Format(read_parquet),
+    "sas": Format(read_sas),
     "workbook": Format(read_workbooks),
 }
 
@@ -79,5 +81,6 @@ def format_of(spark: SparkSession, file: InputFile, chosen: str | None = None) -
     if (container := container_of(spark, file)) != "text":
         return container
     head = opening(spark, file)
+    refuse_other_transactions(file.path, head)
     recognized = (name for name, known in FORMATS.items() if known.recognizes and known.recognizes(file.path, head))
     return chosen or next(recognized, "delimited")

@@ -170,7 +170,7 @@ def bad_files(folder):
         "set `date_order`": ("f.csv", write_csv(folder / "f.csv", mixed).read_bytes()),
         "line of over 1,048,576": ("g.csv", b"x" * 3_000_000),
         "not a whole .xlsx": ("h.xlsx", b"PK\x03\x04 and no more"),
-        "not FHIR NDJSON": ("i.json", b'{\n  "resourceType": "Bundle"\n}'),
+        "holds no whole FHIR resource": ("i.json", b'{\n  "resourceType": "Bundle",\n  "entry": [{"resou'),
     }
 
 

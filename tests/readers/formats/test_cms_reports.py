@@ -77,7 +77,7 @@ def saved(folder, lines, name="report.txt"):
 def read(spark, kind, path):
     if kind == "mao004":
         return raf_spark.read_claims(path, YEAR)
-    files = report_files(spark, [path], kind)
+    files = report_files(spark, kind, Settings.of(**{kind: path}))
     if kind == "mor":
         return read_mor(spark, files, raf_spark.PaymentYear(payment_year=2025), Settings())
     return {"mmr": read_mmr, "raps": read_clusters}[kind](spark, files)

@@ -20,7 +20,7 @@ from pyspark.sql.types import StructType
 
 from raf_spark.errors import InputError
 from raf_spark.readers.files.dialect import Dialect
-from raf_spark.readers.files.listing import InputFile
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.local import delimited, parquet, text
 from raf_spark.readers.files.local.json_objects import parse_objects
 from raf_spark.readers.files.splitter import TypedTable
@@ -53,29 +53,29 @@ class LocalSplitter:
 
     def cells(self, files: Sequence[InputFile], dialect: Dialect) -> DataFrame:
         pieces = [
-            _piece(file.path, part.start, partial(delimited.read_cells, part, dialect))
+            _piece(file.real_path, part.start, partial(delimited.read_cells, part, dialect))
             for file in files
-            for part in text.byte_ranges(file.path, can_split=not dialect.spans_lines)
+            for part in text.byte_ranges(file.real_path, can_split=not dialect.spans_lines)
         ]
         return _scan(self.spark, pieces, delimited.schema_of(dialect))
 
     def lines(self, files: Sequence[InputFile], encoding: str | None, separator: str | None) -> DataFrame:
         pieces = [
-            _piece(file.path, part.start, partial(text.read_lines, part, encoding, separator))
+            _piece(file.real_path, part.start, partial(text.read_lines, part, encoding, separator))
             for file in files
-            for part in text.byte_ranges(file.path, separator, can_split=encoding is None)
+            for part in text.byte_ranges(file.real_path, separator, can_split=encoding is None)
         ]
         return _scan(self.spark, pieces, text.LINES)
 
     def whole(self, file: InputFile, encoding: str) -> DataFrame:
-        piece = _piece(file.path, 0, partial(text.read_whole, file.path, encoding))
+        piece = _piece(file.real_path, 0, partial(text.read_whole, file.real_path, encoding))
         return _scan(self.spark, [piece], text.WHOLE)
 
     def parquet(self, files: Sequence[InputFile], root: str) -> TypedTable:
-        return _ParquetTable(self.spark, parquet.open_files([file.path for file in files], root), None)
+        return _ParquetTable(self.spark, parquet.open_files([file.real_path for file in files], root), None)
 
-    def delta(self, location: str) -> TypedTable:
-        return _ParquetTable(self.spark, parquet.open_delta(require_local(location)), location)
+    def delta(self, location: str, name: str) -> TypedTable:
+        return _ParquetTable(self.spark, parquet.open_delta(require_local(location)), name)
 
     def parse_json(self, text: Column, schema: str) -> Column:
         struct = StructType.fromDDL(f"{schema}, unparsed string")

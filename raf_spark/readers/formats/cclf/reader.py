@@ -10,9 +10,9 @@ from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, ENROLLMENT, InputKind
 from raf_spark.readers.files.dialect import header_names
 from raf_spark.readers.files.fixed_width import cut, read_records, text_of
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.files.layouts import record_length, shipped_layout
 from raf_spark.readers.files.lines import refuse_first_problem
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
 from raf_spark.readers.files.text import opening
 from raf_spark.readers.formats.cclf import claims, members
 from raf_spark.readers.source import Aliases, Source

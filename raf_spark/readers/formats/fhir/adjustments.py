@@ -6,7 +6,8 @@
     r3  N200        cancelled                 ended, and no rival to a claim that cites it
     r4  N300        active     replacedby     replaced, by its own word
 
-Before any of that, of two versions of one resource the later `meta.lastUpdated` stands.
+Before any of that, of two versions of one resource the later `meta.lastUpdated` stands, and a deleted resource is
+gone. So is a claim from Medicare's shared systems, once the National Claims History has its control number.
 """
 
 from pyspark.sql import Column, DataFrame, Window
@@ -22,6 +23,7 @@ from raf_spark.readers.formats.fhir.datatypes import (
     last_updated,
     referred_id,
 )
+from raf_spark.readers.formats.fhir.deletions import DELETED
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
 from raf_spark.readers.formats.pairing import pair_cancellations
 from raf_spark.runtime.expressions import field_of, first_where, holds, max_of, struct_of
@@ -36,6 +38,9 @@ CONTROL_NUMBER = ending_in("CLM-CNTL-NUM")
 REPLACED = "replaced"
 NOT_FINAL = "not_final"
 NO_CLAIM = "no_claim"
+# The tags of Medicare's two systems. A claim reaches the first soon after it is billed, and the second once it is paid.
+SHARED_SYSTEM = "SharedSystem"
+CLAIMS_HISTORY = "NationalClaimsHistory"
 UNMATCHED = "the claim that it adjusts or voids is not loaded"
 
 
@@ -61,6 +66,7 @@ def adjustment_facts() -> dict[str, Column]:
         "claim_variant": F.concat_ws("|", F.lit("fhir"), "meta.lastUpdated"),
         "updated_at": last_updated(),
         "identifiers": F.col("identifier"),
+        "claim_system": first_where(field_of("meta.tag", "code"), lambda tag: tag.isin(SHARED_SYSTEM, CLAIMS_HISTORY)),
         "cites": cites,
         "resource_status": F.when(is_no_claim, NO_CLAIM)
         .when(F.size(_related("replacedby")) > 0, REPLACED)
@@ -99,7 +105,7 @@ def link_fhir_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
     )
     rows = records.join(citing, RECORD, "left").join(ended, RECORD, "full")
     stated_verdict = F.when(F.col("resource_status").isin(REPLACED, NOT_FINAL), F.col("resource_status"))
-    rows = rows.withColumn("verdict", F.coalesce(F.when(F.col("is_outdated"), "superseded"), "ended", stated_verdict))
+    rows = rows.withColumn("verdict", F.coalesce("outdated_verdict", "ended", stated_verdict))
     # A key of its own keeps the filter from ranking such a record against others again.
     is_settled = F.col("is_outdated") | F.col("is_void") | F.col("target").isNotNull()
     key = F.when(F.col("is_outdated") | F.col("is_void"), F.concat_ws("|", "claim_id", "claim_variant"))
@@ -121,6 +127,7 @@ def _records(claims: DataFrame) -> DataFrame:
             F.max("updated_at").alias("updated_at"),
             max_of("identifiers").alias("identifiers"),
             F.max("resource_status").alias("resource_status"),
+            F.max("claim_system").alias("claim_system"),
             max_of(F.when(F.size("cites") > 0, F.col("cites"))).alias("cites"),
             F.max(holds(F.col("claim_frequency_code") == VOID)).alias("is_void"),
             max_of(F.sort_array("diagnosis_codes")).alias("codes"),
@@ -135,8 +142,24 @@ def _records(claims: DataFrame) -> DataFrame:
         updated < F.max(updated).over(Window.partitionBy("claim_id", "identifiers"))
     )
     control_number = first_where(F.col("identifiers"), lambda identifier: is_of(identifier, CONTROL_NUMBER))["value"]
-    records = records.withColumns({"is_outdated": has_later | holds(was_moved), "control_number": control_number})
-    return records.withColumn("cancels_by_control_number", _cancels_by_control_number())
+    is_deleted = F.col("resource_status") == DELETED
+    verdict = F.when(has_later | holds(was_moved), "superseded").when(is_deleted, "voided")
+    records = records.withColumns({"outdated_verdict": verdict, "control_number": control_number})
+    records = records.withColumn("cancels_by_control_number", _cancels_by_control_number())
+    records = records.withColumn("outdated_verdict", F.coalesce("outdated_verdict", _shared_copy_verdict()))
+    return records.withColumn("is_outdated", F.col("outdated_verdict").isNotNull())
+
+
+def _shared_copy_verdict() -> Column:
+    """Return a verdict for a shared system's record that the claims history has too. A void waits for a void there."""
+    same_number = Window.partitionBy("member_id", F.coalesce("control_number", "claim_id"))
+    is_in_history = holds(F.col("claim_system") == CLAIMS_HISTORY) & F.col("outdated_verdict").isNull()
+    history_has_any = F.max(is_in_history.cast("int")).over(same_number) == 1
+    history_has_void = F.max((is_in_history & F.col("is_void")).cast("int")).over(same_number) == 1
+    is_copy = (F.col("claim_system") == SHARED_SYSTEM) & F.col("control_number").isNotNull()
+    return F.when(is_copy & history_has_void, "voided").when(
+        is_copy & history_has_any & ~F.col("is_void"), "superseded"
+    )
 
 
 def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:

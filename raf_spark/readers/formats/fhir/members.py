@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.readers.dated_statuses import dated_status
 from raf_spark.readers.formats.fhir.datatypes import (
-    CONCEPT,
     EXTENSIONS,
     META,
     PERIOD,
@@ -23,18 +23,24 @@ from raf_spark.readers.formats.fhir.names import COPAYMENT_LEVELS, MONTHLY_COST_
 from raf_spark.readers.formats.low_income import from_copayment_level, from_cost_sharing_group
 from raf_spark.readers.source import PROBLEM, add_problem
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import field_of, holds, joined, struct_of, try_date, without_nulls
+from raf_spark.runtime.expressions import field_of, holds, joined, month_index, struct_of, try_date, without_nulls
 from raf_spark.tables.inputs import ORIGIN
 
 SCHEMA = f"""
     id string, meta {META}, extension {EXTENSIONS},
     birthDate string, gender string, deceasedDateTime string, deceasedBoolean string,
     identifier array<struct<system: string, value: string, period: {PERIOD}, extension: {EXTENSIONS}>>,
-    status string, beneficiary {REFERENCE}, period {PERIOD}, type {CONCEPT},
+    status string, beneficiary {REFERENCE}, period {PERIOD},
+    type struct<coding: array<struct<code: string, display: string>>, text: string>,
+    link array<struct<other: {REFERENCE}, type: string>>,
     class array<struct<value: string>>, grouping struct<subPlan: string>"""
 # What a Coverage is of: one of these, or Part A, Part B, Part C or Part D.
 DUAL = "dual"
 PLAN = "plan"
+ANCILLARY = "ancillary"
+# The codes are of HL7's ActCode.
+DENTAL_OR_VISION = r"(?i)(^|[^a-z])(dental|dentprg|vision|vispol)([^a-z]|$)"
+MEDICAL = r"(?i)medical|(^|[^a-z])(hip|hmo|ppo|pos|mcpol)$"
 # These describe the person, and hold outside the period of the Coverage that states them.
 LASTING = ("original_reason_entitlement_code", "medicare_status_code", "esrd_status", "part_b_start_date", "death_date")
 BAD_PERIOD = "the Coverage's period is not two dates in order: correct it"
@@ -77,6 +83,8 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
         day_of(F.col("deceasedDateTime")).alias("death_date"),
         F.col("deceasedBoolean").alias("death_flag"),
         _current_mbi().alias("mbi"),
+        F.get(_linked("replaced-by"), 0).alias("replaced_by"),
+        _linked("replaces").alias("replaces"),
         "coverage",
         "begins",
         "ends",
@@ -89,14 +97,24 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
 
 
 def patient_aliases(lines: DataFrame) -> DataFrame:
-    """The patient's id and earlier MBIs give way to the current MBI."""
+    """A patient's id and earlier MBIs give way to the current MBI, and a merged patient's id to the survivor's."""
+
+    def pairs(aliases: Column, successor: Column) -> Column:
+        return F.transform(aliases, lambda alias: struct_of(alias=alias, successor=successor))
+
     patients = resources(lines, F.col("resource") == "Patient", SCHEMA)
-    aliases = joined(F.array("id"), field_of(_mbis(), "value"))
-    return patients.select(F.explode(aliases).alias("alias"), _current_mbi().alias("successor"))
+    patients = patients.withColumns({"mbi": _current_mbi(), "survivor": F.get(_linked("replaced-by"), 0)})
+    every_pair = joined(
+        pairs(joined(F.array("id"), field_of(_mbis(), "value")), F.col("mbi")),
+        pairs(F.array("id"), F.col("survivor")),
+        pairs(_linked("replaces"), F.col("id")),
+    )
+    return patients.select(F.inline(every_pair))
 
 
-def month_index(day: Column) -> Column:
-    return F.year(day) * 12 + F.month(day) - 1
+def _linked(link_type: str) -> Column:
+    links = F.filter("link", lambda link: F.lower(link["type"]) == link_type)
+    return F.transform(links, lambda link: referred_id(link["other"]))
 
 
 def _mbis() -> Column:
@@ -116,7 +134,17 @@ def _coverage_of() -> Column:
     labels = F.concat_ws("|", field_of("type.coding", "code"), field_of("class", "value"), "grouping.subPlan")
     part = regex.extract(labels, r"(Part [ABCD])(?:\W|$)", 1)
     is_dual = regex.matches(labels, "(?i)Dual Medicare/Medicaid")
-    return F.when(is_dual, DUAL).when(part != "", part).otherwise(PLAN)
+    return F.when(is_dual, DUAL).when(_is_ancillary(), ANCILLARY).when(part != "", part).otherwise(PLAN)
+
+
+def _is_ancillary() -> Column:
+    """Return whether a Coverage's type says dental or vision, and does not say medical as well."""
+    labels = joined(field_of("type.coding", "code"), field_of("type.coding", "display"), F.array("type.text"))
+
+    def says(pattern: str) -> Column:
+        return holds(F.exists(labels, lambda label: regex.matches(label, pattern)))
+
+    return says(DENTAL_OR_VISION) & ~says(MEDICAL)
 
 
 def _statuses(names: Names) -> Column:
@@ -124,15 +152,15 @@ def _statuses(names: Names) -> Column:
     first = month_index(F.col("begins"))
     last = month_index(F.col("ends"))
     values = {ours: code(stated, ending_in(*theirs)) for ours, theirs in names.items() if theirs}
-    dated = [_status(name, value, first, last) for name, value in values.items()]
+    dated = [dated_status(name, value, first, last) for name, value in values.items()]
     dated += [
-        _status(
+        dated_status(
             "low_income_subsidy_flag", from_copayment_level(code(stated, ending_in(*COPAYMENT_LEVELS))), first, last
         )
     ]
     on_medicaid = holds(F.col("coverage") == DUAL) & values["dual_status_code"].isNull()
-    dated += [_status("medicaid_indicator", F.when(on_medicaid, "1"), first, last)]
-    lasting = [_status(name, value, F.lit(None), F.lit(None)) for name, value in values.items() if name in LASTING]
+    dated += [dated_status("medicaid_indicator", F.when(on_medicaid, "1"), first, last)]
+    lasting = [dated_status(name, value, F.lit(None), F.lit(None)) for name, value in values.items() if name in LASTING]
     everything = joined(
         F.array(*dated, *lasting),
         _by_month("dual_status_code", F.col("monthly_dual")),
@@ -151,12 +179,8 @@ def _by_month(name: str, values: Column) -> Column:
 
     def of_month(value: Column, place: Column) -> Column:
         month = year * 12 + place
-        return _status(name, value, F.when(place > 0, month), F.when(place < 11, month))
+        return dated_status(name, value, F.when(place > 0, month), F.when(place < 11, month))
 
-    always = _status(name, F.get(without_nulls(values), 0), F.lit(None), F.lit(None))
+    always = dated_status(name, F.get(without_nulls(values), 0), F.lit(None), F.lit(None))
     varies = year.isNotNull() & (F.size(F.array_distinct(values)) > 1)
     return F.when(varies, F.transform(values, of_month)).otherwise(F.array(always))
-
-
-def _status(name: str, value: Column, first: Column, last: Column) -> Column:
-    return struct_of(name=F.lit(name), value=value, first=first.cast("int"), last=last.cast("int"))

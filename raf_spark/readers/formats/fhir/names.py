@@ -42,8 +42,8 @@ ELEMENTS: Names = {
 
 
 def with_mapped(names: Names, settings: Settings) -> Names:
-    """The `columns` setting can name one more extension or code system for each of our columns."""
-    return {ours: (*filter(None, [settings.columns.get(ours)]), *theirs) for ours, theirs in names.items()}
+    """The `columns` setting can name more extensions or code systems for each of our columns."""
+    return {ours: (*settings.renames.get(ours, ()), *theirs) for ours, theirs in names.items()}
 
 
 def fields(names: Names, seen: Collection[str]) -> Fields:

@@ -6,9 +6,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.files.fixed_width import CURE, cut, read_records
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.layouts import record_length, shipped_layout
 from raf_spark.readers.files.lines import refuse_first_problem
-from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.source import add_problem
 
 # Our name for each field that describes the member in that month.

@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.formats.mmr.months import net_months
 from raf_spark.readers.formats.mmr.records import read_mmr
 from raf_spark.readers.source import PROBLEM, Fields, Source, shaped

@@ -1,4 +1,4 @@
-"""Claim lines from RIF's claim files, which have each claim's diagnoses on its lines."""
+"""Claim lines from RIF's claim files, with each claim's diagnoses on its lines, or in a base file of their own."""
 
 from dataclasses import replace
 

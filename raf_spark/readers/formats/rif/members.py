@@ -57,7 +57,7 @@ RIF_MEMBERS = InputKind(
         *STATUS_COLUMNS,
         *(name for columns in MONTHLY.values() for name in columns.names),
     ),
-    RESEARCH_NAMES,
+    {server: (research,) for server, research in RESEARCH_NAMES.items()},
 )
 READ_FROM = {name: (name,) for name in STATUS_COLUMNS} | {
     "dual_status_code": (*MONTHLY["dual"].names, "dual_status_code"),

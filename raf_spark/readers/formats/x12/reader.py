@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.listing import InputFile, name_of, paths_of
+from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.formats.x12.loops import checked_date, gather_claims
 from raf_spark.readers.formats.x12.segments import element, read_segments
 from raf_spark.readers.source import PROBLEM, WARNING, Fields, Source, shaped

@@ -11,8 +11,8 @@ from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError, WrongInputError
+from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.lines import carried, read_lines, read_whole
-from raf_spark.readers.files.listing import InputFile
 from raf_spark.readers.files.text import check_line_length, opening
 from raf_spark.readers.source import NUMBERED, plain_path
 from raf_spark.runtime import regex
@@ -62,6 +62,20 @@ def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[Data
 def element(number: int, component: int = 0, segment: str = "elements") -> Column:
     """As X12 numbers them: CLM05-3 is element(5, 2)."""
     return unless_empty(F.get(F.get(segment, number), component))
+
+
+def refuse_other_transactions(path: str, head: bytes) -> None:
+    """Refuse by name an X12 file whose first transaction is not an 837."""
+    unwrapped = re.sub(rb"(?<=\w)[\r\n]+(?!ST\W)", b"", head[:2000].lstrip())
+    first = re.match(rb"ISA(\W)..\1.*?\WST\1(\d{3})\W", unwrapped, re.DOTALL)
+    number = first[2].decode() if first else "837"
+    if number == "834":
+        raise InputError(
+            f"{path} is an X12 834 (benefit enrollment), which is not read: no standard element of it holds dual "
+            "status. Give the enrollment as a table, or as CMS's MMR."
+        )
+    if number != "837":
+        raise InputError(f"{path} is an X12 {number}. Of X12's transactions, only 837 claims are read. Leave it out.")
 
 
 def separators(path: str, head: bytes) -> tuple[str, ...]:
