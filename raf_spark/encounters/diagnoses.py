@@ -58,20 +58,20 @@ def filter_claim_records(
     They are resolved in that many `slices` of the members, one after another, which bounds the memory that it takes.
     """
     valid = with_versions(records.where(F.col("rejected_reason").isNull()))
-    alone, related = (
-        judge_claim_records(each, procedures, year) for each in separate_related(valid, year, materialize)
-    )
-    related = _resolve(related.select(JUDGED), periods, year, materialize, slices)
-    related = related.withColumn("verdict", _verdict("line_verdict"))
-    alone = with_absent(alone.select(JUDGED), FINDINGS).withColumn("verdict", _verdict("line_verdict"))
+    alone, related = separate_related(valid, year, materialize)
+    judged = [with_absent(judge_claim_records(alone, procedures, year).select(JUDGED), FINDINGS)]
+    if related is not None:
+        related = judge_claim_records(related, procedures, year).select(JUDGED)
+        judged.append(_resolve(related, periods, year, materialize, slices))
+    alone, *resolved = (each.withColumn("verdict", _verdict("line_verdict")) for each in judged)
 
     # One frame for both, so that it is broadcast once.
     mapped = _mapped_codes(records, year)
     of_alone = _with_codes(alone, mapped).select(*KEY, "reason", "raps_status")
-    diagnoses = _with_raps_visits(union([of_alone, _best_by_claim(_with_codes(related, mapped))]), periods, year)
-    counted = [*JUDGED, "record_verdict", "link_doubt"]
+    of_related = (_best_by_claim(_with_codes(each, mapped)) for each in resolved)
+    diagnoses = _with_raps_visits(union([of_alone, *of_related]), periods, year)
     lines = split_lines(
-        union([alone.select(counted), related.select(counted)]),
+        union(each.select(*JUDGED, "record_verdict", "link_doubt") for each in (alone, *resolved)),
         F.col("eligible_lines"),
         "verdict",
         _verdict("line_verdict"),

@@ -69,8 +69,10 @@ def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) ->
     return records.withColumns({name: F.when(is_needed, F.col(name)) for name in FINDINGS})
 
 
-def separate_related(records: DataFrame, year: PaymentYear, materialize: Materialize) -> tuple[DataFrame, DataFrame]:
-    """Divide claim records, `with_versions`, into those that are judged alone and the few that need `judge_related`.
+def separate_related(
+    records: DataFrame, year: PaymentYear, materialize: Materialize
+) -> tuple[DataFrame, DataFrame | None]:
+    """Divide claim records, `with_versions`, into those that are judged alone and any that need `judge_related`.
 
     A record is judged alone if it is its claim's only one, and neither corrects another claim nor is corrected. A
     corrected record is too, if it and its corrections are outside the period, since it is `outside_period` regardless.
@@ -90,6 +92,9 @@ def separate_related(records: DataFrame, year: PaymentYear, materialize: Materia
     # A collision of hashes only brings one more claim along.
     needed = mentions.groupBy("key").agg(is_needed.alias("is_needed")).where("is_needed").select("key")
     hashes = materialize(needed, "related_claims")
+    if hashes.isEmpty():
+        # On a small feed of final claims, planning the resolution would take a quarter of the run.
+        return records, None
     is_related = own == hashes["key"]
     return records.join(hashes, is_related, "left_anti"), records.join(hashes, is_related, "left_semi")
 
