@@ -40,6 +40,10 @@ UNKNOWN_TYPE = (
     "diagnosis_type is not understood, and the diagnosis counts: map it to principal, other or admitting with the "
     "`values` setting"
 )
+LONG_PROCEDURE = (
+    "hcpcs_code is longer than 5 characters, so the line has no eligible procedure: "
+    "export the code as text, with any modifier in hcpcs_modifier_1"
+)
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
@@ -75,6 +79,9 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
     frequency = _with_record_type(cells, F.coalesce(F.substring(frequency, -1, 1), from_bill_type))
     if cells.has("paid_amount") and source.format == TABLE:
         cells.warn(is_negative(cells, "paid_amount") & ~frequency.eqNullSafe(VOID), NEGATIVE_AMOUNT)
+    procedure = cells.code("hcpcs_code", 5)
+    if cells.has("hcpcs_code") and source.format != "fhir":
+        cells.warn(F.length(procedure) > 5, LONG_PROCEDURE)
     modifiers = F.concat_ws(" ", *(cells.text(name) for name in MODIFIERS if cells.has(name)), F.lit(None))
     columns = {
         **ids,
@@ -83,7 +90,7 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
         "claim_start_date": start,
         "claim_end_date": end,
         "bill_type_code": bill_type,
-        "hcpcs_code": cells.code("hcpcs_code", 5),
+        "hcpcs_code": procedure,
         "hcpcs_modifiers": F.upper(modifiers),
         "place_of_service_code": cells.code("place_of_service_code", 2),
         "provider_specialty_code": cells.code("provider_specialty_code", 2),

@@ -172,6 +172,12 @@ def test_only_a_final_diagnosis_of_a_long_table_counts(spark, raf, tmp_path):
     assert any("In 1 rows" in w and "diagnosis_type" in w for w in inspected(raf, path)["claims"]["warnings"])
 
 
+def test_a_procedure_that_is_too_long_draws_a_warning(spark, raf, tmp_path):
+    codes = ("99213", "99213.0", "99 213", "99,213", "9.9213E4", "99213-25")
+    path = write_csv(tmp_path / "claims.csv", [claim(str(n), "1", "E119", hcpcs_code=c) for n, c in enumerate(codes)])
+    assert any("In 4 rows" in w and "hcpcs_code" in w for w in inspected(raf, path)["claims"]["warnings"])
+
+
 def test_values_ignore_case_and_zeros_and_stay_text(spark):
     hostile = "x' or '1'='1"
     rows = [span(code, dual_status_code=code) for code in ("full", "7.0", hostile, "", "other")]
