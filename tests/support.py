@@ -13,6 +13,10 @@ from raf_spark.runtime.storage import read_delta
 from raf_spark.settings import read_config
 
 ANSWERS = Path(__file__).parent / "answers"
+FEEDS = sorted(path.name for path in (ANSWERS / "feeds").iterdir())
+# One needs its settings file. The other has RIF's file for 2025, and other feeds' members would be absent from it.
+SEPARATE_FEEDS = ["member-month-rows", "rif-base-and-lines"]
+COMBINED_FEEDS = [name for name in FEEDS if name not in SEPARATE_FEEDS]
 
 
 def claim(claim_id, member_id, codes, **changes):
@@ -126,6 +130,20 @@ def unpacked_feed(name, folder):
         | {"payment_year": flags["--payment-year"]}
         | {n: folder / flags[f"--{n}"] for n in ("claims", "enrollment")}
     )
+
+
+def all_feeds(folder):
+    """Return the inputs of one run that reads all of `COMBINED_FEEDS`. They have no member in common."""
+    feeds = [unpacked_feed(name, folder / name) for name in COMBINED_FEEDS]
+    return {kind: [settings[kind] for settings in feeds] for kind in ("claims", "enrollment")}
+
+
+def assert_every_feed_matches(months):
+    expected = {name: read_csv(ANSWERS / "feeds" / name / "expected.csv.gz") for name in COMBINED_FEEDS}
+    assert len(months) == sum(map(len, expected.values()))
+    for name, rows in expected.items():
+        members = {row["member_id"] for row in rows}
+        assert_months_match([row for row in months if row["member_id"] in members], name, "feeds")
 
 
 def assert_months_match(months, folder, kind="pipeline"):

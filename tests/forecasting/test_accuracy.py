@@ -3,6 +3,7 @@
 With `pytest -s`, this prints the figures of docs/reference/forecast.md.
 """
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -11,6 +12,8 @@ import raf_spark
 from raf_spark.synth.population import Population, synthesize, write_inputs
 from raf_spark.synth.prices import write_prices
 from tests.forecasting.other_plan import OtherPlan
+from tests.plans import NO_GATES
+from tests.support import settled
 
 pytestmark = [pytest.mark.long, pytest.mark.usefixtures("users_settings")]
 # Chance alone moves a year's revenue by about 1% at 10,000 members, so a miss of 2% would say little there.
@@ -20,7 +23,7 @@ FINISHED = date(2027, 6, 30)
 
 
 def forecast(spark, folder, inputs, **prices):
-    raf_spark.run(spark, payment_year=2026, warehouse=folder / "w", **inputs)
+    raf_spark.run(spark, payment_year=2026, warehouse=folder / "w", expectations=NO_GATES, **inputs)
     return raf_spark.forecast(spark, warehouse=folder / "w", gaps=False, county_codes="ssa", **prices)
 
 
@@ -41,17 +44,19 @@ def assert_close(name, as_of):
 
 @pytest.mark.parametrize(("growth", "trend", "seed"), [(0.13, 0.03, 1), (-0.1, 0.03, 2), (0, 0.12, 3)])
 def test_on_raf_synth(spark, tmp_path, growth, trend, seed):
+    plan = Population(MEMBERS, 2026, seed, years=3, through=FINISHED, growth=growth, diagnosis_trend=trend)
+    # Claims are slow to generate, and an earlier day's are those of them that had been submitted.
+    all_claims = settled(synthesize(spark, plan)[1])
+    write_prices(tmp_path, 2026)
+    prices = {"rates": tmp_path / "*rates.csv", "plans": tmp_path / "plans.csv"}
+
     def as_of(day):
         folder = tmp_path / str(day)
-        plan = Population(MEMBERS, 2026, seed, years=3, through=day, growth=growth, diagnosis_trend=trend)
-        enrollment, claims = synthesize(spark, plan)
-        if day == FINISHED:
-            # Only the revenue as scored is wanted, and earlier years' claims have no part in it.
-            claims = claims.where("year(claim_end_date) = 2025")
+        enrollment, _ = synthesize(spark, replace(plan, through=day))
+        joined = all_claims.join(enrollment.select("member_id"), "member_id", "left_semi")
+        # Of the finished year, only the revenue as scored is wanted, and earlier years' claims have no part in it.
+        claims = joined.where("year(claim_end_date) = 2025" if day == FINISHED else f"submitted_date <= '{day}'")
         write_inputs(str(folder), {"enrollment": enrollment, "claims": claims}, "parquet")
-        (folder / "prices").mkdir()
-        write_prices(folder / "prices", 2026)
-        prices = {"rates": folder / "prices" / "*rates.csv", "plans": folder / "prices" / "plans.csv"}
         return forecast(spark, folder, {name: folder / name for name in ("claims", "enrollment")}, **prices)
 
     assert_close(f"synth, growth {growth}, coding {trend}", as_of)

@@ -13,7 +13,7 @@ from raf_spark.synth.population import Population, write_population
 from tests.engines import as_users_have_it, session_of
 from tests.parity.warehouses import all_tables, assert_engines_agree, assert_same_tables
 from tests.plans import HEART, LUNG, Plan
-from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, unpacked_feed
+from tests.support import ANSWERS, all_feeds, assert_every_feed_matches, assert_months_match, claim, span
 
 pytestmark = [pytest.mark.spark_only, pytest.mark.usefixtures("small_batches")]
 
@@ -35,17 +35,12 @@ def test_a_pipeline_answer_folder(spark, tmp_path, name):
 
 
 def test_every_feed(spark, tmp_path):
-    """The feeds have no member in common, so one run reads them all, in a third of the time."""
-    feeds = {name: unpacked_feed(name, tmp_path / name) for name in folders("feeds")}
-    inputs = {kind: [settings[kind] for settings in feeds.values()] for kind in ("claims", "enrollment")}
+    inputs = all_feeds(tmp_path)
 
     def work(spark, warehouse):
         raf_spark.run(spark, payment_year=2026, warehouse=warehouse, **inputs)
 
-    months = assert_engines_agree(tmp_path, work)["member_months"]
-    for name in feeds:
-        members = {row["member_id"] for row in read_csv(ANSWERS / "feeds" / name / "expected.csv.gz")}
-        assert_months_match([row for row in months if row["member_id"] in members], name, "feeds")
+    assert_every_feed_matches(assert_engines_agree(tmp_path, work)["member_months"])
 
 
 def aca_work(inputs, year):
