@@ -44,6 +44,7 @@ LONG_PROCEDURE = (
     "hcpcs_code is longer than 5 characters, so the line has no eligible procedure: "
     "export the code as text, with any modifier in hcpcs_modifier_1"
 )
+LONG_BILL_TYPE = "bill_type_code is not a type of bill, such as 111 or 0131: export the code as text"
 
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
@@ -72,6 +73,8 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
     )
     code = cells.code("bill_type_code")
     bill_type = F.when(code.startswith("0") & (F.length(code) == 4), F.substring(code, 2, 3)).otherwise(code)
+    if cells.has("bill_type_code"):
+        cells.warn((claim_type == INSTITUTIONAL) & (F.length(bill_type) > 3), LONG_BILL_TYPE)
     from_bill_type = F.when((claim_type == INSTITUTIONAL) & (F.length(bill_type) == 3), F.substring(bill_type, 3, 1))
     frequency = cells.code("claim_frequency_code")
     is_one_character = (F.length(frequency) == 1) | frequency.like("0_")

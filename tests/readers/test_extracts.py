@@ -178,6 +178,13 @@ def test_a_procedure_that_is_too_long_draws_a_warning(spark, raf, tmp_path):
     assert any("In 4 rows" in w and "hcpcs_code" in w for w in inspected(raf, path)["claims"]["warnings"])
 
 
+def test_a_bill_type_that_is_too_long_draws_a_warning(spark, raf, tmp_path):
+    codes = ("111", "0111", "111.0", "1.11E+02", "#DIV/0!")
+    rows = [claim(str(n), "1", "E119", claim_type="institutional", bill_type_code=c) for n, c in enumerate(codes)]
+    warnings = inspected(raf, write_csv(tmp_path / "claims.csv", rows))["claims"]["warnings"]
+    assert any("In 2 rows" in w and "bill_type_code" in w for w in warnings)
+
+
 def test_values_ignore_case_and_zeros_and_stay_text(spark):
     hostile = "x' or '1'='1"
     rows = [span(code, dual_status_code=code) for code in ("full", "7.0", hostile, "", "other")]
