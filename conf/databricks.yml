@@ -1,6 +1,7 @@
 # From this folder:
 #   databricks bundle deploy
 #   databricks bundle run raf --params warehouse=main.raf,claims=/Volumes/main/in/claims,enrollment=main.in.members
+#   databricks bundle run raf_forecast --params config=/Volumes/main/in/settings.yml
 # It has not been tried in a real workspace.
 bundle:
   name: raf-spark
@@ -37,7 +38,7 @@ resources:
         - {name: warehouse, default: "${var.warehouse}"}
         - {name: claims, default: "${var.claims}"}
         - {name: enrollment, default: "${var.enrollment}"}
-      environments:
+      environments: &environments
         - environment_key: raf
           spec:
             environment_version: "4"
@@ -47,12 +48,9 @@ resources:
         - task_key: ingest
           environment_key: raf
           disable_auto_optimization: true
-          python_wheel_task:
-            package_name: raf_spark
-            entry_point: raf-job
+          spark_python_task:
+            python_file: ../jobs/ingest.py
             parameters:
-              - run
-              - --stage=ingest
               - "--payment-year={{job.parameters.payment_year}}"
               - "--model-run={{job.parameters.model_run}}"
               - "--warehouse={{job.parameters.warehouse}}"
@@ -62,12 +60,9 @@ resources:
           depends_on: [{task_key: ingest}]
           environment_key: raf
           disable_auto_optimization: true
-          python_wheel_task:
-            package_name: raf_spark
-            entry_point: raf-job
+          spark_python_task:
+            python_file: ../jobs/filter.py
             parameters:
-              - run
-              - --stage=filter
               - "--payment-year={{job.parameters.payment_year}}"
               - "--model-run={{job.parameters.model_run}}"
               - "--warehouse={{job.parameters.warehouse}}"
@@ -75,12 +70,9 @@ resources:
           depends_on: [{task_key: filter}]
           environment_key: raf
           disable_auto_optimization: true
-          python_wheel_task:
-            package_name: raf_spark
-            entry_point: raf-job
+          spark_python_task:
+            python_file: ../jobs/classify.py
             parameters:
-              - run
-              - --stage=classify
               - "--payment-year={{job.parameters.payment_year}}"
               - "--model-run={{job.parameters.model_run}}"
               - "--warehouse={{job.parameters.warehouse}}"
@@ -88,12 +80,9 @@ resources:
           depends_on: [{task_key: classify}]
           environment_key: raf
           disable_auto_optimization: true
-          python_wheel_task:
-            package_name: raf_spark
-            entry_point: raf-job
+          spark_python_task:
+            python_file: ../jobs/score.py
             parameters:
-              - run
-              - --stage=score
               - "--payment-year={{job.parameters.payment_year}}"
               - "--model-run={{job.parameters.model_run}}"
               - "--warehouse={{job.parameters.warehouse}}"
@@ -101,12 +90,51 @@ resources:
           depends_on: [{task_key: score}]
           environment_key: raf
           disable_auto_optimization: true
-          python_wheel_task:
-            package_name: raf_spark
-            entry_point: raf-job
+          spark_python_task:
+            python_file: ../jobs/publish.py
             parameters:
-              - run
-              - --stage=publish
               - "--payment-year={{job.parameters.payment_year}}"
               - "--model-run={{job.parameters.model_run}}"
               - "--warehouse={{job.parameters.warehouse}}"
+
+    raf_forecast:
+      name: raf-spark forecast
+      max_concurrent_runs: 1
+      parameters:
+        - {name: config, default: ""}
+      environments: *environments
+      tasks:
+        - task_key: forecast
+          environment_key: raf
+          disable_auto_optimization: true
+          spark_python_task:
+            python_file: ../jobs/forecast.py
+            parameters: ["--config={{job.parameters.config}}"]
+
+    raf_reconcile:
+      name: raf-spark reconcile
+      max_concurrent_runs: 1
+      parameters:
+        - {name: config, default: ""}
+      environments: *environments
+      tasks:
+        - task_key: reconcile
+          environment_key: raf
+          disable_auto_optimization: true
+          spark_python_task:
+            python_file: ../jobs/reconcile.py
+            parameters: ["--config={{job.parameters.config}}"]
+
+    raf_aca:
+      name: raf-spark aca
+      max_concurrent_runs: 1
+      parameters:
+        - {name: config, default: ""}
+      environments: *environments
+      tasks:
+        - task_key: aca
+          environment_key: raf
+          disable_auto_optimization: true
+          spark_python_task:
+            python_file: ../jobs/aca.py
+            parameters: ["--config={{job.parameters.config}}"]

@@ -1,8 +1,20 @@
-"""The ingest stage alone, for spark-submit. It takes the flags of `raf run`."""
+"""Stage 1: store the claims and the enrollment as a delivery.
 
-import sys
+It takes the flags of `raf run`.
+"""
 
-from raf_spark.cli import main
+from raf_spark.cli.running import run_stage_job
+from raf_spark.pipeline.ingest import store_delivery
+from raf_spark.pipeline.run import MedicareRun, gate_inputs
+
+
+def ingest_job(run: MedicareRun) -> None:
+    # Read, clean and write each file that the warehouse does not hold yet.
+    store_delivery(run)
+
+    # Gate
+    gate_inputs(run)
+
 
 if __name__ == "__main__":
-    sys.exit(main(["run", "--stage", "ingest", *sys.argv[1:]]))
+    run_stage_job("ingest", ingest_job)

@@ -1,4 +1,4 @@
-"""The failures that a user can cure. Their messages never hold member data."""
+"""The errors that a user can fix. Their messages never hold member data."""
 
 
 class RafError(Exception):
@@ -25,3 +25,7 @@ class GateError(RafError):
     """A quality gate failed, and nothing was published."""
 
     exit_status = 3
+
+
+class IgnoredSettingWarning(UserWarning):
+    """A function was given a setting that it does not use."""

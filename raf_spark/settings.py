@@ -1,10 +1,13 @@
-"""Every option of a run, checked before Spark starts."""
+"""Every setting, declared once and checked before the engine starts."""
 
+import re
+import warnings
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import yaml
 from pydantic import (
@@ -22,7 +25,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from raf_spark.errors import InputError
+from raf_spark.errors import IgnoredSettingWarning, InputError
 
 CHART_REVIEW_MARKER = "09*AA"
 # These quote a user's own names and codes, which YAML must not take for numbers or booleans: 010, No, Off.
@@ -117,107 +120,409 @@ class Deadline(_Strict):
     date: date
 
 
-class Settings(_Strict):
-    """The options that docs/reference/settings.md describes."""
+# A task is the work of one public function. Each setting names the tasks that use it.
+RUNS = ("run", "run_aca")
+SCORERS = ("run", "compare", "calculate")
+ACA_SCORERS = ("run_aca", "calculate_aca")
+WAREHOUSE_TASKS = (*RUNS, "forecast", "reconcile", "report", "raps", "evidence", "compare", "aca_transfers")
+READERS = (*RUNS, "forecast", "reconcile", "raps", "frailty", "evidence", "compare", "aca_transfers")
+ALL_TASKS = (*WAREHOUSE_TASKS, "frailty", "calculate", "calculate_aca")
 
-    payment_year: Year | None = None
-    model_run: ModelRunName = "final"
-    claims: Locations = ()
-    claim_lines: Locations = ()
-    claim_diagnoses: Locations = ()
-    enrollment: Locations = ()
-    member_status: Locations = ()
-    warehouse: Location | None = None
-    model_year: Year | None = None
-    carry_forward: bool = False
-    append: bool = False
-    enrollment_mode: EnrollmentMode = "add"
-    allow_shrink: bool = False
 
-    columns: dict[str, str | tuple[str, ...]] = {}
-    values: dict[str, dict[Cell, Cell]] = {}
-    constants: dict[str, Cell | dict[str, Cell]] = {}
-    ignore_columns: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
-    enrollment_rows: EnrollmentRows | None = None
-    date_epoch: Epoch | dict[str, Epoch] | None = None
-    date_order: Literal["month-first", "day-first"] | None = None
-    encoding: Literal["utf-8", "utf-16", "windows-1252"] | None = None
-    multiline: bool | None = None
-    claims_format: TextFormat | None = None
-    enrollment_format: TextFormat | None = None
-    mbi_crosswalk: Locations = ()
-    taxonomy_specialties: dict[str, str] = {}
-    x12_chart_review_marker: str | None = CHART_REVIEW_MARKER
-    keep_other_payers: bool = False
-    scratch_folder: Location | None = None
-    max_unzipped_size: ByteSize = ByteSize(50 * 10**9)
+def setting(default: Any, meaning: str, used_by: tuple[str, ...] | None = None) -> Any:
+    """Declare a setting. Its flag, its sample, its typed keyword and its docs are all made from this.
 
-    provider_type_rule: bool = True
-    audio_only_rule: bool = True
-    raps_visits: bool = False
-    inpatient_bill_types: tuple[str, ...] = ("11", "41")
-    outpatient_bill_types: tuple[str, ...] = ("12", "13", "43", "71", "73", "76", "77", "85", "87")
-    deadlines: tuple[Deadline, ...] = ()
-    part_a_full_risk: bool = False
-    mce_edits: bool = True
-    successor_codes: bool = False
-    round_blend_portions: bool = True
-    factors: tuple[Factor, ...] = ()
-    reference: Location | None = None
-    expectations: Location | None = None
+    `meaning` is Markdown, with links relative to docs/reference. `used_by` overrides that of the setting's group.
+    """
+    return Field(default, description=meaning, json_schema_extra=None if used_by is None else {"used_by": [*used_by]})
 
-    rates: Locations = ()
-    plans: Location | None = None
-    county_codes: CountyCodes | None = None
-    msp_factor: Share | None = None
-    esrd_msp_factor: Share | None = None
-    esrd_rebate: bool = False
-    sequestration: Share = Decimal("0.02")
-    part_d_national_average_bid: Dollars | None = None
-    part_d_base_premium: Dollars | None = None
-    data_through: date | None = None
-    enrollment_through: date | None = None
-    membership_budget: Location | None = None
-    accrue_against: ModelRunName | None = None
-    least_swing: Share = Decimal("0.1")
-    completion_factors: dict[Annotated[int, Field(ge=1)], Annotated[Decimal, Field(gt=0, le=2)]] = {}
-    sample_members: Annotated[int, Field(ge=1)] = 20_000
-    backtest: bool = False
-    scenarios: Location | None = None
-    gaps: bool = True
-    chronic_hccs: Location | None = None
-    labs: Locations = ()
-    attribution: Locations = ()
-    suspect_rules: Location | None = None
 
-    mmr: Locations = ()
-    mor: Locations = ()
-    mao004: Locations = ()
-    raps: Locations = ()
-    mao002: Locations = ()
-    mor_layout: Locations = ()
-    mor_models: dict[str, str] = {}
+class _Group(_Strict):
+    """Settings on one subject. A subclass's docstring opens its section of the docs."""
 
-    submitter_id: str | None = None
-    risk_assessment_code: Literal["A", "B", "C"] | None = None
-    survey: Location | None = None
-    frailty_factors: Location | None = None
+    used_by: ClassVar[tuple[str, ...]]
 
-    benefit_year: Year | None = None
-    pharmacy: Locations = ()
-    aca_inpatient_bill_types: tuple[str, ...] = ("111", "112", "113", "114", "117")
-    aca_outpatient_bill_types: tuple[str, ...] = ("13", "71", "73", "76", "77", "85", "87")
-    market: Location | None = None
-    merged_markets: Annotated[tuple[State, ...], BeforeValidator(_as_list)] = ()
-    age_curves: Location | None = None
-    administrative_share: Share = Decimal("0.14")
 
-    engine: EngineName = "auto"
-    memory_limit: Annotated[ByteSize, Field(ge=10**6)] | None = None
-    master: str | None = None
-    remote: str | None = None
-    spark: dict[str, str | bool] = {}
-    verbose: bool = False
+class RunSettings(_Group):
+    """What to score."""
+
+    used_by: ClassVar[tuple[str, ...]] = RUNS
+
+    payment_year: Year | None = setting(
+        None, "The year that CMS pays for. Its diagnoses come from the year before.", ALL_TASKS
+    )
+    model_run: ModelRunName = setting(
+        "final",
+        "Which of CMS's model runs (sweeps) to follow. `raf run` defaults to `final`.",
+        ("run", "forecast", "reconcile", "report", "raps", "evidence", "compare"),
+    )
+    claims: Locations = setting(
+        (), "The [claims](inputs.md#claims): a file, folder, glob or table.", (*RUNS, "compare")
+    )
+    claim_lines: Locations = setting(
+        (), "The claims' lines, if they are [a separate table](inputs.md#claims-in-several-tables).", (*RUNS, "compare")
+    )
+    claim_diagnoses: Locations = setting(
+        (),
+        "The claims' diagnoses, if they are [a separate table](inputs.md#claims-in-several-tables).",
+        (*RUNS, "compare"),
+    )
+    enrollment: Locations = setting(
+        (), "The [enrollment](inputs.md#enrollment): a file, folder, glob or table.", (*RUNS, "compare")
+    )
+    member_status: Locations = setting(
+        (),
+        "[Dated spans](inputs.md#status-as-a-table-of-its-own) of dual, low-income, institutional, hospice or ESRD "
+        "status.",
+        ("run", "compare"),
+    )
+    warehouse: Location | None = setting(
+        None, "Where results are stored: a folder, an object-store URI or a `catalog.schema`.", WAREHOUSE_TASKS
+    )
+    model_year: Year | None = setting(
+        None,
+        "Score with this payment year's tables and factors, and the procedure list of the year before it.",
+        (*SCORERS, *ACA_SCORERS),
+    )
+    carry_forward: bool = setting(
+        False,
+        "Keep [the previous year's members](rules.md#a-members-months) enrolled through the payment year.",
+        ("run", "compare"),
+    )
+    append: bool = setting(
+        False, "[Add the inputs](../how-to/add-a-delivery.md) to those that the warehouse already holds."
+    )
+    enrollment_mode: EnrollmentMode = setting(
+        "add",
+        "Whether [appended spans](../how-to/add-a-delivery.md#end-or-restate-enrollment) are added, restate their "
+        "members, or replace all spans.",
+    )
+    allow_shrink: bool = setting(False, "Publish even if there is far less data than in the last run.")
+
+
+class ReadingSettings(_Group):
+    """How files are read."""
+
+    used_by: ClassVar[tuple[str, ...]] = READERS
+
+    columns: dict[str, str | tuple[str, ...]] = setting(
+        {}, "[Your own header](../how-to/load-your-own-tables.md#map-names-and-codes) for each of our columns."
+    )
+    values: dict[str, dict[Cell, Cell]] = setting(
+        {},
+        "[Your own codes](../how-to/load-your-own-tables.md#map-names-and-codes) in a column, each mapped to one of "
+        "ours.",
+    )
+    constants: dict[str, Cell | dict[str, Cell]] = setting({}, "A value for each column that your files lack.")
+    ignore_columns: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = setting(
+        (), "Unread columns that you have checked, and that need no warning."
+    )
+    enrollment_rows: EnrollmentRows | None = setting(
+        None,
+        "Whether each enrollment row is a span or [a member month](inputs.md#a-row-for-each-member-month). It is "
+        "detected by default.",
+    )
+    date_epoch: Epoch | dict[str, Epoch] | None = setting(
+        None, "Whether [day counts](formats.md#day-counts) follow SAS or Excel. It is detected by default."
+    )
+    date_order: Literal["month-first", "day-first"] | None = setting(
+        None, "Whether the month or the day comes first. It is detected by default, or else month first."
+    )
+    encoding: Literal["utf-8", "utf-16", "windows-1252"] | None = setting(
+        None, "The encoding of text files. It is detected by default."
+    )
+    multiline: bool | None = setting(None, "Whether quoted values hold line breaks. It is detected by default.")
+    claims_format: TextFormat | None = setting(
+        None, "The [format](formats.md) of the claims' text files. It is detected by default."
+    )
+    enrollment_format: TextFormat | None = setting(
+        None, "The [format](formats.md) of the enrollment's text files. It is detected by default."
+    )
+    mbi_crosswalk: Locations = setting(
+        (),
+        "[Changes of MBI](inputs.md#members-known-by-mbi): `mbi` with `previous_mbi` or `member_id`, or a CCLF9 file.",
+    )
+    taxonomy_specialties: dict[str, str] = setting(
+        {}, "Your own specialty for a provider taxonomy, in place of CMS's: `{TAXONOMY: '30'}`."
+    )
+    x12_chart_review_marker: str | None = setting(
+        CHART_REVIEW_MARKER, "How an [837](formats.md#x12-837p-and-837i) marks a chart review record."
+    )
+    keep_other_payers: bool = setting(
+        False, "Also score spans whose [`payer_type`](inputs.md#enrollment) is another line of business."
+    )
+    scratch_folder: Location | None = setting(None, "Where [zip archives](formats.md#zip-archives) are unpacked.")
+    max_unzipped_size: ByteSize = setting(ByteSize(50 * 10**9), "The largest size to which a zip archive may unpack.")
+
+
+class RuleSettings(_Group):
+    """The rules."""
+
+    used_by: ClassVar[tuple[str, ...]] = ("run", "compare")
+
+    provider_type_rule: bool = setting(
+        True,
+        "Exclude specialties that CMS does not accept. This is [stricter](rules.md#provider-type) than CMS's "
+        "encounter filter.",
+    )
+    audio_only_rule: bool = setting(
+        True, "Exclude audio-only visits. This is [stricter](rules.md#provider-type) than CMS's encounter filter."
+    )
+    raps_visits: bool = setting(
+        False,
+        "Count [PACE visits with no eligible "
+        "procedure](../how-to/run-a-pace-plan.md#visits-with-no-eligible-procedure) in the models that take RAPS.",
+    )
+    inpatient_bill_types: tuple[str, ...] = setting(
+        ("11", "41"), "The first two characters of each accepted inpatient bill type."
+    )
+    outpatient_bill_types: tuple[str, ...] = setting(
+        ("12", "13", "43", "71", "73", "76", "77", "85", "87"),
+        "The first two characters of each accepted outpatient bill type. Only one source lists 87X.",
+    )
+    deadlines: tuple[Deadline, ...] = setting(
+        (),
+        "[Submission deadlines](../how-to/add-a-payment-year.md#supply-factors-and-deadlines) that we lack, or that "
+        "you want to change.",
+    )
+    part_a_full_risk: bool = setting(
+        False, "Give a full risk score to new enrollees who had Part A throughout the collection period."
+    )
+    mce_edits: bool = setting(
+        True, "Apply the Medicare Code Editor's age edits, as CMS's own switch does.", (*SCORERS, *ACA_SCORERS)
+    )
+    successor_codes: bool = setting(
+        False,
+        "Score [codes newer than CMS's tables](rules.md#codes-newer-than-cmss-tables) as the codes that they replace.",
+        SCORERS,
+    )
+    round_blend_portions: bool = setting(
+        True, "Round each model's portion of a blend before adding the portions.", SCORERS
+    )
+    factors: tuple[Factor, ...] = setting(
+        (),
+        "[Blend weights, normalization factors and coding "
+        "adjustments](../how-to/add-a-payment-year.md#supply-factors-and-deadlines) that we lack, or that you want to"
+        " change.",
+        SCORERS,
+    )
+    reference: Location | None = setting(
+        None,
+        "A folder of [your own reference data](../how-to/add-a-payment-year.md), which overrides the data that ships.",
+        (*READERS, "calculate", "calculate_aca"),
+    )
+    expectations: Location | None = setting(
+        None, "A folder of [your own gates](../how-to/edit-the-gates.md). `raf gates --copy-to` makes one.", RUNS
+    )
+
+
+class ForecastSettings(_Group):
+    """The forecast.
+
+    [Forecast revenue](../how-to/forecast-revenue.md) shows these in use.
+    """
+
+    used_by: ClassVar[tuple[str, ...]] = ("forecast",)
+
+    rates: Locations = setting((), "CMS's county rate book, and PACE's if you need it.")
+    plans: Location | None = setting(None, "A file of your plans' star ratings and bids.")
+    county_codes: CountyCodes | None = setting(
+        None, "Whether `county_code` holds SSA or FIPS codes. SSA is assumed by default.", ("run", "forecast")
+    )
+    msp_factor: Share | None = setting(
+        None,
+        "The share of the risk payment that remains when Medicare is secondary payer, for months whose MMR gives none.",
+    )
+    esrd_msp_factor: Share | None = setting(None, "The same share as `msp_factor`, for ESRD months.")
+    esrd_rebate: bool = setting(False, "Pay the rebate in ESRD months too.")
+    sequestration: Share = setting(Decimal("0.02"), "The share of each payment that is withheld.")
+    part_d_national_average_bid: Dollars | None = setting(
+        None, "CMS's national average bid for the year, in place of the one in `reference/part_d.csv`."
+    )
+    part_d_base_premium: Dollars | None = setting(
+        None, "CMS's base beneficiary premium for the year, in place of the one in `reference/part_d.csv`."
+    )
+    data_through: date | None = setting(
+        None, "The day up to which claims have been received. By default it is found from the claims."
+    )
+    enrollment_through: date | None = setting(
+        None,
+        "The day up to which membership is known. By default it is found from the enrollment. Later months are "
+        "estimated.",
+    )
+    membership_budget: Location | None = setting(
+        None, "A file of your own member counts by plan and month, in place of the estimate."
+    )
+    accrue_against: ModelRunName | None = setting(
+        None, "The model run by which CMS pays today. By default it is the run that is forecast."
+    )
+    least_swing: Share = setting(
+        Decimal("0.1"), "The minimum relative error that [the range](forecast.md#the-range) allows for each assumption."
+    )
+    completion_factors: dict[Annotated[int, Field(ge=1)], Annotated[Decimal, Field(gt=0, le=2)]] = setting(
+        {}, "The share of the final score that each month has reached, for use when there is no earlier year."
+    )
+    sample_members: Annotated[int, Field(ge=1)] = setting(
+        20_000, "How many members are rescored to estimate completion factors and scenarios."
+    )
+    backtest: bool = setting(False, "Also forecast this finished year as of months 3, 6 and 9, and show the errors.")
+    scenarios: Location | None = setting(None, "A YAML file of scenarios to compare.")
+    gaps: bool = setting(True, "Find and value [gaps](../how-to/work-gaps-and-audits.md).")
+    chronic_hccs: Location | None = setting(
+        None,
+        "[Your own list](../how-to/work-gaps-and-audits.md#choose-the-chronic-hccs) of the HCCs to recapture, with "
+        "the columns `models` and `hcc`.",
+        ("run", "forecast"),
+    )
+    labs: Locations = setting((), "Lab results, for [suspects](suspects.md#inputs).")
+    attribution: Locations = setting((), "Each member's [provider and practice](suspects.md#inputs).")
+    suspect_rules: Location | None = setting(
+        None, "A folder of [your own suspect rules](suspects.md#the-rules). `raf reference rules` makes one."
+    )
+
+
+class ReconciliationSettings(_Group):
+    """CMS's reports.
+
+    [CMS's reports](cms-reports.md) says what is read from each.
+    """
+
+    used_by: ClassVar[tuple[str, ...]] = ("reconcile",)
+
+    mmr: Locations = setting((), "CMS's Monthly Membership Reports: a file, folder or glob.")
+    mor: Locations = setting((), "CMS's Model Output Reports: a file, folder or glob.")
+    mao004: Locations = setting((), "CMS's MAO-004 reports: a file, folder or glob.")
+    raps: Locations = setting((), "RAPS return files and earlier submissions: a file, folder or glob.", ("raps",))
+    mao002: Locations = setting((), "CMS's MAO-002 reports: a file, folder or glob.", ())
+    mor_layout: Locations = setting(
+        (), "[The layout](../how-to/tie-out-to-cms.md#supply-a-mor-layout) of MOR record types that we lack."
+    )
+    mor_models: dict[str, str] = setting({}, "The model of each MOR record type that we lack.")
+
+
+class PaceSettings(_Group):
+    """PACE.
+
+    [Run a PACE plan](../how-to/run-a-pace-plan.md) shows these in use.
+    """
+
+    used_by: ClassVar[tuple[str, ...]] = ("raps",)
+
+    submitter_id: str | None = setting(None, "The six characters by which CMS knows the sender of RAPS files.")
+    risk_assessment_code: Literal["A", "B", "C"] | None = setting(
+        None, "The risk assessment code to put on every cluster. CMS's guide explains the codes."
+    )
+    survey: Location | None = setting(
+        None, "A file of frailty survey answers, with a row for each respondent.", ("frailty",)
+    )
+    frailty_factors: Location | None = setting(
+        None, "A file of the year's frailty factors. Only those of 2013 ship.", ("frailty",)
+    )
+
+
+class AcaSettings(_Group):
+    """ACA plans.
+
+    One file can hold both a payment year and a benefit year, but the inputs of only one line of business.
+    """
+
+    used_by: ClassVar[tuple[str, ...]] = ("aca_transfers",)
+
+    benefit_year: Year | None = setting(
+        None, "An ACA plan's year: that of its claims and enrollment.", (*ACA_SCORERS, "aca_transfers", "report")
+    )
+    pharmacy: Locations = setting(
+        (),
+        "Pharmacy claims, for [an ACA run](aca.md#pharmacy-claims) or for [suspects](suspects.md#inputs).",
+        ("run_aca", "forecast"),
+    )
+    aca_inpatient_bill_types: tuple[str, ...] = setting(
+        ("111", "112", "113", "114", "117"),
+        "[The inpatient bill types](aca.md#which-claims-count) that count. Two characters match any frequency.",
+        ("run_aca",),
+    )
+    aca_outpatient_bill_types: tuple[str, ...] = setting(
+        ("13", "71", "73", "76", "77", "85", "87"),
+        "[The outpatient bill types](aca.md#which-claims-count) that count. Two characters match any frequency.",
+        ("run_aca",),
+    )
+    market: Location | None = setting(
+        None,
+        "A file of [each pool's averages](aca.md#stated-averages). By default the warehouse's members are the whole "
+        "market.",
+    )
+    merged_markets: Annotated[tuple[State, ...], BeforeValidator(_as_list)] = setting(
+        (), "[A state](aca.md#states-that-differ) whose individual and small group markets are merged."
+    )
+    age_curves: Location | None = setting(
+        None,
+        "A file of [states' own age curves](aca.md#states-that-differ): `state`, `age`, `factor` and, if needed, "
+        "`market`.",
+    )
+    administrative_share: Share = setting(
+        Decimal("0.14"), "The share of the average premium that the transfer formula leaves out."
+    )
+
+
+class EngineSettings(_Group):
+    """The engine and the log."""
+
+    used_by: ClassVar[tuple[str, ...]] = ()
+
+    engine: EngineName = setting(
+        "auto", "[The engine](engines.md) that runs the work. `auto` chooses the embedded one for local files.", RUNS
+    )
+    memory_limit: Annotated[ByteSize, Field(ge=10**6)] | None = setting(
+        None,
+        "How much memory the embedded engine may use before it [spills to disk](engines.md#memory), such as `12GB`.",
+    )
+    master: str | None = setting(None, "The URL of a Spark master. Spark runs locally by default.")
+    remote: str | None = setting(None, "The URL of a Spark Connect server.")
+    spark: dict[str, str | bool] = setting({}, "Spark's own options, such as `{spark.driver.memory: 16g}`.")
+    verbose: bool = setting(
+        False, "Show the engine's output and whole errors, which can quote member data.", (*WAREHOUSE_TASKS, "frailty")
+    )
+    log_format: Literal["text", "json"] = setting(
+        "text",
+        "Write [progress, warnings and errors](../how-to/run-on-a-platform.md#logs) to standard error as text or as "
+        "JSON lines.",
+    )
+
+
+GROUPS: tuple[type[_Group], ...] = (
+    RunSettings,
+    ReadingSettings,
+    RuleSettings,
+    ForecastSettings,
+    ReconciliationSettings,
+    PaceSettings,
+    AcaSettings,
+    EngineSettings,
+)
+
+
+# Pydantic lists the fields of the last base first.
+class Settings(
+    EngineSettings,
+    AcaSettings,
+    PaceSettings,
+    ReconciliationSettings,
+    ForecastSettings,
+    RuleSettings,
+    ReadingSettings,
+    RunSettings,
+):
+    """Every setting, as docs/reference/settings.md describes them."""
+
+    @classmethod
+    def for_task(cls, task: str, options: Mapping[str, Any]) -> "Settings":
+        """Build settings from a public function's keywords, and warn of any that the function will not use."""
+        settings = cls.of(**options)
+        changed = [name for name in options if getattr(settings, name) != cls.model_fields[name].default]
+        if unused := [name for name in changed if name not in settings_of(task)]:
+            message = f"This function ignores {', '.join(unused)}. docs/reference/api.md lists the settings it uses."
+            warnings.warn(message, IgnoredSettingWarning, stacklevel=3)
+        return settings
 
     @classmethod
     def of(cls, **options: Any) -> "Settings":
@@ -271,6 +576,22 @@ class Settings(_Strict):
         if not (year := self.benefit_year or self.payment_year):
             raise InputError("Give --benefit-year, or set benefit_year in the settings.")
         return year
+
+
+def settings_of(task: str) -> list[str]:
+    """Return the names of the settings that a task uses."""
+    names = []
+    for group in GROUPS:
+        for name, field in group.model_fields.items():
+            extra: Any = field.json_schema_extra or {}
+            if task in extra.get("used_by", group.used_by):
+                names.append(name)
+    return names
+
+
+def plain_meaning(name: str) -> str:
+    """Return a setting's description without its Markdown links."""
+    return re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", Settings.model_fields[name].description or "")
 
 
 def read_config(path: str) -> Options:

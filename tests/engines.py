@@ -3,7 +3,7 @@
 from contextlib import ExitStack, contextmanager
 
 from raf_spark.runtime.engines import EMBEDDED, SPARK
-from raf_spark.runtime.session import JVM_FLAGS, configured, engine_of, get_session
+from raf_spark.runtime.session import JVM_FLAGS, engine_of, get_session, temporary_conf
 from raf_spark.settings import Settings
 
 # For each option, its value on a few rows, where planning and compiling take longer than running, and users' value.
@@ -38,5 +38,5 @@ def as_users_have_it(spark):
     """Undo the tuning of the shared Spark session."""
     with ExitStack() as stack:
         for name, value in USERS_SETTINGS.items() if engine_of(spark) == SPARK else ():
-            stack.enter_context(configured(spark, name, value))
+            stack.enter_context(temporary_conf(spark, name, value))
         yield

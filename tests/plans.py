@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import raf_spark
-from raf_spark.pipeline import stages
+from raf_spark.pipeline import run as stages
 from raf_spark.runtime.storage import read_delta
 from raf_spark.warehouse.folder_store import FolderWarehouse
 from tests.support import write_csv

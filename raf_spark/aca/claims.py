@@ -5,19 +5,18 @@ from datetime import timedelta
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.deletes import apply_deletes, with_reviewed_key
+from raf_spark.encounters.chart_reviews import apply_deletes, with_reviewed_key
 from raf_spark.encounters.lines import facility_type_in, with_versions
-from raf_spark.encounters.records import is_correction, regrouped
-from raf_spark.encounters.reversals import with_fill_verdicts
+from raf_spark.encounters.records import claims_needing_resolution, is_correction
 from raf_spark.encounters.verdicts import Verdict, reason_of, verdict_named
-from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
-from raf_spark.models.hhs.benefit_year import BenefitYear
+from raf_spark.encounters.versions import CLAIM, RECORD, resolve_versions, with_fill_verdicts
 from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, NDC
-from raf_spark.readers.canonical import readable
-from raf_spark.runtime.expressions import holds, no_text
+from raf_spark.models.hhs.reference import BenefitYear
+from raf_spark.readers.canonical import valid_rows
+from raf_spark.runtime.expressions import null_as_false, null_string
+from raf_spark.runtime.formatting import pluralize
 from raf_spark.runtime.frames import Materialize, lookup, union
-from raf_spark.runtime.wording import so_many
-from raf_spark.tables.codes import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
+from raf_spark.tables.inputs import INSTITUTIONAL, ORIGINAL, PROFESSIONAL, VOID
 
 COUNTS = Verdict.COUNTS
 # The frequency codes of a stay that is billed in parts.
@@ -37,11 +36,11 @@ FROM_CLAIM = (
 
 def claim_codes(claims: DataFrame, fills: DataFrame, year: BenefitYear, materialize: Materialize) -> DataFrame:
     """One row per version of a claim and mapped code, with the `reason` if it does not count, enrollment aside."""
-    lines = _lines_that_matter(with_versions(readable(claims)), year, materialize)
-    lines = materialize(_judged_alone(lines, year), "lines")
-    lines = _judged_together(lines, materialize)
+    lines = _relevant_lines(with_versions(valid_rows(claims)), year, materialize)
+    lines = materialize(_apply_line_rules(lines, year), "lines")
+    lines = _apply_claim_rules(lines, materialize)
     diagnoses = _diagnoses(_with_reviewed_claims(lines), year)
-    codes = union([diagnoses, _given_drugs(lines, year), _filled_drugs(readable(fills), year)])
+    codes = union([diagnoses, _administered_drugs(lines, year), _filled_drugs(valid_rows(fills), year)])
     best = codes.groupBy(*FROM_CLAIM, "system", "code").agg(F.max("verdict").alias("verdict"))
     return best.withColumn("reason", reason_of(F.col("verdict"))).drop("verdict", "version")
 
@@ -50,7 +49,7 @@ def _mapped(like: DataFrame, system: str, name: str, year: BenefitYear) -> DataF
     return lookup(like, ((code, True) for code in year.model.codes_of(system)), f"{name} string, is_{system} boolean")
 
 
-def _lines_that_matter(lines: DataFrame, year: BenefitYear, materialize: Materialize) -> DataFrame:
+def _relevant_lines(lines: DataFrame, year: BenefitYear, materialize: Materialize) -> DataFrame:
     """Most claims have no code that maps and bear on no other claim. They are never shuffled, nor read whole."""
     is_review = F.col("chart_review").isNotNull()
     marks = lines.select(
@@ -68,7 +67,7 @@ def _lines_that_matter(lines: DataFrame, year: BenefitYear, materialize: Materia
     return lines.join(hashes, F.xxhash64(*CLAIM) == hashes["key"], "left_semi")
 
 
-def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
+def _apply_line_rules(lines: DataFrame, year: BenefitYear) -> DataFrame:
     """`standing` is about the record, `line_verdict` about its diagnoses' setting, and `drug_verdict` its drug's."""
     services = lookup(lines, ((code, True) for code in year.services), "hcpcs_code string, is_eligible boolean")
     lines = lines.join(services, "hcpcs_code", "left")
@@ -83,7 +82,7 @@ def _judged_alone(lines: DataFrame, year: BenefitYear) -> DataFrame:
         .otherwise(COUNTS.column)
     )
     takes_drugs = is_outpatient | facility_type_in(settings.aca_inpatient_bill_types)
-    is_late = holds(F.col("submitted_date") > F.lit(year.deadline))
+    is_late = null_as_false(F.col("submitted_date") > F.lit(year.deadline))
     standing = (
         F.when(is_late, Verdict.AFTER_DEADLINE.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
@@ -117,7 +116,7 @@ def _has_bill_type(bill_types: tuple[str, ...]) -> Column:
     stated = F.col("bill_type_code")
     frequency = F.coalesce("claim_frequency_code", F.lit(ORIGINAL))
     whole = F.when(F.length(stated) == 2, F.concat(stated, frequency)).otherwise(stated)
-    is_listed = holds(whole.isin(*bill_types))
+    is_listed = null_as_false(whole.isin(*bill_types))
     any_frequency = [code for code in bill_types if len(code) == 2]
     return is_listed | facility_type_in(any_frequency) if any_frequency else is_listed
 
@@ -130,11 +129,11 @@ def two_year_stay_warnings(records: DataFrame, year: BenefitYear) -> list[str]:
     began_earlier = frequency.isin(NEXT_INTERIM, LAST_INTERIM) & (F.col("claim_start_date") <= F.trunc(end, "year"))
     is_stay = (F.col("claim_type") == INSTITUTIONAL) & _has_bill_type(year.settings.aca_inpatient_bill_types)
     crosses = continues | (began_earlier & F.year(end).isin(year.year, year.year + 1))
-    if not (members := readable(records).where(is_stay & crosses).select("member_id").distinct().count()):
+    if not (members := valid_rows(records).where(is_stay & crosses).select("member_id").distinct().count()):
         return []
     return [
-        f"For {so_many(members, 'member')}, a stay over New Year has interim bills, so its diagnoses can count in two "
-        "benefit years. CMS's 2020 instructions count only bill types 111 and 117: to follow them, set "
+        f"For {pluralize(members, 'member')}, a stay over New Year has interim bills, so its diagnoses can count in "
+        "two benefit years. CMS's 2020 instructions count only bill types 111 and 117: to follow them, set "
         "`aca_inpatient_bill_types: [111, 117]`."
     ]
 
@@ -143,10 +142,10 @@ def _period_verdict(day: Column, year: BenefitYear) -> Column:
     return F.when(~day.between(year.first_day, year.last_day), Verdict.OUTSIDE_PERIOD.column)
 
 
-def _judged_together(lines: DataFrame, materialize: Materialize) -> DataFrame:
+def _apply_claim_rules(lines: DataFrame, materialize: Materialize) -> DataFrame:
     """With what other records, and a claim's other lines, make of each line. A late record is invisible."""
-    records = regrouped(lines.where(~F.col("is_late")), is_correction(), materialize)
-    records = with_reviewed_key(apply_deletes(settle_versions(records)), "add")
+    records = claims_needing_resolution(lines.where(~F.col("is_late")), is_correction(), materialize)
+    records = with_reviewed_key(apply_deletes(resolve_versions(records)), "add")
     findings = ("version_verdict", "deleted_codes", "reviewed_key", F.col("line_verdict").alias("record_verdict"))
     return lines.join(materialize(records.select(*RECORD, *findings), "verdicts"), RECORD, "left").withColumns(
         {
@@ -188,7 +187,7 @@ def _diagnoses(lines: DataFrame, year: BenefitYear) -> DataFrame:
     return _as_codes(codes, DIAGNOSIS, "code", F.least("verdict", deleted))
 
 
-def _given_drugs(lines: DataFrame, year: BenefitYear) -> DataFrame:
+def _administered_drugs(lines: DataFrame, year: BenefitYear) -> DataFrame:
     """Chart reviews neither add nor delete drugs."""
     drugs = lines.where(F.col("chart_review").isNull())
     drugs = drugs.join(_mapped(lines, HCPCS, "hcpcs_code", year), "hcpcs_code", "left_semi")
@@ -202,7 +201,7 @@ def _filled_drugs(fills: DataFrame, year: BenefitYear) -> DataFrame:
         "start_date": day,
         "service_date": day,
         "claim_type": F.lit("pharmacy"),
-        "chart_review": no_text(),
+        "chart_review": null_string(),
     }
     fills = with_fill_verdicts(fills, year.deadline)
     drugs = fills.join(_mapped(fills, NDC, "ndc_code", year), "ndc_code", "left_semi").withColumns(as_claims)

@@ -12,7 +12,7 @@ from raf_spark.quality.measures import Measures, ingest_measures, own_share, sha
 from raf_spark.tables.counts import AcaMemberCounts, AcaModelCounts, AcaScoreCounts, Counts, mean_aca_score
 
 # What is odd in a span that is scored all the same.
-ODDITIES = {
+ANOMALIES = {
     "is_repeat": "spans repeat another, and count once.",
     "is_overlap": (
         "spans overlap another with the same issuer. Their days count once in scores, and twice in transfers. If they "
@@ -34,7 +34,7 @@ def count_spans(spans: DataFrame) -> tuple[int, int, list[str]]:
         F.count_if("is_repeat").alias("is_repeat"),
         *(F.count_if(in_year & test).alias(name) for name, test in tests.items()),
     ).collect()[0]
-    warnings = [f"{totals[name]:,} {text}" for name, text in ODDITIES.items() if totals[name]]
+    warnings = [f"{totals[name]:,} {text}" for name, text in ANOMALIES.items() if totals[name]]
     return totals["spans"], totals["days"] or 0, warnings
 
 

@@ -1,26 +1,73 @@
-"""What a user states of a market: the pools' averages, and states' own age curves."""
+"""The state payment transfer formula, and the market averages and age curves that it needs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 
 from pyspark.sql import SparkSession
 
-from raf_spark.aca.formula import PoolMeans
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import AGE_CURVES, STATE_AVERAGES
-from raf_spark.readers.files.grids import amount
-from raf_spark.readers.small_tables import named_rows
+from raf_spark.readers.files.small_tables import amount, named_rows
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import CATASTROPHIC, MARKETS, MERGED
+from raf_spark.tables.inputs import CATASTROPHIC, MARKETS, MERGED
+
+# The state payment transfer formula, in exact fractions. For each billable month of a segment:
+#
+#     T = (PLRS x IDF x GCF / the pool's mean of that - AV x ARF x IDF x GCF / the pool's mean of that) x P
+#
+# It is worked in totals and not in means, so that a segment with no billable month still has its share.
+
+
+@dataclass(frozen=True)
+class TransferTerms:
+    """One segment's. `score_months` is PLRS times the billable months, and `age_months` is ARF times them."""
+
+    billable_months: Fraction
+    score_months: Fraction
+    age_months: Fraction
+    av: Fraction
+    idf: Fraction
+    gcf: Fraction
+
+    @property
+    def risk(self) -> Fraction:
+        return self.score_months * self.idf * self.gcf
+
+    @property
+    def rating(self) -> Fraction:
+        return self.av * self.age_months * self.idf * self.gcf
+
+
+@dataclass(frozen=True)
+class PoolMeans:
+    """Each is for one billable month. `premium` is P."""
+
+    risk: Fraction
+    rating: Fraction
+    premium: Fraction
+
+    @classmethod
+    def of(cls, segments: Sequence[TransferTerms], premium: Fraction) -> "PoolMeans":
+        months = sum(segment.billable_months for segment in segments)
+        risk = sum((segment.risk for segment in segments), Fraction(0))
+        rating = sum((segment.rating for segment in segments), Fraction(0))
+        return cls(risk / months, rating / months, premium)
+
+    def transfer(self, segment: TransferTerms) -> Fraction:
+        """For all its months. Positive is received."""
+        return (segment.risk / self.risk - segment.rating / self.rating) * self.premium
+
+
+# What a user states of a market: the pools' averages, and states' own age curves.
 
 POOLS = (*MARKETS, CATASTROPHIC, MERGED)
 NET_PREMIUM = "average_premium_less_14_percent"
 AVERAGES = ("PLRS", "ARF", "AV", "IDF")
 # Beyond these, a cell is a percentage or a slip.
-LARGEST = {"PLRS": 20, "ARF": 10, "AV": 1, "IDF": 2, "GCF": 5, "factor": 10}
+MAX_VALUES = {"PLRS": 20, "ARF": 10, "AV": 1, "IDF": 2, "GCF": 5, "factor": 10}
 
 
 @dataclass(frozen=True)
@@ -93,8 +140,8 @@ def _means(cells: Mapping[str, str], where: str, settings: Settings) -> PoolMean
 
 def _factor(cells: Mapping[str, str], name: str, where: str) -> Decimal:
     text = cells[name].replace(",", ".")
-    if not re.fullmatch(r"[0-9]*\.?[0-9]+", text) or not 0 < Decimal(text) <= LARGEST[name]:
-        raise InputError(f"{where} {name} is not a number above 0 and up to {LARGEST[name]}. Write it as 0.705.")
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+", text) or not 0 < Decimal(text) <= MAX_VALUES[name]:
+        raise InputError(f"{where} {name} is not a number above 0 and up to {MAX_VALUES[name]}. Write it as 0.705.")
     return round(Decimal(text), 6) if name == "factor" else Decimal(text)
 
 

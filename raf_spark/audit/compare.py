@@ -1,12 +1,12 @@
-"""What a change of model does to a population."""
+"""Compare a population's scores under two models."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from decimal import Decimal
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.audit.comparison import CodeChange, Comparison, SegmentChange, VariableChange
 from raf_spark.encounters.diagnoses import line_diagnoses, line_verdicts
 from raf_spark.errors import InputError
 from raf_spark.membership.periods import member_periods
@@ -15,6 +15,52 @@ from raf_spark.models.payment_year import SingleModel, round3
 from raf_spark.runtime.frames import Materialize, union
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import score_members
+
+# What `raf compare` finds.
+
+
+@dataclass(frozen=True)
+class SegmentChange:
+    """Mean scores of a segment, or of all if it is None. A payment score is None if a factor is unknown."""
+
+    segment: str | None
+    months: int
+    raw_before: Decimal
+    raw_after: Decimal
+    payment_before: Decimal | None
+    payment_after: Decimal | None
+
+
+@dataclass(frozen=True)
+class VariableChange:
+    """A variable's part in the mean raw score. An HCC number that two models use differently has a row for each."""
+
+    variable: str
+    label: str
+    before: Decimal
+    after: Decimal
+
+
+@dataclass(frozen=True)
+class CodeChange:
+    """A code in use that only one of the models maps."""
+
+    code: str
+    hccs_before: str
+    hccs_after: str
+    members: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Over the member months that both models score."""
+
+    segments: list[SegmentChange]
+    variables: list[VariableChange]
+    codes: list[CodeChange]
+
+
+# What a change of model does to a population.
 
 OTHER_FACTORS = "(age, sex and status)"
 

@@ -1,18 +1,24 @@
-"""Whose scores moved between two runs, and why. It reads the history tables."""
+"""Find whose scores changed between two runs, and why."""
+
+from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
-from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.runtime.expressions import except_items, field_of, without_nulls
 from raf_spark.tables.logs import STEPS
 from raf_spark.tables.results import SCORES
-from raf_spark.tables.run_record import PUBLISHED, RunHeader, RunRecord
-from raf_spark.warehouse.results import read_history
-from raf_spark.warehouse.store import Warehouse
+from raf_spark.tables.run_record import PUBLISHED, RunHeader
 
 RATES = ("normalization_factor", "coding_adjustment", "blend_weight")
+
+
+class RunHistory(NamedTuple):
+    """One run's rows of `score_history` and of `model_history`."""
+
+    scores: DataFrame
+    steps: DataFrame
 
 
 def choose_runs(runs: list[RunHeader], names: list[str], payment_year: int | None) -> tuple[RunHeader, RunHeader]:
@@ -29,10 +35,10 @@ def choose_runs(runs: list[RunHeader], names: list[str], payment_year: int | Non
     return chosen[0], chosen[1]
 
 
-def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> DataFrame:
-    """One row per member and set of calendar months whose score or RAFT code differs, with its `cause`."""
-    old = _history(warehouse, before, "old")
-    new = _history(warehouse, after, "new")
+def score_changes(before: RunHistory, after: RunHistory) -> DataFrame:
+    """Return a row per member and set of calendar months whose score or RAFT code differs, with its `cause`."""
+    old = _periods(before, "old")
+    new = _periods(after, "new")
     months = _changed_months(old, new, "old").join(_changed_months(new, old, "new"), ["member_id", "month"], "full")
     moved = months.where(F.col("old").isNull() | F.col("new").isNull() | _differ(*SCORES))
     described = moved.select(
@@ -52,11 +58,8 @@ def score_changes(warehouse: Warehouse, before: RunRecord, after: RunRecord) -> 
     return grouped.select("member_id", "months", *rest)
 
 
-def _history(warehouse: Warehouse, run: RunRecord, name: str) -> DataFrame:
-    if run.run_id not in warehouse.count_rows(tables.SCORE_HISTORY, "run_id"):
-        raise InputError(f"`raf vacuum` has trimmed the history of the run {run.run_id}. Name a later run.")
-    scores = read_history(warehouse, run, tables.SCORE_HISTORY)
-    steps = read_history(warehouse, run, tables.MODEL_HISTORY)
+def _periods(history: RunHistory, name: str) -> DataFrame:
+    scores, steps = history
     models = steps.groupBy("member_id", "months").agg(F.sort_array(F.collect_list(F.struct(*STEPS))).alias("models"))
     joined = scores.join(models, ["member_id", "months"], "left")
     periods = joined.select("member_id", "months", F.struct(*SCORES, "frailty_score", "models").alias(name))

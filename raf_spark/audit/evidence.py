@@ -4,7 +4,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.pipeline.published import StoredRun
+from raf_spark.delivery.read import StoredRun
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import MEMBER_IDS, MEMBER_LIST
 from raf_spark.readers.inputs import open_input

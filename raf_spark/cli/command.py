@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, auto
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, Literal, TypeVar, cast, get_args, get_origin
 
 from raf_spark.errors import InputError
-from raf_spark.settings import Settings
+from raf_spark.settings import Settings, Year, plain_meaning
 
 Value = TypeVar("Value")
 
@@ -79,13 +79,33 @@ def arguments(name: str, metavar: str, help: str) -> Flag[list[str]]:
     return Flag(name, help, Style.ARGUMENTS, metavar)
 
 
+def for_setting(name: str, metavar: str | None = None, alias: str | None = None) -> Flag[Any]:
+    """Make a setting's flag from the type, default and description that it is declared with."""
+    field = Settings.model_fields[name]
+    help = plain_meaning(name).removesuffix(".")
+    if help[1].islower() or help[1] == " ":
+        help = help[0].lower() + help[1:]
+    if field.annotation is bool:
+        return switch(name, f"{help} (default: on)" if field.default else help)
+    if isinstance(field.default, tuple):
+        return Flag(name, f"{help}; may be repeated", Style.REPEATED, metavar)
+    # The first argument of an optional type is the type itself.
+    kind = get_args(field.annotation)[0] if field.default is None else field.annotation
+    if get_origin(kind) is Literal:
+        choices = get_args(kind)
+        return choice(name, choices, help, str.upper if choices[0].isupper() else str.lower)
+    if kind is date:
+        return day(name, help)
+    return Flag(name, help, metavar=metavar, parse=int if kind == Year else str, alias=alias)
+
+
 def iso_date(value: object) -> date:
     """A YAML file gives a date, and a flag its text."""
     return date.fromisoformat(str(value))
 
 
 @dataclass(frozen=True)
-class Given:
+class ParsedArgs:
     """What the user gave, as flags or in the --config file. A flag that is also a setting is read from `settings`."""
 
     settings: Settings
@@ -113,6 +133,9 @@ class Given:
             raise InputError(f"{typed[0]} {why}.")
 
 
+Work = Callable[[ParsedArgs], None]
+
+
 @dataclass(frozen=True)
 class Command:
     """`name` has two words if the command is one of a group, as `reference list` is."""
@@ -120,7 +143,7 @@ class Command:
     name: str
     summary: str
     example: str
-    work: Callable[[Given], None]
+    work: Work
     arguments: tuple[Flag[Any], ...] = ()
     required: tuple[Flag[Any], ...] = ()
     optional: tuple[Flag[Any], ...] = ()

@@ -1,15 +1,15 @@
 """Turn a command line, and the settings file that it names, into a command and what it was given."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter, _ActionsContainer
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter, _ActionsContainer
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from raf_spark import __version__
-from raf_spark.cli.command import Command, Flag, Given, Style
-from raf_spark.cli.commands import COMMANDS, GROUPS
-from raf_spark.cli.flags import CONFIG, VERBOSE
+from raf_spark.cli.command import Command, Flag, ParsedArgs, Style
+from raf_spark.cli.commands import COMMANDS, GROUPS, TOPICS
+from raf_spark.cli.flags import CONFIG, LOG_FORMAT, VERBOSE
 from raf_spark.errors import InputError
 from raf_spark.settings import Settings, read_config
 
@@ -17,7 +17,7 @@ from raf_spark.settings import Settings, read_config
 OTHER_LINE = {"benefit_year": ("payment_year", "model_run"), "payment_year": ("benefit_year",)}
 
 
-def parse(arguments: Sequence[str] | None) -> tuple[Command, Given]:
+def parse(arguments: Sequence[str] | None) -> tuple[Command, ParsedArgs]:
     """Flags win over the file."""
     parsed = vars(build_parser().parse_args(arguments))
     command: Command = parsed.pop("command")
@@ -34,18 +34,20 @@ def parse(arguments: Sequence[str] | None) -> tuple[Command, Given]:
             values[name] = _checked(flag, values[name])
     if missing := [flag.spelling for flag in command.required if flag.name not in values]:
         raise InputError(f"Give {' and '.join(missing)}, as flags or in a --config file.")
-    return command, Given(settings, values, from_flags.keys())
+    return command, ParsedArgs(settings, values, from_flags.keys())
 
 
 @cache
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="raf",
-        description="Exact Medicare Advantage and ACA risk scores from claims and enrollment. Start with `raf demo`.",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description=_overview(),
         epilog="Exit status: 0 done, 2 bad usage or input, 3 a quality gate failed, 1 anything else.",
+        formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"raf-spark {__version__}")
-    groups = {"": parser.add_subparsers(title="commands", metavar="COMMAND", required=True)}
+    groups = {"": parser.add_subparsers(prog="raf", metavar="COMMAND", required=True, help=SUPPRESS)}
     for command in COMMANDS:
         group, _, name = command.name.rpartition(" ")
         if group not in groups:
@@ -62,11 +64,21 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
+def _overview() -> str:
+    """List the commands under their topics, which argparse cannot do."""
+    lines = ["Exact Medicare Advantage and ACA risk (RAF) scores from claims and enrollment. Start with `raf demo`."]
+    width = max(len(command.name) for command in COMMANDS)
+    for topic, commands in TOPICS.items():
+        lines += ["", f"{topic}:"]
+        lines += [f"  {command.name:{width}}  {command.summary}" for command in commands]
+    return "\n".join(lines)
+
+
 def _add_flags(parser: ArgumentParser, command: Command) -> None:
     parser.set_defaults(command=command)
     _add_section(parser.add_argument_group("required, here or in --config"), command.required)
     _add_section(parser.add_argument_group("optional"), command.optional)
-    _add_section(parser, (CONFIG, VERBOSE, *command.arguments))
+    _add_section(parser, (CONFIG, VERBOSE, LOG_FORMAT, *command.arguments))
 
 
 def _add_section(section: _ActionsContainer, flags: Iterable[Flag[Any]]) -> None:

@@ -1,6 +1,7 @@
-"""Text, tables and JSON for the terminal. In a pipe or a log they are plain, and no line is wrapped."""
+"""Print text, tables and JSON. In a pipe or a log they are plain, and no line is wrapped."""
 
 import json
+import logging
 import re
 import shutil
 import sys
@@ -12,6 +13,10 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from raf_spark.runtime.formatting import fact_share, fact_source, sentence_case
+from raf_spark.runtime.progress import log_event, logs_json
+from raf_spark.tables.counts import Finding
 
 NUMBER = re.compile(r"[-+]?\$?[\d,.]+%?|-?")
 NO_WRAPPING = 100_000
@@ -29,14 +34,17 @@ Block = str | Grid
 
 def show(*blocks: Block) -> None:
     for block in blocks:
-        for line in [_harmless(block)] if isinstance(block, str) else _lines(block):
+        for line in [_without_control_characters(block)] if isinstance(block, str) else _lines(block):
             print(line)
 
 
 def warn(messages: Iterable[str]) -> None:
     sys.stdout.flush()
     for message in messages:
-        print(_harmless(f"Warning: {message}"), file=sys.stderr)
+        if logs_json():
+            log_event(message, logging.WARNING, event="warning")
+        else:
+            print(_without_control_characters(f"Warning: {message}"), file=sys.stderr)
 
 
 def show_json(value: object) -> None:
@@ -74,9 +82,18 @@ def _lines(grid: Grid) -> list[str]:
 def _as_text(cell: object) -> str:
     if cell is None:
         return "-"
-    return f"{cell:,}" if type(cell) is int else _harmless(str(cell))
+    return f"{cell:,}" if type(cell) is int else _without_control_characters(str(cell))
 
 
-def _harmless(text: str) -> str:
+def _without_control_characters(text: str) -> str:
     """Ids and column names come from users' files, and must not steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def facts_table(facts: Sequence[Finding]) -> Block:
+    rows = [(sentence_case(fact["label"]), fact_share(fact), fact_source(fact), _without(fact)) for fact in facts]
+    return table(rows, ("Fact", "Found on", "Read from", "Without it"))
+
+
+def _without(fact: Finding) -> str:
+    return fact["if_absent"] if fact["found"] < fact["rows"] else ""

@@ -5,21 +5,20 @@ from collections.abc import Set
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.claim_records import split_lines
-from raf_spark.encounters.lines import judge_claim_records, judge_lines, with_versions
-from raf_spark.encounters.records import FINDINGS, judge_records, judge_related, separate_related
+from raf_spark.encounters.lines import apply_line_rules, apply_line_rules_to_records, split_lines, with_versions
+from raf_spark.encounters.records import FINDINGS, apply_claim_rules, resolve_related, separate_related
 from raf_spark.encounters.verdicts import Verdict, reason_of
 from raf_spark.encounters.versions import RECORD
 from raf_spark.models.model import RAPS
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import holds, no_text
-from raf_spark.runtime.frames import Materialize, lookup, recompute, union, with_absent
-from raf_spark.tables.codes import RAPS_ACCEPTS
+from raf_spark.runtime.expressions import null_as_false, null_string
+from raf_spark.runtime.frames import Materialize, add_missing_columns, lookup, recompute, union
+from raf_spark.tables.inputs import RAPS_ACCEPTS
 from raf_spark.tables.results import EVIDENCE
 
 KEY = ("member_id", "claim_id", "diagnosis_code", *EVIDENCE)
 # What the rules and the counts need of a claim record, once its own lines are judged.
-JUDGED = [
+VERDICT_COLUMNS = [
     *RECORD,
     *EVIDENCE,
     *("claim_id", "cited_key", "claim_frequency_code", "cms_verdict", "diagnosis_codes", "delivery_id"),
@@ -28,7 +27,19 @@ JUDGED = [
 
 
 def filter_diagnoses(claims: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per claim and diagnosis that maps to an HCC, with the `reason` if it does not count."""
+    """Decide which diagnoses CMS's rules accept.
+
+    Args:
+        claims: The result of `read_claims`.
+        periods: The result of `member_periods`.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per claim and diagnosis that maps to an HCC, with a `reason` if it is excluded.
+
+    Example:
+        >>> diagnoses = raf_spark.filter_diagnoses(claims, periods, year)
+    """
     return filter_lines(claims, periods, year, recompute)
 
 
@@ -39,8 +50,8 @@ def filter_lines(claims: DataFrame, periods: DataFrame, year: PaymentYear, mater
 
 
 def line_verdicts(claims: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
-    lines = judge_lines(claims, year)
-    records = judge_records(lines, periods, year, materialize)
+    lines = apply_line_rules(claims, year)
+    records = apply_claim_rules(lines, periods, year, materialize)
     return lines.join(records, RECORD, "left").withColumn("verdict", _verdict("line_verdict"))
 
 
@@ -59,9 +70,11 @@ def filter_claim_records(
     """
     valid = with_versions(records.where(F.col("rejected_reason").isNull()))
     alone, related = separate_related(valid, year, materialize)
-    judged = [with_absent(judge_claim_records(alone, procedures, year).select(JUDGED), FINDINGS)]
+    judged = [
+        add_missing_columns(apply_line_rules_to_records(alone, procedures, year).select(VERDICT_COLUMNS), FINDINGS)
+    ]
     if related is not None:
-        related = judge_claim_records(related, procedures, year).select(JUDGED)
+        related = apply_line_rules_to_records(related, procedures, year).select(VERDICT_COLUMNS)
         judged.append(_resolve(related, periods, year, materialize, slices))
     alone, *resolved = (each.withColumn("verdict", _verdict("line_verdict")) for each in judged)
 
@@ -71,7 +84,7 @@ def filter_claim_records(
     of_related = (_best_by_claim(_with_codes(each, mapped)) for each in resolved)
     diagnoses = _with_raps_visits(union([of_alone, *of_related]), periods, year)
     lines = split_lines(
-        union(each.select(*JUDGED, "record_verdict", "link_doubt") for each in (alone, *resolved)),
+        union(each.select(*VERDICT_COLUMNS, "record_verdict", "link_doubt") for each in (alone, *resolved)),
         F.col("eligible_lines"),
         "verdict",
         _verdict("line_verdict"),
@@ -84,14 +97,14 @@ def _resolve(
     related: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize, slices: int
 ) -> DataFrame:
     if slices == 1:
-        return materialize(judge_related(related, periods, year), "related_records")
+        return materialize(resolve_related(related, periods, year), "related_records")
     # Stored first, so that each slice does not pick the records out again.
     related = materialize(related, "unresolved_records")
     member_slice = F.pmod(F.xxhash64("member_id"), F.lit(slices))
     resolved = []
     for index in range(slices):
         records = related.where(member_slice == index)
-        resolved.append(materialize(judge_related(records, periods, year), f"related_records_{index}"))
+        resolved.append(materialize(resolve_related(records, periods, year), f"related_records_{index}"))
     return union(resolved)
 
 
@@ -125,7 +138,7 @@ def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
         .when(~F.array_contains("on_time_codes", code), Verdict.AFTER_DEADLINE.column)
         .otherwise(Verdict.COUNTS.column)
     )
-    is_removed = holds(F.array_contains("deleted_codes", code) | ~F.array_contains("on_time_codes", code))
+    is_removed = null_as_false(F.array_contains("deleted_codes", code) | ~F.array_contains("on_time_codes", code))
     raps_status = F.when(_is_excluded_by_setting() & ~is_removed, F.col("raps_status"))
     codes = codes.withColumns({"verdict": verdict, "raps_status": raps_status})
     return codes.withColumn("reason", reason_of(F.col("verdict")))
@@ -150,5 +163,5 @@ def _with_raps_visits(diagnoses: DataFrame, periods: DataFrame, year: PaymentYea
         return diagnoses
     in_pace = periods.where(F.col("plan_type") == "PACE").select("member_id")
     visits = diagnoses.where(F.col("raps_status") == RAPS_ACCEPTS).join(in_pace, "member_id", "left_semi")
-    clusters = visits.withColumns({"claim_type": F.lit(RAPS), "reason": no_text(), "raps_status": no_text()})
+    clusters = visits.withColumns({"claim_type": F.lit(RAPS), "reason": null_string(), "raps_status": null_string()})
     return union([diagnoses, clusters])

@@ -1,4 +1,4 @@
-"""What a claim line says for itself: period, setting, procedure and provider type."""
+"""Apply the rules that need only one claim line, and group lines into claim records."""
 
 from collections.abc import Iterable, Set
 from functools import reduce
@@ -7,19 +7,21 @@ from operator import or_
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark import tables
 from raf_spark.encounters.verdicts import Verdict, verdict_named
-from raf_spark.encounters.version_order import version_number
+from raf_spark.encounters.versions import version_number
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds, unpushed
-from raf_spark.runtime.frames import lookup, sql_list, with_absent
-from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL, RAPS_ACCEPTS, RAPS_UNDECIDED, VOID
-from raf_spark.tables.inputs import LEDGER_COLUMNS
+from raf_spark.runtime.expressions import null_as_false, null_string, unpushed
+from raf_spark.runtime.frames import add_missing_columns, lookup, sql_list
+from raf_spark.tables.inputs import INSTITUTIONAL, LEDGER_COLUMNS, PROFESSIONAL, RAPS_ACCEPTS, RAPS_UNDECIDED, VOID
+
+# What a claim line says for itself: period, setting, procedure and provider type.
 
 AUDIO_ONLY_MODIFIERS = ("93", "FQ")
 
 
-def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
+def apply_line_rules(claims: DataFrame, year: PaymentYear) -> DataFrame:
     """Add `line_verdict`, which leaves out the deadline and other records, `is_late`, `raps_status` and versions."""
     run = year.run
     eligible = [(code, service_year, True) for service_year, codes in run.procedures.items() for code in sorted(codes)]
@@ -34,8 +36,8 @@ def judge_lines(claims: DataFrame, year: PaymentYear) -> DataFrame:
     return lines.withColumn("raps_status", _raps_status(year, is_audio_only()))
 
 
-def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
-    """Do as `judge_lines` does, for valid claim records that have been through `with_versions`.
+def apply_line_rules_to_records(records: DataFrame, procedures: Set[str], year: PaymentYear) -> DataFrame:
+    """Do as `apply_line_rules` does, for valid claim records that have been through `with_versions`.
 
     The `line_verdict` is that of the record's best line.
     Also add `eligible_lines`, which counts the lines with an eligible procedure, and the others' `ineligible_verdict`.
@@ -53,15 +55,17 @@ def judge_claim_records(records: DataFrame, procedures: Set[str], year: PaymentY
 
 def _raps_status(year: PaymentYear, is_by_audio: Column) -> Column:
     """Return what RAPS, which has no procedure list, makes of a line that is excluded for want of a procedure."""
-    is_own_visit = (F.col("line_verdict") == Verdict.PROCEDURE.column) & ~holds(
+    is_own_visit = (F.col("line_verdict") == Verdict.PROCEDURE.column) & ~null_as_false(
         is_by_audio | F.col("fee_for_service_flag")
     )
     has_accepted_specialty = (F.col("claim_type") == PROFESSIONAL) & ~has_unlisted_specialty(year)
-    status = F.when(has_accepted_specialty, RAPS_ACCEPTS).when(~holds(_is_refused_provider(year)), RAPS_UNDECIDED)
+    status = F.when(has_accepted_specialty, RAPS_ACCEPTS).when(
+        ~null_as_false(_is_excluded_provider(year)), RAPS_UNDECIDED
+    )
     return F.when(is_own_visit, status)
 
 
-def _is_refused_provider(year: PaymentYear) -> Column:
+def _is_excluded_provider(year: PaymentYear) -> Column:
     """An unlisted code with a letter is newer than the list, and passes."""
     return has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
 
@@ -84,7 +88,7 @@ def with_versions(lines: DataFrame) -> DataFrame:
     delivery = F.col("delivery") if "delivery" in lines.columns else F.lit(0)
     optional = dict.fromkeys(("claim_key", "cited_key", "linked_verdict"), "string")
     optional |= {column.name: column.type for column in LEDGER_COLUMNS}
-    return with_absent(lines, optional).withColumns(
+    return add_missing_columns(lines, optional).withColumns(
         {
             "version": version_number(delivery),
             "claim_key": F.coalesce("claim_key", "claim_id"),
@@ -137,7 +141,83 @@ def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -
         .when(is_institutional & ~facility_type_in(settings.outpatient_bill_types), Verdict.BILL_TYPE.column)
         .when(~is_eligible, Verdict.PROCEDURE.column)
         .when(F.lit(settings.audio_only_rule) & is_by_audio, Verdict.AUDIO_ONLY.column)
-        .when(F.lit(settings.provider_type_rule) & _is_refused_provider(year), Verdict.PROVIDER_TYPE.column)
+        .when(F.lit(settings.provider_type_rule) & _is_excluded_provider(year), Verdict.PROVIDER_TYPE.column)
         .otherwise(Verdict.COUNTS.column)
     )
     return F.least(own_verdict, verdict_named("linked_verdict"))
+
+
+# A claim record is the lines of one claim version that agree in all but their procedure.
+#
+#     claim  line  end date  codes      procedure              claim  end date  codes      procedures   lines
+#     A      1     1 May     E119 I509  99213        gives     A      1 May     E119 I509  99213 36415  2
+#     A      2     1 May     E119 I509  36415
+#
+# Records are made once, as a delivery is stored, and hold nothing that depends on a year or a setting. So every later
+# run
+# reads them, and not the lines. Most claims have one.
+
+
+def to_claim_records(lines: DataFrame) -> DataFrame:
+    """Group stored claim lines into rows of `claim_records`. A rejected row keeps a record of its own."""
+    is_rejected = F.col("rejected_reason").isNotNull()
+    present = set(lines.columns) - {"diagnosis_codes"}
+    shared = [name for name in tables.CLAIM_RECORDS.names if name in present]
+    # Shuffled first, the lines are sorted once. Otherwise Spark sorts them before the shuffle and again after it.
+    by_claim = lines.repartition("member_id", "claim_id")
+    records = by_claim.groupBy(
+        *shared,
+        # Both engines group on text faster than on an array. No code holds a comma.
+        F.array_join("diagnosis_codes", ",").alias("joined_codes"),
+        null_as_false(is_audio_only()).alias("is_audio_only"),
+        F.when(is_rejected, F.col("source_position")).alias("rejected_position"),
+    ).agg(
+        F.collect_list("hcpcs_code").alias("procedures"),
+        F.count("*").alias("lines"),
+        F.min("source_position").alias("first_position"),
+        F.max("source_position").alias("last_position"),
+    )
+    no_items = F.array().cast("array<string>")
+    codes = F.array_distinct(F.split("joined_codes", ",")).cast("array<string>")
+    return records.withColumns(
+        {
+            "diagnosis_codes": F.when(F.col("joined_codes") == "", no_items).otherwise(codes),
+            "procedures": F.coalesce(F.col("procedures").cast("array<string>"), no_items),
+        }
+    ).drop("joined_codes", "rejected_position")
+
+
+def by_procedure(records: DataFrame) -> DataFrame:
+    """Give each record a row for each `hcpcs_code` that its lines have, and one with a null if a line has none."""
+    blank = F.array_repeat(null_string(), (F.col("lines") > F.size("procedures")).cast("int"))
+    codes = F.concat(F.array_distinct("procedures").cast("array<string>"), blank.cast("array<string>"))
+    return records.withColumn("hcpcs_code", F.explode(codes)).drop("procedures", "lines")
+
+
+def with_and_without_procedure(records: DataFrame) -> DataFrame:
+    """Split each record into its `lines` that have an `hcpcs_code`, shown by the first, and those that have none."""
+    return split_lines(records, F.size("procedures"), "hcpcs_code", F.get("procedures", 0), null_string())
+
+
+def split_lines(records: DataFrame, count: Column, name: str, value: Column, others: Column) -> DataFrame:
+    """Split each record in two: `count` of its `lines` get `value` in the column `name`, and the rest get `others`."""
+    is_first = F.col("is_first")
+    halves = records.withColumn("is_first", F.explode(F.array(F.lit(True), F.lit(False))))
+    halves = halves.withColumns(
+        {
+            name: F.when(is_first, value).otherwise(others),
+            "lines": F.when(is_first, count.cast("long")).otherwise(F.col("lines") - count),
+        }
+    )
+    return halves.where(F.col("lines") > 0).drop("is_first")
+
+
+def rejected_lines(records: DataFrame) -> DataFrame:
+    """Return a row for each rejected line, with its `source_position`."""
+    positions = F.array_repeat("first_position", F.col("lines").cast("int"))
+    return records.where(F.col("rejected_reason").isNotNull()).withColumn("source_position", F.explode(positions))
+
+
+def first_and_last_lines(records: DataFrame) -> DataFrame:
+    """Return the `source_position` of each record's first and last line, which is enough to number a file's rows."""
+    return records.withColumn("source_position", F.explode(F.array("first_position", "last_position")))

@@ -6,16 +6,14 @@ Few claims need this, so they are picked out first and the rest are never shuffl
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.deletes import apply_deletes
-from raf_spark.encounters.late import with_on_time_codes
+from raf_spark.encounters.chart_reviews import apply_deletes, check_review_links, is_added_by_review
 from raf_spark.encounters.lines import is_in_period
-from raf_spark.encounters.review_links import check_review_links, is_added_by_review
 from raf_spark.encounters.verdicts import Verdict
-from raf_spark.encounters.versions import CLAIM, RECORD, settle_versions
+from raf_spark.encounters.versions import CLAIM, RECORD, resolve_versions, with_on_time_codes
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import holds, packed
-from raf_spark.runtime.frames import Materialize, with_absent
-from raf_spark.tables.codes import REPLACEMENT, VOID
+from raf_spark.runtime.expressions import null_as_false, packed
+from raf_spark.runtime.frames import Materialize, add_missing_columns
+from raf_spark.tables.inputs import REPLACEMENT, VOID
 
 FINDINGS = {
     "record_verdict": "int",
@@ -27,13 +25,13 @@ FINDINGS = {
 FACTS = ("line_verdict", "claim_frequency_code", "cited_key", "chart_review", "cms_verdict")
 
 
-def judge_records(lines: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
+def apply_claim_rules(lines: DataFrame, periods: DataFrame, year: PaymentYear, materialize: Materialize) -> DataFrame:
     """Return the FINDINGS, in one row for each version of a claim that needs them."""
-    records = regrouped(lines.where(_is_visible(year)), _is_tied(year), materialize)
+    records = claims_needing_resolution(lines.where(_is_visible(year)), _is_adjustment(year), materialize)
     return materialize(_with_findings(records, periods, year).select(*RECORD, *FINDINGS), "verdicts")
 
 
-def judge_related(related: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
+def resolve_related(related: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
     """Add the FINDINGS to the rows that `separate_related` picked out, with one shuffle and no join back to them."""
     is_visible = _is_visible(year)
     own_values = packed(name for name in related.columns if name != "member_id")
@@ -54,17 +52,17 @@ def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) ->
     """Add the FINDINGS. They are null for a record that no other affects and whose lines agree."""
     if year.run.refuses_unlinked_reviews:
         records = check_review_links(records, periods)
-    records = with_absent(records, {"link_doubt": "string"})
-    records = apply_deletes(settle_versions(records))
+    records = add_missing_columns(records, {"link_doubt": "string"})
+    records = apply_deletes(resolve_versions(records))
     if year.run.is_final and year.run.deadline:
         records = with_on_time_codes(records)
     else:
-        records = with_absent(records, {"previous_id": "string", "on_time_codes": "array<string>"})
+        records = add_missing_columns(records, {"previous_id": "string", "on_time_codes": "array<string>"})
 
     is_late_original = F.col("is_late") & F.col("previous_id").isNull()
     verdict = F.least("line_verdict", "version_verdict", F.when(is_late_original, Verdict.AFTER_DEADLINE.column))
     is_affected = F.col("version_verdict").isNotNull() | F.col("deleted_codes").isNotNull()
-    is_needed = is_affected | holds(_is_tied(year)) | (F.size("versions") > 1) | F.col("lines_differ")
+    is_needed = is_affected | null_as_false(_is_adjustment(year)) | (F.size("versions") > 1) | F.col("lines_differ")
     records = records.withColumn("record_verdict", verdict)
     return records.withColumns({name: F.when(is_needed, F.col(name)) for name in FINDINGS})
 
@@ -72,15 +70,15 @@ def _with_findings(records: DataFrame, periods: DataFrame, year: PaymentYear) ->
 def separate_related(
     records: DataFrame, year: PaymentYear, materialize: Materialize
 ) -> tuple[DataFrame, DataFrame | None]:
-    """Divide claim records, `with_versions`, into those that are judged alone and any that need `judge_related`.
+    """Divide claim records, `with_versions`, into those that are judged alone and any that need `resolve_related`.
 
     A record is judged alone if it is its claim's only one, and neither corrects another claim nor is corrected. A
     corrected record is too, if it and its corrections are outside the period, since it is `outside_period` regardless.
     """
     own = F.xxhash64(*CLAIM)
     # Claims that linking told apart can still share an id, and so a row of `diagnoses`.
-    is_linked = holds(F.col("claim_key") != F.col("claim_id"))
-    is_tied = holds(_is_tied(year)) | is_linked
+    is_linked = null_as_false(F.col("claim_key") != F.col("claim_id"))
+    is_tied = null_as_false(_is_adjustment(year)) | is_linked
     cited = (F.xxhash64("member_id", "cited_key"), F.xxhash64("member_id", "claim_id"))
     keys = F.when(is_tied, F.array(own, own, *cited)).otherwise(F.array(own))
     can_affect_results = (is_in_period(year) | is_linked).alias("can_affect_results")
@@ -99,7 +97,7 @@ def separate_related(
     return records.join(hashes, is_related, "left_anti"), records.join(hashes, is_related, "left_semi")
 
 
-def _is_tied(year: PaymentYear) -> Column:
+def _is_adjustment(year: PaymentYear) -> Column:
     if not year.run.refuses_unlinked_reviews:
         return is_correction()
     return is_correction() | is_added_by_review()
@@ -109,13 +107,13 @@ def is_correction() -> Column:
     return F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
 
 
-def regrouped(lines: DataFrame, is_tied: Column, materialize: Materialize) -> DataFrame:
+def claims_needing_resolution(lines: DataFrame, is_tied: Column, materialize: Materialize) -> DataFrame:
     """As records: the claims that have a line that `is_tied`, those that they cite, and those whose lines differ."""
-    hashes = materialize(_claims_to_regroup(lines, holds(is_tied)), "claims_to_regroup")
+    hashes = materialize(_claim_keys_to_resolve(lines, null_as_false(is_tied)), "claims_to_regroup")
     return _as_records(lines.join(hashes, F.xxhash64(*CLAIM) == hashes["key"], "left_semi"))
 
 
-def _claims_to_regroup(lines: DataFrame, is_tied: Column) -> DataFrame:
+def _claim_keys_to_resolve(lines: DataFrame, is_tied: Column) -> DataFrame:
     """Their hashes. A collision only brings one more along."""
     claim_hash = F.xxhash64(*CLAIM)
     cited_hash = F.xxhash64("member_id", "cited_key")

@@ -6,11 +6,9 @@ from datetime import date
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.forecasting.amounts import PlanKey
-from raf_spark.forecasting.months import Month, month_of
+from raf_spark.forecasting.amounts import Month, PlanKey, month_of
 from raf_spark.readers.columns import BUDGET
-from raf_spark.readers.files.grids import padded_code
-from raf_spark.readers.small_tables import named_rows
+from raf_spark.readers.files.small_tables import named_rows, padded_code
 from raf_spark.settings import Settings
 
 Budget = dict[tuple[PlanKey, Month], float]

@@ -1,18 +1,91 @@
-"""The year as it will finally be paid: for each plan and month, the steps from its scores today to what is expected."""
+"""Estimate the year as it will finally be paid, by plan and month."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from raf_spark.forecasting.amounts import Amount, ByPart, Cell, PlanKey, total
-from raf_spark.forecasting.baseline import Baseline, Scored
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from raf_spark.forecasting.amounts import (
+    Amount,
+    ByPart,
+    Cell,
+    Factors,
+    Month,
+    PlanKey,
+    PricedSums,
+    months_of,
+    plan_of,
+    sums_by,
+    total,
+)
 from raf_spark.forecasting.budget import Budget
-from raf_spark.forecasting.fates import Worth
-from raf_spark.forecasting.flows import Flows
-from raf_spark.forecasting.headcounts import Headcounts, roll_forward
-from raf_spark.forecasting.months import Month
-from raf_spark.forecasting.sums import Factors
-from raf_spark.forecasting.turnover import Rates
+from raf_spark.forecasting.membership import Headcounts, Membership, MonthlyMovements, TurnoverRates, roll_forward
+from raf_spark.forecasting.relativities import RevenueRelativities
+from raf_spark.pricing.terms import plan_key
+
+# Where a forecast starts from: the run's months by plan, and the members who are to be carried forward.
+
+Scored = Mapping[tuple[PlanKey, Month], PricedSums]
+UNKNOWN_SEGMENT = "non-dual"
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Months up to `settled` stay as they are `scored`. The later ones start from `members`.
+
+    `one_month` has a month of those members' scores. `covered` is the last month for which the run has most of them.
+    """
+
+    scored: Scored
+    settled: Month
+    covered: Month
+    members: Mapping[Cell, float]
+    one_month: Mapping[Cell, PricedSums]
+
+
+def scored_by_plan(priced: DataFrame, payment_year: int) -> Scored:
+    january = months_of(payment_year)[0]
+    months = priced.withColumn("number", F.explode("months"))
+    scored: dict[tuple[PlanKey, Month], PricedSums] = defaultdict(PricedSums)
+    for key, sums in sums_by(months, [*plan_key(), "number"], F.lit(1)):
+        scored[plan_of(key), january + key["number"] - 1] += sums
+    return dict(scored)
+
+
+def baseline(priced: DataFrame, scored: Scored, membership: Membership, payment_year: int, is_flat: bool) -> Baseline:
+    """If membership `is_flat`, every month that the run covers stays as it is."""
+    year = months_of(payment_year)
+    counts = dict.fromkeys(year, 0.0)
+    for (_, month), sums in scored.items():
+        counts[month] += sums.member_months
+    ahead = [month for month in year if month >= membership.through and counts[month]]
+    if not ahead:
+        return Baseline(scored, year[-1], year[-1], {}, {})
+    covered = next((month for month in ahead if counts.get(month + 1, 0) <= counts[month] / 2), year[-1])
+    settled = covered if is_flat else membership.through
+    if settled == year[-1]:
+        return Baseline(scored, settled, covered, {}, {})
+
+    month = max(settled, ahead[0])
+    rows = priced.where(F.array_contains("months", month - year[0] + 1))
+    rows = rows.join(membership.roster.active_members(settled), "member_id", "left")
+    found = sums_by(rows, [*plan_key(), "segment"], F.lit(1))
+    # A run that was carried forward can have members in a month that the enrollment does not reach.
+    standing = [(key, sums) for key, sums in found if key["segment"]] or found
+    one_month: dict[Cell, PricedSums] = defaultdict(PricedSums)
+    for key, sums in standing:
+        one_month[Cell(plan_of(key), key["segment"] or UNKNOWN_SEGMENT)] += sums
+
+    # Before the year begins, the run lacks those of today's members who are known to leave by January.
+    in_run = sum(sums.member_months for sums in one_month.values())
+    scale = membership.active_count(settled) / in_run if month > settled else 1
+    members = {cell: sums.member_months * scale for cell, sums in one_month.items()}
+    return Baseline(scored, settled, covered, members, dict(one_month))
+
+
+# The year as it will finally be paid: for each plan and month, the steps from its scores today to what is expected.
 
 STEPS = ("as_scored", "late_claims", "later_months", "deaths", "leavers", "status_changes", "joiners", "settlements")
 
@@ -31,9 +104,9 @@ class Assumptions:
     as_scored: Scored
     own_deadline: Factors | None
     final: Factors | None
-    rates: Rates
-    worth: Worth
-    set_ahead: Flows
+    rates: TurnoverRates
+    worth: RevenueRelativities
+    set_ahead: MonthlyMovements
     budget: Budget
 
 
@@ -86,14 +159,14 @@ def estimate(start: Baseline, assumed: Assumptions, year: range) -> Estimate:
             its_steps = steps[plan, month]
             flat = _priced(((cell, start.members.get(cell, 0)) for cell in cells), prices)
             beyond_the_run = flat - total(its_steps.values())
-            its_steps |= _comings_and_goings(cells, prices, assumed.worth, month - start.settled)
+            its_steps |= _membership_changes(cells, prices, assumed.worth, month - start.settled)
             its_steps[_step_for(beyond_the_run, month > start.covered)] += beyond_the_run
 
     in_cents = {key: {name: amount.rounded() for name, amount in found.items()} for key, found in steps.items()}
     return Estimate(dict(sorted(in_cents.items())), headcounts)
 
 
-def _comings_and_goings(cells: Headcounts, prices: Prices, worth: Worth, months_ahead: int) -> Steps:
+def _membership_changes(cells: Headcounts, prices: Prices, worth: RevenueRelativities, months_ahead: int) -> Steps:
     deaths = leavers = stayers = joiners = Amount()
     for cell, count in cells.items():
         price = prices.in_cell(cell)

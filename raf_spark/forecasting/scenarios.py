@@ -9,15 +9,13 @@ from pyspark.sql import DataFrame
 from raf_spark import tables
 from raf_spark.encounters.diagnoses import filter_lines
 from raf_spark.errors import InputError
-from raf_spark.forecasting.sums import Sums, sums_by
-from raf_spark.forecasting.years import ClaimsYear
+from raf_spark.forecasting.amounts import PricedSums, sums_by
+from raf_spark.forecasting.claims_year import ClaimsYear
 from raf_spark.membership.periods import member_periods
-from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.variants import Variant
-from raf_spark.pricing.plans import Plan, star_rating
+from raf_spark.models.payment_year import PaymentYear, Variant
 from raf_spark.pricing.prices import price
-from raf_spark.pricing.terms import PaymentTerms, cents
-from raf_spark.scoring.cases import score_diagnoses, score_hccs
+from raf_spark.pricing.terms import PaymentTerms, Plan, cents, star_rating
+from raf_spark.scoring.what_if import score_diagnoses, score_hccs
 from raf_spark.settings import Share, read_yaml
 from raf_spark.tables.summaries import ScenarioResult, YearTotal
 
@@ -84,7 +82,7 @@ def run_scenario(scenario: Scenario, this: ClaimsYear, terms: PaymentTerms, base
     )
 
 
-def _sums(scores: DataFrame, terms: PaymentTerms) -> Sums:
+def _sums(scores: DataFrame, terms: PaymentTerms) -> PricedSums:
     ((_, sums),) = sums_by(price(scores, terms), [])
     return sums
 

@@ -4,7 +4,6 @@ from datetime import date
 from pathlib import Path
 
 from raf_spark.errors import InputError
-from raf_spark.forecasting.labels import GROUP_NAMES, STEP_NAMES
 from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.sheets import (
     COUNT,
@@ -20,9 +19,15 @@ from raf_spark.runtime.sheets import (
     new_workbook,
     save_workbook,
 )
-from raf_spark.tables.expected import BridgeStep, ExpectedDollars, ExpectedTotal
 from raf_spark.tables.run_record import RunRecord
-from raf_spark.tables.summaries import ForecastSummary
+from raf_spark.tables.summaries import (
+    GROUP_NAMES,
+    STEP_NAMES,
+    BridgeStep,
+    ExpectedDollars,
+    ExpectedTotal,
+    ForecastSummary,
+)
 
 DOLLAR_COLUMNS = [(name, DOLLARS) for name in ("Expected", "Low", "High", "Earned so far", "Paid so far", "Accrual")]
 TOTAL_COLUMNS = [

@@ -1,13 +1,16 @@
-"""The four kinds of gap, and the one row on which each condition's value is counted.
+"""Find the four kinds of gap, and say what a plan can do about each."""
 
-A condition can have several rows: one for each kind of gap, for each model of a blend, and for each level of a
-hierarchy. Closing one closes them all, so one row has the whole value and the others point to it.
-"""
+from datetime import date
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.runtime.expressions import field_of, list_over, packed, struct_of, unpushed, without_nulls
+
+# The four kinds of gap, and the one row on which each condition's value is counted.
+#
+# A condition can have several rows: one for each kind of gap, for each model of a blend, and for each level of a
+# hierarchy. Closing one closes them all, so one row has the whole value and the others point to it.
 
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
@@ -129,3 +132,28 @@ def _gap(kind: str, when: Column, reason: Column, claim_ids: Column | str) -> Co
 
 def _distinct(items: Column | str) -> Column:
     return F.sort_array(F.array_distinct(items))
+
+
+# What a plan can do about each kind of gap.
+
+
+def action(last_service_day: date) -> Column:
+    """Return the action for a row of `find_gaps`. A visit after `last_service_day` counts for a later year."""
+    visit = f"Needs a face-to-face visit by {last_service_day}."
+    kind = F.col("kind")
+    reasons = F.split("reason", " ")
+    return (
+        F.when(kind == AUDIT_EXPOSURE, "Check that the chart supports it. If not, delete it.")
+        .when(F.col("is_late"), "Nothing. Its claim came too late for this run.")
+        .when(kind == RECAPTURE, f"{visit} Code it only if it is still present.")
+        .when(kind == SUSPECT, f"{visit} Only a clinician can diagnose it.")
+        .when(F.array_contains(reasons, "cms_refused"), "Correct the record that CMS did not accept.")
+        .when(F.array_contains(reasons, "unlinked_review"), "Link the chart review to its encounter.")
+        .otherwise(f"{visit} Do not send this claim again.")
+    )
+
+
+def deadline(final_deadline: date | None) -> Column:
+    """Return the deadline for a row of `find_gaps`. Only what can still be gained has one."""
+    can_be_gained = (F.col("kind") != AUDIT_EXPOSURE) & ~F.col("is_late")
+    return F.when(can_be_gained, F.lit(final_deadline).cast("date"))

@@ -1,4 +1,4 @@
-"""All that is known of each HCC that a member has shown, this year or before."""
+"""Each member's HCC history, and which of last year's chronic HCCs have been recaptured."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,22 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import Model, newest_first
-from raf_spark.models.variants import OnePart, PartC
-from raf_spark.runtime.expressions import field_of, holds, list_over, packed, set_of, struct_of, unpushed
-from raf_spark.runtime.frames import lookup, union, with_absent
+from raf_spark.models.payment_year import OnePart, PartC
+from raf_spark.runtime.expressions import (
+    field_of,
+    greatest_item,
+    list_over,
+    null_as_false,
+    packed,
+    set_of,
+    struct_of,
+    unpushed,
+)
+from raf_spark.runtime.frames import add_missing_columns, collect_as, lookup, union
 from raf_spark.scoring.classify import map_codes, people_by_model
+from raf_spark.tables.summaries import RecaptureRate
+
+# All that is known of each HCC that a member has shown, this year or before.
 
 # A diagnosis's `state` is one of these, or the reason why it did not count.
 COUNTED = "counted"
@@ -43,7 +55,7 @@ def hcc_history(diagnoses: DataFrame, earlier: list[DataFrame], periods: DataFra
     """
     this_year = diagnoses.withColumn("state", unpushed(_state(year))).where(F.col("state") != "outside_period")
     years = [this_year, *(_expected_again(rows, year).withColumn("state", F.lit(EARLIER)) for rows in earlier)]
-    codes = union(with_absent(rows, {"rule": "string"}).select(*CLAIM_FACTS, "state", "rule") for rows in years)
+    codes = union(add_missing_columns(rows, {"rule": "string"}).select(*CLAIM_FACTS, "state", "rule") for rows in years)
     # This year's diagnoses hold no retired code: the filter keeps only those that the year's tables map.
     mapped = map_codes(codes, people_by_model(periods, year), _with_retired_codes(year), year.settings.mce_edits)
     return _with_hierarchy(_claims_by_hcc(mapped), year)
@@ -69,7 +81,7 @@ def with_findings(diagnoses: DataFrame, suspects: DataFrame, absent_drugs: DataF
 def _state(year: OnePart) -> Column:
     # A delete says that the chart lacks the diagnosis even if it came late, or is dated after the period.
     is_delete = (F.col("chart_review") == "delete") & (F.col("claim_end_date") >= F.lit(year.run.first_day))
-    is_cancelled = holds(F.col("reason").isin(*CANCELLED))
+    is_cancelled = null_as_false(F.col("reason").isin(*CANCELLED))
     return F.when(is_delete & ~is_cancelled, DELETED).otherwise(F.coalesce("reason", F.lit(COUNTED)))
 
 
@@ -139,7 +151,7 @@ def _with_hierarchy(hccs: DataFrame, year: OnePart) -> DataFrame:
     closed_on = F.least("first_date", F.array_min(field_of(superseding, "first_date")))
     past_chronic = field_of(F.filter("past", lambda other: other["is_chronic"]), "hcc")
     is_hidden = F.arrays_overlap("unconditional_superiors", past_chronic)
-    is_expected = holds(F.col("is_chronic")) & was_seen & ~is_hidden & _has_required(field_of("past", "hcc"))
+    is_expected = null_as_false(F.col("is_chronic")) & was_seen & ~is_hidden & _has_required(field_of("past", "hcc"))
     categories = F.transform("all_counted", lambda other: struct_of(model=other["model"], hcc=other["hcc"]))
     return rows.select(
         *hccs.columns,
@@ -173,3 +185,57 @@ def _in_same_model(categories: str) -> Column:
 def _has_required(others: Column) -> Column:
     """Return whether the HCC is one that needs no other, or has what it needs among these."""
     return F.col("requires").isNull() | F.arrays_overlap("requires", others)
+
+
+# Which of last year's chronic HCCs have been seen again.
+
+
+def recapture(history: DataFrame) -> DataFrame:
+    """One row per chronic HCC of an earlier year, with the provider who last reported it."""
+    status = (
+        F.when(F.col("first_date").isNotNull(), "recaptured")
+        .when(F.col("closed_on").isNotNull(), "more_severe")
+        .when(F.col("is_withdrawn"), "withdrawn")
+        .when(F.col("has_milder"), "milder")
+        .otherwise("open")
+    )
+    last_claim = greatest_item("earlier")
+    return history.where("is_expected").select(
+        "member_id",
+        "model",
+        "hcc",
+        "label",
+        status.alias("status"),
+        "closed_on",
+        last_claim["claim_end_date"].alias("last_seen"),
+        last_claim["rendering_npi"].alias("rendering_npi"),
+    )
+
+
+def recapture_rates(expected: DataFrame) -> DataFrame:
+    """By HCC, by provider, and by month: the share closed by that month's end."""
+    dimensions = F.array(
+        struct_of(dimension=F.lit("hcc"), value=F.concat("model", F.lit(" "), "hcc")),
+        struct_of(dimension=F.lit("provider"), value=F.col("rendering_npi")),
+        struct_of(dimension=F.lit("month"), value=F.date_format("closed_on", "yyyy-MM")),
+    )
+    groups = expected.select("closed_on", F.inline(dimensions)).groupBy("dimension", "value")
+    counts = groups.agg(F.count("*").alias("seen"), F.count("closed_on").alias("closed"))
+
+    is_month = F.col("dimension") == "month"
+    in_order = Window.partitionBy("dimension").orderBy("value")
+    whole_year = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
+    year_so_far = in_order.rowsBetween(Window.unboundedPreceding, Window.currentRow)
+    rows = counts.select(
+        "dimension",
+        "value",
+        F.when(is_month, F.sum("seen").over(whole_year)).otherwise(F.col("seen")).alias("expected"),
+        F.when(is_month, F.sum("closed").over(year_so_far)).otherwise(F.col("closed")).alias("recaptured"),
+    )
+    rate = (F.col("recaptured") / F.col("expected")).cast("decimal(5,4)")
+    # What is still open has no month.
+    return rows.withColumn("rate", rate).where(~is_month | F.col("value").isNotNull())
+
+
+def recapture_by_month(rates: DataFrame) -> list[RecaptureRate]:
+    return collect_as(rates.where(F.col("dimension") == "month").orderBy("value"), RecaptureRate)

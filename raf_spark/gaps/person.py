@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
 
-from raf_spark.models.calculation import Figure
-from raf_spark.models.calculator import Calculator
-from raf_spark.models.codes import UNMAPPED, clean_code
+from raf_spark.models.calculator import Calculator, Figure
 from raf_spark.models.model import Model, newest_first
 from raf_spark.models.payment_year import PaymentYear
+from raf_spark.models.reference import UNMAPPED, clean_code
 from raf_spark.models.status import Status
 
 
@@ -36,7 +35,7 @@ class UnreadCode:
 
 
 @dataclass(frozen=True)
-class Gaps:
+class PersonGaps:
     """`unchecked` has the person's models for which no list of chronic HCCs is known.
 
     No gaps means that none is open only if `is_complete`: every model was checked, and every code was read.
@@ -51,7 +50,7 @@ class Gaps:
 
 def open_gaps(
     codes: Sequence[str], earlier_codes: Sequence[str], calculator: Calculator, status: Status, frailty: Decimal | None
-) -> Gaps:
+) -> PersonGaps:
     year = calculator.year
     now = calculator.month(codes, status, frailty)
     listed = {name for name, _ in year.chronic}
@@ -80,7 +79,7 @@ def open_gaps(
     unread = _unread(codes, models, year)
     unread += _unread(earlier_codes, [year.reference.with_retired_codes(model) for model in models], year)
     is_complete = bool(earlier_codes) and not unchecked and not unread
-    return Gaps(tuple(map(valued, gaps)), now.risk_score, unchecked, tuple(dict.fromkeys(unread)), is_complete)
+    return PersonGaps(tuple(map(valued, gaps)), now.risk_score, unchecked, tuple(dict.fromkeys(unread)), is_complete)
 
 
 def _codes_by_hcc(codes: Sequence[str], model: Model, status: Status, year: PaymentYear) -> dict[str, list[str]]:

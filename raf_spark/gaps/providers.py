@@ -6,10 +6,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.gaps.finding import AUDIT_EXPOSURE, SUSPECT
-from raf_spark.readers.canonical import readable
+from raf_spark.readers.canonical import valid_rows
 from raf_spark.runtime.expressions import max_of, min_of, rounded_quotient
-from raf_spark.runtime.records import collect_as
-from raf_spark.tables.revenue import TOTAL
+from raf_spark.runtime.frames import collect_as
+from raf_spark.tables.analyses import TOTAL
 from raf_spark.tables.summaries import PracticeTotal
 from raf_spark.tables.table import SCORE
 
@@ -22,7 +22,7 @@ def latest_providers(attribution: DataFrame, payment_year: int) -> DataFrame:
     """Each member's last `provider` and `practice` up to the year's end. `is_tied` if that month has several."""
     month = F.coalesce("month", F.lit(date(1900, 1, 1)))
     is_named = F.col("provider").isNotNull() | F.col("practice").isNotNull()
-    rows = readable(attribution).where(is_named & (F.year(month) <= payment_year))
+    rows = valid_rows(attribution).where(is_named & (F.year(month) <= payment_year))
     choice = F.struct("provider", "practice")
     by_month = rows.groupBy("member_id", month.alias("month")).agg(
         max_of(choice).alias("choice"), (min_of(choice) != max_of(choice)).alias("is_tied")

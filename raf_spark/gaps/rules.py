@@ -10,12 +10,12 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.models.codes import clean_code
 from raf_spark.models.hhs.calculator import clean_ndc
 from raf_spark.models.hhs.model import DIAGNOSIS, HCPCS, NDC, RXC_PREFIX
 from raf_spark.models.hhs.reference import hhs_reference
+from raf_spark.models.reference import clean_code
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.small_tables import named_rows
+from raf_spark.readers.files.small_tables import named_rows
 from raf_spark.resources import shipped
 from raf_spark.settings import Settings
 

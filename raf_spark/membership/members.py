@@ -4,8 +4,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.runtime.frames import union
-from raf_spark.tables.codes import UNKNOWN_SEGMENT
 from raf_spark.tables.counts import ASSUMPTIONS
+from raf_spark.tables.inputs import UNKNOWN_SEGMENT
 
 UNMATCHED = "has claims but is not in the enrollment input"
 SPANS_REJECTED = "every enrollment row was rejected"

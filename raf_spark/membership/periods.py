@@ -1,28 +1,145 @@
-"""Cut each member's payment year into periods: sets of months with one status."""
+"""Divide each member's payment year into periods: sets of months with one status."""
 
-from pyspark.sql import Column, DataFrame
+from collections import Counter
+
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.membership.entitlement import has_no_part_b_start, is_new_enrollee, with_entitlement
-from raf_spark.membership.esrd import esrd_stages, has_undated_esrd
-from raf_spark.membership.months import as_numbers
-from raf_spark.membership.spans import assign_months
-from raf_spark.models.calculator import OLDEST
-from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.profile import AGED, DISABILITY, OLD_AGE
-from raf_spark.runtime.expressions import age_on_february_first, holds
-from raf_spark.runtime.frames import with_absent
+from raf_spark.membership.spans import (
+    ALL_MONTHS,
+    as_numbers,
+    assign_months,
+    complement,
+    month_number,
+    months_from,
+    without,
+)
+from raf_spark.models.calculator import MAX_AGE
+from raf_spark.models.model import AGED, DISABILITY, OLD_AGE
+from raf_spark.models.payment_year import ModelRun, PaymentYear
+from raf_spark.runtime.expressions import age_on_february_first, max_of, null_as_false, set_over
+from raf_spark.runtime.frames import add_missing_columns
+from raf_spark.tables.inputs import ESRD_STATUSES
 from raf_spark.tables.results import COVERAGE
+
+# Who is a new enrollee: one who had under twelve months of Part B in the collection period.
+
+MONTHS = 12
+
+
+def with_entitlement(spans: DataFrame, run: ModelRun) -> DataFrame:
+    """Add `lacks_part_a` and `lacks_part_b`. RIF's files tell them month by month, and elsewhere they are null."""
+    if "entitlement_years" not in spans.columns:
+        return spans.withColumns(dict.fromkeys(("lacks_part_a", "lacks_part_b"), F.lit(None).cast("boolean")))
+    member = Window.partitionBy("member_id")
+    month = F.col("enrollment_start_date")
+    years = max_of("entitlement_years", over=member)
+    months_by_year = Counter(run.first_day.year + (run.first_day.month - 1 + n) // MONTHS for n in range(MONTHS))
+    months_on_file = sum(
+        (F.array_contains(years, year).cast("int") * count for year, count in months_by_year.items()), F.lit(0)
+    )
+    is_on_file = month.between(run.first_day, run.last_day) & F.array_contains("entitlement_years", F.year(month))
+
+    def lacks(part: str) -> Column:
+        # A blank indicator is a month that the extract has not reached.
+        has_part = F.coalesce(F.col("entitlement").contains(part), F.lit(True))
+        months_with_part = F.size(set_over(F.when(is_on_file & has_part, month), member))
+        return F.when(months_with_part < months_on_file, True).when(months_on_file == MONTHS, False)
+
+    return spans.withColumns({"lacks_part_a": lacks("A"), "lacks_part_b": lacks("B")})
+
+
+def is_new_enrollee(year: PaymentYear) -> Column:
+    """By the first of these that is known: Part B's start, RIF's months, Tuva's status, and the 65th birthday."""
+    first_day = F.lit(year.run.first_day)
+    turns_65 = F.add_months(F.trunc("birth_date", "month"), AGED * MONTHS)
+    is_new = F.coalesce(
+        F.col("part_b_start_date") > first_day,
+        F.col("lacks_part_b"),
+        F.col("enrollment_status") == "New",
+        (F.col("orec") == OLD_AGE) & (turns_65 > first_day),
+        F.lit(False),
+    )
+    if not year.settings.part_a_full_risk:
+        return is_new
+    had_part_a = F.coalesce(F.col("part_a_start_date") <= first_day, ~F.col("lacks_part_a"), F.lit(False))
+    return is_new & ~had_part_a
+
+
+def has_no_part_b_start() -> Column:
+    return F.col("part_b_start_date").isNull() & F.col("lacks_part_b").isNull() & F.col("cms_status").isNull()
+
+
+# Cut a span's months by ESRD stage. With dialysis from last year, and a transplant in March:
+#
+#     January-February  dialysis
+#     March, April, May transplant-1, -2 and -3
+#     June-November     graft-4-9
+#     December          graft-10
+#
+# Dialysis that begins after the transplant means that the graft failed.
+
+
+def has_undated_esrd() -> Column:
+    has_no_dates = F.col("dialysis_start_date").isNull() & F.col("transplant_date").isNull()
+    return has_no_dates & null_as_false(F.col("medicare_status_code").isin(*ESRD_STATUSES) | F.col("esrd_flag"))
+
+
+def esrd_stages(year: int) -> Column:
+    """A list of `esrd_stage` and `stage_months`, which together share out `span_months`."""
+    transplant = month_number(F.col("transplant_date"), year)
+    # The transplant's own month is month 1.
+    from_month = {month: months_from(transplant + month - 1) for month in (1, 2, 3, 4, 10)}
+    dialysis_start = month_number(F.col("dialysis_start_date"), year)
+    from_dialysis = F.when(has_undated_esrd(), ALL_MONTHS).otherwise(months_from(dialysis_start))
+
+    has_failed = F.col("dialysis_start_date") > F.col("transplant_date")
+    transplant_months = without(from_month[1], from_month[4])
+    dialysis = without(from_dialysis, F.when(has_failed, transplant_months).otherwise(from_month[1]))
+    months_by_stage = {
+        "none": complement(from_dialysis.bitwiseOR(from_month[1])),
+        "transplant-1": without(from_month[1], from_month[2]),
+        "transplant-2": without(from_month[2], from_month[3]),
+        "transplant-3": without(from_month[3], from_month[4]),
+        "dialysis": dialysis,
+        "graft-4-9": without(without(from_month[4], from_month[10]), dialysis),
+        "graft-10": without(from_month[10], dialysis),
+    }
+    span_months = F.col("span_months")
+    stages = [_stage(F.lit(name), span_months.bitwiseAND(months)) for name, months in months_by_stage.items()]
+
+    # Most spans have no ESRD date, and need only one row. An MMR states its month's stage.
+    stated_stage = F.coalesce(F.when(span_months != 0, F.col("cms_status.esrd_stage")), F.lit("none"))
+    has_no_dates = transplant.isNull() & (from_dialysis == 0)
+    return F.when(has_no_dates, F.array(_stage(stated_stage, span_months))).otherwise(F.array(*stages))
+
+
+def _stage(name: Column, months: Column) -> Column:
+    return F.struct(name.alias("esrd_stage"), months.alias("stage_months"))
+
+
+# Cut each member's payment year into periods: sets of months with one status.
 
 OREC_BY_MEDICARE_STATUS = {"10": 0, "11": 0, "20": 1, "31": 2, "21": 3}
 NO_MEDICARE_SPAN = "has no Medicare span"
 
 
 def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per member and period, with `months` as numbers. A member with no month has one row, with none."""
+    """Divide each member's payment year into periods: sets of months with one status.
+
+    Args:
+        enrollment: The result of `read_enrollment`.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per member and period, with `months` as numbers. A member with no months has one row, and a `reason`.
+
+    Example:
+        >>> periods = raf_spark.member_periods(enrollment, year)
+    """
     payment_year = year.settings.year
-    spans = with_absent(enrollment.where(F.col("rejected_reason").isNull()), tables.ENROLLMENT.optional_types)
+    spans = add_missing_columns(enrollment.where(F.col("rejected_reason").isNull()), tables.ENROLLMENT.optional_types)
     spans = assign_months(spans, year)
     spans = with_entitlement(spans, year.run)
     spans = spans.withColumn("age", age_on_february_first(F.col("birth_date"), payment_year))
@@ -48,7 +165,7 @@ def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
         has_no_part_b_start().alias("assumed_part_b_start"),
         has_undated_esrd().alias("assumed_dialysis"),
         F.col("low_income_subsidy_flag").isNull().alias("assumed_low_income"),
-        (holds(F.col("medicaid_flag")) & F.col("dual_status_code").isNull()).alias("assumed_non_dual"),
+        (null_as_false(F.col("medicaid_flag")) & F.col("dual_status_code").isNull()).alias("assumed_non_dual"),
         _reason(payment_year).alias("reason"),
     )
 
@@ -67,7 +184,7 @@ def _reason(year: int) -> Column:
         .when(has_no_month & F.col("set_aside_reason").isNotNull(), NO_MEDICARE_SPAN)
         .when(has_no_month, f"not enrolled in {year}")
         .when(F.col("birth_date").isNull(), "birth_date is missing or is not a date")
-        .when(~F.col("age").between(0, OLDEST), f"birth_date gives an age outside 0 to {OLDEST} on 1 February")
+        .when(~F.col("age").between(0, MAX_AGE), f"birth_date gives an age outside 0 to {MAX_AGE} on 1 February")
         .when(F.col("sex").isNull(), "gender is missing or unknown")
         .otherwise(F.col("cms_status.problem"))
     )

@@ -1,21 +1,52 @@
-"""Give each month of the payment year to one of the member's spans.
-
-    span                 touches            gets
-    2020, open           January-December   January-March, October-December
-    April to September   April-September    April-September, as it starts later
-
-No span gets a month after the month of death.
-"""
+"""Assign each month of the payment year to one of a member's enrollment spans."""
 
 from datetime import date
 
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
-from raf_spark.membership.months import month_number, months_from, without
+from raf_spark import tables
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import holds, packed
+from raf_spark.runtime.expressions import max_of, null_as_false, packed
+from raf_spark.runtime.frames import add_missing_columns
 from raf_spark.tables.inputs import ORIGIN
+
+# Sets of months as twelve bits, January lowest, so that overlaps are settled without a row for each month.
+
+ALL_MONTHS = 0xFFF
+
+
+def month_number(date: Column, year: int) -> Column:
+    """1 for January of the year, 0 for the December before it, and so on both ways."""
+    return (F.year(date) - year) * 12 + F.month(date)
+
+
+def months_from(number: Column) -> Column:
+    """That month and the later ones. None if the number is null."""
+    skipped = F.least(F.greatest(F.coalesce(number, F.lit(13)) - 1, F.lit(0)), F.lit(12))
+    return F.call_function("shiftleft", F.lit(ALL_MONTHS), skipped).bitwiseAND(ALL_MONTHS)
+
+
+def without(months: Column, others: Column) -> Column:
+    return months.bitwiseAND(complement(others))
+
+
+def complement(months: Column) -> Column:
+    """Flip every bit. Sail gets `bitwise_not` wrong, with no error."""
+    return months.bitwiseXOR(-1)
+
+
+def as_numbers(months: Column) -> Column:
+    return F.array_remove(F.array(*(F.getbit(months, F.lit(bit)) * (bit + 1) for bit in range(12))), 0)
+
+
+# Give each month of the payment year to one of the member's spans.
+#
+#     span                 touches            gets
+#     2020, open           January-December   January-March, October-December
+#     April to September   April-September    April-September, as it starts later
+#
+# No span gets a month after the month of death.
 
 FULL_DUAL = ("02", "04", "08", "10")
 PARTIAL_DUAL = ("01", "03", "05", "06")
@@ -70,7 +101,7 @@ def carried_month(spans: DataFrame, year: PaymentYear) -> date | None:
     if year.settings.model_run != "initial":
         return december
     year_end = F.lit(december.replace(day=31))
-    is_used = F.col("set_aside_reason").isNull() & ~holds(F.col("cms_status.withdrawn"))
+    is_used = F.col("set_aside_reason").isNull() & ~null_as_false(F.col("cms_status.withdrawn"))
     begun = spans.where(is_used & (F.col("enrollment_start_date") <= year_end))
     last_day: date | None = begun.agg(F.max(F.least("enrollment_end_date", year_end))).collect()[0][0]
     return last_day.replace(day=1) if last_day and last_day.year == december.year else december
@@ -86,7 +117,7 @@ def _with_member_facts(spans: DataFrame) -> DataFrame:
     def latest_known(name: str) -> Column:
         return F.min_by(name, F.when(F.col(name).isNotNull(), F.col("rank")))
 
-    has_medicaid = (F.col("dual") != "none") | holds(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
+    has_medicaid = (F.col("dual") != "none") | null_as_false(F.col("cms_status.medicaid") | F.col("medicaid_flag"))
     own_values = packed(name for name in spans.columns if name not in ("member_id", *PERSONAL))
     members = spans.groupBy("member_id").agg(
         F.collect_list(own_values).alias("spans"),
@@ -128,3 +159,44 @@ def _latest_first(spans: DataFrame) -> WindowSpec:
         F.col("enrollment_start_date").desc(),
         content,
     )
+
+
+# Appended spans that look as if they were meant to end a stored one, which adding a span cannot do.
+
+# A later span that changes one of these is a spell within the stored span, such as hospice, and not its end.
+STATUS = (
+    "dual_status_code",
+    "medicare_status_code",
+    "long_term_institutional_flag",
+    "low_income_subsidy_flag",
+    "hospice_flag",
+    "msp_flag",
+    "plan_type",
+    "contract_id",
+    "plan_id",
+    "county_code",
+)
+OPEN = "9999-12-31"
+
+
+def ending_warnings(enrollment: DataFrame, is_new: Column) -> list[str]:
+    """A new span that ends before it starts is rejected, but still says that the stored one is cancelled."""
+    rows = add_missing_columns(enrollment, tables.ENROLLMENT.optional_types)
+    # CMS's own formats have rules for what a later file changes.
+    rows = rows.where("coalesce(source_format, 'table') = 'table' and set_aside_reason is null")
+    start = F.col("enrollment_start_date")
+    end = F.coalesce("enrollment_end_date", F.lit(OPEN).cast("date"))
+    status = F.xxhash64(F.to_json(F.struct(*STATUS)))
+
+    last = max_of(F.struct(end.alias("end"), start.alias("start"), status.alias("status")))
+    new = rows.where(is_new).groupBy("member_id").agg(last.alias("last"))
+    stored = rows.where(~is_new & F.col("rejected_reason").isNull()).join(new, "member_id", "inner")
+    is_cut_short = (F.col("last.end") < end) & (F.greatest("last.start", "last.end") >= start)
+    is_same_span = (F.col("last.start") <= start) | (F.col("last.status") == status)
+    members = stored.where(is_cut_short & is_same_span).select("member_id").distinct().count()
+    if not members:
+        return []
+    return [
+        f"For {members:,} members, an appended span seems to end or cancel a stored one, which still stands and is "
+        "scored. To end it, give the file again with --enrollment-mode members or --enrollment-mode full."
+    ]

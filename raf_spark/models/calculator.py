@@ -1,24 +1,121 @@
-"""Score one person in plain Python, keeping every step."""
+"""Score one person in plain Python, and keep every step of the arithmetic."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import cache, lru_cache
-from typing import Any
+from typing import Annotated, Any
 from unicodedata import normalize
 
-from raf_spark.errors import InputError
-from raf_spark.models.calculation import Calculation, CodeStep, ModelSteps
-from raf_spark.models.codes import clean_code
-from raf_spark.models.model import CodeMapping, Model
-from raf_spark.models.payment_year import PaymentYear, Portion, SingleModel, payment_steps, round3
-from raf_spark.models.profile import AGED, DISABILITY, OLD_AGE, Profile
-from raf_spark.models.scorecard import Scorecard
-from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
+from pydantic import WithJsonSchema
+from typing_extensions import Unpack
 
-OLDEST = 130
+from raf_spark.errors import InputError
+from raf_spark.keywords import CalculateKeywords
+from raf_spark.models.model import AGED, DISABILITY, OLD_AGE, CodeMapping, Model, Profile, Segment
+from raf_spark.models.payment_year import PaymentYear, Portion, SingleModel, payment_steps, round3
+from raf_spark.models.reference import clean_code
+from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
+from raf_spark.settings import Settings
+
+# What the calculator returns, and `raf calc --json` prints.
+
+Figure = Annotated[Decimal, WithJsonSchema({"type": "number"})]
+"""An exact decimal, which our JSON has as a number."""
+
+
+@dataclass(frozen=True)
+class CodeStep:
+    """A diagnosis code's categories, or the reason why it has none. `scored_as` is the code that it replaces."""
+
+    code: str
+    hccs: tuple[str, ...]
+    reason: str | None
+    scored_as: str | None = None
+
+
+@dataclass(frozen=True)
+class ModelSteps:
+    """One model's way from codes to its portion of the score. What cannot be known is None, with a `reason`."""
+
+    part: str
+    raft_code: str
+    model: str | None = None
+    segment: str | None = None
+    codes: tuple[CodeStep, ...] = ()
+    hccs: tuple[str, ...] = ()
+    dropped: dict[str, str] | None = None
+    labels: dict[str, str] | None = None
+    factors: dict[str, Figure] | None = None
+    divisor: Figure | None = None
+    raw_score: Figure | None = None
+    normalization_factor: Figure | None = None
+    normalized_score: Figure | None = None
+    coding_adjustment: Figure | None = None
+    adjusted_score: Figure | None = None
+    blend_weight: Figure | None = None
+    portion: Figure | None = None
+    reason: str | None = None
+    provisional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """A month's scores. In a blend, `hccs` and `raw_score` are those of the model with the greatest weight."""
+
+    hccs: tuple[str, ...]
+    raw_score: Figure | None
+    raft_code: str | None
+    risk_score: Figure | None
+    part_d_raft_code: str | None
+    part_d_risk_score: Figure | None
+    frailty_score: Figure | None
+    steps: tuple[ModelSteps, ...]
+
+
+# A segment's factors, laid out so that a set of HCCs is scored in a few lookups.
+
+
+class Scorecard:
+    """Each variable is filed under the HCCs of which it needs one, or else under the counts of HCCs that it allows."""
+
+    def __init__(self, model: Model, segment: Segment) -> None:
+        self._variables = [(name, factor, model.variables[name]) for name, factor in segment.factors.items()]
+        self._by_hcc: dict[str, list[int]] = defaultdict(list)
+        self._by_count: dict[int, list[int]] = defaultdict(list)
+        self._demographic: list[int] = []
+        for place, (_, _, when) in enumerate(self._variables):
+            if when.groups:
+                for hcc in when.groups[0]:
+                    self._by_hcc[hcc].append(place)
+            elif when.count is not None:
+                for count in filter(when.count.__contains__, range(len(model.hccs) + 1)):
+                    self._by_count[count].append(place)
+            else:
+                self._demographic.append(place)
+
+    def demographic_indices(self, profile: Profile) -> list[int]:
+        """The variables that such a person has, whatever the diagnoses."""
+        return [place for place in self._demographic if self._variables[place][2].fits(profile)]
+
+    def factors(self, profile: Profile, demographic_places: list[int], hccs: Collection[str]) -> dict[str, Decimal]:
+        """Those that apply with these paid HCCs, in the segment's order."""
+        places = set(demographic_places)
+        possible = set(self._by_count.get(len(hccs), ())).union(*(self._by_hcc.get(hcc, ()) for hcc in hccs))
+        for place in possible:
+            when = self._variables[place][2]
+            if when.is_met_by(hccs, len(hccs)) and when.fits(profile):
+                places.add(place)
+        return dict(self._variables[place][:2] for place in sorted(places))
+
+
+# Score one person in plain Python, keeping every step.
+
+MAX_AGE = 130
 FAILS_EDIT = "fails an age or sex edit"
 # How many statuses, and how many codes, a calculator remembers.
-MOST_REMEMBERED = 20_000
+MAX_CACHED = 20_000
 
 
 def calculate(
@@ -36,12 +133,37 @@ def calculate(
     plan_type: str = "MA",
     frailty_score: Decimal | float | str | None = None,
     model: str | None = None,
-    **settings: Any,
+    **settings: Unpack[CalculateKeywords],
 ) -> Calculation:
-    """Score one month of one person, with no JVM. `settings` needs `payment_year`.
+    """Score one month of one Medicare member in plain Python, with no engine.
 
-    With `model`, `risk_score` is that model's payment score before any blend weight.
+    Args:
+        codes: ICD-10-CM codes, with or without their dots.
+        age: The age on 1 February of the payment year.
+        sex: `F` or `M`.
+        orec: The original reason for entitlement, 0 to 3. The default is 1 under age 65, and otherwise 0.
+        dual: This month's dual status: `none`, `partial` or `full`.
+        medicaid: The member is dual in some other month of the year.
+        institutional: The member is long-term institutional.
+        low_income: The member has the Part D low-income subsidy. By default, duals do.
+        new_enrollee: The member had under 12 months of Part B in the collection period.
+        esrd_stage: `none`, `dialysis`, or a stage after a transplant, as in `raf calc --esrd-stage`.
+        plan_type: `MA`, `C-SNP`, `PACE` or `PDP`.
+        frailty_score: An amount to add to the Part C score.
+        model: Score under this model alone. `risk_score` is then its payment score before any blend weight.
+        **settings: `payment_year` is required.
+
+    Returns:
+        The scores as `Decimal`s, and every step. An unknown score is `None`, and its step has the `reason`.
+
+    Raises:
+        InputError: A value is out of range, or the year has no tables.
+
+    Example:
+        >>> raf_spark.calculate(["E11.22", "I50.9"], payment_year=2026, age=74, sex="F").risk_score
+        Decimal('0.911')
     """
+    Settings.for_task("calculate", settings)
     status = status_of(age, sex, orec, dual, medicaid, institutional, low_income, new_enrollee, esrd_stage, plan_type)
     year = year_of(model, **settings)
     return calculate_month(codes.split() if isinstance(codes, str) else codes, status, year, _frailty(frailty_score))
@@ -67,7 +189,9 @@ def status_of(
     orec = (DISABILITY if age < AGED else OLD_AGE) if orec is None else orec
     sex = sex_code(sex)
     is_dual = dual != "none"
-    check_values(age=(age, range(OLDEST + 1)), sex=(sex, ("F", "M")), orec=(orec, range(4)), dual=(dual, DUAL_STATUSES))
+    check_values(
+        age=(age, range(MAX_AGE + 1)), sex=(sex, ("F", "M")), orec=(orec, range(4)), dual=(dual, DUAL_STATUSES)
+    )
     check_values(esrd_stage=(esrd_stage, ESRD_STAGES), plan_type=(plan_type, PLAN_TYPES))
     subsidized = is_dual if low_income is None else low_income
     return Status(
@@ -98,8 +222,8 @@ class Calculator:
     def __init__(self, year: PaymentYear) -> None:
         self.year = year
         self._scorecard = cache(Scorecard)
-        self._portions = lru_cache(MOST_REMEMBERED)(self._portions_of)
-        self._for_everyone = lru_cache(MOST_REMEMBERED)(self._step_for_everyone)
+        self._portions = lru_cache(MAX_CACHED)(self._portions_of)
+        self._for_everyone = lru_cache(MAX_CACHED)(self._step_for_everyone)
 
     def month(
         self,
@@ -137,7 +261,7 @@ class Calculator:
         portions = []
         for portion in self.year.portions(status):
             scorecard = self._scorecard(portion.model, portion.segment) if portion.model and portion.segment else None
-            portions.append((portion, scorecard.demographic_places(profile) if scorecard else []))
+            portions.append((portion, scorecard.demographic_indices(profile) if scorecard else []))
         return profile, portions
 
     def _step_for_everyone(self, model: Model, code: str) -> CodeStep | None:
@@ -145,7 +269,7 @@ class Calculator:
         if code not in model.mappings:
             return CodeStep(code, (), self.year.reference.code_list.why_unmapped(code, model))
         mappings = model.mappings[code]
-        ends = ((0, "F"), (OLDEST, "M"))
+        ends = ((0, "F"), (MAX_AGE, "M"))
         if all(mapping.is_valid(age, sex, self.year.settings.mce_edits) for mapping in mappings for age, sex in ends):
             return _as_step(model, code, mappings)
         return None

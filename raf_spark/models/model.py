@@ -1,14 +1,137 @@
-"""One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in these tables."""
+"""One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in their tables."""
 
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Protocol
 
 from raf_spark.errors import InputError
-from raf_spark.models.conditions import Condition
-from raf_spark.models.profile import HasTraits, Profile
+
+# What a model needs to know about a person, apart from diagnoses.
+
+AGED = 65
+OLD_AGE = 0
+DISABILITY = 1
+
+
+class HasTraits(Protocol):
+    @property
+    def traits(self) -> dict[str, int]:
+        """The numbers that a condition can test."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The inputs of CMS's software. Age is as of 1 February of the payment year."""
+
+    age: int
+    sex: str
+    orec: int
+    medicaid: bool = False
+    new_enrollee_medicaid: bool = False
+    full_dual: bool = False
+    partial_dual: bool = False
+    institutional: bool = False
+    esrd: bool = False
+    transplant_month: int = 0
+
+    @cached_property
+    def traits(self) -> dict[str, int]:
+        return {
+            "age": self.age,
+            # Someone who ages in during the year is scored as 65, but only as a new enrollee.
+            "new_enrollee_age": AGED if self.age == AGED - 1 and self.orec == OLD_AGE else self.age,
+            "female": self.sex == "F",
+            "orec": self.orec,
+            "disabled": self.age < AGED and self.orec != OLD_AGE,
+            # OREC 3 does not count, although CMS's 2012 guide says so: its software tests for 1 alone.
+            "originally_disabled": self.age >= AGED and self.orec == DISABILITY,
+            "entitled_by_disability": self.orec == DISABILITY,
+            "medicaid": self.medicaid,
+            "new_enrollee_medicaid": self.new_enrollee_medicaid,
+            "full_dual": self.full_dual,
+            "partial_dual": self.partial_dual,
+            "institutional": self.institutional,
+            "esrd": self.esrd,
+            "transplant_month": self.transplant_month,
+        }
+
+
+@dataclass(frozen=True)
+class Enrollee:
+    """The inputs of HHS-HCC. Age is that on the last day enrolled, and `months` is CMS's enrollment duration."""
+
+    age: int
+    sex: str
+    months: int
+
+    @cached_property
+    def traits(self) -> dict[str, int]:
+        return {"age": self.age, "female": self.sex == "F", "months_enrolled": self.months}
+
+
+TRAITS = frozenset((*Profile(AGED, "F", OLD_AGE).traits, *Enrollee(0, "F", 1).traits))
+
+
+# When a model's variable is on, written as clauses that must all hold: `female=1 age=70..74 any=HCC17,HCC18`.
+
+UNBOUNDED = 999
+
+
+@cache
+def parse_range(text: str) -> range:
+    """Read `5`, `5..9`, `5..` or `..9`, with both ends included. Blank is everything."""
+    low, dots, high = text.partition("..")
+    return range(int(low or 0), int((high if dots else low) or UNBOUNDED) + 1)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Tests of a person's traits, of the HCCs left after hierarchies, and of their number.
+
+    One HCC of each of the `groups` must be there, and none of those that are `absent`.
+    """
+
+    traits: tuple[tuple[str, range], ...] = ()
+    groups: tuple[tuple[str, ...], ...] = ()
+    count: range | None = None
+    absent: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> "Condition":
+        traits = []
+        groups = []
+        count = None
+        absent = []
+        for clause in text.split():
+            name, _, value = clause.partition("=")
+            if name == "any":
+                groups.append(tuple(value.split(",")))
+            elif name == "none":
+                absent += value.split(",")
+            elif name == "hcc_count":
+                count = parse_range(value)
+            elif name in TRAITS:
+                traits.append((name, parse_range(value)))
+            else:
+                raise ValueError(f"{name} is not a known trait")
+        return cls(tuple(traits), tuple(groups), count, tuple(absent))
+
+    @property
+    def needs_diagnoses(self) -> bool:
+        return bool(self.groups or self.absent) or self.count is not None
+
+    def fits(self, profile: HasTraits) -> bool:
+        return not self.traits or all(int(profile.traits[name]) in allowed for name, allowed in self.traits)
+
+    def is_met_by(self, hccs: Collection[str], count: int) -> bool:
+        lacks = set(hccs).isdisjoint
+        return not any(map(lacks, self.groups)) and lacks(self.absent) and (self.count is None or count in self.count)
+
+
+# One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in these tables.
 
 # The claim type of a RAPS cluster.
 RAPS = "raps"
@@ -94,7 +217,7 @@ class Model:
         }
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def _indices(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.hccs)}
 
     @cached_property
@@ -122,7 +245,7 @@ class Model:
 
     def apply_hierarchies(self, categories: Collection[str]) -> dict[str, tuple[str, ...] | None]:
         """Give each category those present that supersede it: none if it is paid, None if it is discarded."""
-        present = sorted(self._places.keys() & categories, key=self._places.__getitem__)
+        present = sorted(self._indices.keys() & categories, key=self._indices.__getitem__)
         kept = [
             name
             for name in present

@@ -1,19 +1,72 @@
-"""Which models pay a month, with what weight, normalization and coding adjustment."""
+"""A payment year's rules: its model runs, and each model's weight, normalization and coding adjustment."""
 
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
+
+from typing_extensions import Unpack
 
 from raf_spark.errors import InputError
-from raf_spark.models.codes import successors
+from raf_spark.keywords import AllKeywords
 from raf_spark.models.model import Model, Segment
-from raf_spark.models.model_run import ModelRun
-from raf_spark.models.reference import shared_reference
+from raf_spark.models.reference import Reference, shared_reference, successors
 from raf_spark.models.status import DIALYSIS_RAFT_CODES, GRAFT_RAFT_CODES, Status
 from raf_spark.settings import Factor, Settings
+
+# The dates and lists that decide which diagnoses one of CMS's model runs sees.
+
+UNLINKED_REVIEWS_END = 2027
+
+
+@dataclass(frozen=True)
+class ModelRun:
+    """The initial, midyear or final run of a payment year."""
+
+    first_day: date
+    last_day: date
+    deadline: date | None
+    is_final: bool
+    refuses_unlinked_reviews: bool
+    procedures: dict[int, set[str]]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, settings: Settings, reference: Reference) -> "ModelRun":
+        year = settings.year
+        name = settings.model_run
+        first_day, last_day = collection_period(settings)
+        supplied = [d.date for d in settings.deadlines if (d.payment_year, d.model_run) == (year, name)]
+        deadline = supplied[-1] if supplied else reference.deadline(year, name)
+        warnings = []
+        if deadline is None:
+            warnings.append(
+                f"The deadline of the {year} {name} run is not known, so every record is on time. "
+                "The `deadlines` setting supplies it."
+            )
+        procedures = {}
+        for service_year in range(first_day.year, last_day.year + 1):
+            wanted = settings.model_year - 1 if settings.model_year else service_year
+            nearest = min(reference.procedures, key=lambda listed: (abs(listed - wanted), -listed))
+            procedures[service_year] = reference.procedures[nearest]
+            if nearest != wanted:
+                warnings.append(f"There is no list of eligible procedures for {wanted}; that of {nearest} is used.")
+        refuses = year > UNLINKED_REVIEWS_END or (year == UNLINKED_REVIEWS_END and name != "initial")
+        return cls(first_day, last_day, deadline, name == "final", refuses, procedures, tuple(dict.fromkeys(warnings)))
+
+
+def collection_period(settings: Settings) -> tuple[date, date]:
+    """The first and last service dates that count."""
+    year = settings.year
+    if settings.model_run == "initial":
+        return date(year - 2, 7, 1), date(year - 1, 6, 30)
+    return date(year - 1, 1, 1), date(year - 1, 12, 31)
+
+
+# Which models pay a month, with what weight, normalization and coding adjustment.
 
 # CMS adjusts only these components for coding intensity.
 ADJUSTED_COMPONENTS = ("cms-hcc", "graft")
@@ -42,9 +95,21 @@ class Portion:
 
 
 class PaymentYear:
-    """A run's settings, with the dates, models and factors that follow from them."""
+    """A payment year's settings, with the dates, models and factors that follow from them.
 
-    def __init__(self, **options: Any) -> None:
+    The functions for single stages take one. They write nothing, and run no gate.
+
+    Args:
+        **options: The settings of `run`. `payment_year` is required.
+
+    Raises:
+        InputError: A setting is wrong, or the year has no tables.
+
+    Example:
+        >>> year = raf_spark.PaymentYear(payment_year=2026, model_run="final")
+    """
+
+    def __init__(self, **options: Unpack[AllKeywords]) -> None:
         self.settings = settings = Settings.of(**options)
         self.reference = shared_reference(settings.reference)
         self.model_year = settings.model_year or settings.year
@@ -191,3 +256,66 @@ def _blends(
             raise InputError(f"The `factors` weights of {year} {' '.join(key)} add up to {sum(weights)}, not 1.")
         blends[key] = blend
     return blends
+
+
+# A payment year with something changed.
+
+MAIN = ("MA", "cms-hcc")
+
+
+class OnePart(PaymentYear):
+    """Without the other part, for work that has no use for it."""
+
+    part: ClassVar[str]
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for model in super().models if model.name.startswith("rxhcc") == (self.part == "D")]
+
+    def portions(self, status: Status) -> list[Portion]:
+        return [portion for portion in super().portions(status) if portion.part == self.part]
+
+
+class PartC(OnePart):
+    part = "C"
+
+
+class PartD(OnePart):
+    part = "D"
+
+
+class EarlierYear(PaymentYear):
+    """An earlier year's claims under a later year's models, which lack the codes that were retired in between."""
+
+    def _load(self, name: str, payment_year: int) -> Model:
+        return self.reference.with_retired_codes(super()._load(name, payment_year))
+
+
+class Variant(PaymentYear):
+    """With another model or normalization for members outside PACE and ESRD, or another coding adjustment for all."""
+
+    def __init__(
+        self, base: PaymentYear, model: str | None, normalization: Decimal | None, coding_adjustment: Decimal | None
+    ) -> None:
+        super().__init__(**dict(base.settings))
+        self.swapped: Model | None = None
+        if model:
+            self.swapped = self._load(*self.reference.choose(model, self.model_year))
+            self._blends[MAIN] = [self._factor_of(self.swapped).model_copy(update={"weight": Decimal(1)})]
+        if normalization is not None:
+            if len(self._blends.get(MAIN, ())) != 1:
+                raise InputError(f"{self.model_year} blends models, so a scenario's normalization needs its model.")
+            self._blends[MAIN] = [self._blends[MAIN][0].model_copy(update={"normalization": normalization})]
+        for key, blend in self._blends.items():
+            if coding_adjustment is not None and key[1] in ADJUSTED_COMPONENTS:
+                self._blends[key] = [f.model_copy(update={"coding_adjustment": coding_adjustment}) for f in blend]
+
+    def _factor_of(self, model: Model) -> Factor:
+        known = [*self._blends.get(MAIN, ())] if model.payment_year == self.model_year else []
+        for factor in (*known, *self.reference.factors(model.payment_year)):
+            if (factor.component, factor.model) == (MAIN[1], model.name):
+                return factor
+        raise InputError(f"A scenario's model must be a CMS-HCC model that paid in its year, and {model.name} is not.")
+
+    def _model(self, name: str) -> Model | None:
+        return self.swapped if self.swapped and name == self.swapped.name else super()._model(name)

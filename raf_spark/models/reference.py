@@ -1,20 +1,85 @@
-"""The reference data: what ships with the package, overlaid by a folder of the user's."""
+"""Load the reference data that ships with the package, overlaid by the user's own folder."""
 
 import hashlib
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from pathlib import Path
+from unicodedata import normalize
 
 from raf_spark.errors import InputError
-from raf_spark.models.codes import CodeList, NewCode
 from raf_spark.models.model import Model, family_of
 from raf_spark.models.tables import MODEL_TABLES, Row, build_model, read_rows
 from raf_spark.resources import shipped
 from raf_spark.settings import Factor, Options
+
+# What is known of a diagnosis code apart from any model: whether it is valid, and since when.
+
+UNMAPPED = "maps to no HCC"
+INCOMPLETE = "is incomplete: it needs more characters"
+UNKNOWN = "is unknown: it is not on our lists of ICD-10-CM codes"
+NEWER = "is newer than the tables"
+CATEGORY_LENGTH = 3
+
+
+@dataclass(frozen=True)
+class NewCode:
+    """A code that a yearly release added. `replaces` is the deleted code that it subdivides, if there is one."""
+
+    code: str
+    effective: date
+    replaces: str | None
+
+
+def clean_code(code: str) -> str:
+    if (plain := code.replace(".", "")).isascii() and plain.isalnum():
+        return plain.upper()
+    return re.sub(r"[.\s]", "", normalize("NFKC", code)).upper()
+
+
+def newer_than(model: Model, new_codes: Collection[NewCode]) -> dict[str, NewCode]:
+    """The codes of each release after the last that the model's mapping has taken in."""
+    taken_in = max((new.effective for new in new_codes if new.code in model.mappings), default=date.min)
+    return {new.code: new for new in new_codes if new.effective > taken_in}
+
+
+def successors(model: Model, new_codes: Collection[NewCode]) -> dict[str, str]:
+    """Each code that is newer than the model, and the mapped code that it replaces."""
+    newer = newer_than(model, new_codes).values()
+    return {new.code: new.replaces for new in newer if new.replaces and new.replaces in model.mappings}
+
+
+class CodeList:
+    """The billable codes of ICD-10-CM."""
+
+    def __init__(self, billable: Iterable[str], new_codes: Collection[NewCode]) -> None:
+        self._new_codes = new_codes
+        self._newer: dict[tuple[str, int, int], dict[str, NewCode]] = {}
+        self.billable = frozenset((*billable, *(new.code for new in new_codes)))
+
+    @cached_property
+    def _stems(self) -> frozenset[str]:
+        return frozenset(code[:length] for code in self.billable for length in range(CATEGORY_LENGTH, len(code)))
+
+    def why_unmapped(self, code: str, model: Model, offers_successors: bool = True) -> str:
+        # With successor codes, a model maps more.
+        key = (model.name, model.payment_year, len(model.predecessors))
+        if key not in self._newer:
+            self._newer[key] = newer_than(model, self._new_codes)
+        if new := self._newer[key].get(code):
+            if offers_successors and new.replaces in model.mappings:
+                return f"{NEWER}: --successor-codes scores it as {new.replaces}"
+            return f"{NEWER}: it dates from {new.effective}"
+        if code in self.billable:
+            return UNMAPPED
+        return INCOMPLETE if code in self._stems else UNKNOWN
+
+
+# The reference data: what ships with the package, overlaid by a folder of the user's.
 
 INDEX = "models.csv"
 TAKES_RAPS = "takes_raps"
@@ -187,7 +252,7 @@ class Reference:
         }
 
     @cached_property
-    def raps_cures(self) -> dict[str, str]:
+    def raps_fixes(self) -> dict[str, str]:
         """resend, resend_and_check or correct. A user's own list of errors may not say."""
         rows = (row for path in self.paths("raps_errors.csv") for row in read_rows(path, ("code",)))
         return {row["code"]: row["cure"] for row in rows if row.get("cure")}
@@ -263,5 +328,21 @@ def _as_shipped() -> Reference:
 
 
 def load_model(name: str, payment_year: int, reference: str | Path | None = None) -> Model:
-    """Read a model's hierarchies, edits, labels and factors."""
+    """Load a model's hierarchies, edits, labels and factors.
+
+    Args:
+        name: A model from `raf reference list`, such as `cms-hcc-v28`.
+        payment_year: The year whose tables to load.
+        reference: A folder of your own reference data, which overrides the data that ships.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: There are no tables for that model and year.
+
+    Example:
+        >>> raf_spark.load_model("cms-hcc-v28", 2026).hccs["HCC37"].label
+        'Diabetes with Chronic Complications'
+    """
     return Reference(reference).model(name, payment_year)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from raf_spark.models.profile import Profile
+from raf_spark.models.model import Profile
 
 PlanType = Literal["MA", "C-SNP", "PACE", "PDP"]
 DualStatus = Literal["none", "partial", "full"]

@@ -8,8 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from raf_spark.errors import InputError
-from raf_spark.models.conditions import Condition, parse_range
-from raf_spark.models.model import CodeMapping, Hcc, Model, Segment
+from raf_spark.models.model import CodeMapping, Condition, Hcc, Model, Segment, parse_range
 
 Row = dict[str, str]
 ADD_ON = "ADD_ON"

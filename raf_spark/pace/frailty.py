@@ -4,19 +4,19 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pyspark.sql import SparkSession
-from typing_extensions import TypedDict
+from typing_extensions import TypedDict, Unpack
 
 from raf_spark.errors import InputError
+from raf_spark.keywords import FrailtyKeywords
 from raf_spark.models.payment_year import round3
 from raf_spark.readers.cleaning import FLAGS
 from raf_spark.readers.columns import ACTIVITIES, FRAILTY_FACTORS, SURVEY
-from raf_spark.readers.files.grids import padded_code
-from raf_spark.readers.small_tables import named_rows
+from raf_spark.readers.files.small_tables import named_rows, padded_code
 from raf_spark.resources import shipped
-from raf_spark.runtime.failures import explained
+from raf_spark.runtime.failures import redact_errors
 from raf_spark.settings import Settings
 
 PLAN_TYPES = {"PACE": "PACE", "FIDESNP": "FIDE-SNP"}
@@ -40,12 +40,27 @@ class PlanFrailty(TypedDict):
     frailty_score: Decimal | None
 
 
-def frailty(spark: SparkSession, /, **options: Any) -> list[PlanFrailty]:
-    """Do what `raf frailty` does. `options` need `payment_year` and `survey`, and can have `frailty_factors`."""
-    settings = Settings.of(**options)
+def frailty(spark: SparkSession, /, **options: Unpack[FrailtyKeywords]) -> list[PlanFrailty]:
+    """Compute each plan's frailty score from its members' survey answers.
+
+    Args:
+        spark: The session to use.
+        **options: `payment_year` and `survey` are required. So is `frailty_factors`, for any year but 2013.
+
+    Returns:
+        A row for each plan, as `raf frailty --json` prints.
+
+    Raises:
+        InputError: The survey cannot be read, or the year has no factors.
+
+    Example:
+        >>> [plan["contract_id"] for plan in raf_spark.frailty(spark, payment_year=2013, survey="survey.csv")]
+        ['H0001']
+    """
+    settings = Settings.for_task("frailty", options)
     if not settings.survey:
         raise InputError("Give --survey: a row of answers for each respondent.")
-    with explained(settings.verbose):
+    with redact_errors(settings.verbose):
         return _by_plan(spark, settings.survey, _read_factors(spark, settings), settings)
 
 

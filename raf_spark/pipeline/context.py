@@ -10,9 +10,9 @@ from typing import ClassVar
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.delivery.read import StoredRun
 from raf_spark.errors import GateError
 from raf_spark.models.reference import Reference
-from raf_spark.pipeline.published import StoredRun
 from raf_spark.quality.gates import describe, run_gate
 from raf_spark.quality.input_counts import InputTotals, Scope, total_inputs
 from raf_spark.quality.measures import Measures
@@ -23,11 +23,11 @@ from raf_spark.runtime.progress import Progress
 from raf_spark.runtime.session import one_job_per_query
 from raf_spark.settings import Settings
 from raf_spark.tables.counts import Counts, input_counts
-from raf_spark.tables.lines import Line
+from raf_spark.tables.lines_of_business import LineOfBusiness
 from raf_spark.tables.run_record import GateResult, RunRecord
+from raf_spark.warehouse.deliveries import DeliveryInput, effective_inputs, parts_of
 from raf_spark.warehouse.ledger import Ledger
-from raf_spark.warehouse.parts import Part, parts_of, standing_parts
-from raf_spark.warehouse.results import OwnResults
+from raf_spark.warehouse.results import RunSnapshot
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse
 
@@ -47,10 +47,10 @@ class FailedGateError(GateError):
         return FailedGateError, (self.record,)
 
 
-class Run(ABC):
+class RunContext(ABC):
     """`ledger` is this line of business in the warehouse, as the run or this stage of it began."""
 
-    line: ClassVar[Line]
+    line: ClassVar[LineOfBusiness]
     # What each of its inputs is read as.
     kinds: ClassVar[Mapping[str, InputKind]]
 
@@ -66,7 +66,7 @@ class Run(ABC):
         self.counts = record.counts
         self.stored = StoredRun(warehouse, record)
         self.staging = Staging(warehouse, record.run_id)
-        self.results = OwnResults(warehouse, record)
+        self.results = RunSnapshot(warehouse, record)
         self.held = ExitStack()
         # A stage after ingest continues a run that has stored rows already.
         self.has_begun = bool(record.recorded_at)
@@ -93,7 +93,7 @@ class Run(ABC):
     def begin(self) -> None:
         """Make the warehouse if it is new, and let `raf vacuum` see that a run is in progress."""
         self.warehouse.create()
-        self.held.enter_context(self.warehouse.locks.at_work())
+        self.held.enter_context(self.warehouse.locks.shared())
         self.has_begun = True
         self.staging.begin()
 
@@ -108,7 +108,7 @@ class Run(ABC):
 
     @cached_property
     def input_totals(self) -> InputTotals:
-        given = [name for name in self.inputs if standing_parts(self.record.deliveries, name)]
+        given = [name for name in self.inputs if effective_inputs(self.record.deliveries, name)]
         rows = self.inputs | {"claims": self.stored.claim_counts(self.kinds["claims"])}
         return total_inputs({self.kinds[name]: rows[name] for name in given}, self.is_new, self.scope)
 
@@ -123,11 +123,11 @@ class Run(ABC):
     def appends(self, input_name: str) -> bool:
         return any(part.appended for part in self._given(input_name))
 
-    def _given(self, input_name: str) -> list[Part]:
+    def _given(self, input_name: str) -> list[DeliveryInput]:
         return [part for part in parts_of(self.record.deliveries, input_name) if part.given_in == self.record.run_id]
 
     @cached_property
-    def guarded(self) -> RunRecord | None:
+    def baseline_run(self) -> RunRecord | None:
         """The run whose results this one must not shrink: the year's last, of those with nothing withdrawn."""
         earlier = (run for run in reversed(self.ledger.published) if run.prefix == self.record.prefix)
         sound = (run for run in map(self.ledger.record_of, earlier) if self.ledger.withdrawn.isdisjoint(run.deliveries))
@@ -135,13 +135,13 @@ class Run(ABC):
 
     @property
     def guards_months(self) -> bool:
-        return bool(self.guarded) and not self._may_shrink("member_months_vs_last_run")
+        return bool(self.baseline_run) and not self._may_shrink("member_months_vs_last_run")
 
     def _may_shrink(self, measure: str) -> bool:
         """Voids and ended spans are an append's purpose. But a `full` enrollment file may have been cut off."""
-        if not (self.settings.append and self.guarded and measure.endswith("_vs_last_run")):
+        if not (self.settings.append and self.baseline_run and measure.endswith("_vs_last_run")):
             return False
-        added = set(parts_of(self.record.deliveries)) - set(parts_of(self.guarded.deliveries))
+        added = set(parts_of(self.record.deliveries)) - set(parts_of(self.baseline_run.deliveries))
         return not (measure == "member_months_vs_last_run" and any(part.mode == "full" for part in added))
 
     def warn(self, *warnings: str) -> None:
@@ -149,7 +149,7 @@ class Run(ABC):
         self.record.warnings = list(dict.fromkeys([*self.record.warnings, *warnings]))
 
     @contextmanager
-    def checking(self) -> Iterator[None]:
+    def time_gates(self) -> Iterator[None]:
         """Time the gates, with the counting that is done for them."""
         started = time.monotonic()
         with one_job_per_query(self.spark):
@@ -164,7 +164,7 @@ class Run(ABC):
         remarks: Mapping[str, str] | None = None,
     ) -> None:
         """`remarks` say more of a measure, in its finding."""
-        last = self.guarded.counts if self.guarded else None
+        last = self.baseline_run.counts if self.baseline_run else None
         results = run_gate(gate, self._suites[gate], measure(self.counts, last), frames, self.code_sets)
         for result in results:
             name = result["column"] if result["table"] == MEASURES else None

@@ -9,13 +9,13 @@ from functools import partial
 from pyspark.sql import DataFrame
 
 from raf_spark import tables
-from raf_spark.encounters.claim_records import first_and_last_lines, rejected_lines
+from raf_spark.delivery.read import StoredRun
+from raf_spark.encounters.lines import first_and_last_lines, rejected_lines
 from raf_spark.errors import GateError
-from raf_spark.pipeline.context import Run
-from raf_spark.pipeline.published import StoredRun
+from raf_spark.pipeline.context import RunContext
 from raf_spark.readers.canonical import rejected_rows
 from raf_spark.runtime.frames import small_frame, sql_list, union
-from raf_spark.runtime.parallel import together
+from raf_spark.runtime.parallel import run_all
 from raf_spark.tables.counts import input_counts
 from raf_spark.tables.run_record import (
     FAILED,
@@ -28,20 +28,24 @@ from raf_spark.tables.run_record import (
     current_runs,
 )
 from raf_spark.tables.table import Table
-from raf_spark.warehouse.access import RESULTS, STAGING
-from raf_spark.warehouse.clock import start_of
-from raf_spark.warehouse.deliveries import has_own_enrollment
+from raf_spark.warehouse.access import RESULTS, STAGING, start_of
+from raf_spark.warehouse.deliveries import has_own_enrollment, parts_of
 from raf_spark.warehouse.integrity import copy_key
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
-from raf_spark.warehouse.parts import parts_of
-from raf_spark.warehouse.publishing import SupersededError, Turn, take_turn
-from raf_spark.warehouse.results import OwnResults, replace_partition, without_run_columns
+from raf_spark.warehouse.results import (
+    PublishTransaction,
+    RunSnapshot,
+    SupersededError,
+    begin_publishing,
+    replace_partition,
+    without_run_columns,
+)
 from raf_spark.warehouse.runs import FLAT_FORMAT, read_headers, record_run
-from raf_spark.warehouse.staging import is_being_read, owners, remove
+from raf_spark.warehouse.staging import is_being_read, remove, staged_run_ids
 from raf_spark.warehouse.store import Warehouse
 
 
-def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
+def publish(run: RunContext, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
     """Publish a run on top of the state that it began from, or raise before any published table is changed.
 
     The run has the `written` tables among its own results, or will have. The `derived` ones are made of those.
@@ -59,15 +63,15 @@ def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFram
         run.results.check(table)
         record.stored_rows[table.name] = record.stored_rows[copy_key(table)]
 
-    if not warehouse.locks.are_possible:
+    if not warehouse.locks.supported:
         # Taking a turn shuts others out, which a run that cannot be published should not do.
         _check_base(record, Ledger.read(warehouse))
-    with take_turn(warehouse, record, record.run_id, tables.RUNS) as turn:
+    with begin_publishing(warehouse, record, record.run_id, tables.RUNS) as turn:
         ledger = Ledger.read(warehouse)
         _check_base(record, ledger)
         replaced = [other for other in current_runs(ledger.published) if other.prefix == record.prefix]
         for old in ledger.load([other for other in replaced if other.format_version < FLAT_FORMAT]):
-            OwnResults(warehouse, old).copy_from_tables()
+            RunSnapshot(warehouse, old).copy_from_tables()
         try:
             _publish_tables(run, turn, written, derived)
             record.seconds |= run.progress.seconds
@@ -79,17 +83,17 @@ def publish(run: Run, written: Sequence[Table], derived: Mapping[Table, DataFram
         except Exception:
             # The first failure is the one to report. `raf verify` finds what could not be put back.
             with suppress(Exception):
-                _put_back(turn.next_step(), next(iter(ledger.load(replaced)), None), [*written, *derived])
+                _restore_published(turn.next_step(), next(iter(ledger.load(replaced)), None), [*written, *derived])
             raise
     try:
-        _sweep(run, ledger)
+        _clean_up(run, ledger)
     except Exception:
         record.warnings.append(
             "The results are published, but earlier runs' leftovers were not removed. The next run will."
         )
 
 
-def abandon(run: Run, error: Exception, *, can_resume: bool) -> None:
+def roll_back(run: RunContext, error: Exception, *, can_resume: bool) -> None:
     """Leave nothing of the run's data behind, unless its stage can simply be tried again."""
     record = run.record
     warehouse = run.warehouse
@@ -106,20 +110,22 @@ def abandon(run: Run, error: Exception, *, can_resume: bool) -> None:
             replace_partition(warehouse, record, tables.FAILED_REJECTED_ROWS, _rejected(run))
             record_run(warehouse, record, FAILED)
         if run.has_begun and (has_failed_gate or conflict or not can_resume):
-            _clear_away(warehouse, {record.run_id})
+            _delete_run_data(warehouse, {record.run_id})
     if conflict:
         raise _superseded(record, conflict) from None
 
 
-def _publish_tables(run: Run, turn: Turn, written: Sequence[Table], derived: Mapping[Table, DataFrame]) -> None:
+def _publish_tables(
+    run: RunContext, turn: PublishTransaction, written: Sequence[Table], derived: Mapping[Table, DataFrame]
+) -> None:
     writes = {table: partial(turn.publish_rows, table, rows) for table, rows in derived.items()}
     writes |= {table: partial(turn.publish_frame, table, run.results.frames) for table in written}
-    for table, version in zip(writes, together(*writes.values()), strict=True):
+    for table, version in zip(writes, run_all(*writes.values()), strict=True):
         if table not in tables.HISTORY:
             run.record.table_versions[table.name] = version
 
 
-def _put_back(turn: Turn, replaced: RunRecord | None, changed: Sequence[Table]) -> None:
+def _restore_published(turn: PublishTransaction, replaced: RunRecord | None, changed: Sequence[Table]) -> None:
     """Restore the published run's rows, after a failure part of the way through overwriting them."""
     if any(run.run_id == turn.run.run_id and run.status == PUBLISHED for run in read_headers(turn.warehouse)):
         return
@@ -131,7 +137,7 @@ def _put_back(turn: Turn, replaced: RunRecord | None, changed: Sequence[Table]) 
             replace(turn, run=replaced, writer_id=replaced.run_id).publish_rows(table, rows)
 
 
-def _rejected(run: Run) -> DataFrame:
+def _rejected(run: RunContext) -> DataFrame:
     frames = [without_run_columns(small_frame(run.spark, [], tables.REJECTED_ROWS.schema))]
     for name, counted in input_counts(run.counts).items():
         if counted["rejected"] and name == "claims":
@@ -181,7 +187,7 @@ def _superseded(record: RunRecord, conflict: str) -> SupersededError:
     )
 
 
-def _sweep(run: Run, ledger: Ledger) -> None:
+def _clean_up(run: RunContext, ledger: Ledger) -> None:
     """Remove what this and earlier runs of the year left. The replaced run's results stay, for those reading them."""
     record = run.record
     warehouse = run.warehouse
@@ -189,11 +195,11 @@ def _sweep(run: Run, ledger: Ledger) -> None:
     def is_earlier(run_id: str) -> bool:
         return run_id.startswith(record.prefix) and run_id < record.run_id
 
-    if unfinished := set(filter(RUN_ID_FORM.fullmatch, filter(is_earlier, owners(warehouse, STAGING)))):
+    if unfinished := set(filter(RUN_ID_FORM.fullmatch, filter(is_earlier, staged_run_ids(warehouse, STAGING)))):
         unfinished -= {other.run_id for other in read_headers(warehouse) if other.status == PUBLISHED}
         # One of them may be recording itself as published just now, and its delivery must never be shared.
         record_events(warehouse, [(run_id, REMOVED, name) for run_id in sorted(unfinished) for name in INPUT_NAMES])
-        _clear_away(warehouse, unfinished)
+        _delete_run_data(warehouse, unfinished)
     if is_being_read(warehouse):
         remove(warehouse, STAGING, lambda owner: owner == record.run_id)
         return
@@ -203,10 +209,10 @@ def _sweep(run: Run, ledger: Ledger) -> None:
     remove(warehouse, RESULTS, lambda owner: is_earlier(owner) and not owner.startswith(kept))
 
 
-def _clear_away(warehouse: Warehouse, run_ids: set[str]) -> None:
+def _delete_run_data(warehouse: Warehouse, run_ids: set[str]) -> None:
     """All that these runs stored. Their staging goes last, since it is what shows that something is left."""
     if run_ids:
         theirs = f"delivery_id IN ({sql_list(sorted(run_ids))})"
-        together(*(partial(warehouse.delete, table, theirs) for table in tables.DELIVERED))
+        run_all(*(partial(warehouse.delete, table, theirs) for table in tables.DELIVERED))
         remove(warehouse, RESULTS, run_ids.__contains__)
         remove(warehouse, STAGING, run_ids.__contains__)

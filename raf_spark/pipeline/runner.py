@@ -7,24 +7,23 @@ from typing import Generic, TypeVar
 
 from pyspark.sql import SparkSession
 
+from raf_spark.delivery.upgrade import upgrade
 from raf_spark.errors import InputError, RafError
-from raf_spark.pipeline.context import FailedGateError, Run
-from raf_spark.pipeline.publish import abandon
-from raf_spark.pipeline.upgrade import upgrade
+from raf_spark.pipeline.context import FailedGateError, RunContext
+from raf_spark.pipeline.publish import roll_back
 from raf_spark.runtime.engines import AUTO, LABELS
-from raf_spark.runtime.failures import explained
-from raf_spark.runtime.progress import Progress
+from raf_spark.runtime.failures import redact_errors
+from raf_spark.runtime.progress import Progress, log_counts
 from raf_spark.runtime.session import engine_of
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
-from raf_spark.warehouse.ledger import Ledger
-from raf_spark.warehouse.old_formats import OldRuns
+from raf_spark.warehouse.ledger import Ledger, OldRuns
 from raf_spark.warehouse.opening import open_warehouse
-from raf_spark.warehouse.publishing import SupersededError
+from raf_spark.warehouse.results import SupersededError
 from raf_spark.warehouse.runs import new_run, record_run
 from raf_spark.warehouse.store import Warehouse
 
-Kind = TypeVar("Kind", bound=Run)
+Kind = TypeVar("Kind", bound=RunContext)
 STAGES = {
     "ingest": "Reading claims and enrollment",
     "filter": "Keeping the diagnoses that count",
@@ -34,7 +33,7 @@ STAGES = {
 }
 MAX_RETRIES = 4
 # These say how the engine is reached, and change no result.
-NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose", "scratch_folder"}
+NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose", "log_format", "scratch_folder"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Pipeline(Generic[Kind]):
                 f"The `engine` setting is {settings.engine}, but the session belongs to {LABELS[engine_of(spark)]}. "
                 f'Pass raf_spark.spark_session(engine="{settings.engine}"), or drop the setting.'
             )
-        with explained(settings.verbose):
+        with redact_errors(settings.verbose):
             warehouse = open_warehouse(spark, settings.location)
             # An append means the same on top of whatever got in first. Any other run would undo that.
             retries = MAX_RETRIES if settings.append and stage is None else 0
@@ -73,7 +72,7 @@ class Pipeline(Generic[Kind]):
         is_retry: bool,
     ) -> RunRecord:
         with ExitStack() as held:
-            held.enter_context(warehouse.locks.at_work())
+            held.enter_context(warehouse.locks.shared())
             current = self._open(warehouse, settings, model_run, stage, Progress(shown=progress))
             current.record.engine = engine_of(warehouse.spark)
             if is_retry:
@@ -84,8 +83,9 @@ class Pipeline(Generic[Kind]):
                     if stage in (None, name):
                         with current.progress.step(name, f"[{number}/{len(STAGES)}] {label}"):
                             self.work[name](current)
+                        log_counts(current.record.run_id, name, current.counts)
             except Exception as error:
-                abandon(current, error, can_resume=stage not in (None, "ingest"))
+                roll_back(current, error, can_resume=stage not in (None, "ingest"))
                 raise
             current.record.seconds |= current.progress.seconds
             if current.record.status != PUBLISHED:

@@ -1,17 +1,21 @@
-"""Price member months. docs/reference/payments.md gives the formulas, and says which are CMS's own."""
+"""Price member months, and total them. docs/reference/payments.md gives the formulas and their sources."""
 
+from dataclasses import asdict
 from decimal import Decimal
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.pricing.rate_books import RATE_COLUMNS
 from raf_spark.pricing.terms import PaymentTerms, cents, plan_key
 from raf_spark.readers.columns import PLAN_AMOUNTS
-from raf_spark.runtime.frames import lookup, sql_list, with_absent
-from raf_spark.tables.revenue import PAYMENTS
+from raf_spark.runtime.frames import add_missing_columns, as_record, collect_as, lookup, sql_list
+from raf_spark.tables.analyses import PAYMENTS, PLACE
+from raf_spark.tables.summaries import Amounts, Payments, PlanRevenue, PlanTerms, UnpricedMonths
 from raf_spark.tables.table import MONEY, RATE
+
+# Price member months. docs/reference/payments.md gives the formulas, and says which are CMS's own.
 
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
@@ -21,7 +25,7 @@ def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
     `part_c_rate` and `part_d_rate` are the dollars of revenue in one point of score.
     """
     rows = (
-        with_absent(scores, {"msp_factor": RATE})
+        add_missing_columns(scores, {"msp_factor": RATE})
         .select("*", *plan_key(), (F.col("plan_type") == "PACE").alias("is_pace"))
         .withColumnsRenamed({"reason": "score_reason", "part_d_reason": "part_d_score_reason"})
         .join(_county_rates(scores, terms), ["county_code", "is_pace"], "left")
@@ -143,3 +147,49 @@ def _why_not_part_d() -> str:
         when rate_column is null then concat_ws(' ', 'plan', contract, plan, 'is not in the plans file')
         when plan_part_d_bid is null then concat_ws(' ', 'plan', contract, plan, 'has no part_d_bid')
         else 'set `part_d_national_average_bid` and `part_d_base_premium` for this year' end"""
+
+
+# Priced months in total: by plan for the summary, and by plan, county and month for a table.
+
+
+def payments(priced: DataFrame, terms: PaymentTerms) -> Payments:
+    months = F.size("months")
+    by_plan = priced.groupBy("contract_id", "plan_id").agg(
+        F.count_distinct("member_id").alias("members"),
+        F.sum(months).alias("months"),
+        *(F.sum(F.col(name) * months).alias(name) for name in (*PAYMENTS, "revenue")),
+    )
+    plans = by_plan.orderBy("contract_id", "plan_id").collect()
+    return Payments(
+        basis="benchmark" if terms.stated is None else "payments",
+        totals=as_record({name: _total(plans, name) for name in PAYMENTS}, Amounts),
+        plans=[as_record(plan, PlanRevenue) for plan in plans],
+        terms=[
+            as_record({"contract_id": contract_id, "plan_id": plan_id, **asdict(plan)}, PlanTerms)
+            for (contract_id, plan_id), plan in terms.plans.items()
+        ],
+        unpriced=_unpriced(priced),
+    )
+
+
+def member_revenue(months: DataFrame) -> DataFrame:
+    return months.withColumn("part_c_rate", F.col("part_c_rate").cast("decimal(11,4)"))
+
+
+def revenue_totals(months: DataFrame) -> DataFrame:
+    return months.groupBy(*PLACE, "payment_month").agg(
+        F.count("*").alias("members"),
+        F.count("reason").alias("unpriced"),
+        *(F.sum(name).alias(name) for name in PAYMENTS),
+    )
+
+
+def _total(plans: list[Row], name: str) -> Decimal | None:
+    amounts: list[Decimal] = [plan[name] for plan in plans if plan[name] is not None]
+    return sum(amounts, Decimal(0)) if amounts else None
+
+
+def _unpriced(priced: DataFrame) -> list[UnpricedMonths]:
+    reasons = priced.selectExpr("months", "stack(2, 'C', reason, 'D', part_d_reason) as (part, why)")
+    totals = reasons.where("why is not null").groupBy("part", "why").agg(F.sum(F.size("months")).alias("months"))
+    return collect_as(totals.orderBy(F.desc("months"), "why"), UnpricedMonths)

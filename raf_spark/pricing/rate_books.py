@@ -1,18 +1,21 @@
-"""CMS's county rate books, as CMS publishes them."""
+"""Read CMS's county rate books, and match members' county codes to them."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import header_key
-from raf_spark.readers.files.grids import Grid, amount, padded_code, read_grids
-from raf_spark.readers.inspection_report import Inspection
-from raf_spark.settings import Settings
+from raf_spark.readers.files.small_tables import Grid, amount, padded_code, read_grids
+from raf_spark.readers.inspection import Inspection
+from raf_spark.settings import CountyCodes, Settings
+
+# CMS's county rate books, as CMS publishes them.
 
 # What each column's header comes to, without spaces and signs. PACE's book has `plain` and no bonus columns.
 HEADERS = {
@@ -24,7 +27,7 @@ HEADERS = {
     "plain": r"partsab\d*rate",
 }
 RATE_COLUMNS = ("bonus_5", "bonus_3_5", "bonus_0", "esrd")
-MADE_UP = "The rates are made up, so the dollars mean nothing."
+SYNTHETIC_MARK = "The rates are made up, so the dollars mean nothing."
 Rates = dict[tuple[str, bool], dict[str, Decimal | None]]
 """For each county, and whether the plan is PACE: the monthly rate in each of COLUMNS."""
 
@@ -50,7 +53,7 @@ def read_rates(spark: SparkSession, locations: Sequence[str], settings: Settings
             raise InputError(f"{chosen[0].name} and {chosen[-1].name} are rate books of one kind. Give only one.")
         for book in chosen[:1]:
             rates |= book.rates
-            warnings += [MADE_UP] if book.is_made_up and MADE_UP not in warnings else []
+            warnings += [SYNTHETIC_MARK] if book.is_made_up and SYNTHETIC_MARK not in warnings else []
             if book.year not in (None, year):
                 warnings.append(
                     f"The {'PACE ' * is_pace}rate book is for {book.year}, and is used as it is for {year}."
@@ -72,18 +75,18 @@ def _books(spark: SparkSession, locations: Sequence[str], settings: Settings) ->
     return [
         _book(name, rows)
         for location in locations
-        for name, rows in read_grids(spark, location, lambda row: len(_places(row)), settings)
+        for name, rows in read_grids(spark, location, lambda row: len(_column_indices(row)), settings)
     ]
 
 
-def _places(header: list[str]) -> dict[str, int]:
+def _column_indices(header: list[str]) -> dict[str, int]:
     keys = list(map(header_key, header))
     return {name: n for name, form in HEADERS.items() for n, key in enumerate(keys) if re.fullmatch(form, key)}
 
 
 def _book(name: str, rows: Grid) -> RateBook:
     header = rows[0]
-    places = _places(rows[0])
+    places = _column_indices(rows[0])
     is_pace = "plain" in places and "bonus_0" not in places
     places |= dict.fromkeys(RATE_COLUMNS[:3], places["plain"]) if is_pace else {}
     if not places.keys() >= {"county", *RATE_COLUMNS}:
@@ -107,3 +110,43 @@ def _book(name: str, rows: Grid) -> RateBook:
         raise InputError(f"{name} has no counties under its header. Get a whole copy of it.")
     year = re.search(r"20\d\d", header[places["esrd"]])
     return RateBook(name, int(year[0]) if year else None, is_pace, "MADE UP" in rows[1], rates)
+
+
+# The rate book has SSA county codes, and most warehouses have FIPS codes. Both are five digits.
+
+FIX = "say which they are with --county-codes fips or --county-codes ssa"
+
+
+def months_by_county(scores: DataFrame) -> dict[str, int]:
+    counties = scores.where(F.col("county_code").isNotNull()).groupBy("county_code").agg(F.sum(F.size("months")))
+    return {county: months for county, months in counties.collect()}  # noqa: C416
+
+
+def check_counties(
+    months: Mapping[str, int], rates: Rates, fips_by_ssa: Mapping[str, str | None], stated: CountyCodes | None
+) -> list[str]:
+    """Refuse codes that fit FIPS better, unless the user has said what they are. Return warnings."""
+    ssa_codes = {*fips_by_ssa, *(county for county, _ in rates)}
+    fips_codes = set(fips_by_ssa.values())
+    as_ssa = sum(count for county, count in months.items() if county in ssa_codes)
+    as_fips = sum(count for county, count in months.items() if county in fips_codes)
+    fit = f"Of {sum(months.values()):,} months, county_code is a FIPS code in {as_fips:,} and an SSA code in {as_ssa:,}"
+    if stated is None and as_fips > as_ssa:
+        raise InputError(f"{fit}. The rate book has SSA codes, and a wrong one prices a member elsewhere: {FIX}.")
+    if stated is None and as_fips == as_ssa > 0:
+        return [f"{fit}. They are taken as SSA codes: {FIX}."]
+    if (stated == "ssa" and as_fips > as_ssa) or (stated == "fips" and as_ssa > as_fips):
+        return [f"{fit}. Check --county-codes {stated}."]
+    return []
+
+
+def by_fips(rates: Rates, fips_by_ssa: Mapping[str, str | None]) -> Rates:
+    """The same rates under FIPS codes. Where a county's two SSA codes disagree on a rate, it has none."""
+    converted: Rates = {}
+    for (ssa_code, is_pace), amounts in rates.items():
+        if fips_code := fips_by_ssa.get(ssa_code):
+            other = converted.get((fips_code, is_pace), amounts)
+            converted[fips_code, is_pace] = {
+                name: rate if rate == other[name] else None for name, rate in amounts.items()
+            }
+    return converted

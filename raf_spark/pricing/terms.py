@@ -1,20 +1,81 @@
-"""What is fixed for a year before any month is priced: county rates, and each plan's benchmark, rebate and premium."""
+"""A year's payment terms: county rates, and each plan's star rating, bid, benchmark and rebate."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
 
-from pyspark.sql import Column, DataFrame, Row
+from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
-from raf_spark.pricing.counties import by_fips, check_counties, months_by_county
-from raf_spark.pricing.plans import Plan, Plans, read_plans
-from raf_spark.pricing.rate_books import Rates, read_rates
-from raf_spark.runtime.wording import some_of
+from raf_spark.pricing.rate_books import Rates, by_fips, check_counties, months_by_county, read_rates
+from raf_spark.readers.columns import PLANS
+from raf_spark.readers.files.small_tables import amount, named_rows, padded_code
+from raf_spark.runtime.formatting import truncate_list
 from raf_spark.settings import Settings
+
+# The plans file: star ratings and bids, per member month.
+
+NEW = "new"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`bid`, `benchmark` and `part_d_bid` are at a score of 1.0."""
+
+    star_rating: str | None = None
+    bid: Decimal | None = None
+    benchmark: Decimal | None = None
+    rebate: Decimal | None = None
+    basic_premium: Decimal | None = None
+    part_b_premium_reduction: Decimal | None = None
+    part_d_bid: Decimal | None = None
+    premium_stabilization_subsidy: Decimal | None = None
+
+    @property
+    def rate_column(self) -> str:
+        """42 CFR 422.258(d)(7). The 3.5% column is for new plans, not for those with 3.5 stars."""
+        if self.star_rating == NEW:
+            return "bonus_3_5"
+        return "bonus_5" if Decimal(self.star_rating or 0) >= 4 else "bonus_0"
+
+    @property
+    def rebate_share(self) -> Decimal | None:
+        """42 CFR 422.266. A new plan counts as 3.5 stars."""
+        if self.star_rating is None:
+            return None
+        stars = Decimal("3.5" if self.star_rating == NEW else self.star_rating)
+        return Decimal("0.70" if stars >= Decimal("4.5") else "0.65" if stars >= Decimal("3.5") else "0.50")
+
+
+Plans = dict[tuple[str, str], Plan]
+
+
+def read_plans(spark: SparkSession, location: str, settings: Settings) -> Plans:
+    plans: Plans = {}
+    for where, cells in named_rows(spark, location, PLANS, settings):
+        key = cells.pop("contract_id").upper(), padded_code(cells.pop("plan_id"), 3)
+        stars = star_rating(cells.pop("star_rating", ""), where)
+        plan = Plan(stars, **{column: amount(text, f"{where} {column}") for column, text in cells.items()})
+        if not all(key) or plans.setdefault(key, plan) != plan:
+            raise InputError(f"{where} contract_id and plan_id must be filled in, and stand once. Correct them.")
+        if 0 in (plan.bid, plan.benchmark):
+            raise InputError(f"{where} bid and benchmark cannot be 0. Leave blank what is not known.")
+    return plans
+
+
+def star_rating(text: str, where: str) -> str | None:
+    rating = text.lower().replace(",", ".")
+    if not re.fullmatch(rf"|{NEW}|[1-4](\.[0-9]+)?|5(\.0+)?", rating):
+        raise InputError(f"{where} star_rating is not understood. Use 1 to 5, or new.")
+    return rating or None
+
+
+# What is fixed for a year before any month is priced: county rates, and each plan's benchmark, rebate and premium.
 
 
 @dataclass(frozen=True)
@@ -89,7 +150,7 @@ def _stabilization_warnings(scores: DataFrame, plans: Plans, most: Decimal | Non
         if problem:
             problems[problem].append(" ".join(key))
     return [
-        f"For {some_of(names)}, the plans file's premium_stabilization_subsidy {problem}."
+        f"For {truncate_list(names)}, the plans file's premium_stabilization_subsidy {problem}."
         for problem, names in problems.items()
     ]
 

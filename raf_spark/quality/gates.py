@@ -1,19 +1,91 @@
-"""Run a suite, and keep only those parts of its results that cannot hold member data."""
+"""Validate a suite with Great Expectations, and keep only results that cannot hold member data."""
 
 import logging
 import os
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.quality.measures import Measures
-from raf_spark.quality.screening import Screen, screen_for
-from raf_spark.quality.suites import MEASURES, Check
+from raf_spark.quality.suites import GATES, MEASURES, Check
 from raf_spark.runtime import regex
-from raf_spark.tables.run_record import GateResult
+from raf_spark.runtime.frames import union
+from raf_spark.tables.run_record import GateResult, RunRecord
+
+# Restate a gate's plain checks of tables as checks of one stacked table, which Great Expectations validates quickly.
+#
+# It takes several queries for each table, and sorts a table to check its key, which together would add a third to a
+# run.
+# In the stack, each checked column is null on the other tables' rows, and these expectations pass over nulls. The
+# keys
+# become one column of hashes. A check that fails here is then validated as it was written, on its own table.
+
+# The expectations of uniqueness, and the argument in which each names its columns.
+KEY_ARGUMENTS = {"expect_column_values_to_be_unique": "column", "expect_compound_columns_to_be_unique": "column_list"}
+VALUE_TYPES = ("expect_column_values_to_be_between", "expect_column_values_to_be_in_set")
+VALUE_ARGUMENTS = {"column", "value_set", "min_value", "max_value", "strict_min", "strict_max"}
+SUM = "expect_column_sum_to_be_between"
+KEY_HASH = "key_hash"
+HASHES_ARE_UNIQUE = Check(
+    description="The keys' hashes are unique",
+    type="expect_column_proportion_of_unique_values_to_be_between",
+    kwargs={"column": KEY_HASH, "min_value": 1},
+)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """`checks` are of `rows`. Each goes by the number of the check that it restates, and passes only if that would.
+
+    Those that go by a table's name observe its number of rows.
+    """
+
+    rows: DataFrame
+    checks: dict[int | str, Check]
+
+
+def screen_for(checks: Mapping[int, Check], frames: Mapping[str, DataFrame]) -> Screen | None:
+    """Return a screen for those of the checks that allow one, or None if none does."""
+    restated: dict[int | str, Check] = {}
+    stacked = []
+    for table in sorted(frames.keys() & {check.table for check in checks.values()}):
+        present = set(frames[table].columns)
+        own = {number: check for number, check in checks.items() if check.table == table}
+        columns = {}
+        for number, check in own.items():
+            if (key := _key_of(check)) and set(key) <= present and KEY_HASH not in columns:
+                columns[KEY_HASH] = F.xxhash64(F.lit(number), *key)
+                restated[number] = HASHES_ARE_UNIQUE
+            elif _is_of_values(check) and check.kwargs["column"] in present:
+                columns[f"column_{number}"] = F.col(check.kwargs["column"])
+                restated[number] = check.model_copy(update={"kwargs": check.kwargs | {"column": f"column_{number}"}})
+        if columns:
+            columns[f"in_{table}"] = F.lit(1)
+            restated[table] = Check(description="Rows", type=SUM, kwargs={"column": f"in_{table}", "min_value": 0})
+            stacked.append(frames[table].select(*(column.alias(name) for name, column in columns.items())))
+    return Screen(union(stacked, padded=True), restated) if stacked else None
+
+
+def _key_of(check: Check) -> list[str]:
+    argument = KEY_ARGUMENTS.get(check.type)
+    if argument is None or check.kwargs.keys() != {argument}:
+        return []
+    columns = check.kwargs[argument]
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def _is_of_values(check: Check) -> bool:
+    return check.type in VALUE_TYPES and check.kwargs.keys() <= VALUE_ARGUMENTS
+
+
+# Run a suite, and keep only those parts of its results that cannot hold member data.
 
 COUNTS_ONLY = {"result_format": "BASIC", "partial_unexpected_count": 0}
 LIKE_PATTERN = "like_pattern"
@@ -183,3 +255,58 @@ def _against_bounds(name: str, value: float, bounds: Mapping[str, float]) -> str
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if value == int(value) else f"{value:.4g}"
+
+
+# Great Expectations' Data Docs, built from the results stored with the runs.
+
+
+def build_data_docs(runs: Sequence[RunRecord], folder: Path) -> Path:
+    """Return the path of the site's first page."""
+    if folder.exists() and any(folder.glob("*")) and not (folder / "index.html").exists():
+        raise InputError(f"{folder} holds other files, which a new site would replace. Choose an empty folder.")
+    gx = great_expectations()
+    context = gx.get_context(mode="ephemeral")
+    backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.resolve())}
+    site = {
+        "class_name": "SiteBuilder",
+        "store_backend": backend,
+        "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
+    }
+    context.add_data_docs_site("raf", site | {"show_how_to_buttons": False})
+    for run in runs:
+        for gate in GATES:
+            if results := [result for result in run.gates if result["gate"] == gate]:
+                _add_validation(gx, context, run, gate, results)
+    context.build_data_docs(["raf"])
+    return folder.resolve() / "index.html"
+
+
+def _add_validation(gx: Any, context: Any, run: RunRecord, gate: str, results: list[GateResult]) -> None:
+    outcomes = []
+    for result in results:
+        text = f"{result['description']} [{result['level']}]: {result['finding']}"
+        config = gx.expectations.expectation_configuration.ExpectationConfiguration(
+            result["type"], result["kwargs"], description=text
+        )
+        observed = {"observed_value": result["observed"]} if result["table"] == "measures" else result["counts"]
+        outcomes.append(gx.core.ExpectationValidationResult(result["passed"], config, observed))
+    passed = sum(result["passed"] for result in results)
+    run_id = gx.core.RunIdentifier(run.run_id, datetime.fromisoformat(run.recorded_at))
+    statistics = {
+        "evaluated_expectations": len(results),
+        "successful_expectations": passed,
+        "unsuccessful_expectations": len(results) - passed,
+        "success_percent": 100 * passed / len(results),
+    }
+    meta = {
+        "run_id": run_id,
+        "expectation_suite_name": gate,
+        "great_expectations_version": gx.__version__,
+        "active_batch_definition": {"data_asset_name": f"{run.payment_year} {run.model_run}"},
+    }
+    validation = gx.core.ExpectationSuiteValidationResult(
+        passed == len(results), outcomes, gate, statistics=statistics, meta=meta
+    )
+    identifiers = gx.data_context.types.resource_identifiers
+    key = identifiers.ValidationResultIdentifier(identifiers.ExpectationSuiteIdentifier(gate), run_id, gate)
+    context.validation_results_store.set(key, validation)

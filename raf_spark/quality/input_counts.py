@@ -1,4 +1,4 @@
-"""What a run counts of its inputs, for the first gate. Only totals reach the driver."""
+"""Count a run's inputs for the first gate. Only totals reach the driver."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -8,22 +8,60 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.models.codes import newer_than
 from raf_spark.models.model import Model
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.reference import Reference
-from raf_spark.quality.claim_counts import DIAGNOSES, ENDS_BEFORE_START, LINES, PROCEDURES, VALUES
-from raf_spark.quality.files import oddest_file
-from raf_spark.quality.repeated_values import largest_shares, with_buckets
+from raf_spark.models.reference import Reference, newer_than
+from raf_spark.quality.claim_counts import (
+    DIAGNOSES,
+    ENDS_BEFORE_START,
+    LINES,
+    PROCEDURES,
+    VALUES,
+    largest_shares,
+    with_buckets,
+)
 from raf_spark.readers.canonical import used_spans
 from raf_spark.readers.cleaning import LAST_EARLY_PLACEHOLDER
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.tally import Tally, as_tally, by_file_and_reason, row_tests, tally_sums
+from raf_spark.readers.completeness import FACTS, InputProfile, as_profile, by_file_and_reason, profile_sums, row_tests
+from raf_spark.readers.source import plain_path
 from raf_spark.runtime import regex
-from raf_spark.runtime.frames import with_absent
-from raf_spark.runtime.sums import Groups, Sums, collect_sums
-from raf_spark.tables.codes import NEGATIVE_AMOUNT
-from raf_spark.tables.counts import ClaimCounts, DeliveryCounts, EnrollmentCounts, RowCounts
+from raf_spark.runtime.frames import Groups, Sums, add_missing_columns, collect_sums
+from raf_spark.tables.counts import ClaimCounts, DeliveryCounts, EnrollmentCounts, OddFile, RowCounts
+from raf_spark.tables.inputs import NEGATIVE_AMOUNT
+
+# Find the file that differs most from the others of its input. A misread usually strikes one file, not all.
+
+# With fewer, a share says little.
+MIN_ROWS = 50
+
+
+def outlier_file(title: str, by_file: Mapping[str, Counter[str]]) -> OddFile | None:
+    measures = {"are rejected": ("rejected", "read"), "have several diagnoses": ("several_diagnoses", "diagnoses_rows")}
+    measures |= {f"have their {fact.label}": (f"{fact.name}_found", f"{fact.name}_rows") for fact in FACTS[title]}
+    totals = sum(by_file.values(), Counter())
+    candidates = []
+    # Smallest first, so that of two files the smaller is the odd one.
+    for file, counts in sorted(by_file.items(), key=lambda item: (item[1]["read"], item[0])):
+        for measure, (part, whole) in measures.items():
+            if min(counts[whole], totals[whole] - counts[whole]) >= MIN_ROWS:
+                others = (totals[part] - counts[part]) / (totals[whole] - counts[whole])
+                candidates.append(
+                    OddFile(file=file, measure=measure, share=counts[part] / counts[whole], others=others)
+                )
+    return max(candidates, key=difference, default=None)
+
+
+def difference(odd: OddFile) -> float:
+    return round(abs(odd["share"] - odd["others"]), 6)
+
+
+def describe_outlier_file(odd: OddFile) -> str:
+    file = plain_path(odd["file"])
+    return f"in {file}, {odd['share']:.0%} of rows {odd['measure']}, against {odd['others']:.0%} in the other files"
+
+
+# What a run counts of its inputs, for the first gate. Only totals reach the driver.
 
 ENDS = {"enrollment": "enrollment_end_date", "pharmacy": "dispensing_date"}
 MAX_WARNED_FILES = 50
@@ -63,7 +101,7 @@ class InputTotals:
     ICD-10, by whether they are dated before it began. `commonest` is as in `Counts`.
     """
 
-    tallies: dict[str, Tally]
+    tallies: dict[str, InputProfile]
     codes: dict[str, int]
     new_codes: dict[str, int]
     procedures: set[str]
@@ -94,7 +132,7 @@ def total_inputs(inputs: Mapping[InputKind, DataFrame], is_new: Callable[[str], 
     )
     in_period = [group for group in codes if group["in_period"]]
     return InputTotals(
-        tallies={kind.name: as_tally(its_groups) for kind, its_groups in zip(inputs, groups, strict=True)},
+        tallies={kind.name: as_profile(its_groups) for kind, its_groups in zip(inputs, groups, strict=True)},
         codes=_diagnoses_by_kind(in_period, scope),
         new_codes=_diagnoses_by_kind([group for group in codes if group["is_new"]], scope),
         procedures={group["code"] for group in in_period if group["counted"] == PROCEDURES and group["code"]},
@@ -111,9 +149,9 @@ def _input_sums(rows: DataFrame, kind: InputKind, is_new: Column, scope: Scope) 
         return _claim_sums(rows, kind, is_new, scope)
     tests = row_tests(kind)
     if kind.name == "enrollment":
-        rows = with_absent(rows, {"death_date": "date"})
+        rows = add_missing_columns(rows, {"death_date": "date"})
         tests |= _span_tests(scope)
-    return tally_sums(rows, F.year(ENDS[kind.name]), tests, is_new)
+    return profile_sums(rows, F.year(ENDS[kind.name]), tests, is_new)
 
 
 def _span_tests(scope: Scope) -> dict[str, Column]:
@@ -135,7 +173,7 @@ def _claim_sums(counts: DataFrame, kind: InputKind, is_new: Column, scope: Scope
     tests["odd_dates"] = F.array_contains("traits", ENDS_BEFORE_START) | (year > scope.year + MAX_YEARS_AHEAD)
     if scope.specialties is not None:
         tests["new_specialty"] = ~F.col("code").isin(*scope.specialties)
-    return tally_sums(counts.where(F.col("counted") == LINES), year, tests, is_new)
+    return profile_sums(counts.where(F.col("counted") == LINES), year, tests, is_new)
 
 
 def _code_sums(counts: DataFrame, is_new: Column, scope: Scope) -> Sums:
@@ -158,7 +196,7 @@ def _diagnoses_by_kind(codes: Groups, scope: Scope) -> dict[str, int]:
     return dict(totals)
 
 
-def row_counts(kind: InputKind, counted: Tally) -> RowCounts:
+def row_counts(kind: InputKind, counted: InputProfile) -> RowCounts:
     return RowCounts(
         read=counted.totals["read"],
         rejected=counted.totals["rejected"],
@@ -168,7 +206,7 @@ def row_counts(kind: InputKind, counted: Tally) -> RowCounts:
         years=dict(counted.years),
         rejections=by_file_and_reason(counted.new_rejections),
         warnings=by_file_and_reason(_with_small_files_pooled(counted.warnings)),
-        oddest_file=oddest_file(kind.title, counted.by_file),
+        oddest_file=outlier_file(kind.title, counted.by_file),
     )
 
 
@@ -180,7 +218,7 @@ def _with_small_files_pooled(warnings: Counter[tuple[str, str]]) -> Counter[tupl
     return pooled
 
 
-def claim_counts(kind: InputKind, counted: Tally, icd10_codes: Counter[bool]) -> ClaimCounts:
+def claim_counts(kind: InputKind, counted: InputProfile, icd10_codes: Counter[bool]) -> ClaimCounts:
     totals = counted.totals
     return {
         **row_counts(kind, counted),
@@ -193,7 +231,7 @@ def claim_counts(kind: InputKind, counted: Tally, icd10_codes: Counter[bool]) ->
     }
 
 
-def enrollment_counts(kind: InputKind, counted: Tally) -> EnrollmentCounts:
+def enrollment_counts(kind: InputKind, counted: InputProfile) -> EnrollmentCounts:
     totals = counted.totals
     return {
         **row_counts(kind, counted),
@@ -205,7 +243,7 @@ def enrollment_counts(kind: InputKind, counted: Tally) -> EnrollmentCounts:
     }
 
 
-def delivery_counts(counted: Tally, codes: dict[str, int]) -> DeliveryCounts:
+def delivery_counts(counted: InputProfile, codes: dict[str, int]) -> DeliveryCounts:
     new = counted.new
     return DeliveryCounts(
         lines=new["read"] - new["rejected"],

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 
 from raf_spark.membership.members import UNMATCHED
-from raf_spark.quality.files import describe_odd_file, difference
-from raf_spark.quality.repeated_values import commonest
+from raf_spark.quality.claim_counts import most_common
+from raf_spark.quality.input_counts import describe_outlier_file, difference
 from raf_spark.tables.counts import Counts, DeliveryCounts, OddFile, RowCounts, input_counts, mean_part_c, mean_part_d
 
 Measures = Mapping[str, float | None]
 # With fewer, a high share of new enrollees is no surprise.
-FEWEST_MEMBERS = 100
+MIN_MEMBERS = 100
 # A delivery's shares are of at least so many, lest one slip in a correction of three lines stop the run.
-SMALLEST_DELIVERY = 20
+MIN_DELIVERY_ROWS = 20
 # The verdicts that say nothing of how well a line was read.
 UNJUDGED = ("outside_period", "after_deadline", "void", "voided", "replaced", "superseded", "delete_review")
 # Each measure, and how the names of its columns end.
@@ -23,7 +23,7 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
     spans = counts["enrollment"]
     codes = counts["codes"]
     (diagnoses,) = (fact for fact in counts["facts"] if fact["fact"] == "diagnoses")
-    odd_file = _oddest_file(counts)
+    odd_file = _outlier_file(counts)
     return {
         **_delivery_ingest_measures(counts.get("delivery")),
         **_plausibility_measures(counts),
@@ -46,9 +46,9 @@ def ingest_measures(counts: Counts, last: Counts | None) -> Measures:
 
 def ingest_remarks(counts: Counts) -> dict[str, str]:
     """What to add to a measure's finding."""
-    odd_file = _oddest_file(counts)
-    remarks = {"largest_file_difference": describe_odd_file(odd_file)} if odd_file else {}
-    return remarks | {measure: f"see {where}" for measure, (_, where) in _commonest_values(counts).items()}
+    odd_file = _outlier_file(counts)
+    remarks = {"largest_file_difference": describe_outlier_file(odd_file)} if odd_file else {}
+    return remarks | {measure: f"see {where}" for measure, (_, where) in _most_common_values(counts).items()}
 
 
 def filter_measures(counts: Counts, last: Counts | None) -> Measures:
@@ -70,7 +70,7 @@ def filter_measures(counts: Counts, last: Counts | None) -> Measures:
         ),
         "members_if_none_is_dual": 0 if members["dual_months"] else members["with_months"],
         "assumed_orec_share": share(members["assumed_orec"], members["with_months"]),
-        "new_enrollee_share": new_enrollee_share if members["with_months"] >= FEWEST_MEMBERS else None,
+        "new_enrollee_share": new_enrollee_share if members["with_months"] >= MIN_MEMBERS else None,
         "superseded_originals_share": share(originals.get("superseded", 0), _in_period(originals)),
         "counted_diagnoses_vs_last_run": share(_counted(counts), _counted(last)) if last else None,
         "member_months_vs_last_run": share(members["months"], last["members"]["months"]) if last else None,
@@ -96,7 +96,7 @@ def _plausibility_measures(counts: Counts) -> Measures:
     used_spans = usable(spans) - spans["set_aside"]
     return {
         **dict.fromkeys(REPEATED_VALUE_MEASURES),
-        **{measure: largest for measure, (largest, _) in _commonest_values(counts).items()},
+        **{measure: largest for measure, (largest, _) in _most_common_values(counts).items()},
         "spans_before_birth_share": share(spans["start_before_birth"], used_spans),
         "spans_after_death_share": share(spans["start_after_death"], used_spans),
         "spans_if_none_ends": 0 if spans["ended"] else used_spans,
@@ -105,9 +105,9 @@ def _plausibility_measures(counts: Counts) -> Measures:
     }
 
 
-def _commonest_values(counts: Counts) -> dict[str, tuple[float, str]]:
+def _most_common_values(counts: Counts) -> dict[str, tuple[float, str]]:
     """Return each measure of a repeated value that applies, with the column that it is of."""
-    found = {measure: commonest(counts["commonest"], suffix) for measure, suffix in REPEATED_VALUE_MEASURES.items()}
+    found = {measure: most_common(counts["commonest"], suffix) for measure, suffix in REPEATED_VALUE_MEASURES.items()}
     return {measure: shares[0] for measure, shares in found.items() if shares}
 
 
@@ -133,10 +133,10 @@ def _delivery_filter_measures(new: DeliveryCounts | None) -> Measures:
 
 
 def own_share(part: int, whole: int) -> float:
-    return part / max(whole, SMALLEST_DELIVERY)
+    return part / max(whole, MIN_DELIVERY_ROWS)
 
 
-def _oddest_file(counts: Counts) -> OddFile | None:
+def _outlier_file(counts: Counts) -> OddFile | None:
     candidates = (rows["oddest_file"] for rows in input_counts(counts).values())
     return max(filter(None, candidates), key=difference, default=None)
 

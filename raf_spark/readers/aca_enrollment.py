@@ -16,10 +16,10 @@ from raf_spark.readers.enrollment import (
 )
 from raf_spark.readers.source import PROBLEM, Source
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import null_as_false
 from raf_spark.settings import Settings
 from raf_spark.tables.aca import PREMIUM
-from raf_spark.tables.codes import MARKETS, UNREADABLE
+from raf_spark.tables.inputs import MARKETS, UNREADABLE
 
 METAL_NAMES = {name: letter for letter, word in METALS.items() for name in (letter, word.upper())}
 METAL_NAMES |= {f"EXPANDED{joint}BRONZE": "B" for joint in ("_", " ", "-", "")}
@@ -57,7 +57,7 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
         "market": cells.choice("market", MARKET_NAMES, None),
         "rating_area": _rating_area(cells),
         "subscriber_id": subscriber_id,
-        "is_dependent": subscriber_id.isNotNull() & ~holds(F.array_contains(own_ids, subscriber_id)),
+        "is_dependent": subscriber_id.isNotNull() & ~null_as_false(F.array_contains(own_ids, subscriber_id)),
         "premium": _premium(cells),
     }
     for name, problem in UNREADABLE.items():

@@ -8,8 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.aca_enrollment import canonical_aca_enrollment
-from raf_spark.readers.attribution import canonical_attribution
-from raf_spark.readers.claim_headers import fill_headers, uneven_claims
+from raf_spark.readers.claim_headers import claims_with_partial_headers, fill_headers
 from raf_spark.readers.claims import canonical_claims
 from raf_spark.readers.cleaning import OTHER_DATE_ORDER, Cleaner
 from raf_spark.readers.columns import (
@@ -24,16 +23,15 @@ from raf_spark.readers.columns import (
 )
 from raf_spark.readers.enrollment import canonical_enrollment
 from raf_spark.readers.files.delimited import SWALLOWED_ROWS
+from raf_spark.readers.files.input_file import LONG_LINE
 from raf_spark.readers.files.lines import refuse_first_problem
 from raf_spark.readers.files.splitter import FrameTable
-from raf_spark.readers.files.text import LONG_LINE
-from raf_spark.readers.inputs import Opened, open_input
-from raf_spark.readers.labs import canonical_labs
+from raf_spark.readers.inputs import OpenedInput, open_input
 from raf_spark.readers.linking import LINKED_CLAIMS, LINKED_SPANS, find_links, link_claims, link_spans
-from raf_spark.readers.pharmacy import canonical_pharmacy
 from raf_spark.readers.source import PROBLEM, TABLE, Fields, Source, numbered, plain_path
-from raf_spark.runtime.expressions import no_text
-from raf_spark.runtime.frames import Materialize, checkpoint, small_frame, union, with_absent
+from raf_spark.readers.supplemental import canonical_attribution, canonical_labs, canonical_pharmacy
+from raf_spark.runtime.expressions import null_string
+from raf_spark.runtime.frames import Materialize, add_missing_columns, checkpoint, small_frame, union
 from raf_spark.settings import Settings
 
 CLEANERS: dict[InputKind, Callable[[Source, Settings], DataFrame]] = {
@@ -47,12 +45,42 @@ CLEANERS: dict[InputKind, Callable[[Source, Settings], DataFrame]] = {
 
 
 def read_claims(source: DataFrame | str, year: PaymentYear) -> DataFrame:
-    """One row per claim line of a DataFrame, path or table. A row that cannot be read has a `rejected_reason`."""
+    """Read claims in any supported format as the canonical claim lines.
+
+    Args:
+        source: A path, a table name or a DataFrame.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per claim line. An invalid row has a `rejected_reason`, and later stages skip it.
+
+    Raises:
+        InputError: The source cannot be read, or lacks a required column.
+
+    Example:
+        >>> claims = raf_spark.read_claims("plan/claims", year)
+        >>> claims.where("rejected_reason is not null").count()
+        0
+    """
     return _read(source, CLAIMS, year.settings)
 
 
 def read_enrollment(source: DataFrame | str, year: PaymentYear) -> DataFrame:
-    """One row per span of a DataFrame, path or table. A row that cannot be read has a `rejected_reason`."""
+    """Read enrollment in any supported format as the canonical spans.
+
+    Args:
+        source: A path, a table name or a DataFrame.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per span. An invalid row has a `rejected_reason`, and later stages skip it.
+
+    Raises:
+        InputError: The source cannot be read, or lacks a required column.
+
+    Example:
+        >>> enrollment = raf_spark.read_enrollment("plan/enrollment", year)
+    """
     return _read(source, ENROLLMENT, year.settings)
 
 
@@ -60,11 +88,11 @@ def canonical(sources: Sequence[Source], kind: InputKind, settings: Settings) ->
     return union((CLEANERS[kind](source, settings) for source in sources), padded=True)
 
 
-def find_uneven(claims: DataFrame, sources: Sequence[Source], materialize: Materialize) -> DataFrame | None:
+def find_partial_headers(claims: DataFrame, sources: Sequence[Source], materialize: Materialize) -> DataFrame | None:
     """Return the keys of the claims, given as lines or records, whose headers need filling in. Most feeds have none."""
-    if all(source.format != TABLE for source in sources) or uneven_claims(claims).isEmpty():
+    if all(source.format != TABLE for source in sources) or claims_with_partial_headers(claims).isEmpty():
         return None
-    return materialize(uneven_claims(claims), "uneven_claims")
+    return materialize(claims_with_partial_headers(claims), "uneven_claims")
 
 
 def with_headers_filled(sources: Sequence[Source], uneven: DataFrame, settings: Settings) -> DataFrame:
@@ -75,17 +103,17 @@ def with_headers_filled(sources: Sequence[Source], uneven: DataFrame, settings: 
 def complete(sources: Sequence[Source], kind: InputKind, settings: Settings) -> DataFrame:
     """The canonical rows, for work that stores nothing."""
     rows = canonical(sources, kind, settings)
-    uneven = find_uneven(rows, sources, checkpoint) if kind == CLAIMS else None
+    uneven = find_partial_headers(rows, sources, checkpoint) if kind == CLAIMS else None
     return rows if uneven is None else with_headers_filled(sources, uneven, settings)
 
 
-def readable(rows: DataFrame) -> DataFrame:
+def valid_rows(rows: DataFrame) -> DataFrame:
     return rows.where(F.col("rejected_reason").isNull())
 
 
 def used_spans(enrollment: DataFrame) -> DataFrame:
     is_used = F.col("rejected_reason").isNull() & F.col("set_aside_reason").isNull()
-    return with_absent(enrollment, {"set_aside_reason": "string"}).where(is_used)
+    return add_missing_columns(enrollment, {"set_aside_reason": "string"}).where(is_used)
 
 
 def refuse_misread(file: str, reason: str | None, settings: Settings) -> None:
@@ -118,11 +146,11 @@ def rejected_rows(rows: DataFrame, input_name: str, among: DataFrame | None = No
     )
 
 
-def read_crosswalk(spark: SparkSession, settings: Settings) -> Opened:
+def read_crosswalk(spark: SparkSession, settings: Settings) -> OpenedInput:
     return with_crosswalk_aliases(open_input(spark, settings.mbi_crosswalk, CROSSWALK, settings))
 
 
-def with_crosswalk_aliases(opened: Opened) -> Opened:
+def with_crosswalk_aliases(opened: OpenedInput) -> OpenedInput:
     """The `mbi_crosswalk` files, as aliases. A row that cannot be read would part a member from their claims."""
     for source in opened.sources:
         cells = Cleaner(source)
@@ -158,13 +186,15 @@ def read_linked(
     return link_claims(lines, links), link_spans(spans, links, span_files.formats)
 
 
-def _rows_of(spark: SparkSession, opened: Opened, kind: InputKind, settings: Settings) -> DataFrame:
+def _rows_of(spark: SparkSession, opened: OpenedInput, kind: InputKind, settings: Settings) -> DataFrame:
     """With no source, an empty frame of the same columns."""
     if opened.sources:
         return complete(opened.sources, kind, settings)
     schema = ", ".join(f"{group[0]} string" for group in kind.required)
     empty = FrameTable(small_frame(spark, [], schema), kind.name)
-    source = Source(empty.select(kind.match(kind.name, empty.columns, {})).withColumn(PROBLEM, no_text()), (), Fields())
+    source = Source(
+        empty.select(kind.match(kind.name, empty.columns, {})).withColumn(PROBLEM, null_string()), (), Fields()
+    )
     return canonical([source], kind, settings)
 
 
@@ -178,4 +208,4 @@ def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataF
         _, rows = read_linked(spark, [], locations, settings)
     trailing = LINKED_CLAIMS if kind == CLAIMS else LINKED_SPANS
     leading = (name for name in rows.columns if name not in trailing)
-    return with_absent(rows, trailing).select(*leading, *trailing).drop("stated_in")
+    return add_missing_columns(rows, trailing).select(*leading, *trailing).drop("stated_in")

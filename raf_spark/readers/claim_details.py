@@ -19,7 +19,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.claim_status import is_reversed
+from raf_spark.readers.claims import is_reversed
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import (
     CLAIM_DIAGNOSES,
@@ -33,11 +33,10 @@ from raf_spark.readers.columns import (
 )
 from raf_spark.readers.source import PROBLEM, WARNING, Source, add_problem, invalid_rows, numbered
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds, no_text, unless_empty
+from raf_spark.runtime.expressions import null_as_false, null_if_empty, null_string
 from raf_spark.runtime.frames import union, with_columns
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import VOID
-from raf_spark.tables.inputs import ORIGIN
+from raf_spark.tables.inputs import ORIGIN, VOID
 
 KEY = "join_key"
 KEY_SEPARATOR = "\x1f"
@@ -99,15 +98,15 @@ def _claims_by_key(headers: Sequence[Source], names: Sequence[str], settings: Se
         cells = Cleaner(source)
         # A void needs no diagnoses, so it does no harm to give it another version's.
         is_void = is_reversed(cells) | cells.code("claim_frequency_code").endswith(VOID)
-        is_void = holds(is_void | cells.code("bill_type_code").like(f"%__{VOID}"))
+        is_void = null_as_false(is_void | cells.code("bill_type_code").like(f"%__{VOID}"))
         # In a table of lines, a blank takes its claim's value.
-        blank = no_text() if cells.has("claim_line_number") else F.lit("")
+        blank = null_string() if cells.has("claim_line_number") else F.lit("")
         identity = {name: F.coalesce(_comparable(cells, name, settings), blank) for name in IDENTITY}
         key = _key(cells, names, settings)
         values = (F.when(~is_void, value).alias(name) for name, value in identity.items())
         frames.append(cells.rows().select(key.alias(KEY), *values))
     differs = reduce(or_, (F.min(name) != F.max(name) for name in IDENTITY))
-    return union(frames).groupBy(KEY).agg(holds(differs).alias("is_ambiguous"))
+    return union(frames).groupBy(KEY).agg(null_as_false(differs).alias("is_ambiguous"))
 
 
 def _detail_rows(source: Source, names: Sequence[str], settings: Settings) -> DataFrame:
@@ -115,7 +114,7 @@ def _detail_rows(source: Source, names: Sequence[str], settings: Settings) -> Da
     key = _key(cells, names, settings)
     own = {name: cells.cell(name) for name in (*LINE_COLUMNS, WARNING) if cells.has(name)}
     if codes := [cells.cell(name) for name in DIAGNOSES if cells.has(name)]:
-        own[CODES] = unless_empty(F.concat_ws(",", *codes))
+        own[CODES] = null_if_empty(F.concat_ws(",", *codes))
     values = (value.alias(f"detail_{name}") for name, value in own.items())
     return cells.rows().select(key.alias(KEY), cells.cell("claim_id").alias("claim_id"), *values, *ORIGIN, PROBLEM)
 
@@ -123,7 +122,7 @@ def _detail_rows(source: Source, names: Sequence[str], settings: Settings) -> Da
 def _one_row_for_each_claim(diagnoses: DataFrame) -> DataFrame:
     codes = F.array_join(F.sort_array(F.collect_list(f"detail_{CODES}")), ",")
     warnings = [F.max(name).alias(name) for name in diagnoses.columns if name == f"detail_{WARNING}"]
-    return diagnoses.groupBy(KEY).agg(unless_empty(codes).alias(f"detail_{CODES}"), *warnings)
+    return diagnoses.groupBy(KEY).agg(null_if_empty(codes).alias(f"detail_{CODES}"), *warnings)
 
 
 def _join(
@@ -143,7 +142,7 @@ def _join(
     own = [name.removeprefix("detail_") for name in details.columns if name != KEY]
     values = {name: F.coalesce(f"detail_{name}", cells.cell(name)) for name in own}
     if CODES in own:
-        values[CODES] = unless_empty(F.concat_ws(",", cells.cell(CODES), f"detail_{CODES}"))
+        values[CODES] = null_if_empty(F.concat_ws(",", cells.cell(CODES), f"detail_{CODES}"))
     return replace(header, rows=with_columns(rows, values).drop(*details.columns, "is_ambiguous"))
 
 

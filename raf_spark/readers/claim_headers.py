@@ -13,7 +13,7 @@ from dataclasses import replace
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.readers.cleaning import Cleaner, narrowed
+from raf_spark.readers.cleaning import Cleaner, to_half_width
 from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS, VERSION_COLUMNS
 from raf_spark.readers.source import TABLE, Source
 from raf_spark.runtime.frames import union, with_columns
@@ -33,7 +33,7 @@ HEADER = (
 )
 
 
-def uneven_claims(claims: DataFrame) -> DataFrame:
+def claims_with_partial_headers(claims: DataFrame) -> DataFrame:
     """From canonical lines: a `key` for each claim id whose lines do not all leave the same values blank."""
     nullable = ("member_id", "claim_type", *DATES, "bill_type_code", "provider_specialty_code", "rendering_npi")
     blanks = F.hash(
@@ -47,7 +47,7 @@ def uneven_claims(claims: DataFrame) -> DataFrame:
     return by_claim.agg((F.min(blanks) != F.max(blanks)).alias("is_uneven")).where("is_uneven").select("key")
 
 
-def split_uneven(claims: DataFrame, uneven: DataFrame) -> tuple[DataFrame, DataFrame]:
+def split_partial_headers(claims: DataFrame, uneven: DataFrame) -> tuple[DataFrame, DataFrame]:
     """Divide canonical lines or claim records into those of other claims, and those of the `uneven` ones."""
     is_uneven = _stored_key() == uneven["key"]
     return claims.join(uneven, is_uneven, "left_anti"), claims.join(uneven, is_uneven, "left_semi")
@@ -72,7 +72,7 @@ def _stored_key() -> Column:
 
 
 def _with_key(source: Source) -> DataFrame:
-    claim_id = F.trim(F.expr(narrowed(Cleaner(source).cell_sql("claim_id"))))
+    claim_id = F.trim(F.expr(to_half_width(Cleaner(source).cell_sql("claim_id"))))
     return source.rows.withColumn("key", F.xxhash64(claim_id))
 
 

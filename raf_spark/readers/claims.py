@@ -6,26 +6,116 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
-from raf_spark.readers.claim_status import can_be_denied, is_denied, is_negative, is_reversed, record_type
-from raf_spark.readers.cleaning import BLANKS, Cleaner, narrowed
+from raf_spark.models.reference import Reference
+from raf_spark.readers.cleaning import BLANKS, Cleaner, to_half_width
 from raf_spark.readers.columns import DIAGNOSES, MODIFIERS
 from raf_spark.readers.source import TABLE, WARNING, Source
-from raf_spark.readers.specialties import with_specialties
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import except_items, holds
-from raf_spark.runtime.frames import sql_list
+from raf_spark.runtime.expressions import except_items, null_as_false, null_if_empty
+from raf_spark.runtime.frames import lookup, sql_list
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import (
+from raf_spark.tables.inputs import (
     ADJUSTMENT,
     INSTITUTIONAL,
+    LINK_FACTS,
     MAX_CLAIM_VERSION,
     NEGATIVE_AMOUNT,
     PROFESSIONAL,
     REPLACEMENT,
     REVERSAL,
     VOID,
+    WARNING_SEPARATOR,
 )
-from raf_spark.tables.inputs import LINK_FACTS
+
+# What a warehouse's own columns say of a claim or a fill: that it was reversed, adjusted or denied.
+#
+# A value that is not understood draws a warning and leaves the row in, since these names have many uses.
+
+REVERSED_WORDS = ("REVERSAL", "REVERSED", "VOID", "VOIDED", "CANCELLED", "CANCELED")
+RECORD_TYPES = {
+    "ORIGINAL": "original",
+    **dict.fromkeys(REVERSED_WORDS, REVERSAL),
+    **dict.fromkeys(("ADJUSTMENT", "REPLACEMENT"), ADJUSTMENT),
+}
+DENIED = "denied"
+STATUSES = {
+    **dict.fromkeys(("PAID", "APPROVED", "ACCEPTED", "FINAL"), "paid"),
+    "DENIED": DENIED,
+    **dict.fromkeys(REVERSED_WORDS, REVERSAL),
+}
+# With a minus sign before or after it, or in an accountant's brackets.
+NEGATIVE_NUMBER = r"^\$? ?[-(].*[1-9]|[1-9].*-$"
+
+
+def record_type(cells: Cleaner) -> Column:
+    """Return original, reversal, adjustment or null."""
+    return _meaning(cells, "claim_record_type", RECORD_TYPES, "original, reversal or adjustment")
+
+
+def is_reversed(cells: Cleaner) -> Column:
+    return null_as_false((record_type(cells) == REVERSAL) | (_status(cells) == REVERSAL))
+
+
+def is_denied(cells: Cleaner) -> Column:
+    return null_as_false(cells.optional_flag("denied_flag") | (_status(cells) == DENIED))
+
+
+def can_be_denied(cells: Cleaner) -> bool:
+    return cells.has("denied_flag") or cells.has("claim_status")
+
+
+def is_negative(cells: Cleaner, name: str) -> Column:
+    return regex.matches(F.trim(cells.cell(name)), NEGATIVE_NUMBER)
+
+
+def _status(cells: Cleaner) -> Column:
+    return _meaning(cells, "claim_status", STATUSES, "paid, denied or reversed")
+
+
+def _meaning(cells: Cleaner, name: str, meanings: dict[str, str], allowed: str) -> Column:
+    value = cells.choice(name, meanings, None)
+    if cells.has(name):
+        cells.warn(
+            cells.text(name).isNotNull() & value.isNull(),
+            f"{name} is not understood, and was not read: map it to {allowed} with the `values` setting",
+        )
+    return value
+
+
+# 837s and most FHIR claims name a provider's taxonomy. CMS's crosswalk gives the specialty.
+
+# A group or a clinic, which says nothing of who gave the service.
+GROUP_PRACTICE = "70"
+UNLISTED = "the provider's taxonomy is not in CMS's crosswalk, and passes: `taxonomy_specialties` gives its specialty"
+
+
+def with_specialties(source: Source, settings: Settings) -> DataFrame:
+    """The source's rows, with a blank `provider_specialty_code` filled in from `provider_taxonomy_code`."""
+    cells = Cleaner(source)
+    if not cells.has("provider_taxonomy_code"):
+        return source.rows
+    crosswalk = [(taxonomy, specialty, True) for taxonomy, specialty in _crosswalk(settings).items()]
+    is_needed = cells.is_blank("provider_specialty_code") & ~cells.is_blank("provider_taxonomy_code")
+    rows = source.rows.withColumn("taxonomy", F.when(is_needed, F.upper(F.trim(cells.cell("provider_taxonomy_code")))))
+    rows = rows.join(
+        lookup(rows, crosswalk, "taxonomy string, specialty string, is_listed boolean"), "taxonomy", "left"
+    )
+    unlisted = F.when(F.col("taxonomy").isNotNull() & F.col("is_listed").isNull(), UNLISTED)
+    return rows.withColumns(
+        {
+            "provider_specialty_code": F.coalesce("specialty", cells.cell("provider_specialty_code")),
+            WARNING: null_if_empty(F.concat_ws(WARNING_SEPARATOR, cells.cell(WARNING), unlisted)),
+        }
+    )
+
+
+def _crosswalk(settings: Settings) -> dict[str, str | None]:
+    shipped = Reference(settings.reference).specialty_by_taxonomy
+    known = {taxonomy: None if specialty == GROUP_PRACTICE else specialty for taxonomy, specialty in shipped.items()}
+    return known | {taxonomy.upper(): specialty for taxonomy, specialty in settings.taxonomy_specialties.items()}
+
+
+# The canonical claims frame: one row per claim line.
 
 CLAIM_TYPES = {
     **dict.fromkeys(("PROFESSIONAL", "P", "837P"), PROFESSIONAL),
@@ -119,11 +209,11 @@ def without_provisional_diagnoses(source: Source) -> Source:
     codes = [name for name in DIAGNOSES if cells.has(name)]
     if not cells.has("diagnosis_type") or len(codes) != 1:
         return source
-    label = F.upper(F.trim(F.expr(narrowed(cells.cell_sql("diagnosis_type")))))
+    label = F.upper(F.trim(F.expr(to_half_width(cells.cell_sql("diagnosis_type")))))
     is_final = regex.matches(label, FINAL_TYPES) | cells.is_blank("diagnosis_type")
     is_provisional = regex.matches(label, PROVISIONAL_TYPES)
     columns = {
-        codes[0]: F.when(~holds(is_provisional) | label.contains("PRINCIP"), cells.cell(codes[0])),
+        codes[0]: F.when(~null_as_false(is_provisional) | label.contains("PRINCIP"), cells.cell(codes[0])),
         WARNING: F.when(~is_final & ~is_provisional, UNKNOWN_TYPE),
     }
     return replace(source, rows=source.rows.withColumns(columns))
@@ -180,7 +270,7 @@ def _diagnosis_codes(cells: Cleaner) -> Column:
     names = [name for name in DIAGNOSES if cells.has(name)]
     cells.draft("diagnoses", F.replace(F.concat_ws(",", *map(cells.cell, names)), F.lit(".")))
     joined = F.col("diagnoses_draft")
-    bare = F.replace(F.upper(F.expr(narrowed("diagnoses_draft"))), F.lit("."))
+    bare = F.replace(F.upper(F.expr(to_half_width("diagnoses_draft"))), F.lit("."))
     # Most lines need no tidying, which would cost more than all the other columns do.
     tidied = cells.compute(
         "diagnoses", F.when(~regex.matches(joined, PLAIN_CODES), regex.replace(bare, SEPARATORS, ","))

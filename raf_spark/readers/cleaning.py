@@ -1,4 +1,4 @@
-"""Turn a source's cells into typed values, and give each row that cannot be read a reason."""
+"""Convert a source's cells to typed values, and give each invalid row a reason."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -8,13 +8,75 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import MEMBER_IDS
-from raf_spark.readers.dates import ONLY_DAY_FIRST, ONLY_MONTH_FIRST, iso_text, with_first_day
 from raf_spark.readers.source import PROBLEM, WARNING, Source
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds, no_text, unless_empty, unpushed
+from raf_spark.runtime.expressions import null_as_false, null_if_empty, null_string, unpushed
 from raf_spark.runtime.frames import sql_list
-from raf_spark.tables.codes import WARNINGS_JOINT
-from raf_spark.tables.inputs import ORIGIN
+from raf_spark.tables.inputs import ORIGIN, WARNING_SEPARATOR
+
+# Dates as people write them, rewritten as year-month-day text for a cast.
+
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+ISO = r"^\d{4}-\d\d?-\d\d?$"
+WITH_SLASHES = r"^\d\d/\d\d/\d{4}$"
+YEAR = r"(\d{4}|\d\d)"
+# From 2200, which is 1906: a lower number is more likely a year standing alone. The last is 9999-12-31.
+EXCEL_SERIAL = r"^(2[2-9]\d\d|[3-9]\d{3}|[1-9]\d{4}|2958465)(\.\d+)?$"
+EXCEL_EPOCH = date(1899, 12, 30)
+ONLY_DAY_FIRST = r"^(1[3-9]|2\d|3[01])[-/.](0?[1-9]|1[0-2])[-/.]\d\d"
+ONLY_MONTH_FIRST = r"^(0?[1-9]|1[0-2])[-/.](1[3-9]|2\d|3[01])[-/.]\d\d"
+# A month without a day, as in 202601, 2026-01, 1/2026 and Jan-26, and how to write its first day.
+MONTH_FORMS = (
+    (r"^((?:19|20|99)\d\d)[-/.]?(0[1-9]|1[0-2])(?:\.0+)?$", "$1-$2-01"),
+    (r"^(2)\.(\d{3})(0[1-9]|1[0-2])0*E\+?0?5$", "$1$2-$3-01"),
+    (r"^(\d{4})[-/]([1-9])$", "$1-$2-01"),
+    (r"^(\d\d?)[-/](\d{4})$", "$2-$1-01"),
+    (rf"^([A-Z]{{3}})[A-Z]*[- ]?{YEAR}$", "01-$1-$2"),
+)
+
+
+def with_first_day(text: str) -> str:
+    """Return SQL that gives a month its first day, and leaves any other text as it is, but in upper case."""
+    rewritten = f"upper({text})"
+    for pattern, replacement in MONTH_FORMS:
+        rewritten = f"regexp_replace({rewritten}, {regex.sql(pattern)}, {sql_list([replacement])})"
+    return f"if({text} like '____-__-__', {text}, {rewritten})"
+
+
+def iso_text(text: str, day_first: bool, last_year: int) -> Column:
+    """For the column `text`: blank where it is no date. A two-digit year falls in the hundred up to `last_year`."""
+    serial = f"cast(date_add(date'{EXCEL_EPOCH}', cast(substring_index({text}, '.', 1) as int)) as string)"
+    # The usual way in a US extract is spared the many steps of `_rewrite`.
+    first, second, year = (f"substring({text}, {start}, {length})" for start, length in ((1, 2), (4, 2), (7, 4)))
+    month, day = (second, first) if day_first else (first, second)
+    return F.expr(
+        f"case when {text} is null or {text} like '____-__-__' then {text} "
+        f"when {text} rlike {regex.sql(WITH_SLASHES)} then concat({year}, '-', {month}, '-', {day}) "
+        f"when {text} rlike {regex.sql(EXCEL_SERIAL)} then {serial} else {_rewrite(text, day_first, last_year)} end"
+    )
+
+
+def _rewrite(text: str, day_first: bool, last_year: int) -> str:
+    recent = "|".join(f"{year:02}" for year in range(last_year % 100 + 1))
+    century = last_year // 100
+    text = f"upper({text})"
+    for pattern, replacement in (
+        (r"[T :]+\d\d?:\d\d[^|]*", ""),
+        (r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)$", "$1-$2-$3"),
+        (r"^((?:19|2\d|99)\d\d)(\d\d)(\d\d)(?:\.0+)?$", "$1-$2-$3"),
+        (rf"^(\d\d?)[-/.](\d\d?)[-/.]{YEAR}$", "$3-$2-$1" if day_first else "$3-$1-$2"),
+        (rf"^(\d\d?)[-/ ]?([A-Z]{{3}})[A-Z]*[-/ ,.]*{YEAR}$", "$3-<$2>-$1"),
+        (rf"^([A-Z]{{3}})[A-Z]*[- .]+(\d\d?)[- ,]+{YEAR}$", "$3-<$1>-$2"),
+        (rf"^({recent})-", f"{century}$1-"),
+        (r"^(\d\d)-", f"{century - 1}$1-"),
+    ):
+        text = f"regexp_replace({text}, {regex.sql(pattern)}, {sql_list([replacement])})"
+    for number, name in enumerate(MONTHS, 1):
+        text = f"replace({text}, '<{name}>', '{number}')"
+    return f"regexp_extract({text}, {regex.sql(ISO)}, 0)"
+
+
+# Turn a source's cells into typed values, and give each row that cannot be read a reason.
 
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
 FLAGS = {**dict.fromkeys(("1", "Y", "YES", "T", "TRUE"), True), **dict.fromkeys(("0", "N", "NO", "F", "FALSE"), False)}
@@ -28,7 +90,7 @@ FULL_WIDTH = "".join(chr(ord(letter) + 0xFEE0) for letter in ASCII)
 WIDE_SPACES = "\u3000\u00a0"
 
 
-def narrowed(text: str) -> str:
+def to_half_width(text: str) -> str:
     """SQL for the text with plain letters in place of full-width ones. Plain text takes the quick way."""
     letters = sql_list([FULL_WIDTH + WIDE_SPACES, ASCII + " " * len(WIDE_SPACES)])
     return f"if(length({text}) = octet_length({text}), {text}, translate({text}, {letters}))"
@@ -78,7 +140,7 @@ class Cleaner:
             return self.cell(name)
         if f"{name}_text" not in self._texts:
             trimmed = f"{name}_trimmed"
-            self._trimmed[trimmed] = F.trim(F.expr(narrowed(self.cell_sql(name))))
+            self._trimmed[trimmed] = F.trim(F.expr(to_half_width(self.cell_sql(name))))
             self._texts[f"{name}_text"] = F.expr(f"if({trimmed} in ({sql_list(BLANKS)}), null, {trimmed})")
         return F.col(f"{name}_text")
 
@@ -136,7 +198,7 @@ class Cleaner:
     def flag(self, name: str) -> Column:
         return self.choice(name, FLAGS, "1 or 0")
 
-    def hint(self, name: str) -> Column:
+    def optional_flag(self, name: str) -> Column:
         """A flag that only stands in for a code or date. One that is not understood is null, and the row stays."""
         value = self.choice(name, FLAGS, None)
         if self.has(name):
@@ -187,7 +249,7 @@ class Cleaner:
             return day
         if is_impossible is None:
             is_impossible = day >= F.lit(FIRST_LATE_PLACEHOLDER)
-        is_placeholder = holds((day <= F.lit(LAST_EARLY_PLACEHOLDER)) | is_impossible)
+        is_placeholder = null_as_false((day <= F.lit(LAST_EARLY_PLACEHOLDER)) | is_impossible)
         self.warn(is_placeholder, f"{name} is a placeholder such as 1900-01-01, or is impossible, and is read as blank")
         return F.when(~is_placeholder, day)
 
@@ -199,7 +261,9 @@ class Cleaner:
 
     def warnings(self) -> Column:
         """All of a row's warnings so far, or null."""
-        return unless_empty(F.concat_ws(WARNINGS_JOINT, *self._warnings.values())) if self._warnings else no_text()
+        return (
+            null_if_empty(F.concat_ws(WARNING_SEPARATOR, *self._warnings.values())) if self._warnings else null_string()
+        )
 
     def rows(self, unchecked: Column | None = None) -> DataFrame:
         """Return the source's rows with every step asked for so far, and `rejected_reason`.

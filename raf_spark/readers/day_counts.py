@@ -16,20 +16,19 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.cleaning import Cleaner
+from raf_spark.readers.cleaning import EXCEL_EPOCH, Cleaner
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.dates import EXCEL_EPOCH
 from raf_spark.readers.source import Source, plain_path
 from raf_spark.runtime import regex
-from raf_spark.runtime.frames import with_columns
-from raf_spark.runtime.sums import Sums, collect_sums
-from raf_spark.runtime.wording import some_of
+from raf_spark.runtime.formatting import truncate_list
+from raf_spark.runtime.frames import Sums, collect_sums, with_columns
 from raf_spark.settings import Epoch, Settings
 
 EPOCHS: dict[Epoch, date] = {"excel": EXCEL_EPOCH, "sas": date(1960, 1, 1)}
 LABELS: dict[Epoch, str] = {"excel": "Excel's", "sas": "SAS's"}
 # The long ones are 9999-12-31, under each epoch.
-DAY_COUNT = r"^(-?\d{1,5}|2958465|2936549)(?:\.\d+)?$"
+# A fraction is a time of day, but in 3.122 the point may separate thousands.
+DAY_COUNT = r"^(?:(?:-?\d{4,5}|2958465|2936549)(?:\.\d+)?|-?\d{1,3}(?:\.00?)?)$"
 # A column that has only these holds years, and no dates.
 YEARS = (1880, 2199)
 # What empty cells and 1900-01-01 become in Excel.
@@ -42,7 +41,7 @@ MIN_MEDICARE_AGE = 18
 # One epoch is chosen if it makes this many times as many of a column's dates possible as the other does.
 MIN_ODDS = 4
 
-Counts = Mapping[str, int]
+EpochCounts = Mapping[str, int]
 
 
 def with_day_counts_as_dates(source: Source, kind: InputKind, settings: Settings) -> Source:
@@ -98,7 +97,7 @@ def _tests(number: Column, possible: tuple[date, date]) -> dict[str, Column]:
     return tests | {"numbers": ~number.between(*YEARS)}
 
 
-def _choose_epochs(path: str, counts: Mapping[str, Counts], settings: Settings) -> dict[str, Epoch]:
+def _choose_epochs(path: str, counts: Mapping[str, EpochCounts], settings: Settings) -> dict[str, Epoch]:
     """Choose for each column that has day counts. One that proves nothing goes with the file's other columns."""
     numeric = {name: its_counts for name, its_counts in counts.items() if its_counts["numbers"]}
     proven = {name: _stated_epoch(name, settings) or _proven_epoch(numeric[name]) for name in numeric}
@@ -120,7 +119,7 @@ def _stated_epoch(name: str, settings: Settings) -> Epoch | None:
     return stated.get(name) if isinstance(stated, dict) else stated
 
 
-def _proven_epoch(counts: Counts) -> Epoch | None:
+def _proven_epoch(counts: EpochCounts) -> Epoch | None:
     fewer, more = sorted(EPOCHS, key=lambda epoch: counts[epoch])
     return more if counts[more] and counts[more] >= MIN_ODDS * counts[fewer] else None
 
@@ -138,4 +137,4 @@ def _describe(files: Mapping[tuple[str, Epoch], list[str]], epoch: Epoch) -> tup
     columns = [name for name, its_epoch in files if its_epoch == epoch]
     paths = sorted({plain_path(file) for name in columns for file in files[name, epoch]})
     text = f"the numbers in {', '.join(columns)} are read as {LABELS[epoch]} count of days from {EPOCHS[epoch]}"
-    return (f"{some_of(paths, 1)}: {text}. The setting is `date_epoch`.",) if columns else ()
+    return (f"{truncate_list(paths, 1)}: {text}. The setting is `date_epoch`.",) if columns else ()

@@ -23,19 +23,18 @@ from raf_spark.readers.columns import (
     header_key,
 )
 from raf_spark.readers.day_counts import with_day_counts_as_dates
+from raf_spark.readers.enrollment import with_month_ends
 from raf_spark.readers.files.input_file import InputFile, name_of
 from raf_spark.readers.files.listing import existing_contents, list_contents
 from raf_spark.readers.files.splitter import TypedTable
 from raf_spark.readers.files.typed import open_location, read_typed
 from raf_spark.readers.formats.registry import FORMATS, Reader, format_of
-from raf_spark.readers.formats.rif.claims import RIF_CLAIMS
-from raf_spark.readers.formats.rif.members import RIF_MEMBERS
+from raf_spark.readers.formats.rif import RIF_CLAIMS, RIF_MEMBERS
 from raf_spark.readers.member_status import with_statuses
-from raf_spark.readers.monthly_rows import with_month_ends
 from raf_spark.readers.source import TABLE, Aliases, Deletions, Source
 from raf_spark.readers.value_maps import constants_for, with_own_values
+from raf_spark.runtime.formatting import truncate_list
 from raf_spark.runtime.locations import local_path
-from raf_spark.runtime.wording import some_of
 from raf_spark.settings import Settings
 from raf_spark.tables.run_record import TABLE_FINGERPRINT
 
@@ -52,7 +51,7 @@ DETAILS = {
 
 
 @dataclass
-class Opened:
+class OpenedInput:
     """An input's rows, the fingerprints of the files that they are in, and the files passed over.
 
     `size` is the bytes of the files that are read, and of a local Delta table's folder.
@@ -109,7 +108,7 @@ class Listing:
         return any(listing.tables for listing in (self, *self.details))
 
 
-def open_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings) -> Opened:
+def open_input(spark: SparkSession, locations: Sequence[str], kind: InputKind, settings: Settings) -> OpenedInput:
     return open_listing(spark, list_input(spark, locations, kind, settings), settings)
 
 
@@ -145,10 +144,12 @@ def check_unchanged(spark: SparkSession, listing: Listing, paths: Collection[str
                 )
 
 
-def open_listing(spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str] = ()) -> Opened:
+def open_listing(
+    spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str] = ()
+) -> OpenedInput:
     """Read the listed files and tables, and join their details. Skip files whose fingerprints are `loaded`."""
     kind = listing.kind
-    opened = Opened()
+    opened = OpenedInput()
     sources = list(_read_listing(spark, listing, settings, loaded, opened))
     details = {each.kind: list(_read_listing(spark, each, settings, loaded, opened)) for each in listing.details}
     everything = [*sources, *(source for its_sources in details.values() for source in its_sources)]
@@ -159,7 +160,9 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
         tables = with_month_ends(tables, settings)
     if any(details.values()) and not tables:
         flag = f"--{next(iter(details)).name.replace('_', '-')}"
-        raise InputError(f"{flag} is joined to {kind.name} in a table, and {some_of(listing.locations, 1)} has none.")
+        raise InputError(
+            f"{flag} is joined to {kind.name} in a table, and {truncate_list(listing.locations, 1)} has none."
+        )
     if any(details.values()):
         is_status = MEMBER_STATUS in details
         tables = (
@@ -172,7 +175,7 @@ def open_listing(spark: SparkSession, listing: Listing, settings: Settings, load
 
 
 def _read_listing(
-    spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str], opened: Opened
+    spark: SparkSession, listing: Listing, settings: Settings, loaded: Collection[str], opened: OpenedInput
 ) -> Iterator[Source]:
     """Yield the sources of one listing, without its details. Its files, aliases and deletions are added to `opened`."""
     kind = listing.kind
@@ -251,7 +254,7 @@ def _check_column_names(settings: Settings) -> None:
 def skipping_warnings(paths: Sequence[str]) -> list[str]:
     # A folder that is given every day would otherwise get a line for each day so far.
     if len(paths) > MAX_SKIPPED_NAMED:
-        return [f"Skipped {len(paths):,} files that are already loaded: {some_of(paths, 2)}."]
+        return [f"Skipped {len(paths):,} files that are already loaded: {truncate_list(paths, 2)}."]
     return [f"Skipped {path}, which is already loaded." for path in paths]
 
 

@@ -1,4 +1,6 @@
-"""How an input will be read, and what is wrong with it. Only counts and column names come out."""
+"""Report how an input will be read, and what is wrong with it. Only counts and column names are returned."""
+
+from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -16,14 +18,40 @@ from raf_spark.readers.columns import (
     PHARMACY,
     InputKind,
 )
-from raf_spark.readers.findings import Findings, names_of
-from raf_spark.readers.inputs import Opened, open_input
-from raf_spark.readers.inspection_report import Inspection, Rejections
+from raf_spark.readers.completeness import Findings, names_of, profile_input, row_warnings
+from raf_spark.readers.inputs import OpenedInput, open_input
 from raf_spark.readers.source import PROBLEM, numbered, plain_path
-from raf_spark.readers.tally import row_warnings, tally
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
+from raf_spark.tables.counts import Finding, RowsOfFile
 from raf_spark.tables.inputs import ORIGIN
+
+# What `raf inspect` finds.
+
+
+class Rejections(RowsOfFile):
+    first_row: int
+
+
+@dataclass
+class Inspection:
+    """`records` are the file's own rows, resources or claims. Each gives one or more `rows`: claim lines or spans."""
+
+    kind: str
+    read_as: list[str]
+    warnings: list[str]
+    records: int = 0
+    rows: int = 0
+    rejected: int = 0
+    rejections: list[Rejections] = field(default_factory=list)
+    members: int | None = None
+    years: dict[str, int] = field(default_factory=dict)
+    blank: dict[str, int] = field(default_factory=dict)
+    set_aside: int = 0
+    facts: list[Finding] = field(default_factory=list)
+
+
+# How an input will be read, and what is wrong with it. Only counts and column names come out.
 
 WATCHED = {
     "claims": ("hcpcs_code", "provider_specialty_code", "submitted_date"),
@@ -67,7 +95,7 @@ def inspect(spark: SparkSession, location: str, kind_name: str | None, settings:
     return inspections
 
 
-def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
+def _inspect(opened: OpenedInput, kind: InputKind, settings: Settings) -> Inspection:
     result = Inspection(kind.title, [note for source in opened.sources for note in source.notes], opened.warnings)
     if kind in CLEANERS:
         rows = complete(opened.sources, kind, settings)
@@ -88,7 +116,7 @@ def _inspect(opened: Opened, kind: InputKind, settings: Settings) -> Inspection:
     result.rejections = _rejections(rows, settings) if result.rejected else []
     if kind in CLEANERS:
         year = F.year(DATED_BY[kind.name])
-        counted = tally(rows, kind, year)
+        counted = profile_input(rows, kind, year)
         findings = Findings(kind.title, counted.by_file, list(map(names_of, opened.sources)), settings.ignore_columns)
         result.years = dict(sorted(counted.years.items()))
         result.set_aside = counted.set_aside.total()

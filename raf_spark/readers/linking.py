@@ -17,12 +17,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
-from raf_spark.readers.formats.fhir.deletions import with_deleted_claims_marked
+from raf_spark.readers.formats.fhir.adjustments import with_deleted_claims_marked
 from raf_spark.readers.formats.links import FINDINGS, RECORD, as_links
 from raf_spark.readers.formats.registry import FORMATS
-from raf_spark.runtime.expressions import min_of, no_text, unless_empty
-from raf_spark.runtime.frames import Materialize, union, with_absent
-from raf_spark.tables.codes import WARNINGS_JOINT
+from raf_spark.runtime.expressions import min_of, null_if_empty, null_string
+from raf_spark.runtime.frames import Materialize, add_missing_columns, union
+from raf_spark.tables.inputs import WARNING_SEPARATOR
 from raf_spark.tables.table import Table
 
 FOR_THE_FILTER = ("claim_key", "cited_key", "linked_verdict")
@@ -40,7 +40,7 @@ def find_links(
     materialize: Materialize,
 ) -> DataFrame:
     members = materialize(member_links(claims, enrollment, aliases, materialize), "member_links")
-    renamed = rename_members(with_absent(claims, tables.CLAIMS.optional_types), members)
+    renamed = rename_members(add_missing_columns(claims, tables.CLAIMS.optional_types), members)
     if deletions is not None:
         renamed = with_deleted_claims_marked(renamed, deletions)
     rules = [rule for name in sorted(formats) if (rule := FORMATS[name].link_claims)]
@@ -49,26 +49,28 @@ def find_links(
 
 def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
     """Under the members' final ids, and with the columns FOR_THE_FILTER."""
-    rows = rename_members(with_absent(claims, tables.CLAIMS.optional_types), links)
-    findings = with_absent(links, dict.fromkeys((*RECORD, *FINDINGS), "string")).where(F.col("claim_id").isNotNull())
+    rows = rename_members(add_missing_columns(claims, tables.CLAIMS.optional_types), links)
+    findings = add_missing_columns(links, dict.fromkeys((*RECORD, *FINDINGS), "string")).where(
+        F.col("claim_id").isNotNull()
+    )
     variant = F.coalesce("claim_variant", F.lit("")).alias("variant")
     findings = findings.select("member_id", "claim_id", variant, *FINDINGS)
     joined = rows.select("*", variant).join(findings, ["member_id", "claim_id", "variant"], "left")
     return joined.withColumns(
         {
             "original_claim_id": F.coalesce("linked_id", "original_claim_id"),
-            "warning": unless_empty(F.concat_ws(WARNINGS_JOINT, "warning", "linked_warning")),
+            "warning": null_if_empty(F.concat_ws(WARNING_SEPARATOR, "warning", "linked_warning")),
         }
     ).select(*rows.columns, *FOR_THE_FILTER)
 
 
 def link_spans(enrollment: DataFrame, links: DataFrame, formats: Collection[str]) -> DataFrame:
     """Under the members' final ids, and with what only all of a format's files together can tell."""
-    return settle_spans(rename_members(enrollment, links), formats)
+    return resolve_spans(rename_members(enrollment, links), formats)
 
 
-def settle_spans(enrollment: DataFrame, formats: Collection[str], table: Table = tables.ENROLLMENT) -> DataFrame:
-    spans = with_absent(enrollment, table.optional_types)
+def resolve_spans(enrollment: DataFrame, formats: Collection[str], table: Table = tables.ENROLLMENT) -> DataFrame:
+    spans = add_missing_columns(enrollment, table.optional_types)
     for name in sorted(formats):
         if settle := FORMATS[name].settle_spans:
             spans = settle(spans)
@@ -85,7 +87,7 @@ def member_links(
     rows: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, materialize: Materialize
 ) -> DataFrame:
     """The plan's own ids stand. Another becomes that of the one member who has had that MBI, or the newest MBI."""
-    enrollment = with_absent(enrollment, {"mbi": "string"})
+    enrollment = add_missing_columns(enrollment, {"mbi": "string"})
     spans = enrollment.where(F.col("member_id").isNotNull()).select("member_id", "mbi").distinct()
     plan_members = spans.where(~F.col("member_id").eqNullSafe(F.col("mbi")))
     known_ids = plan_members.select(
@@ -103,7 +105,7 @@ def member_links(
     owners = known_ids.groupBy("id").agg(F.when(is_one_member, F.min("plan_member_id")).alias("plan_member_id"))
     links = other_ids.join(owners, "id", "left").select(
         "member_id",
-        no_text().alias("claim_id"),
+        null_string().alias("claim_id"),
         F.coalesce("plan_member_id", "id").alias("linked_id"),
     )
     return links.where(F.col("linked_id") != F.col("member_id"))

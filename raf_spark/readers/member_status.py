@@ -1,11 +1,4 @@
-"""Lay a table of dated statuses over the enrollment.
-
-    enrollment  from 2020, open             2020 to February 2026, non-dual
-    status      March to May 2026, dual 02  March to May 2026, dual 02
-                                            from June 2026, non-dual
-
-A status holds in each month that it touches. In other months, the enrollment's own value does.
-"""
+"""Apply dated statuses, such as dual or hospice, to enrollment spans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,12 +8,56 @@ from pyspark.sql import functions as F
 
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import DATED_STATUSES
-from raf_spark.readers.dated_statuses import dated_status, months_of_change, status_in_month
 from raf_spark.readers.enrollment import PIECE_END, PIECE_START, dual_code, span_dates
 from raf_spark.readers.source import PROBLEM, Source, add_problem, invalid_rows, numbered
-from raf_spark.runtime.expressions import first_day_of, holds, joined, month_index, struct_of, without_nulls
+from raf_spark.runtime.expressions import (
+    field_of,
+    first_day_of,
+    greatest_item,
+    joined,
+    month_index,
+    null_as_false,
+    struct_of,
+    without_nulls,
+)
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
+
+# A member's statuses as a list, in which each gives one of our columns a value from one month to another.
+#
+# FHIR's Coverage and the `member_status` table both give these. A span is cut at every month in which one begins or
+# ends. The frame then has the list as `statuses`, and each piece's first month as `month`.
+
+
+def dated_status(name: str, value: Column, first: Column, last: Column) -> Column:
+    """`first` and `last` are values of `month_index`, or null where there is no bound."""
+    return struct_of(name=F.lit(name), value=value, first=first.cast("int"), last=last.cast("int"))
+
+
+def months_of_change() -> Column:
+    """Return each month in which a status begins, or which follows its end. Some may be null, or repeated."""
+    return joined(field_of("statuses", "first"), F.transform("statuses", lambda status: status["last"] + 1))
+
+
+def covers_month(first: Column, last: Column) -> Column:
+    return ~null_as_false(first > F.col("month")) & ~null_as_false(last < F.col("month"))
+
+
+def status_in_month(name: str) -> Column:
+    """Return a column's value in the piece. The greatest `rank` wins, which is a struct with the `value`."""
+    current = F.filter(
+        "statuses", lambda status: (status["name"] == name) & covers_month(status["first"], status["last"])
+    )
+    return greatest_item(field_of(current, "rank"))["value"]
+
+
+# Lay a table of dated statuses over the enrollment.
+#
+#     enrollment  from 2020, open             2020 to February 2026, non-dual
+#     status      March to May 2026, dual 02  March to May 2026, dual 02
+#                                             from June 2026, non-dual
+#
+# A status holds in each month that it touches. In other months, the enrollment's own value does.
 
 DUAL = "dual_status_code"
 # A dual span with no code says only that the member has Medicaid.
@@ -112,7 +149,7 @@ def _cut(spans: Source, by_member: DataFrame, read: dict[str, tuple[str, ...]], 
     rows = cells.rows().select(
         *spans.rows.columns, member_id.alias("status_member"), first.alias("first"), month_index(end).alias("last")
     )
-    later = F.filter(months_of_change(), lambda month: (month > F.col("first")) & ~holds(month > F.col("last")))
+    later = F.filter(months_of_change(), lambda month: (month > F.col("first")) & ~null_as_false(month > F.col("last")))
     cuts = F.sort_array(F.array_distinct(without_nulls(joined(F.array("first"), later))))
     rows = rows.join(by_member, "status_member", "left").withColumn("cuts", cuts)
     pieces = rows.select("*", F.posexplode_outer("cuts").alias("position", "month"))

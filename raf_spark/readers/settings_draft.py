@@ -14,7 +14,9 @@ from dataclasses import dataclass, field
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.readers import claim_status, claims, enrollment, member_status
+from raf_spark.readers import claims, enrollment, member_status
+from raf_spark.readers.claims import RECORD_TYPES, STATUSES
+from raf_spark.readers.column_suggestions import guess_column
 from raf_spark.readers.columns import (
     ACA_ENROLLMENT,
     CLAIM_DIAGNOSES,
@@ -27,14 +29,13 @@ from raf_spark.readers.columns import (
     PHARMACY,
     InputKind,
 )
-from raf_spark.readers.files.grids import Grid, first_rows
+from raf_spark.readers.files.dialect import MAX_CODE_VALUES, filled_values
 from raf_spark.readers.files.input_file import InputFile
-from raf_spark.readers.files.samples import MAX_CODE_VALUES, filled_values
+from raf_spark.readers.files.small_tables import Grid, first_rows
 from raf_spark.readers.files.splitter import TypedTable
 from raf_spark.readers.files.typed import open_location
 from raf_spark.readers.formats.registry import FORMATS, format_of
 from raf_spark.readers.inputs import open_input
-from raf_spark.readers.lookalikes import guess_column
 from raf_spark.settings import Settings
 
 GUESS = "a guess"
@@ -43,8 +44,8 @@ LINE_WIDTH = 120
 # The codes that each column takes, and the usual ones to offer.
 KNOWN_CODES: dict[str, tuple[Collection[str], str]] = {
     "claim_type": (claims.CLAIM_TYPES, "professional, institutional or other"),
-    "claim_record_type": (claim_status.RECORD_TYPES, "original, reversal or adjustment"),
-    "claim_status": (claim_status.STATUSES, "paid, denied or reversed"),
+    "claim_record_type": (RECORD_TYPES, "original, reversal or adjustment"),
+    "claim_status": (STATUSES, "paid, denied or reversed"),
     "gender": ((*enrollment.SEXES, *enrollment.UNKNOWN_SEXES), "F or M"),
     "status_type": (member_status.STATUS_TYPES, "dual, low_income, institutional, hospice, esrd or msp"),
 }

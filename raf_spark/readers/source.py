@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.wording import some_of
+from raf_spark.runtime.formatting import truncate_list
 from raf_spark.tables.inputs import ORIGIN
 
 PROBLEM = "source_problem"
@@ -35,7 +35,7 @@ class Fields:
         others = (header.strip() for place, header in enumerate(headers) if place not in places.values())
         return cls(read, tuple(filter(None, others)))
 
-    def regrouped(self, groups: Mapping[str, Sequence[str]]) -> "Fields":
+    def with_column_groups(self, groups: Mapping[str, Sequence[str]]) -> "Fields":
         """For a format whose own columns were read first: each of ours, from those of its group that are there."""
         read = {
             ours: tuple(self.read[name][0] for name in names if name in self.read) for ours, names in groups.items()
@@ -44,7 +44,7 @@ class Fields:
 
     def describe(self) -> tuple[str, ...]:
         read = [ours if theirs == (ours,) else f"{ours} ({theirs[0]})" for ours, theirs in self.read.items()]
-        unread = [f"Columns not read: {some_of(self.unread)}"] if self.unread else []
+        unread = [f"Columns not read: {truncate_list(self.unread)}"] if self.unread else []
         return (f"Columns read: {', '.join(read)}", *unread)
 
 

@@ -13,7 +13,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.cleaning import Cleaner, narrowed
+from raf_spark.readers.cleaning import Cleaner, to_half_width
 from raf_spark.readers.columns import DETAIL_NAMES, MEMBER_IDS, InputKind
 from raf_spark.readers.source import Source
 from raf_spark.runtime import regex
@@ -69,7 +69,7 @@ def _mapped(cells: Cleaner, name: str, meanings: Mapping[str, str]) -> Column:
             raise InputError(f"The `values` setting gives {name} two meanings for {theirs}. Remove one.")
 
     cell = cells.date(name, last_year=0).cast("string") if cells.is_date_typed(name) else cells.cell(name)
-    plain = cell if cells.is_date_typed(name) else F.expr(narrowed(cells.cell_sql(name)))
+    plain = cell if cells.is_date_typed(name) else F.expr(to_half_width(cells.cell_sql(name)))
     code = regex.replace(F.upper(F.trim(plain)), WHOLE_NUMBER, "$1")
     default = F.lit(by_code.pop(ANY_OTHER)) if ANY_OTHER in by_code else cell
     if_blank = F.lit(by_code.pop(BLANK)) if BLANK in by_code else cell

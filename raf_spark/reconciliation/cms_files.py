@@ -8,15 +8,12 @@ from pyspark.sql import functions as F
 
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
 from raf_spark.errors import InputError
-from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.variants import PartC
+from raf_spark.models.payment_year import PartC, PaymentYear
 from raf_spark.readers.canonical import canonical, check_rejections, read_crosswalk
 from raf_spark.readers.columns import CLAIMS
 from raf_spark.readers.files.input_file import name_of
-from raf_spark.readers.formats.mao004 import read_mao004
-from raf_spark.readers.formats.mmr.months import net_months
-from raf_spark.readers.formats.mmr.records import read_mmr
-from raf_spark.readers.formats.mmr.spans import with_segments
+from raf_spark.readers.formats.mao import read_mao004
+from raf_spark.readers.formats.mmr import net_months, read_mmr, with_segments
 from raf_spark.readers.formats.mor import read_mor
 from raf_spark.readers.inputs import report_files
 from raf_spark.readers.linking import links_to_members, rename_members

@@ -9,20 +9,20 @@ from pyspark.sql import functions as F
 from raf_spark.membership.periods import member_periods
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.readers.enrollment import canonical_enrollment
-from raf_spark.readers.formats.mmr.spans import spans
+from raf_spark.readers.formats.mmr import spans
 from raf_spark.readers.source import Fields, Source
 from raf_spark.reconciliation import hccs, months
 from raf_spark.reconciliation.cms_files import CmsFiles
 from raf_spark.reconciliation.months import DIFFERS, MONTH
-from raf_spark.runtime.expressions import no_text
+from raf_spark.runtime.expressions import null_string
 from raf_spark.runtime.frames import Materialize, union
-from raf_spark.scoring.cases import score_hccs, tagged, untagged
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import spread_over_months
+from raf_spark.scoring.what_if import score_hccs, tagged, untagged
 
 
 @dataclass(frozen=True)
-class Ours:
+class OurResults:
     """A run's results. `earlier` has the scores of the year's earlier runs, and `pairs` our verdicts beside CMS's."""
 
     scores: DataFrame
@@ -33,7 +33,7 @@ class Ours:
     pairs: DataFrame | None
 
 
-class Case(NamedTuple):
+class RescoreCase(NamedTuple):
     """One way to score the members again."""
 
     hccs: DataFrame
@@ -41,14 +41,14 @@ class Case(NamedTuple):
 
 
 def compare_months(
-    ours: Ours, cms: CmsFiles, year: PaymentYear, materialize: Materialize
+    ours: OurResults, cms: CmsFiles, year: PaymentYear, materialize: Materialize
 ) -> tuple[DataFrame, DataFrame]:
     """All the months compared, and those that differ with their causes."""
     our_months = spread_over_months(ours.scores.where("plan_type != 'PDP'"), year.settings.year)
     compared = None
     differing_members = None
     if cms.months is not None:
-        compared = materialize(months.beside_mmr(our_months, cms), "compared")
+        compared = materialize(months.join_mmr(our_months, cms), "compared")
         differing_members = materialize(compared.where(DIFFERS).select("member_id").distinct(), "differing_members")
 
     def narrowed(rows: DataFrame) -> DataFrame:
@@ -62,14 +62,14 @@ def compare_months(
     derived_hccs = materialize(classify(cms_diagnoses, periods, year), "derived")
     cms_hccs = hccs.cms_hccs(derived_hccs, cms.mor)
 
-    cases = {"hcc_score": Case(cms_hccs, periods)}
+    cases = {"hcc_score": RescoreCase(cms_hccs, periods)}
     if cms.months is not None:
         cms_periods = _mmr_periods(narrowed(cms.months), year, materialize)
-        cases["status_score"] = Case(our_hccs.select(cms_hccs.columns), cms_periods)
+        cases["status_score"] = RescoreCase(our_hccs.select(cms_hccs.columns), cms_periods)
     scores = _score_cases(cases, year, materialize)
     if compared is None:
         cms_scores = scores.select(*MONTH, F.col("hcc_score").alias("risk_score"))
-        compared = materialize(months.beside_hccs(our_months, cms_scores, cms), "compared")
+        compared = materialize(months.join_hccs(our_months, cms_scores, cms), "compared")
 
     marks = hccs.claim_marks(diagnoses, ours.pairs, periods, year)
     causes = hccs.hcc_causes(our_hccs, cms_hccs, derived_hccs, marks, year)
@@ -83,7 +83,7 @@ def _mmr_periods(mmr_months: DataFrame, year: PaymentYear, materialize: Material
     return member_periods(materialize(canonical_enrollment(source, year.settings), "enrollment"), year)
 
 
-def _score_cases(cases: dict[str, Case], year: PaymentYear, materialize: Materialize) -> DataFrame:
+def _score_cases(cases: dict[str, RescoreCase], year: PaymentYear, materialize: Materialize) -> DataFrame:
     """For each month, `hcc_score` (CMS's HCCs, our status) and `status_score` (the other way round)."""
     case_hccs = union(tagged(case.hccs, F.lit(name)) for name, case in cases.items())
     case_periods = union(tagged(case.periods, F.lit(name)) for name, case in cases.items())
@@ -98,7 +98,7 @@ def _score_cases(cases: dict[str, Case], year: PaymentYear, materialize: Materia
 
 def _with_earlier_run(differing: DataFrame, earlier: dict[str, DataFrame], year: PaymentYear) -> DataFrame:
     """`earlier_run` names the last of our earlier runs that has CMS's score."""
-    differing = differing.withColumn("earlier_run", no_text())
+    differing = differing.withColumn("earlier_run", null_string())
     for name, scores in earlier.items():
         by_month = spread_over_months(scores, year.settings.year).select(
             *MONTH, F.col("risk_score").alias("earlier_score")

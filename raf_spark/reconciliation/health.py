@@ -1,17 +1,27 @@
-"""Submission health: duplicates, the spread over the year, lags and errors."""
+"""Measure submission health: duplicates, spread over the year, lags and CMS's rejections."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.lines import facility_type_in, judge_lines
+from raf_spark.encounters.lines import apply_line_rules, facility_type_in
 from raf_spark.encounters.verdicts import reason_of
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.readers.formats.raps import DUPLICATE, PROVIDER_TYPES
-from raf_spark.reconciliation.health_report import LONGEST_LAG, ErrorCount, Health
+from raf_spark.readers.formats.mao import WHOLE_RECORD
+from raf_spark.readers.formats.raps import DUPLICATE, NEW_ID, PROVIDER_TYPES
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import without_nulls
-from raf_spark.tables.codes import EXPLANATIONS, REPLACEMENT, VOID
+from raf_spark.runtime.expressions import null_as_false, null_string, without_nulls
+from raf_spark.runtime.frames import collect_as
+from raf_spark.tables.inputs import EXPLANATIONS, REPLACEMENT, VOID
+from raf_spark.tables.summaries import (
+    MAX_LAG,
+    Acceptance,
+    Activity,
+    ActivityTables,
+    EncounterError,
+    ErrorCount,
+    Health,
+)
 
 CLUSTER = ["member_id", "provider_type", "from_date", "through_date", "diagnosis_code"]
 
@@ -36,7 +46,7 @@ def claim_clusters(claims: DataFrame, year: PaymentYear) -> DataFrame:
     inpatient = facility_type_in(year.settings.inpatient_bill_types)
     provider_type = F.when(inpatient, "inpatient").when(F.col("claim_type") == "institutional", "outpatient")
     corrects = F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
-    lines = judge_lines(claims.where("not fee_for_service_flag"), year).select(
+    lines = apply_line_rules(claims.where("not fee_for_service_flag"), year).select(
         "member_id",
         "claim_id",
         "submitted_date",
@@ -70,7 +80,7 @@ def submission_health(clusters: DataFrame, year: PaymentYear) -> Health:
             F.count("*").alias("clusters"),
             F.greatest(F.count("*") - 1, F.count_if(F.array_contains("errors", DUPLICATE))).alias("duplicates"),
             F.count(lag).alias("dated"),
-            F.count_if(lag > LONGEST_LAG).alias("late"),
+            F.count_if(lag > MAX_LAG).alias("late"),
         )
     )
     names = ("clusters", "duplicates", "dated", "late")
@@ -97,3 +107,89 @@ def submission_health(clusters: DataFrame, year: PaymentYear) -> Health:
         quarters={kind: [count / sum(counts) for count in counts] for kind, counts in sorted(by_type.items())},
         errors=[ErrorCount(code=code, clusters=count, meaning=meanings.get(code)) for code, count in errors.collect()],
     )
+
+
+# What became of the RAPS clusters that were sent, and of the encounters.
+
+
+def activity_tables(clusters: DataFrame, year: PaymentYear) -> ActivityTables:
+    """A cluster whose return file is not there looks accepted."""
+    is_refused = null_as_false(F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE)))
+    is_added = ~is_refused & F.col("is_new")
+    is_duplicate = null_as_false(F.array_contains("errors", DUPLICATE))
+    tests = {
+        "sent": F.lit(True),
+        "accepted": ~is_refused,
+        "refused": is_refused,
+        "stored": is_added & ~is_duplicate,
+        "duplicates": is_added & is_duplicate,
+        "deleted": ~is_refused & ~F.col("is_new"),
+    }
+
+    def table(sent_in: Column) -> list[Activity]:
+        keys = (sent_in.alias("sent_in"), "provider_type", _month("through_date").alias("service_month"))
+        rows = (
+            in_period(clusters, year)
+            .groupBy(*keys)
+            .agg(*(F.count_if(test).alias(name) for name, test in tests.items()))
+        )
+        return collect_as(rows.orderBy("sent_in", "provider_type", "service_month"), Activity)
+
+    return ActivityTables(monthly=table(_month("submitted_date")), cumulative=table(null_string()))
+
+
+def _month(day: str) -> Column:
+    return F.date_format(day, "yyyy-MM")
+
+
+def acceptance(details: DataFrame) -> tuple[Acceptance, list[str]]:
+    """An encounter is accepted if line 000 is, and at least one other. One that was sent again counts each time."""
+    is_accepted = F.col("status") == "accepted"
+    is_whole = F.col("line") == WHOLE_RECORD
+    encounter = ["report", "stated_encounters", "encounter"]
+    # A line has a record for each of its errors.
+    lines = details.groupBy(*encounter, "line").agg(F.min(is_accepted).alias("is_accepted"))
+    encounters = lines.groupBy(encounter).agg(
+        F.count_if(~is_whole).alias("lines"),
+        F.count_if(~is_whole & F.col("is_accepted")).alias("accepted_lines"),
+        F.max(is_whole & F.col("is_accepted")).alias("is_whole_accepted"),
+    )
+    reports = (
+        encounters.groupBy(encounter[:2])
+        .agg(
+            F.count("*").alias("encounters"),
+            F.count_if(F.col("is_whole_accepted") & (F.col("accepted_lines") > 0)).alias("accepted"),
+            *(F.sum(name).alias(name) for name in ("lines", "accepted_lines")),
+        )
+        .collect()
+    )
+    sent, accepted, line_count, accepted_lines = (
+        sum(report[name] for report in reports) for name in ("encounters", "accepted", "lines", "accepted_lines")
+    )
+    found = Acceptance(
+        encounters=sent,
+        accepted_encounters=accepted,
+        encounter_rate=accepted / sent if sent else None,
+        lines=line_count,
+        accepted_lines=accepted_lines,
+        line_rate=accepted_lines / line_count if line_count else None,
+        errors=_errors(details),
+    )
+    miscounted = sum(report["stated_encounters"] != report["encounters"] for report in reports)
+    warning = f"In {miscounted:,} MAO-002 reports, the trailer's count of encounters is not the number that we found."
+    return found, [warning] if miscounted else []
+
+
+def _errors(details: DataFrame) -> list[EncounterError]:
+    """The commonest first. Anything that is not shaped like a code is pooled, as it may be a member's."""
+    is_code = regex.matches("error_code", r"^[A-Z]?\d{1,6}$")
+    errors = details.where(F.col("error_code").isNotNull()).groupBy(
+        F.when(is_code, F.col("error_code")).otherwise("other").alias("code")
+    )
+    totals = errors.agg(
+        F.min(F.when(is_code, F.col("description"))).alias("description"),
+        F.count_distinct("report", "encounter").alias("encounters"),
+        F.count_if(F.col("status") == "rejected").alias("rejected_lines"),
+        F.count_if(F.col("status") == "accepted").alias("notices"),
+    )
+    return collect_as(totals.orderBy(F.desc("encounters"), "code"), EncounterError)

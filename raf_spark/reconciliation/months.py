@@ -1,4 +1,4 @@
-"""Line our member months up with CMS's, and give each that differs its cause and its dollars."""
+"""Compare our member months with CMS's, and give each difference its cause and its dollars."""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -6,14 +6,17 @@ from pyspark.sql import functions as F
 from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.reconciliation.cms_files import CmsFiles
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
-from raf_spark.runtime.frames import sql_list, union
+from raf_spark.runtime.frames import collect_as, sql_list, union
+from raf_spark.tables.summaries import CauseTotal, ClaimDisagreement, TieOut
+
+# Line our member months up with CMS's, and give each that differs its cause and its dollars.
 
 MONTH = ["member_id", "payment_month"]
 DIFFERS = "not (is_ours and is_cms and risk_score <=> cms_risk_score)"
 ROUNDING = "0.001"
 
 
-def beside_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
+def join_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
     """Every month that either side has, within the months and contracts that the MMRs cover."""
     assert cms.months is not None
     theirs = cms.months.where("plan_type != 'PDP'").selectExpr(
@@ -31,7 +34,7 @@ def beside_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
     return flagged.where("is_ours or is_cms")
 
 
-def beside_hccs(ours: DataFrame, rescored: DataFrame, cms: CmsFiles) -> DataFrame:
+def join_hccs(ours: DataFrame, rescored: DataFrame, cms: CmsFiles) -> DataFrame:
     """Without an MMR, CMS's score is that of its HCCs, in our segments. A MOR alone speaks only for those in it."""
     both = ours.join(rescored.withColumnRenamed("risk_score", "cms_risk_score"), MONTH, "left").selectExpr(
         "*", "true as is_ours", "true as is_cms", "raft_code as cms_raft_code"
@@ -105,3 +108,33 @@ def with_dollars(differing: DataFrame, mmr: DataFrame | None, revenue: DataFrame
         "cms_raft_code",
         "detail",
     )
+
+
+# A reconciliation in totals.
+
+
+def tie_out(compared: DataFrame, our_months: int, differences: DataFrame, claims: DataFrame | None) -> TieOut:
+    months, ours_compared = compared.agg(F.count("*"), F.count_if("is_ours")).collect()[0]
+    causes = _by_cause(differences)
+    return TieOut(
+        months=months,
+        tied=months - sum(cause["months"] for cause in causes),
+        not_compared=our_months - ours_compared,
+        causes=causes,
+        claims=[] if claims is None else _by_verdicts(claims),
+    )
+
+
+def _by_cause(differences: DataFrame) -> list[CauseTotal]:
+    totals = differences.groupBy("cause").agg(
+        F.count("*").alias("months"),
+        F.count_distinct("member_id").alias("members"),
+        F.sum("dollars").alias("dollars"),
+        F.count_if(F.col("dollars").isNull()).alias("unpriced"),
+    )
+    return collect_as(totals.orderBy(F.desc("months"), "cause"), CauseTotal)
+
+
+def _by_verdicts(claims: DataFrame) -> list[ClaimDisagreement]:
+    totals = claims.groupBy("reason", "cms_reason").agg(F.count("*").alias("claims"))
+    return collect_as(totals.orderBy(F.desc("claims"), "reason", "cms_reason"), ClaimDisagreement)

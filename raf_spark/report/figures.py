@@ -1,24 +1,95 @@
-"""The report's figures about scores. Only totals reach the driver."""
+"""Compute the report's figures, with small cells suppressed. Only totals reach the driver."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import cast
 
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 from typing_extensions import TypedDict
 
 from raf_spark import tables
-from raf_spark.pipeline.published import StoredRun
-from raf_spark.report.prevalence import Prevalence, prevalence
-from raf_spark.report.small_cells import FEWEST
-from raf_spark.runtime.expressions import translated
-from raf_spark.runtime.parallel import both
-from raf_spark.runtime.records import collect_as
-from raf_spark.tables.codes import EXPLANATIONS
-from raf_spark.tables.counts import Counts, mean_part_c, mean_part_d
+from raf_spark.delivery.read import StoredRun
+from raf_spark.models.hhs.model import AGE_GROUPS, DAYS_A_MONTH, DIAGNOSIS, METALS
+from raf_spark.models.reference import Reference
+from raf_spark.runtime.expressions import map_values
+from raf_spark.runtime.frames import collect_as
+from raf_spark.runtime.parallel import run_concurrently
+from raf_spark.tables.counts import Counts, counted_drugs, mean_aca_score, mean_part_c, mean_part_d
+from raf_spark.tables.inputs import ACA_EXPLANATIONS, EXPLANATIONS
+
+# Hide what would point to a few people.
+
+MIN_CELL_SIZE = 11
+
+
+def count(value: int) -> str:
+    return f"<{MIN_CELL_SIZE}" if 0 < value < MIN_CELL_SIZE else f"{value:,}"
+
+
+def masked(
+    rows: Iterable[Mapping[str, object]], size: str = "members", has_total: bool = True
+) -> list[dict[str, object]]:
+    """Mark as `hidden` the small rows, and the next smallest until a total on the page gives none of them away."""
+
+    def people(row: Mapping[str, object]) -> int:
+        return cast(int, row[size])
+
+    marked = [dict(row) for row in rows]
+    hidden_people = 0
+    for row in sorted(marked, key=people):
+        would_reveal = has_total and 0 < hidden_people < MIN_CELL_SIZE
+        row["hidden"] = people(row) > 0 and (people(row) < MIN_CELL_SIZE or would_reveal)
+        if row["hidden"]:
+            hidden_people += people(row)
+    return marked
+
+
+# The plan's commonest HCCs beside the nation's, as a check on under- and over-coding.
+
+MODEL = "cms-hcc-v28"
+MAX_PREVALENCE_HCCS = 20
+# New enrollees' scores use no diagnoses, and most have few claims or none.
+NEW_ENROLLEES = ("E", "SE")
+
+
+class Prevalence(TypedDict):
+    """`share` is None where it would point to a few people."""
+
+    hcc: str
+    label: str
+    members: int
+    share: float | None
+    national: float
+
+
+def prevalence(run: StoredRun) -> list[Prevalence]:
+    """For the HCCs that are commonest in the nation. None at all, if V28 scores too few members."""
+    steps = run.result(tables.MEMBER_SCORES).where((F.col("model") == MODEL) & ~F.col("raft_code").isin(*NEW_ENROLLEES))
+    members = steps.select("member_id").distinct()
+    paid = run.result(tables.MEMBER_HCCS).where((F.col("model") == MODEL) & F.col("paid"))
+    everyone = members.count()
+    if everyone < MIN_CELL_SIZE:
+        return []
+    by_hcc = paid.join(members, "member_id", "left_semi").groupBy("hcc").count()
+    counts = {row["hcc"]: row["count"] for row in by_hcc.collect()}
+
+    reference = Reference()
+    labels = reference.model(*reference.choose(MODEL, run.record.payment_year)).hccs
+    national = {hcc: share for (model, hcc), share in reference.prevalence.items() if model == MODEL}
+    rows = []
+    for hcc in sorted(national, key=lambda name: -national[name])[:MAX_PREVALENCE_HCCS]:
+        count = counts.get(hcc, 0)
+        is_small = 0 < count < MIN_CELL_SIZE or 0 < everyone - count < MIN_CELL_SIZE
+        share = None if is_small else count / everyone
+        rows.append(Prevalence(hcc=hcc, label=labels[hcc].label, members=count, share=share, national=national[hcc]))
+    return rows
+
+
+# The report's figures about scores. Only totals reach the driver.
 
 BAND_WIDTH = 0.25
 LAST_BAND = 16
-MOST_HCCS = 10
+MAX_HCCS = 10
 SEGMENTS = {
     "CN": "Community, non-dual",
     "CP": "Community, partial dual",
@@ -88,7 +159,7 @@ def figures(run: StoredRun) -> Figures:
     scored = run.scores().where("risk_score is not null")
     member_hccs = run.result(tables.MEMBER_HCCS).where("model not like 'rxhcc%'")
     steps = run.result(tables.MEMBER_SCORES).where("part = 'C' and portion is not null")
-    (bands, segments), (hcc_counts, points, national) = both(
+    (bands, segments), (hcc_counts, points, national) = run_concurrently(
         lambda: (_bands(scored), _segments(scored)),
         lambda: (_hcc_counts(member_hccs), _points(steps), prevalence(run)),
     )
@@ -118,7 +189,7 @@ def _bands(scored: DataFrame) -> list[Band]:
 
 
 def _segments(scored: DataFrame) -> list[SegmentMean]:
-    name = F.coalesce(translated(F.col("raft_code"), SEGMENTS), F.lit("ESRD"))
+    name = F.coalesce(map_values(F.col("raft_code"), SEGMENTS), F.lit("ESRD"))
     totals = scored.groupBy(name.alias("name")).agg(F.count_distinct("member_id").alias("members"), _mean_score())
     return collect_as(totals.orderBy(F.desc("members"), "name"), SegmentMean)
 
@@ -141,9 +212,9 @@ def _top_hccs(points: list[Row], hcc_counts: list[HccCount], months: int) -> lis
     hccs = [
         HccPoints(model=model, hcc=hcc, label=labels[model, hcc], members=members, points=total / months)
         for model, hcc, members, total in points
-        if (model, hcc) in labels and members >= FEWEST
+        if (model, hcc) in labels and members >= MIN_CELL_SIZE
     ]
-    return sorted(hccs, key=lambda hcc: -hcc["points"])[:MOST_HCCS]
+    return sorted(hccs, key=lambda hcc: -hcc["points"])[:MAX_HCCS]
 
 
 def _funnel(counts: Counts, hcc_counts: list[HccCount]) -> list[FunnelStep]:
@@ -167,3 +238,53 @@ def funnel_step(
     return FunnelStep(
         start=start, end=end, total=sum(by_verdict.values()), kept=by_verdict.get("counts", 0), losses=losses
     )
+
+
+# The report's figures about an ACA run. Only totals reach the driver.
+
+
+class CategoryCount(TypedDict):
+    category: str
+    label: str
+    members: int
+
+
+class AcaFigures(TypedDict):
+    """`with_hcc` is a share of the members, or None where it would point to a few."""
+
+    months: int
+    mean: float | None
+    with_hcc: float | None
+    metals: list[SegmentMean]
+    models: list[SegmentMean]
+    categories: list[CategoryCount]
+    funnel: list[FunnelStep]
+
+
+def aca_figures(run: StoredRun) -> AcaFigures:
+    counts = run.record.counts
+    members = counts["aca_scores"]["members_scored"]
+    scored = run.result(tables.ACA_SCORES).where("score is not null")
+    with_hcc = scored.where(F.size("hccs") > 0).select("member_id").distinct().count()
+    is_small = not members or 0 < with_hcc < MIN_CELL_SIZE or 0 < members - with_hcc < MIN_CELL_SIZE
+    by_category = run.result(tables.ACA_HCCS).where("paid").groupBy("category", "label")
+    commonest = by_category.agg(F.count_distinct("member_id").alias("members")).where(F.col("members") >= MIN_CELL_SIZE)
+    return AcaFigures(
+        months=round(sum(sums["days"] for sums in counts["aca_scores"]["models"].values()) / DAYS_A_MONTH),
+        mean=mean_aca_score(counts),
+        with_hcc=None if is_small else with_hcc / members,
+        metals=_means(scored, map_values(F.col("metal"), METALS), list(METALS.values())),
+        models=_means(scored, F.col("model"), list(AGE_GROUPS)),
+        categories=collect_as(commonest.orderBy(F.desc("members"), "category").limit(MAX_HCCS), CategoryCount),
+        funnel=[
+            funnel_step("diagnoses map to an HCC", "count", counts["aca_codes"].get(DIAGNOSIS, {}), ACA_EXPLANATIONS),
+            funnel_step("drugs map to a class", "count", counted_drugs(counts), ACA_EXPLANATIONS),
+        ],
+    )
+
+
+def _means(scored: DataFrame, name: Column, order: list[str]) -> list[SegmentMean]:
+    days = F.datediff("enrollment_end_date", "enrollment_start_date") + 1
+    mean = F.sum(F.col("csr_adjusted_score") * days) / F.sum(days)
+    totals = scored.groupBy(name.alias("name")).agg(F.count_distinct("member_id").alias("members"), mean.alias("mean"))
+    return sorted(collect_as(totals, SegmentMean), key=lambda group: order.index(group["name"]))

@@ -9,20 +9,20 @@ from pyspark.sql import functions as F
 SAMPLE_BUCKETS = 10**6
 
 
-def no_text() -> Column:
+def null_string() -> Column:
     return F.lit(None).cast("string")
 
 
-def holds(condition: Column) -> Column:
+def null_as_false(condition: Column) -> Column:
     """False where the condition is null."""
     return F.coalesce(condition, F.lit(False))
 
 
-def unless_empty(text: Column) -> Column:
+def null_if_empty(text: Column) -> Column:
     return F.when(text != "", text)
 
 
-def translated(code: Column, meanings: Mapping[str, str | bool]) -> Column:
+def map_values(code: Column, meanings: Mapping[str, str | bool]) -> Column:
     """What the code means, or null if it is not listed."""
     (first, meaning), *others = meanings.items()
     result = F.when(code == first, meaning)

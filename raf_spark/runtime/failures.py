@@ -1,19 +1,21 @@
 """Put an engine's failures into words that are safe to log. Its own messages can quote the data."""
 
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from traceback import walk_tb
 from urllib.parse import unquote
 
 from raf_spark.errors import InputError, RafError
-from raf_spark.runtime.memory import ceiling_reached
 
+# Set when the embedded engine was stopped for lack of memory, which explains the error that follows.
+ceiling_reached = threading.Event()
 INPUT_ERROR_MARK = "raf-spark-input-error:"
 
 
 @contextmanager
-def explained(verbose: bool) -> Iterator[None]:
+def redact_errors(verbose: bool) -> Iterator[None]:
     try:
         yield
     except Exception as error:
@@ -31,7 +33,7 @@ def unclosed_quote(path: str) -> InputError:
 
 
 def passed_through_engine(error: InputError) -> RuntimeError:
-    """Wrap an error that is raised inside the embedded engine, which keeps only its text. `explained` unwraps it."""
+    """Wrap an error raised inside the embedded engine, which keeps only its text. `redact_errors` unwraps it."""
     return RuntimeError(f"{INPUT_ERROR_MARK}{str(error).encode().hex()}")
 
 
@@ -93,6 +95,14 @@ def _translate(error: Exception) -> RafError:
         )
     condition = re.search(r"\[([A-Z][A-Z_.]{5,})\]", text)
     return RafError(
-        f"The work failed with {condition[1] if condition else type(error).__name__}. The details can quote member "
-        "data, so only --verbose shows them."
+        f"An unexpected error stopped the work: {condition[1] if condition else type(error).__name__}. Its message "
+        f"can quote member data, so only --verbose shows it. It was raised here:\n{describe_frames(error)}"
+    )
+
+
+def describe_frames(error: BaseException) -> str:
+    """List the module, line and function of each frame of an error's traceback. These hold no data."""
+    return "\n".join(
+        f"  {frame.f_globals.get('__name__')}, line {line}, in {frame.f_code.co_name}"
+        for frame, line in walk_tb(error.__traceback__)
     )

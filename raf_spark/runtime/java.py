@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 SUPPORTED = (17, 21)
-CURE = "install Java 17 or 21 (`apt install openjdk-17-jre-headless`, `brew install openjdk@17`)"
+FIX = "install Java 17 or 21 (`apt install openjdk-17-jre-headless`, `brew install openjdk@17`)"
 CHANNEL = "conda-forge"
 PACKAGE = "openjdk 21.*"
 
@@ -24,9 +24,9 @@ def java_problem(home: str | Path | None) -> str | None:
     except OSError:
         output = ""
     if not (match := re.search(r'version "(?:1\.)?(\d+)', output)):
-        return f"Java was not found{' in JAVA_HOME' if home else ''}: {CURE} and point JAVA_HOME at it."
+        return f"Java was not found{' in JAVA_HOME' if home else ''}: {FIX} and point JAVA_HOME at it."
     if int(match[1]) not in SUPPORTED:
-        return f"Spark does not run on Java {match[1]}: {CURE} and point JAVA_HOME at it."
+        return f"Spark does not run on Java {match[1]}: {FIX} and point JAVA_HOME at it."
     return None
 
 

@@ -3,25 +3,33 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 from raf_spark.runtime.embedded import cancel_queries
+from raf_spark.runtime.progress import current_step, named_jobs
 
 First = TypeVar("First")
 Second = TypeVar("Second")
 THREADS = 3
 
 
-def together(*work: Callable[[], First]) -> list[First]:
+def run_all(*work: Callable[[], First]) -> list[First]:
     """If one fails, those not yet begun are dropped, and the rest are waited for."""
     with _pool(THREADS) as pool:
-        return list(pool.map(lambda do: do(), work))
+        return list(pool.map(partial(_run_in_step, current_step.get()), work))
 
 
-def both(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
+def run_concurrently(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
     with _pool(1) as pool:
-        other = pool.submit(second)
+        other = pool.submit(_run_in_step, current_step.get(), second)
         return first(), other.result()
+
+
+def _run_in_step(step: str | None, work: Callable[[], First]) -> First:
+    """Give a thread's Spark jobs the name of the step that started the thread."""
+    with named_jobs(step):
+        return work()
 
 
 @contextmanager

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote, urlparse
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
+from typing_extensions import Unpack
 
 from raf_spark.errors import InputError, RafError
+from raf_spark.keywords import AllKeywords
 from raf_spark.resources import shipped
 from raf_spark.runtime import embedded
 from raf_spark.runtime.engines import EMBEDDED, SPARK, choose_engine, is_managed_platform
@@ -34,11 +35,25 @@ JVM_FLAGS = (
 _adaptive_lock = threading.RLock()
 
 
-def spark_session(**settings: Any) -> SparkSession:
+def spark_session(**settings: Unpack[AllKeywords]) -> SparkSession:
     """Return the active Apache Spark session, or start a local one with Delta.
 
-    With `engine="embedded"`, return the embedded engine's session, which needs no Java. With `engine="auto"`, choose
-    as the `raf` command does. PySpark serves one engine at a time: the one whose session was last asked for here.
+    With `engine="embedded"`, return the embedded engine's session, which needs no Java. With `engine="auto"`, choose as
+    the `raf` command does. PySpark serves one engine at a time: the one whose session was requested last.
+
+    Args:
+        **settings: `engine`, `memory_limit`, `master`, `remote` and `spark` set up the session. `engine="auto"` also
+            looks at the warehouse and the inputs.
+
+    Returns:
+        The session.
+
+    Raises:
+        RafError: Apache Spark was chosen, and Java 17 or 21 was not found.
+
+    Example:
+        >>> import raf_spark
+        >>> spark = raf_spark.spark_session(engine="embedded")
     """
     chosen = Settings.of(**{"engine": SPARK, **settings})
     return get_session(chosen, choose_engine(chosen).engine)
@@ -149,7 +164,7 @@ def _jvm_output(verbose: bool) -> Iterator[None]:
 
 
 @contextmanager
-def configured(spark: SparkSession, name: str, value: str) -> Iterator[bool]:
+def temporary_conf(spark: SparkSession, name: str, value: str) -> Iterator[bool]:
     """Set an option for a while, since the session may be the caller's. Gives whether the platform allowed it."""
     try:
         before = spark.conf.get(name, None)
@@ -173,5 +188,5 @@ def one_job_per_query(spark: SparkSession) -> Iterator[None]:
         yield
         return
     # Two runs in one session would otherwise each restore the other's value.
-    with _adaptive_lock, configured(spark, "spark.sql.adaptive.enabled", "false"):
+    with _adaptive_lock, temporary_conf(spark, "spark.sql.adaptive.enabled", "false"):
         yield

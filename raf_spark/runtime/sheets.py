@@ -11,7 +11,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from raf_spark.runtime.drafts import atomic_write
+from raf_spark.runtime.temporary import atomic_write
 
 DOLLARS = "#,##0.00;-#,##0.00"
 COUNT = "#,##0"
@@ -20,12 +20,12 @@ RATIO = "0.0000"
 MONTH = "mmm yyyy"
 DAY = "yyyy-mm-dd"
 TEXT = "@"
-MOST_ROWS = 1_048_576
-NARROWEST = 12
-WIDEST = 70
+MAX_ROWS = 1_048_576
+MIN_WIDTH = 12
+MAX_WIDTH = 70
 LINE_POINTS = 15
 # Older Excels show longer text as hash marks, in a cell that is formatted as text.
-LONGEST_TEXT = 256
+MAX_TEXT_LENGTH = 256
 HEADER_FILL = PatternFill("solid", fgColor="1D6A96")
 
 
@@ -94,11 +94,11 @@ class Sheet:
 
     def _heighten(self, characters: int) -> None:
         """Not every spreadsheet makes room for wrapped text by itself."""
-        if characters > WIDEST:
-            self._sheet.row_dimensions[self._row].height = LINE_POINTS * (characters // WIDEST + 1)
+        if characters > MAX_WIDTH:
+            self._sheet.row_dimensions[self._row].height = LINE_POINTS * (characters // MAX_WIDTH + 1)
 
     def _widen(self, place: int, shown: str) -> None:
-        self._widths[place] = max(self._widths.get(place, NARROWEST), min(len(shown) + 3, WIDEST))
+        self._widths[place] = max(self._widths.get(place, MIN_WIDTH), min(len(shown) + 3, MAX_WIDTH))
         self._sheet.column_dimensions[get_column_letter(place)].width = self._widths[place]
 
 
@@ -107,7 +107,7 @@ def _filled(cell: Cell, value: Plain, number_format: str) -> Cell:
         cell.value = ILLEGAL_CHARACTERS_RE.sub("?", value)
         cell.data_type = "s"
         # So that it stays text when someone edits the cell.
-        cell.number_format = TEXT if len(value) < LONGEST_TEXT else "General"
+        cell.number_format = TEXT if len(value) < MAX_TEXT_LENGTH else "General"
     else:
         cell.value = value
         cell.number_format = number_format

@@ -1,7 +1,7 @@
-"""Crosswalk, age and sex edits, and hierarchies."""
+"""Map diagnoses to HCCs: the crosswalk, the age and sex edits, and the hierarchies."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import product
 from operator import or_
@@ -9,17 +9,71 @@ from operator import or_
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import RAPS, Model
+from raf_spark.models.model import AGED, OLD_AGE, RAPS, Model
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import ESRD_STAGES, PLAN_TYPES, Status
 from raf_spark.runtime.expressions import except_items, field_of, set_of
 from raf_spark.runtime.frames import lookup
-from raf_spark.scoring.masks import Masks
+from raf_spark.settings import Options
+from raf_spark.tables.counts import Provisional, ProvisionalHcc
+
+# A member's HCCs in one model, as the bits of a few integers. A hierarchy or an interaction is a test of bits.
+
+# Without the sign bit.
+BITS_PER_WORD = 63
+
+
+class Masks:
+    """The layout for some models. An HCC's bit is its position in its model, and a mask is a column for each word."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        self._bits = {model: {name: bit for bit, name in enumerate(model.hccs)} for model in models}
+        self.word_count = max((len(model.hccs) // BITS_PER_WORD + 1 for model in models), default=1)
+
+    def words(self, model: Model, hccs: Iterable[str]) -> list[int]:
+        """Return the mask of some of a model's HCCs."""
+        words = [0] * self.word_count
+        for name in hccs:
+            word, bit = divmod(self._bits[model][name], BITS_PER_WORD)
+            words[word] |= 1 << bit
+        return words
+
+    def names(self, mask: str) -> list[str]:
+        """Return the names of a mask's columns."""
+        return [f"{mask}_{word}" for word in range(self.word_count)]
+
+    def schema(self, mask: str) -> str:
+        return ", ".join(f"{name} bigint" for name in self.names(mask))
+
+    def overlap(self, first: str, second: str) -> Column:
+        """Return whether two masks have an HCC in common."""
+        pairs = zip(self.names(first), self.names(second), strict=True)
+        return reduce(or_, (F.col(one).bitwiseAND(F.col(other)) != 0 for one, other in pairs))
+
+    def has_any_sql(self, mask: str, model: Model, hccs: Iterable[str]) -> str:
+        """Return SQL for whether a mask has one of the HCCs. One parse is far quicker than a call for each term."""
+        words = zip(self.names(mask), self.words(model, hccs), strict=True)
+        tests = [f"({name} & {word}L) != 0" for name, word in words if word]
+        return f"({' or '.join(tests) or 'false'})"
+
+
+# Crosswalk, age and sex edits, and hierarchies.
 
 
 def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per member, model that scores the member, and category. `paid` is false if a hierarchy drops it."""
+    """Map accepted diagnoses to HCCs, and apply the age and sex edits and the hierarchies.
+
+    Args:
+        diagnoses: The result of `filter_diagnoses`.
+        periods: The result of `member_periods`.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per member, model and HCC. `paid` is false if a hierarchy drops the HCC.
+
+    Example:
+        >>> hccs = raf_spark.classify(diagnoses, periods, year)
+    """
     # Every later step is within a member, so this is their only shuffle.
     counted = diagnoses.where(F.col("reason").isNull()).repartition("member_id").groupBy("member_id", "diagnosis_code")
     is_raps = F.col("claim_type") == RAPS if "claim_type" in diagnoses.columns else F.lit(False)
@@ -144,3 +198,33 @@ def _without_discarded(masks: Masks, models: Sequence[Model]) -> dict[str, Colum
                     all_but_it = F.when(is_alone, F.lit(~bit).cast("long")).otherwise(F.lit(-1).cast("long"))
                     kept[name] = kept[name].bitwiseAND(all_but_it)
     return kept
+
+
+# HCCs that hang on codes which are newer than CMS's tables.
+
+
+def count_provisional(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Provisional:
+    """The count is the same whether or not the run scores them."""
+    options: Options = dict(year.settings) | {"successor_codes": True}
+    with_successors = PaymentYear(**options)
+    affected = diagnoses.where(F.col("diagnosis_code").isin(*year.successor_codes)).select("member_id")
+    hccs = classify(
+        diagnoses.join(affected, "member_id", "left_semi"),
+        periods.join(affected, "member_id", "left_semi"),
+        with_successors,
+    )
+    at_stake = hccs.where(F.col("paid") & F.col("provisional"))
+    rows = at_stake.rollup("model", "hcc").agg(F.count_distinct("member_id").alias("members")).collect()
+    by_hcc = [ProvisionalHcc(model=model, hcc=hcc, members=members) for model, hcc, members in rows if hcc]
+    everyone = sum(members for model, _, members in rows if model is None)
+    return Provisional(members=everyone, hccs=sorted(by_hcc, key=lambda row: (row["model"], row["hcc"])))
+
+
+def describe_provisional(provisional: Provisional, is_scored: bool) -> str:
+    hccs = ", ".join(f"{row['model']} {row['hcc']} ({row['members']:,})" for row in provisional["hccs"])
+    outcome = (
+        "They are scored as the codes that they replace, and marked provisional."
+        if is_scored
+        else "As in CMS's program, they earn nothing. --successor-codes scores them as the codes that they replace."
+    )
+    return f"{provisional['members']:,} members have HCCs that hang on codes newer than CMS's tables: {hccs}. {outcome}"

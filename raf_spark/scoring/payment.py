@@ -8,11 +8,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.models.model import AGED, OLD_AGE
 from raf_spark.models.payment_year import PaymentYear, Portion
-from raf_spark.models.profile import AGED, OLD_AGE
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
-from raf_spark.runtime.frames import lookup, with_absent
-from raf_spark.runtime.sums import Sums
+from raf_spark.runtime.frames import Sums, add_missing_columns, lookup
 from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, SegmentFactors, age_band, divide
 from raf_spark.tables.results import COVERAGE
 from raf_spark.tables.table import RATE, SCORE
@@ -35,9 +34,20 @@ RAFT_SCHEMA = (
 
 
 def score_members(member_hccs: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per member, period and model, with every factor and every step from raw score to `portion`.
+    """Score each member's periods under each model that pays them.
 
-    The distinct statuses are collected; their number is bounded, whatever the number of members.
+    The unique statuses are collected to the driver. Their number does not grow with the number of members.
+
+    Args:
+        member_hccs: The result of `classify`.
+        periods: The result of `member_periods`.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per member, period and model, with every factor and every step from the raw score to `portion`.
+
+    Example:
+        >>> scores = raf_spark.score_members(hccs, periods, year)
     """
     statuses = [Status(*row) for row in _scorable(periods, year).select(STATUS).distinct().collect()]
     return score_with_statuses(member_hccs, periods, year, statuses)
@@ -77,7 +87,20 @@ def score_with_statuses(
 
 
 def member_months(member_scores: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per member month, with its RAFT codes and scores. A null score has a reason."""
+    """Blend the models' scores, and give each member month its payment scores.
+
+    Args:
+        member_scores: The result of `score_members`.
+        periods: The result of `member_periods`.
+        year: The payment year and its settings.
+
+    Returns:
+        A row per member month, with its RAFT codes and scores. A null score has a reason.
+
+    Example:
+        >>> "risk_score" in raf_spark.member_months(scores, periods, year).columns
+        True
+    """
     return spread_over_months(period_scores(member_scores, periods, year), year.settings.year)
 
 
@@ -90,7 +113,7 @@ def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
         *(F.sum(F.when(F.col("part") == part, millionths)).alias(part) for part in "CD")
     )
     # A caller may have stored periods before there was this column.
-    periods = with_absent(periods, {"msp_factor": RATE})
+    periods = add_missing_columns(periods, {"msp_factor": RATE})
     enrolled = periods.where(F.size("months") > 0).select("*", first_month)
     rows = enrolled.join(sums.hint("shuffle_hash"), ["member_id", "first_month"], "left")
     rows = rows.join(lookup(periods, _raft_rows(year), RAFT_SCHEMA), RAFT_FACTS, "left")

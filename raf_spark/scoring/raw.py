@@ -10,12 +10,10 @@ from typing import NamedTuple
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.models.conditions import parse_range
-from raf_spark.models.model import Model, Segment
-from raf_spark.models.profile import HasTraits
+from raf_spark.models.model import HasTraits, Model, Segment, parse_range
 from raf_spark.runtime.expressions import field_of, rounded_quotient, set_of, struct_of, without_nulls
 from raf_spark.runtime.frames import lookup, sql_list
-from raf_spark.scoring.masks import Masks
+from raf_spark.scoring.classify import Masks
 from raf_spark.tables.results import FACTORS
 from raf_spark.tables.table import RATE, SCORE
 

@@ -5,14 +5,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path
 
-from raf_spark.models.calculation import Figure
-from raf_spark.models.codes import clean_code
-from raf_spark.models.conditions import UNBOUNDED, Condition
+from raf_spark.models.calculator import Figure
 from raf_spark.models.hhs.model import CostSharing
-from raf_spark.models.model import Hcc, Model
-from raf_spark.models.reference import Reference
-from raf_spark.server.responses import Json, refusals
-from raf_spark.server.years import Years
+from raf_spark.models.model import UNBOUNDED, Condition, Hcc, Model
+from raf_spark.models.reference import Reference, clean_code
+from raf_spark.server.messages import Json, refusals
+from raf_spark.server.scores import Years
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class SegmentFactors:
+class SegmentTable:
     segment: str
     raft_codes: tuple[str, ...]
     divisor: Figure
@@ -100,7 +98,7 @@ class ModelTables:
     hierarchies: dict[str, tuple[str, ...]]
     interactions: dict[str, Variable]
     variables: dict[str, Variable]
-    segments: list[SegmentFactors]
+    segments: list[SegmentTable]
 
 
 def model_routes(years: Years) -> APIRouter:
@@ -154,7 +152,7 @@ def _tables(model: Model) -> ModelTables:
         interactions={name: _variable(when) for name, when in derived.items() if when.groups},
         variables={name: _variable(when) for name, when in derived.items() if not when.groups},
         segments=[
-            SegmentFactors(segment.name, segment.raft_codes, segment.divisor, dict(segment.factors))
+            SegmentTable(segment.name, segment.raft_codes, segment.divisor, dict(segment.factors))
             for segment in model.segments.values()
         ],
     )

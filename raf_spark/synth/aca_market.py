@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.models.hhs.model import METALS, NDC
 from raf_spark.models.hhs.reference import hhs_reference
-from raf_spark.runtime.expressions import age_on, except_items, translated
+from raf_spark.runtime.expressions import age_on, except_items, map_values
 from raf_spark.synth.claims import synthetic_claims
-from raf_spark.synth.draws import Draws
+from raf_spark.synth.draws import SeededRandom
 from raf_spark.synth.population import MEMBERS_PER_FILE, refuse_others_folders, write_inputs
 
-LARGEST_FAMILY = 6
+MAX_FAMILY_SIZE = 6
 FAMILY_SIZES: dict[str | None, int] = {"1": 25, "2": 35, "3": 16, "4": 14, "5": 6, "6": 4}
 ISSUERS: dict[str | None, int] = {"90001": 45, "90002": 35, "90003": 20}
 # How ill each issuer's members are, and how much richer metals draw the ill.
@@ -23,7 +23,7 @@ METAL_BURDEN = {"P": "1.8", "G": "1.35", "S": "1.1", "B": "0.65", "C": "0.4"}
 METAL_SHARES: dict[str | None, int] = {"P": 3, "G": 14, "S": 52, "B": 31}
 METAL_PREMIUMS = {"P": "560", "G": "470", "S": "420", "B": "330", "C": "230"}
 SILVER_VARIANTS: dict[str | None, int] = {"01": 35, "04": 12, "05": 20, "06": 33}
-MOST_FILLS = 6
+MAX_FILLS = 6
 
 
 class Illness(NamedTuple):
@@ -77,7 +77,7 @@ def write_market(
     if members < 1:
         raise InputError("--members must be at least 1.")
     refuse_others_folders(output)
-    draws = Draws(seed)
+    draws = SeededRandom(seed)
     ids = spark.range(members, numPartitions=-(-members // MEMBERS_PER_FILE))
     people = _with_illnesses(_with_plans(_in_families(ids, year, draws), year, draws), year, draws)
     # Spark moves no filter past a generator. Else it would copy every draw into each, and run out of memory.
@@ -95,11 +95,11 @@ def _member_id(number: Column) -> Column:
     return F.format_string("A%08d", number + 1)
 
 
-def _in_families(ids: DataFrame, year: int, draws: Draws) -> DataFrame:
+def _in_families(ids: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
     """Of each six ids, the first few are a family: a subscriber, a spouse, and children, oldest first."""
-    place = F.col("id") % LARGEST_FAMILY
+    place = F.col("id") % MAX_FAMILY_SIZE
     people = ids.withColumn("home", F.col("id") - place)
-    family = Draws(draws.seed, ("home",))
+    family = SeededRandom(draws.seed, ("home",))
     is_in_family = place < family.weighted("size", FAMILY_SIZES).cast("int")
     people = people.withColumns(
         {
@@ -119,15 +119,15 @@ def _in_families(ids: DataFrame, year: int, draws: Draws) -> DataFrame:
     )
 
 
-def _with_plans(people: DataFrame, year: int, draws: Draws) -> DataFrame:
-    family = Draws(draws.seed, ("home",))
+def _with_plans(people: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
+    family = SeededRandom(draws.seed, ("home",))
     january = F.lit(date(year, 1, 1))
     first_month = F.when(family.chance("joins late", 0.2), 1 + family.below("joins", 11)).otherwise(0)
     joined = F.greatest(F.add_months(january, first_month), "birth_date")
     people = people.withColumns({"joined": joined, "is_small_group": family.chance("small group", 0.25)})
     people = people.withColumn("age", age_on(F.col("birth_date"), F.col("joined")))
     # Alone in their six, so that no family shares the plan.
-    is_single = F.col("id") % LARGEST_FAMILY != F.col("place")
+    is_single = F.col("id") % MAX_FAMILY_SIZE != F.col("place")
     is_catastrophic = is_single & (F.col("age") < 30) & ~F.col("is_small_group") & family.chance("catastrophic", 0.25)
     leaves = F.last_day(F.add_months("joined", family.below("stays", 11)))
     return people.withColumns(
@@ -141,9 +141,9 @@ def _with_plans(people: DataFrame, year: int, draws: Draws) -> DataFrame:
     )
 
 
-def _with_illnesses(people: DataFrame, year: int, draws: Draws) -> DataFrame:
+def _with_illnesses(people: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
     own = (0.2 - 0.8 * F.log(draws.uniform("burden"))) * (0.55 + F.col("age") / 90)
-    selection = translated(F.col("issuer"), ISSUER_BURDEN).cast("double") * translated(
+    selection = map_values(F.col("issuer"), ISSUER_BURDEN).cast("double") * map_values(
         F.col("metal"), METAL_BURDEN
     ).cast("double")
     people = people.withColumns({"burden": own * selection, "is_newborn": F.year("birth_date") == year})
@@ -161,10 +161,10 @@ def _with_illnesses(people: DataFrame, year: int, draws: Draws) -> DataFrame:
 def _enrollment(people: DataFrame) -> DataFrame:
     curve = hhs_reference(None).federal_age_curve
     age_factor = F.coalesce(*(F.when(F.col("age") >= age, float(curve[age])) for age in sorted(curve, reverse=True)))
-    base = translated(F.col("metal"), METAL_PREMIUMS).cast("double")
+    base = map_values(F.col("metal"), METAL_PREMIUMS).cast("double")
     premium = F.round(base * age_factor * (0.88 + 0.06 * F.col("rating_area")), 2).cast("decimal(9,2)")
     product = F.when(F.col("is_small_group"), "002").otherwise("001")
-    plan = translated(F.col("metal"), {metal: f"{number:04}" for number, metal in enumerate(METALS, 1)})
+    plan = map_values(F.col("metal"), {metal: f"{number:04}" for number, metal in enumerate(METALS, 1)})
     variant = F.when((F.col("metal") == "S") & ~F.col("is_small_group"), F.col("variant")).otherwise("01")
     return people.select(
         "member_id",
@@ -178,11 +178,11 @@ def _enrollment(people: DataFrame) -> DataFrame:
         "rating_area",
         _member_id(F.col("home")).alias("subscriber_id"),
         # A fourth child is not billed.
-        F.when(F.col("place") < LARGEST_FAMILY - 1, premium).alias("premium"),
+        F.when(F.col("place") < MAX_FAMILY_SIZE - 1, premium).alias("premium"),
     )
 
 
-def _fills(people: DataFrame, year: int, draws: Draws) -> DataFrame:
+def _fills(people: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
     """A drug that is in no class has a made-up NDC."""
     reference = hhs_reference(None)
     hhs = reference.model_of(min((listed for _, listed in reference.index), key=lambda listed: abs(listed - year)))
@@ -194,13 +194,13 @@ def _fills(people: DataFrame, year: int, draws: Draws) -> DataFrame:
     fills = people.withColumn("illness", F.explode("conditions"))
     course = draws.by("illness")
     fills = fills.where(course.chance("treated", F.when(F.col("illness") == "M069", 0.35).otherwise(0.7)))
-    fills = fills.withColumn("number", F.explode(F.sequence(F.lit(1), 1 + course.below("fills", MOST_FILLS))))
+    fills = fills.withColumn("number", F.explode(F.sequence(F.lit(1), 1 + course.below("fills", MAX_FILLS))))
     fill = course.by("number")
     day = F.date_add("joined", fill.below("day", F.datediff("left", "joined") + 1))
     return fills.select(
         F.concat(F.lit("R"), "member_id", F.lpad(fill.below("id", 10**6).cast("string"), 6, "0")).alias("claim_id"),
         "member_id",
         day.alias("dispensing_date"),
-        translated(F.col("illness"), drugs).alias("ndc_code"),
+        map_values(F.col("illness"), drugs).alias("ndc_code"),
         F.date_add(day, fill.below("paid", 15)).alias("paid_date"),
     )

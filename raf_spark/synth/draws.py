@@ -10,13 +10,13 @@ STEPS = 2**24
 
 
 @dataclass(frozen=True)
-class Draws:
+class SeededRandom:
     seed: int
     keys: tuple[str, ...] = ("id",)
 
-    def by(self, *keys: str) -> "Draws":
+    def by(self, *keys: str) -> "SeededRandom":
         """Draws that also differ with these columns."""
-        return Draws(self.seed, (*self.keys, *keys))
+        return SeededRandom(self.seed, (*self.keys, *keys))
 
     def below(self, name: str | Column, limit: int | Column) -> Column:
         return F.pmod(F.xxhash64(F.lit(name), F.lit(self.seed), *self.keys), F.lit(limit)).cast("int")

@@ -1,15 +1,70 @@
-"""The synthetic population's people: their age and health, and when they join, leave and die."""
+"""Generate synthetic members and their enrollment."""
 
+import random
+from dataclasses import dataclass
 from datetime import date
+from itertools import accumulate
+from math import log
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.runtime.expressions import except_items, field_of
 from raf_spark.runtime.frames import sql_list
-from raf_spark.synth.conditions import DIALYSIS, MILDER, conditions
-from raf_spark.synth.draws import Draws
-from raf_spark.synth.turnover import DEATHS_A_MONTH, Turnover
+from raf_spark.synth.claims import DIALYSIS, MILDER, conditions
+from raf_spark.synth.draws import SeededRandom
+from raf_spark.synth.prices import COUNTIES
+
+# When the synthetic population's members join and leave. Months are counted from January of the payment year.
+#
+# The rates are made up to look like a plan's; they are not statistics.
+
+DEATHS_A_MONTH = 0.0032
+LEAVERS_A_MONTH = 0.004
+LEAVERS_IN_JANUARY = 0.05
+JOINERS_IN_JANUARY = 0.5
+# No two open enrollments are alike.
+JANUARY_SWING = 0.06
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """From month `first` to December of the payment year. Those who are there in month `first` are the founders."""
+
+    first: int
+    growth: float
+    seed: int
+
+    @property
+    def months(self) -> range:
+        return range(self.first + 1, 12)
+
+    def joined_by(self) -> list[float]:
+        """For the founders and then each month, the share of all the people who have joined by then."""
+        kept = (1 - DEATHS_A_MONTH) ** 12 * (1 - LEAVERS_A_MONTH) ** 11 * (1 - self._leaving(0))
+        yearly = log((1 + self.growth) / kept)
+        swings = random.Random(self.seed)
+        members = 1.0
+        joiners = [members]
+        for month in self.months:
+            members *= (1 - DEATHS_A_MONTH) * (1 - self._leaving(month))
+            share = (1 - JOINERS_IN_JANUARY) / 11
+            if month % 12 == 0:
+                share = JOINERS_IN_JANUARY * (1 + swings.uniform(-JANUARY_SWING, JANUARY_SWING))
+            joiners.append(members * yearly * share)
+            members += joiners[-1]
+        return [total / sum(joiners) for total in accumulate(joiners)]
+
+    def leaving_hazard(self) -> list[float]:
+        """For month `first` and each one after, the hazard of having left that has built up by then."""
+        return list(accumulate((-log(1 - self._leaving(month)) for month in self.months), initial=0.0))
+
+    def _leaving(self, month: int) -> float:
+        """The share who do not come back for this month. A plan that shrinks loses most in open enrollment."""
+        return LEAVERS_IN_JANUARY + max(-self.growth, 0) if month % 12 == 0 else LEAVERS_A_MONTH
+
+
+# The synthetic population's people: their age and health, and when they join, leave and die.
 
 MONTHS_TO_65 = 65 * 12
 NEW_TO_MEDICARE = 0.35
@@ -18,7 +73,7 @@ DIALYSIS_A_YEAR = 0.002
 DIALYSIS_BURDEN = 2.6
 
 
-def synthetic_people(ids: DataFrame, year: int, turnover: Turnover, draws: Draws) -> DataFrame:
+def synthetic_people(ids: DataFrame, year: int, turnover: Turnover, draws: SeededRandom) -> DataFrame:
     """`entered` is when a person comes into view: on joining, or for a founder in the first month."""
     january = F.lit(date(year, 1, 1))
     entry = _how_many_below(turnover.joined_by(), draws.uniform("joins"))
@@ -45,7 +100,7 @@ def synthetic_people(ids: DataFrame, year: int, turnover: Turnover, draws: Draws
     )
 
 
-def with_conditions(people: DataFrame, draws: Draws) -> DataFrame:
+def with_conditions(people: DataFrame, draws: SeededRandom) -> DataFrame:
     listed = ", ".join(
         f"named_struct('code', {sql_list([code])}, 'family', '{family}', 'low', {low}d, 'high', {high}d)"
         for code, family, low, high in conditions()
@@ -66,7 +121,7 @@ def with_conditions(people: DataFrame, draws: Draws) -> DataFrame:
     return people.withColumn("conditions", except_items(F.concat("conditions", F.array(*extra)), no_code))
 
 
-def _with_ages(people: DataFrame, draws: Draws) -> DataFrame:
+def _with_ages(people: DataFrame, draws: SeededRandom) -> DataFrame:
     """`age` is that on entering."""
     turns_65 = (F.col("entry") > 0) & draws.chance("new to Medicare", NEW_TO_MEDICARE)
     aged = 65 + F.floor(35 * (1 - F.pow(draws.uniform("age"), 1 / 2.4)))
@@ -86,7 +141,7 @@ def _with_ages(people: DataFrame, draws: Draws) -> DataFrame:
     return people.withColumn("part_b", F.when(F.col("is_disabled"), by_disability).otherwise(by_age))
 
 
-def _with_health(people: DataFrame, year: int, turnover: Turnover, draws: Draws) -> DataFrame:
+def _with_health(people: DataFrame, year: int, turnover: Turnover, draws: SeededRandom) -> DataFrame:
     """`burden` makes conditions likelier, and `frailty` death. Both average about 1."""
     first_year = year + turnover.first // 12 - 3
     years = year - first_year + 1
@@ -106,3 +161,55 @@ def _with_health(people: DataFrame, year: int, turnover: Turnover, draws: Draws)
 
 def _how_many_below(thresholds: list[float], value: Column) -> Column:
     return F.size(F.filter(F.array(*map(F.lit, thresholds)), lambda threshold: threshold < value))
+
+
+# The synthetic population's enrollment file.
+
+MEAN_MONTHS_TO_MEDICAID = 1000
+
+
+def synthetic_enrollment(people: DataFrame, last_day: date, draws: SeededRandom) -> DataFrame:
+    """As it stood on `last_day`. A few members become dual while enrolled, and have two spans."""
+    today = F.lit(last_day)
+    is_dual = draws.chance("dual", F.when(F.col("age") < 65, 0.45).otherwise(0.19))
+    months_to_medicaid = 1 + F.floor(-MEAN_MONTHS_TO_MEDICAID * F.log(draws.uniform("change")))
+    change = F.add_months("entered", months_to_medicaid.cast("int"))
+    people = people.where(F.col("joined") <= today).withColumns(
+        {"is_dual": is_dual, "change": F.when(~is_dual & (change <= F.least("left", "died", today)), change)}
+    )
+    people = people.withColumn("span", F.explode(F.sequence(F.col("change").isNull().cast("int"), F.lit(1))))
+
+    def known(name: str) -> Column:
+        return F.when(F.col(name) <= today, F.col(name))
+
+    is_earlier = F.col("span") == 0
+    is_dual_now = F.col("is_dual") | (F.col("change").isNotNull() & ~is_earlier)
+    dual_code = draws.weighted("dual code", {"02": 5, "04": 1, "08": 1, "01": 2, "03": 1})
+    is_institutional = draws.chance("institution", F.when(F.col("is_dual"), 0.07).otherwise(0.005))
+    plan_type = draws.weighted("plan type", {"MA": 93, "C-SNP": 4, "PDP": 2, "PACE": 1})
+    contract = (
+        F.when(plan_type == "PDP", "S0001")
+        .when(plan_type == "PACE", "H0003")
+        .otherwise(draws.one_of("contract", ("H0001", "H0002")))
+    )
+    return people.select(
+        "member_id",
+        "birth_date",
+        F.when(draws.chance("sex", 0.56), "female").otherwise("male").alias("gender"),
+        F.when(is_earlier, F.col("joined")).otherwise(F.coalesce("change", "joined")).alias("enrollment_start_date"),
+        F.when(is_earlier, F.date_sub("change", 1)).otherwise(known("left")).alias("enrollment_end_date"),
+        known("died").alias("death_date"),
+        F.col("is_disabled").cast("int").cast("string").alias("original_reason_entitlement_code"),
+        F.when(is_dual_now, dual_code).otherwise("00").alias("dual_status_code"),
+        F.col("part_b").alias("part_b_start_date"),
+        is_institutional.cast("int").alias("long_term_institutional_flag"),
+        draws.chance("hospice", 0.006).cast("int").alias("hospice_flag"),
+        (is_dual_now | draws.chance("subsidy", 0.08)).cast("int").alias("low_income_subsidy_flag"),
+        known("dialysis").alias("dialysis_start_date"),
+        known("transplant").alias("transplant_date"),
+        plan_type.alias("plan_type"),
+        contract.alias("contract_id"),
+        F.when(plan_type == "C-SNP", "003").otherwise(draws.one_of("plan", ("001", "002"))).alias("plan_id"),
+        F.format_string("99%02d0", draws.below("county", COUNTIES)).alias("county_code"),
+        F.concat(F.lit("9Z"), "member_id").alias("mbi"),
+    )

@@ -16,19 +16,17 @@ from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.storage import read_folder, write_folder
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.cms_files import write_cms_files
-from raf_spark.synth.draws import Draws
-from raf_spark.synth.enrollment import synthetic_enrollment
-from raf_spark.synth.members import synthetic_people, with_conditions
-from raf_spark.synth.plants import World, plant
+from raf_spark.synth.discrepancies import PlanAndCmsData, introduce_discrepancies
+from raf_spark.synth.draws import SeededRandom
+from raf_spark.synth.members import Turnover, synthetic_enrollment, synthetic_people, with_conditions
 from raf_spark.synth.prices import write_prices
 from raf_spark.synth.suspects import side_inputs
-from raf_spark.synth.turnover import Turnover
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.staging import scratch
 
 MEMBERS_PER_FILE = 125_000
-MOST_YEARS = 6
-FASTEST_CHANGE = 0.3
+MAX_YEARS = 6
+MAX_CHANGE = 0.3
 # Only folders with this mark are overwritten.
 FOLDERS = ("enrollment", "claims", "pharmacy", "labs", "attribution", "planted_suspects", "prices", "cms")
 MARK = "_SYNTHETIC"
@@ -58,24 +56,22 @@ class Population:
 def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, DataFrame]:
     """Return enrollment and claims, in the input layout."""
     year = population.payment_year
-    draws = Draws(population.seed)
-    if population.members < 1 or not 1 <= population.years <= MOST_YEARS:
-        raise InputError(f"--members must be at least 1, and --years from 1 to {MOST_YEARS}.")
-    if not all(abs(share) <= FASTEST_CHANGE for share in (population.growth, population.diagnosis_trend)):
-        raise InputError(
-            f"--growth and --diagnosis-trend are shares a year, from -{FASTEST_CHANGE} to {FASTEST_CHANGE}."
-        )
+    draws = SeededRandom(population.seed)
+    if population.members < 1 or not 1 <= population.years <= MAX_YEARS:
+        raise InputError(f"--members must be at least 1, and --years from 1 to {MAX_YEARS}.")
+    if not all(abs(share) <= MAX_CHANGE for share in (population.growth, population.diagnosis_trend)):
+        raise InputError(f"--growth and --diagnosis-trend are shares a year, from -{MAX_CHANGE} to {MAX_CHANGE}.")
 
     people = _people(spark, population, draws)
     last_day = min(population.through or date.max, date(year, 12, 31))
-    members = with_conditions(_those_who(people, F.col("joined") <= F.lit(last_day)), draws)
+    members = with_conditions(_members_where(people, F.col("joined") <= F.lit(last_day)), draws)
     claims = synthetic_claims(members, year, population.years, population.diagnosis_trend, draws)
     if population.through:
         claims = claims.where(F.col("submitted_date") <= F.lit(population.through))
     return synthetic_enrollment(people, last_day, draws), claims
 
 
-def _people(spark: SparkSession, population: Population, draws: Draws) -> DataFrame:
+def _people(spark: SparkSession, population: Population, draws: SeededRandom) -> DataFrame:
     """As many as it takes for `members` of them to have a month in the payment year."""
     year = population.payment_year
     first_month = -12 * population.years if population.years > 1 else 0
@@ -93,7 +89,7 @@ def _people(spark: SparkSession, population: Population, draws: Draws) -> DataFr
     count = population.members
     while first_month:
         count *= 2
-        ids = _those_who(first(count), is_member).select("id").orderBy("id").limit(population.members)
+        ids = _members_where(first(count), is_member).select("id").orderBy("id").limit(population.members)
         found, last_id = ids.agg(F.count("*"), F.max("id")).collect()[0]
         if found == population.members:
             return first(last_id + 1)
@@ -122,13 +118,13 @@ def _write_side_inputs(spark: SparkSession, output: str, population: Population,
     enrollment = read_folder(spark, f"{output.rstrip('/')}/enrollment", file_format)
     claims = read_folder(spark, f"{output.rstrip('/')}/claims", file_format)
     last_day = population.through or date.max
-    frames = side_inputs(enrollment, claims, population.payment_year, last_day, Draws(population.seed))
+    frames = side_inputs(enrollment, claims, population.payment_year, last_day, SeededRandom(population.seed))
     planted = frames.pop("planted_suspects")
     write_inputs(output, frames, file_format)
     write_inputs(output, {"planted_suspects": planted.orderBy("member_id").coalesce(1)}, "csv")
 
 
-def _those_who(people: DataFrame, test: Column) -> DataFrame:
+def _members_where(people: DataFrame, test: Column) -> DataFrame:
     """Filter people. Their columns are a long chain of expressions, into which a plain filter is slow to plan."""
     return people.withColumn("passes", unpushed(test)).where("passes").drop("passes")
 
@@ -158,9 +154,11 @@ def _write_with_cms_files(
     cms = _emptied(folder / "cms")
     with scratch(open_warehouse(claims.sparkSession, str(cms)), "synth") as materialize:
         frames = materialize(enrollment, "enrollment"), materialize(claims, "claims")
-        draws = Draws(population.seed)
+        draws = SeededRandom(population.seed)
         world = (
-            plant(*frames, population.payment_year, draws, materialize) if population.plant else World.agreeing(*frames)
+            introduce_discrepancies(*frames, population.payment_year, draws, materialize)
+            if population.plant
+            else PlanAndCmsData.agreeing(*frames)
         )
         write_inputs(str(folder), {"enrollment": world.enrollment, "claims": world.claims}, file_format)
         write_cms_files(cms, world, year, population.plant, materialize)

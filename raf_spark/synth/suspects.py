@@ -14,7 +14,7 @@ from raf_spark.models.hhs.model import NDC
 from raf_spark.models.hhs.reference import hhs_reference
 from raf_spark.runtime import regex
 from raf_spark.runtime.frames import lookup, union
-from raf_spark.synth.draws import Draws
+from raf_spark.synth.draws import SeededRandom
 
 EGFR = ("98979-8", "mL/min/1.73m2")
 HBA1C = ("4548-4", "%")
@@ -68,10 +68,10 @@ EXPLAINED = {"E1122": Sign("RXC_06"), "E1165": Sign(HBA1C, ("8.1",)), "B20": Sig
 
 
 def side_inputs(
-    enrollment: DataFrame, claims: DataFrame, year: int, last_day: date, draws: Draws
+    enrollment: DataFrame, claims: DataFrame, year: int, last_day: date, draws: SeededRandom
 ) -> dict[str, DataFrame]:
     """Each input by name, and as `planted_suspects` each member and rule. Nothing is dated after `last_day`."""
-    draws = Draws(draws.seed, ("member_id",))
+    draws = SeededRandom(draws.seed, ("member_id",))
     members = enrollment.select("member_id").distinct()
     planted = _planted(enrollment, claims, year, draws)
     harmless = members.join(planted, "member_id", "left_anti").withColumn("sign", draws.one_of("sign", list(HARMLESS)))
@@ -106,7 +106,7 @@ def _codes(claims: DataFrame) -> Column:
     return F.explode(F.array(*(name for name in claims.columns if name.startswith("diagnosis_code_")))).alias("code")
 
 
-def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: Draws) -> DataFrame:
+def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
     """Among members of the year whose model has every one of the HCCs, and who have no code of that kind at all."""
     is_member = ~F.coalesce(F.year(F.least("enrollment_end_date", "death_date")) < year, F.lit(False))
     has_kidneys = F.coalesce("dialysis_start_date", "transplant_date").isNull()
@@ -119,7 +119,7 @@ def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: Draws) 
     return chosen.join(coded.where(F.col("code").startswith(F.col("start"))), "member_id", "left_anti")
 
 
-def _explained(claims: DataFrame, year: int, draws: Draws) -> DataFrame:
+def _explained(claims: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
     """No other record cites a claim whose id is odd. A fifth go without, and so may be exposed to an audit."""
     is_sure = (
         regex.matches("claim_id", "[13579]$")
@@ -148,7 +148,7 @@ def _pieces(like: DataFrame) -> DataFrame:
     return lookup(like, rows, "sign string, code string, unit string, result string, steps_back int")
 
 
-def _attribution(members: DataFrame, month: date, draws: Draws) -> DataFrame:
+def _attribution(members: DataFrame, month: date, draws: SeededRandom) -> DataFrame:
     """To the doctors on the members' claims, two to a practice. A few members have none."""
     doctor = F.floor((F.col("member_id").cast("long") - 1) / MEMBERS_A_PANEL) * 4 + F.floor(
         4 * F.pow(draws.uniform("doctor"), 1.4)

@@ -10,6 +10,22 @@ from raf_spark.tables.aca import (
     ACA_SCORES,
     ACA_TRANSFERS,
 )
+from raf_spark.tables.analyses import (
+    CLAIM_DIFFERENCES,
+    CMS_MONTHS,
+    EXPECTED_REVENUE,
+    GAPS,
+    MEMBER_REVENUE,
+    MOR_HCCS,
+    MOR_SCORES,
+    PART_D_GAPS,
+    PROVIDER_SCORES,
+    RECAPTURE,
+    RECAPTURE_RATES,
+    REVENUE_TOTALS,
+    SCORE_DIFFERENCES,
+    SET_ASIDE_ROWS,
+)
 from raf_spark.tables.inputs import (
     ALIASES,
     CLAIM_COUNTS,
@@ -20,7 +36,7 @@ from raf_spark.tables.inputs import (
     FHIR_RESOURCES,
     LINKS,
 )
-from raf_spark.tables.lines import ACA
+from raf_spark.tables.lines_of_business import ACA
 from raf_spark.tables.logs import (
     DELIVERY_DETAILS,
     DELIVERY_EVENTS,
@@ -33,7 +49,6 @@ from raf_spark.tables.logs import (
     SCORE_HISTORY,
     SUMMARIES,
 )
-from raf_spark.tables.reconciliation import CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES, SCORE_DIFFERENCES
 from raf_spark.tables.results import (
     DIAGNOSES,
     HCC_CLAIMS,
@@ -42,17 +57,6 @@ from raf_spark.tables.results import (
     MEMBER_SCORES,
     MEMBERS,
     REJECTED_ROWS,
-)
-from raf_spark.tables.revenue import (
-    EXPECTED_REVENUE,
-    GAPS,
-    MEMBER_REVENUE,
-    PART_D_GAPS,
-    PROVIDER_SCORES,
-    RECAPTURE,
-    RECAPTURE_RATES,
-    REVENUE_TOTALS,
-    SET_ASIDE_ROWS,
 )
 
 INPUTS = (CLAIMS, ENROLLMENT)

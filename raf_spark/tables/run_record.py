@@ -46,7 +46,7 @@ class Reread(TypedDict):
     ranks_as: str
 
 
-class Use(TypedDict):
+class InputUsage(TypedDict):
     """How a run comes to have one input of a delivery: the run that it was `given_in`, and that run's flags."""
 
     given_in: str
@@ -67,7 +67,7 @@ class Delivery(TypedDict):
     linked: bool
     files: dict[str, dict[str, str]]
     read_as: list[str]
-    uses: NotRequired[dict[str, Use]]
+    uses: NotRequired[dict[str, InputUsage]]
     reading: NotRequired[dict[str, str]]
     formats: NotRequired[dict[str, list[str]]]
     names: NotRequired[dict[str, list[SourceNames]]]

@@ -1,11 +1,113 @@
-"""What `raf forecast`, `raf reconcile` and `raf aca transfers` return, print with `--json` and store in `summaries`.
+"""The summaries that the forecast, the reconciliation, the health check and the ACA transfers return and print."""
 
-Dates are ISO text. Each row of totals says how many members it stands for, so that the report can hide small ones.
-"""
+from typing_extensions import NotRequired, TypedDict
 
-from typing_extensions import TypedDict
+# The parts of a forecast's summary that tell of the whole year as it will finally be paid. Dates are ISO text.
 
-from raf_spark.tables.expected import DevelopmentTriangle, Expected, PastForecast
+
+class ExpectedDollars(TypedDict):
+    """`earned` is what the months so far will finally pay, and `accrual` is that less what is `paid` for them now."""
+
+    revenue: float
+    low: float | None
+    high: float | None
+    earned: float
+    paid: float
+    accrual: float | None
+
+
+class ExpectedTotal(ExpectedDollars):
+    """`part_d` is None where no month has a Part D payment."""
+
+    member_months: float
+    part_c: ExpectedDollars
+    part_d: ExpectedDollars | None
+
+
+class ExpectedMonth(ExpectedTotal):
+    """`is_known` tells a month whose members are known from one whose members are estimated."""
+
+    month: str
+    is_known: bool
+
+
+class ExpectedPlan(ExpectedTotal):
+    contract_id: str | None
+    plan_id: str | None
+
+
+class BridgeStep(TypedDict):
+    """A bridge's first step is where it starts, and its last is the sum of all before it."""
+
+    step: str
+    member_months: float
+    revenue: float
+    part_c: float
+    part_d: float | None
+
+
+class Assumption(TypedDict):
+    """`unit` is share, ratio or None. An assumption that is only words has no `value`."""
+
+    name: str
+    value: float | None
+    unit: str | None
+    basis: str
+
+
+class Expected(ExpectedTotal):
+    """`paid_by` is the model run that the accrual is against.
+
+    `no_accrual`, `no_range` and `no_year_bridge` each say why there is none, and are None if there is one.
+    """
+
+    enrollment_through: str
+    paid_by: str
+    no_accrual: str | None
+    no_range: str | None
+    method: str
+    months: list[ExpectedMonth]
+    plans: list[ExpectedPlan]
+    bridge: list[BridgeStep]
+    year_bridge: list[BridgeStep]
+    no_year_bridge: str | None
+    assumptions: list[Assumption]
+
+
+class TriangleRow(TypedDict):
+    payment_year: int
+    mean_scores: list[float]
+
+
+class DevelopmentTriangle(TypedDict):
+    """A link ratio leads from its age to the next, and a completion factor from its age to the last."""
+
+    group: str
+    ages: list[str]
+    rows: list[TriangleRow]
+    link_ratios: list[float | None]
+    completion_factors: list[float]
+
+
+class PastForecast(TypedDict):
+    """A row of `forecasts`."""
+
+    run_id: str
+    payment_year: int
+    model_run: str
+    recorded_at: str
+    data_through: str | None
+    enrollment_through: str | None
+    as_scored: float
+    member_months: float | None
+    expected: float | None
+    low: float | None
+    high: float | None
+
+
+# What `raf forecast`, `raf reconcile` and `raf aca transfers` return, print with `--json` and store in `summaries`.
+#
+# Dates are ISO text. Each row of totals says how many members it stands for, so that the report can hide small ones.
 
 
 class Summary(TypedDict):
@@ -230,3 +332,105 @@ class TransferSummary(Summary):
     basis: str
     pools: list[PoolTotal]
     issuers: list[IssuerTotal]
+
+
+# What the terminal, the report and the workbook call a forecast's steps and groups.
+
+STEP_NAMES = {
+    "as_scored": "As scored today",
+    "late_claims": "Late claims",
+    "later_months": "Months that the enrollment lacks",
+    "deaths": "Deaths",
+    "leavers": "Leavers",
+    "status_changes": "Status changes",
+    "joiners": "Joiners",
+    "settlements": "Settlements of later runs",
+    "last_year": "Last year",
+    "members": "Members",
+    "mix": "Mix of plans and segments",
+    "coding": "Coding",
+    "model_and_normalization": "Model and normalization",
+    "rates": "Rates and bids",
+    "part_d_priced_in_one_year": "Part D, priced in one year only",
+    "expected": "Expected",
+}
+GROUP_NAMES = {"community": "Part C", "dialysis": "Dialysis", "part_d": "Part D"}
+
+
+# The result of `raf health`, and CMS's benchmarks for it.
+
+MAX_DUPLICATES = 0.05
+QUARTER_SHARE = 0.25
+MAX_LAG = 90
+
+
+class ErrorCount(TypedDict):
+    code: str
+    clusters: int
+    meaning: str | None
+
+
+class Activity(TypedDict):
+    """Clusters of one provider type and month of service. `sent_in` is a month, or None for all of them.
+
+    Each one `sent` is `accepted` or `refused`. An accepted one is `stored`, a duplicate, or a delete: `deleted`.
+    """
+
+    sent_in: str | None
+    provider_type: str
+    service_month: str | None
+    sent: int
+    accepted: int
+    refused: int
+    stored: int
+    duplicates: int
+    deleted: int
+
+
+class ActivityTables(TypedDict):
+    monthly: list[Activity]
+    cumulative: list[Activity]
+
+
+class EncounterError(TypedDict):
+    """On an accepted line, an error is only a notice."""
+
+    code: str
+    description: str | None
+    encounters: int
+    rejected_lines: int
+    notices: int
+
+
+class Acceptance(TypedDict):
+    """What MAO-002 files say. `lines` leaves out line 000, which stands for the whole record."""
+
+    encounters: int
+    accepted_encounters: int
+    encounter_rate: float | None
+    lines: int
+    accepted_lines: int
+    line_rate: float | None
+    errors: list[EncounterError]
+
+
+class Health(TypedDict):
+    """Of the `dated` clusters, `late` were sent after MAX_LAG days. `quarters` goes by provider type."""
+
+    clusters: int
+    duplicates: int
+    dated: int
+    late: int
+    duplicate_share: float
+    late_share: float | None
+    quarters: dict[str, list[float]]
+    errors: list[ErrorCount]
+    activity: NotRequired[ActivityTables]
+
+
+class HealthReport(TypedDict):
+    """`clusters` is None where only MAO-002 files were given."""
+
+    clusters: Health | None
+    mao002: Acceptance | None
+    warnings: list[str]

@@ -1,12 +1,42 @@
-"""What the warehouse's bookkeeping needs of its tables. Spark gives both kinds of access, and Arrow the first."""
+"""The interfaces through which bookkeeping reads and writes a warehouse, and its timestamp formats."""
 
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
 from typing import NamedTuple, Protocol
 
-from raf_spark.tables.run_record import FORMAT_VERSION, RunHeader
+from raf_spark.tables.run_record import FORMAT_VERSION, RunHeader, stamp_of
 from raf_spark.tables.table import Table, Values
+
+# Times as the warehouse writes them: a `timestamp` in a column, and a `stamp` of digits at the end of an id.
+
+STAMP = "%Y%m%d%H%M%S%f"
+# Two, so that whoever had the last stamp can also use the number after it.
+MIN_GAP = timedelta(microseconds=2)
+
+
+def timestamp() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="microseconds")
+
+
+def new_stamp(earlier: Iterable[RunHeader] = ()) -> str:
+    """Return the time now, or if the clock went back, a time just after all that is recorded of the `earlier` runs."""
+    times = [datetime.now(timezone.utc)]
+    for run in earlier:
+        times += [start_of(run.run_id) + MIN_GAP, datetime.fromisoformat(run.recorded_at) + MIN_GAP]
+    return max(times).strftime(STAMP)
+
+
+def start_of(stamped_id: str) -> datetime:
+    return datetime.strptime(stamp_of(stamped_id), STAMP).replace(tzinfo=timezone.utc)
+
+
+def age_of(stamped_id: str) -> timedelta:
+    return max(datetime.now(timezone.utc) - start_of(stamped_id), timedelta())
+
+
+# What the warehouse's bookkeeping needs of its tables. Spark gives both kinds of access, and Arrow the first.
 
 # Work that is removed when the run ends.
 STAGING = "staging"

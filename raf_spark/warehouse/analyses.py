@@ -13,15 +13,13 @@ from pyspark.sql import functions as F
 
 from raf_spark import tables
 from raf_spark.runtime.frames import union
-from raf_spark.runtime.parallel import together
+from raf_spark.runtime.parallel import run_all
 from raf_spark.tables.run_record import RunRecord, current_runs
 from raf_spark.tables.summaries import Summary
 from raf_spark.tables.table import Table
-from raf_spark.warehouse.access import RESULTS
-from raf_spark.warehouse.clock import new_stamp
+from raf_spark.warehouse.access import RESULTS, new_stamp
 from raf_spark.warehouse.integrity import analysis_damage, require_whole
-from raf_spark.warehouse.publishing import Turn, take_turn
-from raf_spark.warehouse.results import as_declared, from_table
+from raf_spark.warehouse.results import PublishTransaction, as_declared, begin_publishing, from_table
 from raf_spark.warehouse.runs import read_headers
 from raf_spark.warehouse.staging import Staging, remove
 from raf_spark.warehouse.store import Warehouse
@@ -54,11 +52,11 @@ def publish_analysis(
         return warehouse.count_copy(analysis_id, table.name) or 0
 
     names = [table.name for table in frames]
-    counts = together(*(partial(write, table) for table in frames))
+    counts = run_all(*(partial(write, table) for table in frames))
     analysis = Analysis(command, analysis_id, names, dict(zip(names, counts, strict=True)))
-    with take_turn(warehouse, run, analysis_id, tables.SUMMARIES, command) as turn:
+    with begin_publishing(warehouse, run, analysis_id, tables.SUMMARIES, command) as turn:
         if any(current.run_id == run.run_id for current in current_runs(read_headers(warehouse))):
-            together(
+            run_all(
                 *(
                     partial(_publish, turn, copy, table, table in frames)
                     for table in tables.ANALYSES_BY_COMMAND[command]
@@ -78,7 +76,7 @@ def publish_analysis(
         remove(warehouse, RESULTS, set(replaced).__contains__)
 
 
-def _publish(turn: Turn, copy: Staging, table: Table, has_rows: bool) -> None:
+def _publish(turn: PublishTransaction, copy: Staging, table: Table, has_rows: bool) -> None:
     if has_rows:
         turn.publish_frame(table, copy)
     else:

@@ -1,16 +1,90 @@
-"""Which stored files and rows stand for a run.
-
-A file is known by its content and by how it was read. Given again under other rules or settings, it is read again:
-the new rows stand in place of the old, and keep the old ones' place among the deliveries.
-"""
+"""Decide which stored files and rows of its deliveries a run uses."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from raf_spark.errors import InputError
-from raf_spark.tables.run_record import INPUT_NAMES, Deliveries, Delivery, Reread, RunRecord, SourceNames, stamp_of
-from raf_spark.warehouse.parts import standing_parts
+from raf_spark.settings import EnrollmentMode
+from raf_spark.tables.run_record import (
+    CROSSWALK_INPUT,
+    INPUT_NAMES,
+    Deliveries,
+    Delivery,
+    InputUsage,
+    Reread,
+    RunRecord,
+    SourceNames,
+    stamp_of,
+)
+
+# A run's deliveries, taken apart by input. Two runs can share a delivery's claims and differ in their enrollment.
+
+
+class DeliveryInput(NamedTuple):
+    """One input of one delivery, as a run has it. Parts that were given in one run rank alike."""
+
+    delivery_id: str
+    input: str
+    given_in: str
+    appended: bool
+    mode: EnrollmentMode = "add"
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.delivery_id, self.input
+
+    @property
+    def order(self) -> tuple[str, str]:
+        return stamp_of(self.given_in), stamp_of(self.delivery_id)
+
+
+def parts_of(deliveries: Deliveries, input_name: str | None = None) -> list[DeliveryInput]:
+    """In the order in which they were given."""
+    parts = (
+        DeliveryInput(delivery_id, name, **use)
+        for delivery_id, delivery in deliveries.items()
+        for name, use in _uses(delivery_id, delivery).items()
+        if input_name in (None, name)
+    )
+    return sorted(parts, key=lambda part: part.order)
+
+
+def effective_inputs(deliveries: Deliveries, input_name: str) -> list[DeliveryInput]:
+    """Without what a `full` delivery has replaced. A run still lists that, in case the `full` one is withdrawn."""
+    parts = parts_of(deliveries, input_name)
+    since = max((stamp_of(part.given_in) for part in parts if part.mode == "full"), default="")
+    return [part for part in parts if stamp_of(part.given_in) >= since]
+
+
+def assemble(parts: Iterable[DeliveryInput], described: Deliveries) -> dict[str, Delivery]:
+    """What a run records of these parts. `described` has each delivery whole."""
+    deliveries: dict[str, Delivery] = {}
+    for part in sorted(parts, key=lambda part: part.order):
+        whole = described[part.delivery_id]
+        if part.delivery_id not in deliveries:
+            no_files: dict[str, dict[str, str]] = {name: {} for name in whole["files"]}
+            deliveries[part.delivery_id] = {**whole, "appended": part.appended, "files": no_files, "uses": {}}
+        delivery = deliveries[part.delivery_id]
+        delivery["files"][part.input] = whole["files"].get(part.input, {})
+        delivery["uses"][part.input] = InputUsage(given_in=part.given_in, appended=part.appended, mode=part.mode)
+    return deliveries
+
+
+def _uses(delivery_id: str, delivery: Delivery) -> dict[str, InputUsage]:
+    if "uses" in delivery:
+        return delivery["uses"]
+    # Format 1 shared a delivery whole, and did not list a crosswalk's files.
+    names = [name for name, files in delivery["files"].items() if files]
+    names += [CROSSWALK_INPUT] if delivery["linked"] else []
+    return dict.fromkeys(names, InputUsage(given_in=delivery_id, appended=delivery["appended"], mode="add"))
+
+
+# Which stored files and rows stand for a run.
+#
+# A file is known by its content and by how it was read. Given again under other rules or settings, it is read again:
+# the new rows stand in place of the old, and keep the old ones' place among the deliveries.
 
 # Before deliveries named their formats, only CCLF's claims had rules of their own.
 EARLIER_FORMATS: dict[str, list[str]] = {"claims": ["cclf"], "enrollment": []}
@@ -27,7 +101,7 @@ class StoredFile:
 
 
 @dataclass(frozen=True)
-class Standing:
+class RowSelection:
     """Which stored rows of one input a run has. The lists of text are values of `source_file`.
 
     `numbers` has each delivery that stands, and its place from 1. Files that were read again are `replaced` in their
@@ -52,29 +126,29 @@ class Standing:
         return max(moves, default=self.numbers.get(delivery_id))
 
 
-def standing_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]:
+def effective_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]:
     replaced = {(reread["delivery_id"], reread["path"]) for _, reread in _rereads(deliveries, input_name)}
     return [
         StoredFile(delivery_id, path, fingerprint, delivery.get("reading", {}).get(input_name))
-        for delivery_id, delivery in _standing(deliveries, input_name).items()
+        for delivery_id, delivery in _select_rows(deliveries, input_name).items()
         for path, fingerprint in delivery["files"].get(input_name, {}).items()
         if (delivery_id, path) not in replaced
     ]
 
 
-def standing_names(deliveries: Deliveries, input_name: str) -> list[SourceNames]:
+def effective_names(deliveries: Deliveries, input_name: str) -> list[SourceNames]:
     """Without those of files that have been read again."""
-    standing = {(file.delivery_id, file.path) for file in standing_files(deliveries, input_name)}
+    standing = {(file.delivery_id, file.path) for file in effective_files(deliveries, input_name)}
     return [
         names
-        for delivery_id, delivery in _standing(deliveries, input_name).items()
+        for delivery_id, delivery in _select_rows(deliveries, input_name).items()
         for names in delivery.get("names", {}).get(input_name, ())
         if any((delivery_id, path) in standing for path in names["files"])
     ]
 
 
 def formats(deliveries: Deliveries, input_name: str) -> set[str]:
-    linked = (delivery for delivery in _standing(deliveries, input_name).values() if delivery["linked"])
+    linked = (delivery for delivery in _select_rows(deliveries, input_name).values() if delivery["linked"])
     return {name for delivery in linked for name in delivery.get("formats", EARLIER_FORMATS)[input_name]}
 
 
@@ -82,14 +156,14 @@ def is_linked(deliveries: Deliveries) -> bool:
     return any(
         delivery["linked"] and name in delivery.get("linked_inputs", INPUT_NAMES)
         for name in INPUT_NAMES
-        for delivery in _standing(deliveries, name).values()
+        for delivery in _select_rows(deliveries, name).values()
     )
 
 
 def has_own_enrollment(run: RunRecord) -> bool:
     """Whether rules have changed its spans since they were stored, so that it keeps a copy of them to export."""
     return run.format_version > 1 and (
-        is_linked(run.deliveries) or bool(standing(run.deliveries, "enrollment").restating)
+        is_linked(run.deliveries) or bool(select_rows(run.deliveries, "enrollment").restating)
     )
 
 
@@ -100,8 +174,8 @@ def first_delivery(deliveries: Deliveries, input_name: str, file: StoredFile) ->
     return max((reread["ranks_as"] for reread in same), key=stamp_of, default=file.delivery_id)
 
 
-def standing(deliveries: Deliveries, input_name: str) -> Standing:
-    parts = standing_parts(deliveries, input_name)
+def select_rows(deliveries: Deliveries, input_name: str) -> RowSelection:
+    parts = effective_inputs(deliveries, input_name)
     runs = list(dict.fromkeys(part.given_in for part in parts))
     numbers = {part.delivery_id: runs.index(part.given_in) + 1 for part in parts}
     replaced: dict[str, list[str]] = defaultdict(list)
@@ -111,25 +185,25 @@ def standing(deliveries: Deliveries, input_name: str) -> Standing:
         if reread["ranks_as"] in numbers:
             moved[reader_id, numbers[reread["ranks_as"]]] += reread["new_source_files"]
     restating = [numbers[part.delivery_id] for part in parts if part.mode == "members"]
-    return Standing(numbers, replaced, moved, restating)
+    return RowSelection(numbers, replaced, moved, restating)
 
 
 def last_holders(runs: list[RunRecord], input_name: str) -> list[tuple[RunRecord, list[str]]]:
     """Runs can share a delivery, whose rows an export has once: through the last run that has it."""
-    last = {part.delivery_id: run for run in runs for part in standing_parts(run.deliveries, input_name)}
+    last = {part.delivery_id: run for run in runs for part in effective_inputs(run.deliveries, input_name)}
     if not last:
         raise InputError(f"Those runs were given no {input_name}.")
     held = ((run, [delivery_id for delivery_id, holder in last.items() if holder is run]) for run in runs)
     return [(run, delivery_ids) for run, delivery_ids in held if delivery_ids]
 
 
-def _standing(deliveries: Deliveries, input_name: str) -> dict[str, Delivery]:
-    return {part.delivery_id: deliveries[part.delivery_id] for part in standing_parts(deliveries, input_name)}
+def _select_rows(deliveries: Deliveries, input_name: str) -> dict[str, Delivery]:
+    return {part.delivery_id: deliveries[part.delivery_id] for part in effective_inputs(deliveries, input_name)}
 
 
 def _rereads(deliveries: Deliveries, input_name: str) -> Iterator[tuple[str, Reread]]:
     """A delivery that came to a run in another way than it was stored replaces nothing there."""
-    parts = standing_parts(deliveries, input_name)
+    parts = effective_inputs(deliveries, input_name)
     standing = {part.delivery_id for part in parts}
     for part in parts:
         for reread in deliveries[part.delivery_id].get("rereads", ()) if part.given_in == part.delivery_id else ():

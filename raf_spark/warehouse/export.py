@@ -8,11 +8,10 @@ import pyarrow
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
-from raf_spark.runtime.drafts import atomic_write
 from raf_spark.runtime.locations import is_mounted, local_path
 from raf_spark.runtime.storage import remote_files, write_folder
-from raf_spark.warehouse.arrow.files import LINES_AT_ONCE, write_slices
-from raf_spark.warehouse.outputs import EXPORTED_FILE, check_output, check_replaceable
+from raf_spark.runtime.temporary import atomic_write
+from raf_spark.warehouse.arrow.export import EXPORTED_FILE, LINES_AT_ONCE, check_output, check_replaceable, write_slices
 
 
 def write_file(rows: DataFrame, output: str) -> None:

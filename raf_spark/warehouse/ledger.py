@@ -1,17 +1,56 @@
-"""Which deliveries a warehouse has. A delivery exists once the run that stored it is published."""
+"""The ledger of a warehouse's deliveries. A delivery exists once the run that stored it is published."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
+from typing_extensions import TypedDict
+
 from raf_spark import tables
-from raf_spark.tables.lines import Line, line_of
-from raf_spark.tables.run_record import PUBLISHED, Delivery, RunHeader, RunRecord, current_runs
-from raf_spark.warehouse.access import Readable, Writable
-from raf_spark.warehouse.clock import timestamp
-from raf_spark.warehouse.old_formats import OldRuns
-from raf_spark.warehouse.parts import Part, parts_of
-from raf_spark.warehouse.run_inputs import read_descriptions
-from raf_spark.warehouse.runs import all_runs, load_runs, read_headers
+from raf_spark.settings import EnrollmentMode
+from raf_spark.tables.lines_of_business import LineOfBusiness, line_of
+from raf_spark.tables.run_record import INPUT_NAMES, PUBLISHED, Delivery, RunHeader, RunRecord, current_runs, stamp_of
+from raf_spark.warehouse.access import Readable, Writable, start_of, timestamp
+from raf_spark.warehouse.deliveries import DeliveryInput, parts_of
+from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs, read_descriptions, read_headers
+
+# Formats 1 and 2 described every delivery again in each row of `runs`. This reads that as format 3 keeps it.
+#
+# Commands that only read use it as it is, and change nothing. `pipeline.upgrade` stores it.
+
+
+@dataclass(frozen=True)
+class OldRuns:
+    """The published runs of formats 1 and 2, oldest first."""
+
+    runs: list[RunRecord]
+
+    @classmethod
+    def not_upgraded(cls, warehouse: Readable, headers: Sequence[RunHeader]) -> "OldRuns":
+        """Read them, unless the warehouse is upgraded. An upgrade's last commit lists their inputs."""
+        old = [run for run in headers if run.status == PUBLISHED and run.format_version < FLAT_FORMAT]
+        if not old or warehouse.collect(tables.RUN_INPUTS, ["run_id"], run_id=[old[-1].run_id]):
+            return cls([])
+        return cls(load_runs(warehouse, old))
+
+    @property
+    def descriptions(self) -> dict[str, Delivery]:
+        """Each delivery, as the run that stored it described it."""
+        described: dict[str, Delivery] = {}
+        for run in self.runs:
+            described = run.deliveries | described
+        return dict(sorted(described.items(), key=lambda item: stamp_of(item[0])))
+
+    @property
+    def removed(self) -> list[tuple[str, str]]:
+        """The inputs of deliveries that format 1 deleted, as soon as no current run had them, and with no record."""
+        holders = current_runs([run for run in self.runs if run.format_version == 1])
+        holders += [run for run in self.runs if run.format_version > 1]
+        kept = {part.key for run in holders for part in parts_of(run.deliveries)}
+        return [part.key for part in parts_of(self.descriptions) if part.key not in kept]
+
+
+# Which deliveries a warehouse has. A delivery exists once the run that stored it is published.
 
 WITHDRAWN = "withdrawn"
 REMOVED = "removed"
@@ -58,7 +97,7 @@ class Ledger:
         events += [(delivery_id, REMOVED, name) for delivery_id, name in old.removed]
         return cls(runs, descriptions, events, partial(load_runs, warehouse, descriptions=descriptions))
 
-    def of_line(self, line: Line) -> "Ledger":
+    def of_line(self, line: LineOfBusiness) -> "Ledger":
         """A run sees only its own line of business, and so can neither inherit nor share the other's deliveries."""
         return Ledger([run for run in self.runs if line_of(run) == line], self.described, self._events, self.load)
 
@@ -75,7 +114,7 @@ class Ledger:
         """Return the id of the last published run of one payment year and model run."""
         return next((run.run_id for run in reversed(self.published) if run.prefix == prefix), None)
 
-    def is_available(self, part: Part) -> bool:
+    def is_available(self, part: DeliveryInput) -> bool:
         return part.key in self.stored and part.delivery_id not in self.withdrawn
 
 
@@ -83,3 +122,49 @@ def record_events(warehouse: Writable, events: Iterable[Event]) -> None:
     """Record what happened to some deliveries, in one commit."""
     if rows := [(*event, timestamp()) for event in events]:
         warehouse.append(tables.DELIVERY_EVENTS, rows, run_id="")
+
+
+# What `raf deliveries` says of each delivery.
+
+
+class DeliverySummary(TypedDict):
+    """`runs` were published with it, and `current_runs` are those of them that nothing has replaced."""
+
+    delivery_id: str
+    loaded_at: str
+    files: list[str]
+    rows: int
+    claim_lines: int
+    spans: int
+    fills: int
+    enrollment_mode: EnrollmentMode | None
+    withdrawn: bool
+    runs: list[str]
+    current_runs: list[str]
+
+
+def list_deliveries(warehouse: Readable) -> list[DeliverySummary]:
+    ledger = Ledger.read_existing(warehouse)
+    listed = {delivery_id for delivery_id, _ in ledger.stored} | ledger.withdrawn
+    published = ledger.load(ledger.published)
+    return [_summary(ledger, published, delivery_id) for delivery_id in sorted(listed, key=stamp_of)]
+
+
+def _summary(ledger: Ledger, published: list[RunRecord], delivery_id: str) -> DeliverySummary:
+    delivery = ledger.described[delivery_id]
+    runs = [run for run in published if delivery_id in run.deliveries]
+    rows = delivery["rows"]
+    modes = [part.mode for part in parts_of({delivery_id: delivery}, "enrollment")]
+    return DeliverySummary(
+        delivery_id=delivery_id,
+        loaded_at=start_of(delivery_id).isoformat(timespec="seconds"),
+        files=[path for name in INPUT_NAMES for path in delivery["files"].get(name, ())],
+        rows=sum(rows.values()),
+        claim_lines=rows["claims"],
+        spans=rows["enrollment"],
+        fills=rows.get("pharmacy", 0),
+        enrollment_mode=modes[0] if modes else None,
+        withdrawn=delivery_id in ledger.withdrawn,
+        runs=[run.run_id for run in runs],
+        current_runs=[run.run_id for run in runs if run.run_id == ledger.current_id(run.prefix)],
+    )

@@ -3,8 +3,8 @@
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.delta_features import tables_that_need_spark
 from raf_spark.runtime.embedded import is_embedded
+from raf_spark.runtime.engines import tables_that_need_spark
 from raf_spark.runtime.locations import local_warehouse
 from raf_spark.warehouse.folder_store import FolderWarehouse
 from raf_spark.warehouse.spark_store import SparkWarehouse

@@ -1,17 +1,24 @@
-"""Write and read the rows of one run."""
+"""Write, read and publish the results of one run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.runtime.frames import small_frame, with_absent
-from raf_spark.tables.lines import line_of
+from raf_spark.errors import RafError
+from raf_spark.runtime.frames import add_missing_columns, small_frame
+from raf_spark.tables.lines_of_business import line_of
 from raf_spark.tables.run_record import RunHeader, RunRecord
 from raf_spark.tables.table import RUN_NAMES, Table
-from raf_spark.warehouse.access import COPIED, RESULTS, version_for
+from raf_spark.warehouse.access import COPIED, RESULTS, Transaction, new_stamp, version_for
 from raf_spark.warehouse.integrity import copy_damage, copy_key, has_copy, own_rows_damage, require_whole
-from raf_spark.warehouse.runs import FLAT_FORMAT
+from raf_spark.warehouse.runs import FLAT_FORMAT, read_headers
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse, declared_names
+
+# Write and read the rows of one run.
 
 
 def with_run_columns(rows: DataFrame, run: RunHeader, table: Table) -> DataFrame:
@@ -34,7 +41,7 @@ def replace_partition(warehouse: Warehouse, run: RunRecord, table: Table, rows: 
     warehouse.write(table, with_run_columns(rows, run, table), run.run_id, replacing=run.partition_in(table))
 
 
-class OwnResults:
+class RunSnapshot:
     """A run's own copy of its results. Readers go by it, since the run's successor overwrites the tables."""
 
     def __init__(self, warehouse: Warehouse, run: RunRecord) -> None:
@@ -89,7 +96,7 @@ def read_result(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame
 
     # A flag that an earlier release did not write is false.
     flags = {name: kind for name, kind in table.optional_types.items() if kind == "boolean"}
-    return with_absent(rows, flags).fillna(False, list(flags)) if flags else rows
+    return add_missing_columns(rows, flags).fillna(False, list(flags)) if flags else rows
 
 
 def from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
@@ -100,3 +107,75 @@ def from_table(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
 def read_history(warehouse: Warehouse, run: RunRecord, table: Table) -> DataFrame:
     require_whole(warehouse, own_rows_damage(warehouse, run, table))
     return without_run_columns(warehouse.read(table).where(F.col("run_id") == run.run_id))
+
+
+# Put results into the Delta tables that users query, one publisher at a time.
+#
+# On a local disk a lock keeps publishers apart. Elsewhere each takes a turn with a higher number than any before, and
+# Delta's idempotent writes then skip whatever an earlier turn still tries to write.
+
+
+class SupersededError(RafError):
+    """The warehouse changed in a way that a run or an analysis did not see, so it was not published."""
+
+
+@dataclass(frozen=True)
+class PublishTransaction:
+    """The right to replace the rows of `run`'s year and model run. `writer_id` is the run's or an analysis's."""
+
+    warehouse: Warehouse
+    run: RunHeader
+    writer_id: str
+    transaction: Transaction | None
+
+    def next_step(self) -> "PublishTransaction":
+        """Return this turn for a second write to a table, which Delta would otherwise skip as a repeat."""
+        transaction = self.transaction and Transaction(self.transaction.app_id, self.transaction.version + 1)
+        return PublishTransaction(self.warehouse, self.run, self.writer_id, transaction)
+
+    def publish_rows(self, table: Table, rows: DataFrame) -> int:
+        """Replace the run's partition of a table, and return the table's new version."""
+        return self._publish(table, with_run_columns(rows, self.run, table), None)
+
+    def publish_frame(self, table: Table, frames: Staging) -> int:
+        """Do as `publish_rows` does, with the stored frame of the table's name."""
+        return self._publish(table, frames.read(table.name), frames)
+
+    def clear(self, table: Table) -> None:
+        if self.warehouse.exists(table):
+            self.publish_rows(table, small_frame(self.warehouse.spark, [], table.own_schema))
+
+    def lost(self) -> SupersededError:
+        return SupersededError(
+            f"Another command began to publish {self.run.payment_year} {self.run.model_run} at the same time, so this "
+            "one was not published. Retry it."
+        )
+
+    def _publish(self, table: Table, rows: DataFrame, frames: Staging | None) -> int:
+        # A history table has a partition for each run, so none competes.
+        transaction = None if "run_id" in table.partitions else self.transaction
+        files = frames.folder(table.name) if frames else None
+        version = self.warehouse.publish(table, rows, self.writer_id, self.run.partition_in(table), transaction, files)
+        if version is None:
+            raise self.lost()
+        return version
+
+
+@contextmanager
+def begin_publishing(
+    warehouse: Warehouse, run: RunHeader, writer_id: str, log: Table, subject: str = ""
+) -> Iterator[PublishTransaction]:
+    """Wait for other publishers, or shut them out. The turn ends with a row in `log`, written as its next step.
+
+    Publishers with different `subject`s write different tables, and need not shut each other out.
+    """
+    with warehouse.locks.publishing():
+        if warehouse.locks.supported:
+            yield PublishTransaction(warehouse, run, writer_id, None)
+            return
+        # The stamp without its century, to fit in a long.
+        number = int(new_stamp(read_headers(warehouse))[2:])
+        turn = PublishTransaction(warehouse, run, writer_id, Transaction(f"raf_{run.prefix}{subject}", number))
+        if not warehouse.append(log, [], writer_id, turn.transaction):
+            raise turn.lost()
+        yield turn

@@ -1,18 +1,20 @@
-"""The `runs` table. A run is published once its row is there, and every reader goes by it."""
+"""The `runs` and `run_inputs` tables. A run is published once its row is in `runs`."""
 
 import json
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import NamedTuple
 
 from raf_spark import tables
 from raf_spark.errors import DamageError, InputError
-from raf_spark.settings import MODEL_RUNS, Settings
+from raf_spark.settings import MODEL_RUNS, EnrollmentMode, Settings
 from raf_spark.tables.counts import input_counts
-from raf_spark.tables.lines import is_aca
+from raf_spark.tables.lines_of_business import is_aca, line_of
 from raf_spark.tables.run_record import (
     ACA_RUN,
     FORMAT_VERSION,
+    INPUT_NAMES,
     PUBLISHED,
     RUN_ID_FORM,
     Deliveries,
@@ -22,10 +24,94 @@ from raf_spark.tables.run_record import (
     current_runs,
 )
 from raf_spark.tables.table import Table, Values
-from raf_spark.warehouse.access import Readable, Transaction, Writable
-from raf_spark.warehouse.clock import new_stamp, timestamp
-from raf_spark.warehouse.parts import assemble
-from raf_spark.warehouse.run_inputs import RunInput, parts_in, read_descriptions, read_run_inputs
+from raf_spark.warehouse.access import Readable, Transaction, Writable, new_stamp, timestamp
+from raf_spark.warehouse.deliveries import DeliveryInput, assemble, parts_of, select_rows
+
+# The record of which stored files a run has: a row for each in `run_inputs`, and each delivery described once.
+
+
+class RunInput(NamedTuple):
+    """A row of `run_inputs`."""
+
+    run_id: str
+    input: str
+    table_name: str | None
+    delivery_id: str
+    source_file: str | None
+    row_count: int | None
+    is_used: bool
+    delivery_rank: int | None
+    mode: EnrollmentMode
+    given_in: str | None
+    appended: bool
+
+
+def flatten(run: RunRecord, fhir_spans: Mapping[str, int]) -> list[RunInput]:
+    """List a run's input files. `fhir_spans` counts the spans that it made of FHIR resources, by `source_file`."""
+    rows = [row for name in INPUT_NAMES for row in _files_of(run, name)]
+    ranks = {row.source_file: row.delivery_rank for row in rows if row.is_used and row.input == "enrollment"}
+    table_name = tables.ENROLLMENT.name
+    for file, count in fhir_spans.items():
+        rank = ranks.get(file)
+        rows.append(
+            RunInput(run.run_id, "enrollment", table_name, run.run_id, file, count, True, rank, "add", None, False)
+        )
+    return rows
+
+
+def save_descriptions(warehouse: Writable, deliveries: Deliveries, run_id: str) -> None:
+    rows = [(delivery_id, timestamp(), json.dumps(delivery)) for delivery_id, delivery in deliveries.items()]
+    if rows:
+        warehouse.append(tables.DELIVERY_DETAILS, rows, run_id)
+
+
+def read_descriptions(warehouse: Readable) -> dict[str, Delivery]:
+    """Return every delivery that was described, including those of runs that were never published."""
+    rows = sorted(warehouse.collect(tables.DELIVERY_DETAILS), key=lambda row: row["recorded_at"])
+    return {row["delivery_id"]: json.loads(row["description"]) for row in rows}
+
+
+def read_run_inputs(warehouse: Readable, run_ids: Sequence[str]) -> dict[str, list[RunInput]]:
+    by_run = defaultdict(list)
+    for row in warehouse.collect(tables.RUN_INPUTS, run_id=run_ids):
+        by_run[row["run_id"]].append(RunInput(**row))
+    return by_run
+
+
+def parts_in(rows: Sequence[RunInput]) -> list[DeliveryInput]:
+    parts = (
+        DeliveryInput(row.delivery_id, row.input, row.given_in, row.appended, row.mode) for row in rows if row.given_in
+    )
+    return list(dict.fromkeys(parts))
+
+
+def _files_of(run: RunRecord, input_name: str) -> Iterator[RunInput]:
+    selection = select_rows(run.deliveries, input_name)
+    holders = [table for table in (*line_of(run).inputs, tables.FHIR_RESOURCES) if table.input == input_name]
+    for part in parts_of(run.deliveries, input_name):
+        stored_rows = run.deliveries[part.delivery_id].get("stored_rows", {})
+        files: list[tuple[str | None, str | None, int | None]] = [
+            (table.name, file, count) for table in holders for file, count in stored_rows.get(table.name, {}).items()
+        ]
+        # A crosswalk, or an empty file, has no rows in an input table.
+        for table_name, file, count in files or [(None, None, None)]:
+            rank = selection.rank_of(part.delivery_id, file)
+            yield RunInput(
+                run_id=run.run_id,
+                input=input_name,
+                table_name=table_name,
+                delivery_id=part.delivery_id,
+                source_file=file,
+                row_count=count,
+                is_used=rank is not None,
+                delivery_rank=rank,
+                mode=part.mode,
+                given_in=part.given_in,
+                appended=part.appended,
+            )
+
+
+# The `runs` table. A run is published once its row is there, and every reader goes by it.
 
 # The first format that lists a run's inputs in `run_inputs`, and counts the rows that it stores.
 FLAT_FORMAT = 3
@@ -39,7 +125,7 @@ class NoSuchRunError(InputError):
         self.published = published
 
 
-class Asked(NamedTuple):
+class RunSelector(NamedTuple):
     """Which runs a user wants. None is any."""
 
     payment_year: int | None = None
@@ -47,7 +133,7 @@ class Asked(NamedTuple):
     benefit_year: int | None = None
 
     @classmethod
-    def by(cls, settings: Settings) -> "Asked":
+    def by(cls, settings: Settings) -> "RunSelector":
         return cls(settings.payment_year, settings.chosen_run, settings.benefit_year)
 
     @property
@@ -168,7 +254,7 @@ def published_runs(warehouse: Readable, payment_year: int | None, model_run: str
     return _load_chosen(warehouse, chosen, runs)
 
 
-def runs_of_either_line(warehouse: Readable, asked: Asked) -> list[RunRecord]:
+def runs_of_either_line(warehouse: Readable, asked: RunSelector) -> list[RunRecord]:
     """Medicare's, and then ACA's. To name a run of one line alone leaves out the other line."""
     runs = all_runs(warehouse)
     medicare = [run for run in runs if not run.is_aca]
@@ -181,7 +267,7 @@ def runs_of_either_line(warehouse: Readable, asked: Asked) -> list[RunRecord]:
     return _load_chosen(warehouse, chosen, runs)
 
 
-def runs_with(warehouse: Readable, table: Table, asked: Asked) -> list[RunRecord]:
+def runs_with(warehouse: Readable, table: Table, asked: RunSelector) -> list[RunRecord]:
     if is_aca(table):
         return published_runs(warehouse, asked.benefit_year or asked.payment_year, ACA_RUN)
     return published_runs(warehouse, asked.payment_year, asked.model_run)
@@ -194,12 +280,12 @@ def _load_chosen(warehouse: Readable, chosen: list[RunHeader], runs: list[RunHea
     return load_runs(warehouse, chosen)
 
 
-def furthest(runs: list[RunRecord]) -> RunRecord:
+def latest_run(runs: list[RunRecord]) -> RunRecord:
     """Of the latest year, the final run if there is one, else the midyear or the initial."""
     return max(runs, key=lambda run: (run.payment_year, (*MODEL_RUNS, ACA_RUN).index(run.model_run)))
 
 
-def numbered_runs(warehouse: Readable, asked: Asked) -> dict[int, RunRecord]:
+def numbered_runs(warehouse: Readable, asked: RunSelector) -> dict[int, RunRecord]:
     """Those asked for, each under its number among all the runs."""
     payment_year, model_run = asked.in_logs
     chosen = {

@@ -20,8 +20,8 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError, RafError
 from raf_spark.runtime.frames import small_frame
 from raf_spark.runtime.locations import for_spark, quote
-from raf_spark.runtime.parallel import together
-from raf_spark.runtime.session import configured
+from raf_spark.runtime.parallel import run_all
+from raf_spark.runtime.session import temporary_conf
 from raf_spark.runtime.storage import is_delta
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import Commit, Transaction, commit_note, own_commits
@@ -116,18 +116,18 @@ class SparkWarehouse(Warehouse):
             self._run_sql(table, f"DELETE FROM {self._sql_name(table)} WHERE {predicate}")
 
     def compact(self, tables: Sequence[Table]) -> None:
-        with configured(self.spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
-            together(*(partial(self._run_sql, table, f"OPTIMIZE {self._sql_name(table)}") for table in tables))
+        with temporary_conf(self.spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
+            run_all(*(partial(self._run_sql, table, f"OPTIMIZE {self._sql_name(table)}") for table in tables))
 
     def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> list[str]:
         with (
             # By default each table's files are listed in 10,000 tasks, which takes a small cluster minutes.
-            configured(self.spark, "spark.sql.sources.parallelPartitionDiscovery.parallelism", "16"),
+            temporary_conf(self.spark, "spark.sql.sources.parallelPartitionDiscovery.parallelism", "16"),
             # By default Delta 4 ignores RETAIN, and goes by the table's property.
-            configured(self.spark, "spark.databricks.delta.vacuum.retentionWindowIgnore.enabled", "false"),
-            configured(self.spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as may_shorten,
+            temporary_conf(self.spark, "spark.databricks.delta.vacuum.retentionWindowIgnore.enabled", "false"),
+            temporary_conf(self.spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as may_shorten,
         ):
-            warnings = together(*(partial(self._vacuum, table, age, may_shorten) for table in tables))
+            warnings = run_all(*(partial(self._vacuum, table, age, may_shorten) for table in tables))
         return list(dict.fromkeys(filter(None, warnings)))
 
     def _vacuum(self, table: Table, age: timedelta, may_shorten: bool) -> str | None:

@@ -13,8 +13,7 @@ from pyspark.sql import DataFrame
 
 from raf_spark.runtime.frames import Materialize
 from raf_spark.runtime.storage import ensure_a_file, read_folder, remote_files, write_folder
-from raf_spark.warehouse.access import STAGING
-from raf_spark.warehouse.clock import age_of, new_stamp
+from raf_spark.warehouse.access import STAGING, age_of, new_stamp
 from raf_spark.warehouse.store import Warehouse
 
 SCRATCH_ID = re.compile(r".+_scratch_[0-9a-f]{8}_\d{20}")
@@ -67,7 +66,7 @@ class Staging:
         return self._warehouse.frame_address(self._area, self._run_id, name)
 
 
-def owners(warehouse: Warehouse, area: str) -> set[str]:
+def staged_run_ids(warehouse: Warehouse, area: str) -> set[str]:
     """The ids that have frames in the area."""
     if warehouse.schema:
         return {name.split("__")[1] for name in _table_names(warehouse, area)}
@@ -85,7 +84,7 @@ def remove(warehouse: Warehouse, area: str, is_finished: Callable[[str], bool]) 
             if is_finished(name.split("__")[1]):
                 warehouse.spark.sql(f"DROP TABLE IF EXISTS {warehouse.frame_address(name)}")
         return
-    for run_id in filter(is_finished, owners(warehouse, area)):
+    for run_id in filter(is_finished, staged_run_ids(warehouse, area)):
         if warehouse.folder:
             shutil.rmtree(warehouse.folder / area / run_id, ignore_errors=True)
         else:
@@ -104,7 +103,7 @@ def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Materialize]:
     scratch_id = f"{run_id}_scratch_{uuid4().hex[:8]}_{new_stamp()}"
     staging = Staging(warehouse, scratch_id)
     numbers = count()
-    with warehouse.locks.at_work(), warehouse.locks.reading():
+    with warehouse.locks.shared(), warehouse.locks.reading():
         staging.begin()
         try:
             yield lambda rows, name: staging.materialize(rows, f"{name}_{next(numbers)}")
@@ -114,6 +113,8 @@ def scratch(warehouse: Warehouse, run_id: str) -> Iterator[Materialize]:
 
 def is_being_read(warehouse: Warehouse) -> bool:
     """Return whether any command may be working in a `scratch`."""
-    if warehouse.locks.are_possible:
+    if warehouse.locks.supported:
         return warehouse.locks.is_anyone_reading()
-    return any(age_of(owner) < MAX_WORK_TIME for owner in filter(SCRATCH_ID.fullmatch, owners(warehouse, STAGING)))
+    return any(
+        age_of(owner) < MAX_WORK_TIME for owner in filter(SCRATCH_ID.fullmatch, staged_run_ids(warehouse, STAGING))
+    )

@@ -1,7 +1,9 @@
-"""The interface to a warehouse's Delta tables. `opening.open_warehouse` picks the class for a location."""
+"""The interface to a warehouse's Delta tables and its locks. `opening.open_warehouse` picks the class."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
@@ -10,12 +12,76 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.locations import is_catalog_schema, local_path, quote, quote_dotted
+from raf_spark.runtime.locations import is_catalog_schema, is_mounted, local_path, quote, quote_dotted
 from raf_spark.runtime.storage import read_folder
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import RESULTS, Commit, Transaction
 from raf_spark.warehouse.arrow.folder import count_folder
-from raf_spark.warehouse.locks import Locks
+
+# File locks, for a warehouse on a local disk. The system frees a lock when its holder dies, however that happens.
+
+
+class Locks:
+    """Where there can be no locks, nobody waits, and nobody is ever known to be alone."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder if folder and os.name == "posix" and not is_mounted(folder) else None
+
+    @property
+    def supported(self) -> bool:
+        return self._folder is not None
+
+    @contextmanager
+    def writing(self, table_name: str) -> Iterator[None]:
+        """Delta's commits are not atomic between processes on a local disk, so a table's writers take turns."""
+        with self._held(table_name, shared=False, wait=True):
+            yield
+
+    @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Let one run or analysis publish at a time."""
+        with self._held("publishing", shared=False, wait=True):
+            yield
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Show that a command is working on published results, which must stay even if they are replaced."""
+        with self._held("reading", shared=True, wait=True):
+            yield
+
+    def is_anyone_reading(self) -> bool:
+        with self._held("reading", shared=False, wait=False) as is_held:
+            return self.supported and not is_held
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Any number can be at work together. They wait for one who is `alone`."""
+        with self._held("work", shared=True, wait=True):
+            yield
+
+    @contextmanager
+    def try_exclusive(self) -> Iterator[bool]:
+        """Gives whether nobody is at work. If so, nobody can begin."""
+        with self._held("work", shared=False, wait=False) as is_held:
+            yield is_held
+
+    @contextmanager
+    def _held(self, name: str, *, shared: bool, wait: bool) -> Iterator[bool]:
+        if not self._folder or not self._folder.is_dir():
+            yield False
+            return
+        import fcntl
+
+        with (self._folder / f".{name}.lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+                is_held = True
+            except BlockingIOError:
+                is_held = False
+            yield is_held
+
+
+# The interface to a warehouse's Delta tables. `opening.open_warehouse` picks the class for a location.
 
 RETENTION_DAYS = 7
 SMALL_FILE_BYTES = 8 * 2**20

@@ -1,19 +1,28 @@
-"""What each forecast, reconciliation and set of transfers printed. It is written last, and so publishes them."""
+"""The stored summaries of analyses, and the log tables that are derived from summaries and runs."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
 from raf_spark import tables
 from raf_spark.errors import InputError
-from raf_spark.tables.expected import PastForecast
 from raf_spark.tables.run_record import RunHeader, RunRecord
-from raf_spark.tables.summaries import Summary
-from raf_spark.tables.table import Table, Values
-from raf_spark.warehouse.access import Readable, Transaction, Writable
-from raf_spark.warehouse.clock import timestamp
-from raf_spark.warehouse.runs import furthest, read_headers
+from raf_spark.tables.summaries import PastForecast, Summary
+from raf_spark.tables.table import Table, Values, in_cents
+from raf_spark.warehouse.access import Readable, Transaction, Writable, timestamp
+from raf_spark.warehouse.runs import (
+    RunSelector,
+    all_runs,
+    exported_runs,
+    latest_run,
+    load_runs,
+    read_headers,
+    runs_with,
+)
+
+# What each forecast, reconciliation and set of transfers printed. It is written last, and so publishes them.
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ def analyses_with(warehouse: Readable, runs: list[RunRecord], table: Table) -> l
         )
     if table in tables.GAP_LISTS:
         years = {run.payment_year for run, _ in analysed}
-        latest = {furthest([run for run, _ in analysed if run.payment_year == year]).run_id for year in years}
+        latest = {latest_run([run for run, _ in analysed if run.payment_year == year]).run_id for year in years}
         return [(run, each) for run, each in analysed if run.run_id in latest]
     return analysed
 
@@ -109,3 +118,38 @@ def _headlines(row: Values, run: RunHeader) -> Values:
         "low": expected.get("low"),
         "high": expected.get("high"),
     }
+
+
+# The tables that are not stored, but read out of `runs` and `summaries`.
+
+
+def derived_rows(warehouse: Readable, table: Table) -> list[list[object]] | None:
+    """None for a log that is stored as a table."""
+    runs = all_runs(warehouse)
+    rows: list[Mapping[str, object]]
+    if table == tables.RUNS:
+        rows = [*exported_runs(warehouse)]
+    elif table == tables.GATE_RESULTS:
+        rows = [{**vars(run), **result} for run in load_runs(warehouse, runs) for result in run.gates]
+    elif table == tables.FORECASTS:
+        rows = [{name: in_cents(value) for name, value in past.items()} for past in read_forecasts(warehouse)]
+    elif not warehouse.exists(table):
+        raise InputError(f"{warehouse.location} has no {table.name}: no run has failed a gate.")
+    else:
+        return None
+    return [[row[name] for name in table.names] for row in rows]
+
+
+def export_warnings(warehouse: Readable, table: Table, asked: RunSelector) -> list[str]:
+    """Say which model runs an export holds, if the warehouse has several for one year."""
+
+    if table.input or table in tables.LOGS or asked.model_run:
+        return []
+    published = runs_with(warehouse, table, asked)
+    exported = [run for run, _ in analyses_with(warehouse, published, table)] if table in tables.ANALYSES else published
+    names = ", ".join(f"{run.payment_year} {run.model_run}" for run in exported)
+    if len({run.payment_year for run in exported}) < len(exported):
+        return [f"The file has several model runs of one year ({names}). Do not add them up: --model-run chooses one."]
+    if table in tables.GAP_LISTS and len(exported) < len(published):
+        return [f"The file has {names} alone. --model-run chooses another run that has a forecast."]
+    return []

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raf_spark.aca.formula import PoolMeans, Terms
-from raf_spark.aca.segments import Pool, Segment
-from raf_spark.aca.transfers import rounded, settle
+from raf_spark.aca.market import PoolMeans, TransferTerms
+from raf_spark.aca.transfers import Pool, RatingSegment, rounded, settle
 from raf_spark.models.hhs.reference import hhs_reference
 
 # Pope and others, Medicare & Medicaid Research Review 4(3), 2014, exhibit 4: PLRS, ARF, AV, IDF and GCF of two plans
@@ -23,14 +22,14 @@ PUBLISHED = {
 @pytest.mark.parametrize("scenario", PUBLISHED)
 def test_the_published_examples(scenario):
     *plans, premium, received = PUBLISHED[scenario]
-    terms = [Terms(Fraction(1), *map(Fraction, plan.split())) for plan in plans]
+    terms = [TransferTerms(Fraction(1), *map(Fraction, plan.split())) for plan in plans]
     means = PoolMeans.of(terms, Fraction(premium))
     assert [rounded(means.transfer(plan), 2) for plan in terms] == [Decimal(received), -Decimal(received)]
 
 
 def segment(area, metal, months, score, age, premium):
     sums = (Fraction(months) * Fraction(value) for value in (1, 1, score, age, premium))
-    return Segment(Pool("OH", "individual"), f"11111OH001000{metal}", area, "11111", metal, 1, *sums)
+    return RatingSegment(Pool("OH", "individual"), f"11111OH001000{metal}", area, "11111", metal, 1, *sums)
 
 
 def settled(segments):

@@ -1,11 +1,21 @@
-"""The parts of the reference pages that are made from the code. `make docs` runs this."""
+"""The reference pages, the sample settings and the typed keywords that are made from the code, by `make docs`."""
 
+import ast
+import inspect
+import json
+import re
+import textwrap
+from decimal import Decimal
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
-from raf_spark import tables
+from pydantic import ByteSize
+
+import raf_spark
+from raf_spark import settings, tables
 from raf_spark.cli.command import Style
 from raf_spark.cli.commands import COMMANDS
-from raf_spark.tables.lines import ACA
+from raf_spark.tables.lines_of_business import ACA
 from raf_spark.tables.table import BY_BENEFIT_YEAR, BY_YEAR_AND_RUN
 
 ROOT = Path(__file__).parents[2]
@@ -17,6 +27,72 @@ TABLE_GROUPS = {
     "Results of `raf aca run` and `raf aca transfers`": (*ACA.owned, tables.ACA_TRANSFERS),
     "Inputs, as they are stored": tables.DELIVERED,
     "Logs and history": (*tables.LOGS, *tables.HISTORY),
+}
+# Each example may use what those before it made.
+API_ORDER = [
+    "spark_session",
+    "run",
+    "read_table",
+    "export",
+    "runs",
+    "gates",
+    "explain",
+    "evidence",
+    "diff",
+    "compare",
+    "forecast",
+    "reconcile",
+    "write_report",
+    "write_raps",
+    "frailty",
+    "run_aca",
+    "aca_transfers",
+    "deliveries",
+    "withdraw",
+    "vacuum",
+    "verify",
+    "calculate",
+    "calculate_aca",
+    "load_model",
+    "PaymentYear",
+    "read_claims",
+    "read_enrollment",
+    "member_periods",
+    "filter_diagnoses",
+    "classify",
+    "score_members",
+    "member_months",
+]
+KEYWORDS_OPENING = '''"""The public functions' keywords, for editors. `make docs` writes this from settings.py."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal, Protocol, TypedDict
+
+from raf_spark.settings import CountyCodes, EngineName, EnrollmentMode, EnrollmentRows, TextFormat
+
+
+class Frame(Protocol):
+    """A Spark or pandas DataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Input = str | Path | Frame'''
+KEYWORD_TYPES = {
+    "^Locations": "Input | Sequence[Input]",
+    "^Location": "Input",
+    "^Year|^Annotated.int": "int",
+    "^ModelRunName": "str",
+    "^Share|^Dollars": "Decimal | float | str",
+    "ByteSize": "int | str",
+    "^date": "date | str",
+    "^Epoch": "str | Mapping[str, str]",
+    "^dict": "Mapping[Any, Any]",
+    "tuple": "Sequence[Any]",
 }
 
 
@@ -57,9 +133,104 @@ def command_lines():
             yield f"| **{usage(flag)}** | {flag.help} |" if is_required else f"| {usage(flag)} | {flag.help} |"
 
 
+def setting_lines():
+    for group in settings.GROUPS:
+        title, _, introduction = inspect.getdoc(group).partition("\n\n")
+        yield f"\n## {title.removesuffix('.')}\n" + (f"\n{introduction}\n" if introduction else "")
+        yield "| Setting | Meaning | Default |\n|---|---|---|"
+        for name, field in group.model_fields.items():
+            choices = ", ".join(f"`{choice}`" for choice in choices_of(field.annotation))
+            meaning = field.description + (f" One of {choices}." if choices else "")
+            default = "" if field.default in (None, (), {}) else f"`{as_yaml(name)}`"
+            yield f"| `{name}` | {meaning} | {default} |"
+
+
+def choices_of(kind):
+    if get_origin(kind) is Literal:
+        return get_args(kind)
+    return [choice for option in get_args(kind) if get_origin(option) is Literal for choice in get_args(option)]
+
+
+def as_yaml(name):
+    value = settings.Settings.model_fields[name].default
+    if isinstance(value, ByteSize):
+        return f"{value // 10**9}GB"
+    return "" if value is None else str(value) if isinstance(value, str | Decimal) else json.dumps(value)
+
+
+def sample_lines():
+    yield "# Every setting at its default, as `make docs` writes it. Copy what you need into a file for --config."
+    for group in settings.GROUPS:
+        yield f"\n# --- {inspect.getdoc(group).splitlines()[0]}"
+        for name in group.model_fields:
+            yield textwrap.fill(settings.plain_meaning(name), 120, initial_indent="# ", subsequent_indent="# ")
+            yield f"{name}: {as_yaml(name)}".rstrip()
+
+
+def keyword_lines():
+    yield KEYWORDS_OPENING
+    shared = [name for name in settings.Settings.model_fields if all_use(name, settings.READERS)]
+    declared = ast.walk(ast.parse(inspect.getsource(settings)))
+    kinds = {node.target.id: ast.unparse(node.annotation) for node in declared if isinstance(node, ast.AnnAssign)}
+    classes = {"Reading": shared, "All": list(settings.Settings.model_fields)}
+    classes |= {task.title().replace("_", ""): settings.settings_of(task) for task in settings.ALL_TASKS}
+    for title, names in classes.items():
+        extends = title != "Reading" and set(shared) <= set(names)
+        yield f"\n\nclass {title}Keywords({'ReadingKeywords' if extends else 'TypedDict'}, total=False):"
+        yield from (f"    {name}: {keyword_type(kinds[name])}" for name in names if not (extends and name in shared))
+
+
+def all_use(name, tasks):
+    return all(name in settings.settings_of(task) for task in tasks)
+
+
+def keyword_type(declared):
+    """Return the type that a caller may pass, which is wider than the one that a setting ends up with."""
+    for pattern, kind in KEYWORD_TYPES.items():
+        if re.search(pattern, declared):
+            return kind + (" | None" if declared.endswith("| None") else "")
+    return declared.replace("'", '"')
+
+
+def api_lines():
+    for name in API_ORDER:
+        function = getattr(raf_spark, name)
+        summary, *sections = re.split(r"\n\n(?=\w+:\n)", inspect.getdoc(function))
+        yield f"\n## {name}\n\n```text\n{signature_of(name, function)}\n```\n\n{summary}"
+        for section in sections:
+            title, _, body = section.partition(":\n")
+            body = textwrap.dedent(body)
+            entries = [entry.split(": ", 1) for entry in body.replace("\n    ", " ").splitlines()]
+            if title == "Example":
+                yield f"\n```pycon\n{body}\n```"
+            elif title == "Returns":
+                yield f"\n**Returns:** {body}"
+            else:
+                yield f"\n| {'Argument | Meaning' if title == 'Args' else 'Raises | When'} |\n|---|---|"
+                yield from (f"| `{term}` | {meaning} |" for term, meaning in entries)
+        if task := re.search(r'for_task\("(\w+)"', inspect.getsource(function)):
+            names = ", ".join(f"`{setting}`" for setting in settings.settings_of(task[1]))
+            yield "\n" + textwrap.fill(f"It uses these [settings](settings.md): {names}.", 120)
+
+
+def signature_of(name, function):
+    signature = inspect.signature(function)
+    untyped = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    text = f"raf_spark.{name}{signature.replace(parameters=untyped, return_annotation=signature.empty)}"
+    return textwrap.fill(text, 100, subsequent_indent="    ")
+
+
 def pages():
     """Each page, and the text that it should have."""
-    for name, lines in (("tables", table_lines()), ("commands", command_lines())):
+    yield ROOT / "conf" / "settings.yml", "\n".join(sample_lines()) + "\n"
+    yield ROOT / "raf_spark" / "keywords.py", "\n".join(keyword_lines()) + "\n"
+    generated = {
+        "tables": table_lines(),
+        "commands": command_lines(),
+        "settings": setting_lines(),
+        "api": api_lines(),
+    }
+    for name, lines in generated.items():
         path = ROOT / "docs" / "reference" / f"{name}.md"
         written_by_hand = path.read_text(encoding="utf-8").partition(MARK)[0]
         yield path, written_by_hand + MARK + "\n".join(lines) + "\n"

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import strategies as st
 
 import raf_spark
-from raf_spark.encounters.claim_records import to_claim_records
 from raf_spark.encounters.diagnoses import filter_claim_records
+from raf_spark.encounters.lines import to_claim_records
 from tests.strategies import examples
 from tests.support import claim, filtered, frame, settled
 

@@ -1,8 +1,8 @@
 import pytest
 
 from raf_spark import InputError
+from raf_spark.forecasting.amounts import months_of
 from raf_spark.forecasting.budget import read_budget
-from raf_spark.forecasting.months import months_of
 from raf_spark.settings import Settings
 
 MARCH = ("H0001", "001"), months_of(2026)[2]

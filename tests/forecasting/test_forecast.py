@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 
 import raf_spark
 from raf_spark import tables
-from raf_spark.forecasting.development import completion
+from raf_spark.forecasting.completion import completion
 from raf_spark.synth.population import Population, write_population
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
 from tests.twins import assert_exports_agree

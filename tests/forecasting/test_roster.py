@@ -1,9 +1,8 @@
 from datetime import date
 
 import raf_spark
-from raf_spark.forecasting.flows import in_all
-from raf_spark.forecasting.months import month_of, months_of
-from raf_spark.forecasting.roster import Roster, as_known, with_earlier_years
+from raf_spark.forecasting.amounts import month_of, months_of
+from raf_spark.forecasting.membership import EnrollmentHistory, as_known, total_movements, with_earlier_years
 from tests.support import frame, settled, span
 
 MONTHS = months_of(2025)
@@ -19,8 +18,8 @@ def read(spark, spans):
 
 
 def counts(enrollment):
-    flows = Roster(enrollment, 2026, settled).flows()
-    return [tuple(in_all(flows, month)) for month in MONTHS[:6]]
+    flows = EnrollmentHistory(enrollment, 2026, settled).flows()
+    return [tuple(total_movements(flows, month)) for month in MONTHS[:6]]
 
 
 def test_who_joins_leaves_and_dies(spark):
@@ -38,7 +37,7 @@ def test_who_joins_leaves_and_dies(spark):
     # Members, joiners, leavers and deaths, from January to June.
     assert counts(enrollment) == [(3, 0, 1, 0), (3, 1, 0, 0), (3, 0, 0, 0), (3, 0, 1, 1), (2, 1, 0, 0), (2, 0, 0, 0)]
     assert counts(as_known(enrollment, MARCH))[2:] == [(3, 0, 0, 0)] * 4
-    assert {tuple(row) for row in Roster(enrollment, 2026, settled).fates_after(MARCH).collect()} == {
+    assert {tuple(row) for row in EnrollmentHistory(enrollment, 2026, settled).death_months(MARCH).collect()} == {
         ("moves", "dual", None),
         ("dies", "dialysis", month_of(date(2025, 4, 10))),
         ("dies later", "non-dual", None),
@@ -48,8 +47,8 @@ def test_who_joins_leaves_and_dies(spark):
 def test_an_earlier_years_file_gives_the_history_but_reopens_no_span(spark):
     earlier = read(spark, [dated(member, "2024-01-01") for member in ("renewed", "ended", "gone")])
     later = read(spark, [dated("renewed", "2026-01-01"), dated("ended", "2024-01-01", "2025-06-30")])
-    flows = Roster(with_earlier_years(later, [(2025, earlier)]), 2026, settled).flows()
-    found = [tuple(in_all(flows, month)) for month in (MONTHS[5], MONTHS[11], MONTHS[11] + 1)]
+    flows = EnrollmentHistory(with_earlier_years(later, [(2025, earlier)]), 2026, settled).flows()
+    found = [tuple(total_movements(flows, month)) for month in (MONTHS[5], MONTHS[11], MONTHS[11] + 1)]
     assert found == [(3, 0, 1, 0), (2, 0, 1, 0), (1, 0, 0, 0)]
 
 
@@ -58,6 +57,6 @@ def test_headcounts_break_ties_between_spans_as_scoring_does(spark):
     enrollment = read(spark, twins)
     periods = raf_spark.member_periods(enrollment, raf_spark.PaymentYear(payment_year=2026))
     scored = dict(periods.groupBy("plan_id").count().collect())
-    counted = Roster(enrollment, 2026, settled).flows()[months_of(2026)[0]]
+    counted = EnrollmentHistory(enrollment, 2026, settled).flows()[months_of(2026)[0]]
     assert {cell.plan[1]: flow.members for cell, flow in counted.items()} == scored
     assert sum(scored.values()) == 40

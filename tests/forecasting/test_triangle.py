@@ -1,6 +1,6 @@
 import pytest
 
-from raf_spark.forecasting.triangle import completion_factors, link_ratios
+from raf_spark.forecasting.completion import completion_factors, link_ratios
 
 # The Reinsurance Association of America's triangle, and its factors, as the chainladder package 0.10.1 has them.
 RAA = [

@@ -9,16 +9,15 @@ from pyspark.sql import functions as F
 
 import raf_spark
 from raf_spark.gaps.finding import find_gaps
-from raf_spark.gaps.history import hcc_history
+from raf_spark.gaps.history import hcc_history, recapture, recapture_rates
 from raf_spark.gaps.person import open_gaps
-from raf_spark.gaps.recapture import recapture, recapture_rates
-from raf_spark.gaps.valuing import value_gaps
+from raf_spark.gaps.valuation import value_gaps
 from raf_spark.models.calculator import Calculator, calculate_month
+from raf_spark.models.payment_year import PartC
 from raf_spark.models.status import Status
-from raf_spark.models.variants import PartC
 from raf_spark.pricing.terms import PaymentTerms, cents
 from raf_spark.runtime.frames import small_frame
-from raf_spark.scoring.cases import score_diagnoses
+from raf_spark.scoring.what_if import score_diagnoses
 from tests.support import frame, settled, span
 
 YEAR = PartC(payment_year=2026)

@@ -7,9 +7,8 @@ from decimal import Decimal
 import pytest
 
 from raf_spark import InputError, PaymentYear, calculate, load_model
-from raf_spark.models.codes import successors
 from raf_spark.models.payment_year import payment_steps
-from raf_spark.models.reference import Reference
+from raf_spark.models.reference import Reference, successors
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,21 @@ from datetime import date, datetime
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raf_spark.pace.holdings import SENT_TODAY, Claimed, Cluster, Holdings, Participant, Sent, Terms, plan_submission
-from raf_spark.pace.submission_file import choose_file_id
+from raf_spark.pace.cms_state import (
+    SENT_TODAY,
+    AcceptedClusters,
+    Claimed,
+    Cluster,
+    Participant,
+    Sent,
+    SubmissionRules,
+    plan_submission,
+)
+from raf_spark.pace.submission import choose_file_id
 
 PEOPLE = {"m": Participant("MBI", "19510615", "H0001")}
 CLUSTERS = [Cluster("m", "20", "20250501", "20250501", code) for code in ("A", "B", "C", "D")]
-TERMS = Terms("20250101", "20251231", "20260101", set("ABCD"), {"455": "resend"}, {})
+TERMS = SubmissionRules("20250101", "20251231", "20260101", set("ABCD"), {"455": "resend"}, {})
 SOME = st.sets(st.sampled_from(CLUSTERS))
 
 
@@ -19,7 +28,7 @@ def sent(cluster, is_delete=False, *errors, mbi="MBI", day="20251231"):
 
 
 def planned(claimed, history):
-    return plan_submission(claimed, PEOPLE, Holdings.after(history), TERMS)
+    return plan_submission(claimed, PEOPLE, AcceptedClusters.after(history), TERMS)
 
 
 @given(st.lists(st.tuples(SOME, SOME), max_size=8), SOME)
@@ -62,7 +71,7 @@ def test_no_cluster_is_sent_twice_in_one_day():
 
 def test_two_member_ids_of_one_mbi_send_a_cluster_once():
     claimed = [Claimed(CLUSTERS[0]._replace(member_id=name), "c", None) for name in ("m", "n")]
-    assert len(plan_submission(claimed, PEOPLE | {"n": PEOPLE["m"]}, Holdings(), TERMS).clusters) == 1
+    assert len(plan_submission(claimed, PEOPLE | {"n": PEOPLE["m"]}, AcceptedClusters(), TERMS).clusters) == 1
 
 
 def test_a_span_that_error_460_would_refuse_is_listed():

@@ -43,7 +43,7 @@ def functions():
         "array": F.array("pair", "pair"),
         "array_compact": F.array_compact(texts),
         # If the array has a null and no match, Spark gives null and Sail false. So negate it only where none is null.
-        "array_contains": X.holds(F.array_contains(texts, F.col("text"))),
+        "array_contains": X.null_as_false(F.array_contains(texts, F.col("text"))),
         "array_distinct": F.array_distinct(texts),
         "array_intersect": F.array_intersect(texts, own_text),
         "array_join": F.array_join(texts, ","),

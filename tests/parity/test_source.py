@@ -42,15 +42,14 @@ ALLOWED = {
     "runtime/regex.py": {"rlike", "regexp_replace", "regexp_extract", "regexp_extract_all", "regexp_count"},
     "runtime/expressions.py": {"array_except", "collecting over a window"},
     "runtime/frames.py": {"localCheckpoint", "allowMissingColumns"},
-    "readers/files/spark_splitter.py": {"from_json"},
+    "readers/files/splitter.py": {"from_json"},
 }
 # Only starting an engine, splitting bytes and reaching storage may ask which engine it is.
 MAY_ASK_THE_ENGINE = {
     "runtime/embedded.py",
     "runtime/engines.py",
-    "runtime/scratch.py",
-    "runtime/session.py",
     "runtime/storage.py",
+    "runtime/session.py",
     "readers/files/splitter.py",
     "warehouse/opening.py",
     "cli/reading.py",

@@ -7,9 +7,9 @@ import random
 import pytest
 from pyspark.sql import functions as F
 
+from raf_spark.readers.files import local_text as text
 from raf_spark.readers.files.dialect import Dialect
 from raf_spark.readers.files.input_file import InputFile
-from raf_spark.readers.files.local import text
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.source import numbered
 from raf_spark.runtime.frames import small_frame

@@ -99,7 +99,7 @@ class History:
         for name in ("member_revenue", "revenue_totals"):
             assert float(sum(row.benchmark_payment for row in self.plan.table(name).collect())) == revenue
 
-    def standing(self):
+    def current_claims(self):
         spans = []
         for sent in self.sent:
             restated = {"add": set(), "members": {row["member_id"] for row in sent.spans}, "full": set(MEMBERS)}
@@ -118,7 +118,7 @@ def test_any_history_equals_a_fresh_run(spark, raf, tmp_path, seed):
     steps = ["append", *history.random.sample(STEPS, len(STEPS))]
     for number, step in enumerate(steps):
         history.play(step)
-        standing = history.standing()
+        standing = history.current_claims()
         if str(standing) not in fresh_results:
             fresh = Plan(spark, tmp_path / f"fresh {number}", gates=False)
             fresh.run(*standing)

@@ -6,7 +6,8 @@ from unittest import mock
 import pytest
 
 from raf_spark.errors import InputError, RafError
-from raf_spark.pipeline import forecast, ingest
+from raf_spark.forecasting import service
+from raf_spark.pipeline import ingest
 from raf_spark.pipeline import publish as publishing
 from tests.plans import HEALTHY, HEART, LUNG, Killed, Plan, before_call, before_commit, before_publishing, raising
 from tests.support import claim, span, write_csv
@@ -33,7 +34,7 @@ def plan(loaded, tmp_path):
 @pytest.fixture
 def without_locks():
     """As in a catalog or an object store."""
-    with mock.patch("raf_spark.warehouse.locks.is_mounted", return_value=True):
+    with mock.patch("raf_spark.warehouse.store.is_mounted", return_value=True):
         yield
 
 
@@ -142,7 +143,7 @@ def test_a_forecast_outlives_runs_and_a_vacuum_that_replace_its_run(plan):
         plan.append(LUNG_DISEASE)
         plan.vacuum()
 
-    with before_call(forecast, "outlook", meanwhile):
+    with before_call(service, "compute_forecast", meanwhile):
         summary = plan.forecast()
     assert summary["current"]["revenue"] == 8352
     assert "A later run has replaced" in summary["warnings"][-1]

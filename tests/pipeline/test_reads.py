@@ -12,7 +12,7 @@ from pyspark.sql.connect.client.core import SparkConnectClient
 import raf_spark
 from raf_spark.encounters.diagnoses import line_verdicts
 from raf_spark.encounters.verdicts import Verdict
-from raf_spark.pipeline import stages
+from raf_spark.pipeline import run as stages
 from raf_spark.runtime.frames import checkpoint
 from raf_spark.warehouse import folder_store
 from tests.aca import market

@@ -5,10 +5,10 @@ from unittest import mock
 import pytest
 
 import raf_spark
+from raf_spark.encounters.chart_reviews import ALLOWED_BY_CMS, link_warnings
 from raf_spark.encounters.diagnoses import line_verdicts
-from raf_spark.encounters.review_links import ALLOWED_BY_CMS, link_warnings
 from raf_spark.encounters.verdicts import Verdict
-from raf_spark.scoring import exclusions
+from raf_spark.scoring import what_if
 from tests.plans import Plan
 from tests.support import claim, frame, settled, span
 
@@ -41,7 +41,7 @@ def test_the_specialty_and_audio_rules_say_what_they_cost(plan):
 
 def test_on_a_large_plan_that_is_estimated_from_a_sample(plan):
     names = [str(number) for number in range(400)]
-    with mock.patch.object(exclusions, "MAX_DIAGNOSES", 200):
+    with mock.patch.object(what_if, "MAX_DIAGNOSES", 200):
         run = plan.run(
             [claim("a", name, "I509", provider_specialty_code="30") for name in names], list(map(span, names))
         )

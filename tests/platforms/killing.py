@@ -17,7 +17,7 @@ PRELOADED = [
     "great_expectations",
     "pyspark.sql.connect.session",
     "raf_spark.pipeline.run",
-    "raf_spark.pipeline.vacuum",
+    "raf_spark.delivery.vacuum",
 ]
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(PRELOADED)

@@ -14,9 +14,9 @@ import yaml
 from openpyxl import Workbook, load_workbook
 from packaging.requirements import Requirement
 
+import raf_spark
 from raf_spark import RafError
-from raf_spark.cli import main
-from raf_spark.runtime.failures import explained
+from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.sheets import save_workbook
 from tests.plans import HEART, Plan
 from tests.platforms.processes import ROOT, call, install
@@ -57,7 +57,7 @@ def test_the_platform_wheel_asks_for_versions_that_databricks_can_load(monkeypat
 def test_a_library_that_cannot_load_is_named(monkeypatch, tmp_path, fault):
     (tmp_path / "some_library.py").write_text(fault)
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(RafError, match="The library some_library could not be imported"), explained(verbose=False):
+    with pytest.raises(RafError, match="The library some_library could not be imported"), redact_errors(verbose=False):
         __import__("some_library")
 
 
@@ -75,14 +75,47 @@ def test_a_workbook_is_written_without_seeking(monkeypatch, tmp_path):
     assert load_workbook(tmp_path / "book.xlsx").active["A1"].value == "saved"
 
 
-def test_the_bundles_command_lines_publish_a_run(spark, tmp_path):
+def run_script(monkeypatch, path, *arguments):
+    monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
+    return runpy.run_path(str(path), run_name="__main__")
+
+
+def run_bundle_job(monkeypatch, name, **values):
+    for task in BUNDLE["resources"]["jobs"][name]["tasks"]:
+        script = task["spark_python_task"]
+        words = [re.sub(r"{{job\.parameters\.(\w+)}}", lambda m: str(values[m[1]]), w) for w in script["parameters"]]
+        run_script(monkeypatch, ROOT / "conf" / script["python_file"], *words)
+
+
+def test_the_bundles_jobs_publish_what_a_whole_run_does(spark, tmp_path, monkeypatch):
     plan = Plan(spark, tmp_path)
-    values = {"payment_year": 2026, "model_run": "final", "warehouse": plan.warehouse}
-    values |= {"claims": plan.file([claim("c", "1", "I509")]), "enrollment": plan.file([span("1")])}
-    for task in JOB["tasks"]:
-        words = task["python_wheel_task"]["parameters"]
-        assert main([re.sub(r"{{job\.parameters\.(\w+)}}", lambda m: str(values[m[1]]), word) for word in words]) == 0
+    inputs = {"claims": plan.file([claim("c", "1", "I509")]), "enrollment": plan.file([span("1")])}
+    run_bundle_job(monkeypatch, "raf", payment_year=2026, model_run="final", warehouse=plan.warehouse, **inputs)
     assert plan.scores() == {"1": (12, HEART)}
+
+    (by_jobs,) = raf_spark.runs(spark, plan.warehouse)
+    whole = raf_spark.run(spark, payment_year=2026, warehouse=tmp_path / "whole", **inputs)
+    assert by_jobs.gates == whole.gates
+    assert (by_jobs.counts, by_jobs.stored_rows) == (whole.counts, whole.stored_rows)
+
+
+def test_a_job_that_fails_exits_with_the_commands_status(spark, tmp_path, monkeypatch):
+    with pytest.raises(SystemExit) as stop:
+        run_script(monkeypatch, ROOT / "jobs" / "forecast.py", "--warehouse", tmp_path)
+    assert stop.value.code == 2
+
+
+def test_the_notebook_charts_each_months_score(spark, tmp_path, monkeypatch):
+    plan = Plan(spark, tmp_path)
+    widgets = {"payment_year": 2026, "warehouse": plan.warehouse}
+    widgets |= {"claims": plan.file([claim("c", "1", "I509")]), "enrollment": plan.file([span("1")])}
+    databricks = mock.Mock(spark=spark)
+    databricks.dbutils.widgets.get = lambda name: str(widgets[name])
+    monkeypatch.setitem(sys.modules, "databricks.sdk.runtime", databricks)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    notebook = run_script(monkeypatch, ROOT / "jobs" / "notebook.py")
+    assert [bar.get_height() for bar in notebook["bars"]] == [float(HEART)] * 12
+    assert databricks.display.call_args.args == (notebook["figure"],)
 
 
 @pytest.mark.slow
@@ -96,6 +129,8 @@ def test_the_dag_under_airflow(spark, tmp_path):
     variables = {
         "AIRFLOW_HOME": str(tmp_path),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "AIRFLOW_VAR_RAF_JOBS": str(ROOT / "jobs"),
+        "AIRFLOW_VAR_RAF_PYTHON": sys.executable,
         "AIRFLOW_VAR_RAF_CONFIG": str(tmp_path / "our 2026.yml"),
     }
 

@@ -4,7 +4,7 @@ import pytest
 
 from raf_spark import InputError
 from raf_spark.models.reference import Reference
-from raf_spark.pricing.counties import by_fips, check_counties
+from raf_spark.pricing.rate_books import by_fips, check_counties
 
 CROSSWALK = Reference().fips_by_ssa
 RATES = {

@@ -5,10 +5,9 @@ from decimal import Decimal as D
 import pytest
 
 from raf_spark import InputError
-from raf_spark.pricing.plans import Plan, read_plans
 from raf_spark.pricing.prices import price
 from raf_spark.pricing.rate_books import read_rates
-from raf_spark.pricing.terms import PaymentTerms, plan_mix
+from raf_spark.pricing.terms import PaymentTerms, Plan, plan_mix, read_plans
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings
 

@@ -39,7 +39,7 @@ def test_a_fault_that_drops_or_adds_a_member_stops_the_run(spark, tmp_path, memb
         return member_periods(*arguments).withColumn("months", faulty)
 
     with (
-        mock.patch("raf_spark.pipeline.stages.member_periods", faulty_periods),
+        mock.patch("raf_spark.pipeline.run.member_periods", faulty_periods),
         pytest.raises(GateError, match="members_whose_months_contradict_spans is 1"),
     ):
         Plan(spark, tmp_path).run(CLAIMS, ENROLLMENT)

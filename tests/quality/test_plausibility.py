@@ -68,7 +68,7 @@ def test_claims_long_after_the_enrollment_ends_trip_a_gate(spark, tmp_path):
 def test_a_repeated_key_or_an_unknown_code_stops_the_run(spark, tmp_path, fault, said):
     """Heart failure is one HCC in each of the two models."""
     with (
-        mock.patch("raf_spark.pipeline.stages.classify", lambda *arguments: fault(classify(*arguments))),
+        mock.patch("raf_spark.pipeline.run.classify", lambda *arguments: fault(classify(*arguments))),
         pytest.raises(GateError, match=said),
     ):
         Plan(spark, tmp_path).run([claim("a", "1", "I509")], [span("1")])

@@ -90,6 +90,13 @@ def test_a_year_alone_is_no_day_count(spark, tmp_path):
     assert spans_read(path)["1"].birth_date is None
 
 
+def test_a_point_between_thousands_is_no_fraction_of_a_day(spark, tmp_path):
+    births = {"plain": "-3122", "point": "-3.122", "time": "-3122.0", "small": "5.0"}
+    rows = [span(name, birth_date=day, enrollment_start_date=sas("2020-01-01")) for name, day in births.items()]
+    read = spans_read(write_csv(tmp_path / "members.csv", rows), date_epoch="sas")
+    assert [read[name].birth_date for name in births] == [date(1951, 6, 15), None, date(1951, 6, 15), date(1960, 1, 6)]
+
+
 def test_a_few_consecutive_starts_leave_spans_open(spark, raf, tmp_path):
     rows = [span(str(number)) for number in range(4)] + [span("0", enrollment_start_date="2020-02-01")]
     path = write_csv(tmp_path / "members.csv", rows)

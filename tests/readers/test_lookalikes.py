@@ -1,7 +1,7 @@
 import pytest
 
-from raf_spark.readers.formats.fhir.names import CLAIM_NAMES, fields
-from raf_spark.readers.lookalikes import looks_like
+from raf_spark.readers.column_suggestions import looks_like
+from raf_spark.readers.formats.fhir.datatypes import CLAIM_NAMES, fields
 
 NAMES = {
     "enrollment": {

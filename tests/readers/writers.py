@@ -3,7 +3,7 @@
 import json
 from itertools import groupby
 
-from raf_spark.readers.files.layouts import record_length, shipped_layout
+from raf_spark.readers.files.fixed_width import record_length, shipped_layout
 
 ISA = "ISA*00*          *00*          *ZZ*SENDER         *ZZ*RECEIVER       *250101*1200*^*00501*000000001*0*T*:"
 BLUE_BUTTON = "https://bluebutton.cms.gov/resources/variables"

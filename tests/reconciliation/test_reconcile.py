@@ -5,7 +5,7 @@ import shutil
 import raf_spark
 from raf_spark import tables
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
-from raf_spark.synth.plants import CAUSES
+from raf_spark.synth.discrepancies import CAUSES
 from raf_spark.synth.population import Population, write_population
 from tests.readers.formats.test_cms_reports import MAO004, mmr, saved
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv

@@ -1,6 +1,6 @@
 import pytest
 
-from raf_spark.report.charts import bridge_chart, ticks
+from raf_spark.report.service import bridge_chart, ticks
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import re
 
-from raf_spark.cli.views.gaps import show_practices
-from raf_spark.report.page import _templates
+from raf_spark.cli.views.forecast import show_practices
+from raf_spark.report.service import _templates
 
 
 def practice(name, open_dollars):

@@ -1,4 +1,4 @@
-from raf_spark.report.small_cells import count, masked
+from raf_spark.report.figures import count, masked
 
 
 def test_a_small_count_cannot_be_had_by_subtraction():

@@ -14,9 +14,9 @@ from pyspark.sql import functions as F
 from raf_spark import RafError
 from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.splitter import splitter_for
-from raf_spark.runtime import embedded, memory
-from raf_spark.runtime.failures import explained
-from raf_spark.runtime.spill import SpillFolder
+from raf_spark.runtime import embedded
+from raf_spark.runtime.failures import redact_errors
+from raf_spark.runtime.temporary import SpillFolder
 from raf_spark.settings import Settings
 from tests.platforms.processes import BIN, INPUTS, environment, wait_until
 
@@ -37,7 +37,7 @@ import raf_spark
 from pyspark.sql import Window, functions as F
 from raf_spark.runtime import failures, memory
 
-memory.machine_memory = lambda: 1_500_000_000
+embedded.machine_memory = lambda: 1_500_000_000
 spark = raf_spark.spark_session(engine="embedded")
 rows = spark.range(10**10).select(F.max("id").over(Window.partitionBy()).alias("greatest"))
 with failures.explained(verbose=False):
@@ -92,8 +92,8 @@ def has_spilled(temporary):
 
 
 def test_the_limit_is_a_share_of_the_machine_unless_it_is_set():
-    assert 0 < memory.memory_limit(Settings()) <= psutil.virtual_memory().total / 4
-    assert memory.memory_limit(Settings.of(memory_limit="2GB")) == 2 * 10**9
+    assert 0 < embedded.memory_limit(Settings()) <= psutil.virtual_memory().total / 4
+    assert embedded.memory_limit(Settings.of(memory_limit="2GB")) == 2 * 10**9
 
 
 def test_work_beyond_the_limit_spills_and_finishes(temporary, tmp_path):
@@ -124,7 +124,7 @@ def test_ctrl_c_stops_a_run(temporary, tmp_path):
 
 def test_a_killed_processs_spill_files_are_removed_by_the_next(temporary, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(temporary))
-    make_and_die = "import os; from raf_spark.runtime.spill import SpillFolder; SpillFolder(); os._exit(9)"
+    make_and_die = "import os; from raf_spark.runtime.temporary import SpillFolder; SpillFolder(); os._exit(9)"
     with start(temporary, sys.executable, "-c", make_and_die) as process:
         process.wait()
     assert len(list(temporary.iterdir())) == 1
@@ -185,8 +185,8 @@ def test_no_port_is_left_open(spark):
 @pytest.mark.both_engines
 def test_an_error_does_not_quote_the_data(spark, capfd):
     rows = spark.createDataFrame([("1EG4TE5MK73",)], "mbi string")
-    with pytest.raises(Exception, match="1EG4TE5MK73"), explained(verbose=True):
+    with pytest.raises(Exception, match="1EG4TE5MK73"), redact_errors(verbose=True):
         rows.select(F.col("mbi").cast("int")).collect()
-    with pytest.raises(RafError, match="only --verbose shows") as raised, explained(verbose=False):
+    with pytest.raises(RafError, match="only --verbose shows") as raised, redact_errors(verbose=False):
         rows.select(F.col("mbi").cast("int")).collect()
     assert "1EG4TE5MK73" not in str(raised.value) + "".join(capfd.readouterr())

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from raf_spark.models.calculator import calculate_month
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.session import configured
+from raf_spark.runtime.session import temporary_conf
 from tests.strategies import code_lists, examples, statuses
 from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, span
 
@@ -88,7 +88,7 @@ def test_row_order_repeats_and_partitions_change_no_score(spark):
     claims += draw.sample(claims, 800)
     draw.shuffle(claims)
     draw.shuffle(enrollment)
-    with configured(spark, "spark.sql.shuffle.partitions", "5"):
+    with temporary_conf(spark, "spark.sql.shuffle.partitions", "5"):
         months = score_months(
             frame(spark, enrollment).repartition(3), frame(spark, claims).repartition(7), payment_year=2026
         )

@@ -5,10 +5,9 @@ from pathlib import Path
 import httpx
 import pytest
 
-from raf_spark.audit.lookup import Lookup
-from raf_spark.server.app import create_app
-from raf_spark.server.listening import address_of, open_port, server_for
-from raf_spark.server.members import MemberAccess
+from raf_spark.audit.explain import FolderExplainer
+from raf_spark.server.app import address_of, create_app, open_port, server_for
+from raf_spark.server.scores import MemberAccess
 from raf_spark.settings import Settings
 from raf_spark.warehouse.arrow.folder import Folder
 from tests.server.people import TOKEN
@@ -26,7 +25,7 @@ def warehouse(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def address(warehouse):
-    server = server_for(create_app(Settings(), access=MemberAccess(Lookup(Folder(warehouse)), TOKEN)))
+    server = server_for(create_app(Settings(), access=MemberAccess(FolderExplainer(Folder(warehouse)), TOKEN)))
     with open_port("127.0.0.1", 0) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()

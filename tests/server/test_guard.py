@@ -13,9 +13,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from raf_spark.server import guard
-from raf_spark.server.guard import MOST_BYTES
-from raf_spark.server.requests import MemberQuery, PersonWithHistory
+from raf_spark.server import app as guard
+from raf_spark.server.app import MAX_BYTES
+from raf_spark.server.messages import MemberQuery, PersonWithHistory
 from tests.server.people import SIGNED, WOMAN
 
 JSON = {"Content-Type": "application/json"}
@@ -42,7 +42,7 @@ def test_hosts_and_origins(client, headers, status):
 
 
 def test_limits(client):
-    for body in (b" " * (MOST_BYTES + 1), iter([b" " * MOST_BYTES, b" "])):
+    for body in (b" " * (MAX_BYTES + 1), iter([b" " * MAX_BYTES, b" "])):
         assert client.post("/v1/score", content=body, headers=JSON).status_code == 413
     assert client.post("/v1/score", json=WOMAN | {"codes": ["I10"] * 500}).status_code == 200
     refused = client.post("/v1/score/batch", json={"people": [WOMAN] * 1001})

@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 
 from raf_spark import load_model
-from raf_spark.cli.commands import calc
-from raf_spark.server.requests import AcaPerson, Person
+from raf_spark.cli.commands import calculator
+from raf_spark.server.messages import AcaPerson, Person
 from tests.server.people import SIGNED, WOMAN
 from tests.support import ANSWERS, read_csv
 
@@ -65,7 +65,14 @@ def test_each_flag_has_its_field(client, raf, changes):
 
 
 def test_no_flag_lacks_a_field():
-    flags = {flag.name for flag in (*calc.COMMAND.arguments, *calc.COMMAND.required, *calc.COMMAND.optional)}
+    flags = {
+        flag.name
+        for flag in (
+            *calculator.CALC_COMMAND.arguments,
+            *calculator.CALC_COMMAND.required,
+            *calculator.CALC_COMMAND.optional,
+        )
+    }
     assert flags - {"json", "reference"} == {*Person.model_fields, *AcaPerson.model_fields} - {"benefit_year"}
 
 

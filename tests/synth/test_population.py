@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 
 import raf_spark
 from raf_spark.models.reference import Reference
-from raf_spark.synth import conditions
+from raf_spark.synth import claims as conditions
 from raf_spark.synth.population import Population, synthesize, write_population
 from tests.support import score_months, settled
 

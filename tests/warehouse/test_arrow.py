@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from raf_spark import tables
-from raf_spark.audit.lookup import Lookup
+from raf_spark.audit.explain import FolderExplainer
 from raf_spark.warehouse.arrow import export
 from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
-from raf_spark.warehouse.runs import Asked, published_runs
+from raf_spark.warehouse.runs import RunSelector, published_runs
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
 from tests.twins import INPUTS, WAYS, assert_exports_agree, both_ways
@@ -71,10 +71,10 @@ def test_parquet_has_the_same_rows_and_replaces_an_earlier_export(spark, raf, pl
 
 def test_a_run_is_seen_only_once_it_is_published_and_then_whole(plan, tmp_path):
     served = shutil.copytree(plan.folder / "first", tmp_path / "w")
-    lookup = Lookup(Folder(served))
+    lookup = FolderExplainer(Folder(served))
 
     def member():
-        trail = lookup.explain("1", Asked())
+        trail = lookup.explain("1", RunSelector())
         return f"{trail['months'][0]['risk_score']}", trail["hccs"][0]["hcc"], len(trail["not_counted"])
 
     shutil.copytree(plan.warehouse, served, dirs_exist_ok=True, ignore=shutil.ignore_patterns("runs"))

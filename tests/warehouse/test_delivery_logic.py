@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raf_spark.pipeline.lineage import inherited_parts, shareable
+from raf_spark.pipeline.intake import inherited_parts, shareable
 from raf_spark.tables.run_record import FAILED, PUBLISHED, Delivery, RunRecord
-from raf_spark.warehouse.deliveries import standing, standing_files
+from raf_spark.warehouse.deliveries import DeliveryInput, assemble, effective_files, parts_of, select_rows
 from raf_spark.warehouse.ledger import WITHDRAWN, Ledger
-from raf_spark.warehouse.parts import Part, assemble, parts_of
 
 INPUTS = ("claims", "enrollment")
 READING = "today's rules"
@@ -59,7 +58,7 @@ class Records:
         record = RunRecord(run_id, 2026, step.model_run, step.status)
         parts = inherited_parts(self.ledger, record) if append else []
         for name in sorted(step.inputs):
-            parts.append(Part(run_id, name, run_id, append, step.mode if name == "enrollment" else "add"))
+            parts.append(DeliveryInput(run_id, name, run_id, append, step.mode if name == "enrollment" else "add"))
         delivery = Delivery(
             appended=append,
             linked=False,
@@ -95,13 +94,13 @@ def test_any_model_run_has_all_that_was_published_and_not_withdrawn_in_order(his
     records = Records(history)
     deliveries = records.rerun(model_run).deliveries
     for name in INPUTS:
-        assert [file.delivery_id for file in standing_files(deliveries, name)] == records.expected(name)
+        assert [file.delivery_id for file in effective_files(deliveries, name)] == records.expected(name)
 
 
 @given(histories)
 def test_deliveries_are_numbered_in_order_and_those_that_restate_members_are_known(history):
     records = Records(history)
-    selection = standing(records.rerun("final").deliveries, "enrollment")
+    selection = select_rows(records.rerun("final").deliveries, "enrollment")
     run_ids = records.expected("enrollment")
     modes = {run_id: step.mode for run_id, step in records.sent}
     assert selection.numbers == {run_id: number for number, run_id in enumerate(run_ids, 1)}

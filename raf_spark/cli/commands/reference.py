@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from raf_spark.cli import flags
-from raf_spark.cli.command import Command, Given, argument, text
+from raf_spark.cli.command import Command, ParsedArgs, argument, text
 from raf_spark.cli.terminal import show, show_json, table
 from raf_spark.errors import InputError
 from raf_spark.models.hhs.reference import hhs_reference
@@ -15,7 +15,7 @@ SOURCE = text("source", "TEXT", "where the package came from")
 CONFIDENCE = text("confidence", "TEXT", "how far it can be trusted")
 
 
-def list_models(given: Given) -> None:
+def list_models(given: ParsedArgs) -> None:
     reference = hhs_reference(given.settings.reference)
     entries = sorted((reference.common.index | reference.index).items())
     if given.get(flags.JSON):
@@ -30,7 +30,7 @@ def list_models(given: Given) -> None:
         show(table(rows, ("Model", "Year", "Confidence", "Source"), indent=0))
 
 
-def import_model(given: Given) -> None:
+def import_model(given: ParsedArgs) -> None:
     folder = given.get(flags.OUTPUT) or given.settings.reference
     if not folder:
         raise InputError("Give --output: the folder that is to hold your reference data.")
@@ -52,7 +52,7 @@ def import_model(given: Given) -> None:
         show(f"Payment scores for {model.payment_year} also need the `factors` setting.")
 
 
-def copy_suspect_rules(given: Given) -> None:
+def copy_suspect_rules(given: ParsedArgs) -> None:
     from raf_spark.gaps.rules import copy_rules
 
     folder = Path(given[flags.OUTPUT])
@@ -60,14 +60,14 @@ def copy_suspect_rules(given: Given) -> None:
     show(f"The rules are in {folder}. Edit them, and give `raf forecast` --suspect-rules {folder}.")
 
 
-LIST = Command(
+LIST_COMMAND = Command(
     name="reference list",
     summary="show each model and year, with its source",
     example="raf reference list",
     work=list_models,
     optional=(flags.REFERENCE, flags.JSON),
 )
-IMPORT = Command(
+IMPORT_COMMAND = Command(
     name="reference import",
     summary="turn a CMS model package into reference data",
     example="raf reference import package.zip --payment-year 2028 --output my-reference",
@@ -75,7 +75,7 @@ IMPORT = Command(
     arguments=(PACKAGE,),
     optional=(flags.OUTPUT, flags.REFERENCE, flags.YEAR, flags.MODEL, SOURCE, CONFIDENCE),
 )
-RULES = Command(
+RULES_COMMAND = Command(
     name="reference rules",
     summary="copy the rules for suspects, for editing",
     example="raf reference rules --output my-rules",

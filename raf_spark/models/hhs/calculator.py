@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+
+from typing_extensions import Unpack
 
 from raf_spark.errors import InputError
-from raf_spark.models.calculation import Figure
-from raf_spark.models.calculator import FAILS_EDIT, OLDEST, check_values, sex_code, why_dropped
-from raf_spark.models.codes import clean_code
+from raf_spark.keywords import CalculateAcaKeywords
+from raf_spark.models.calculator import FAILS_EDIT, MAX_AGE, Figure, check_values, sex_code, why_dropped
 from raf_spark.models.hhs.model import (
     DASHED_NDC,
     DIAGNOSIS,
@@ -27,8 +27,9 @@ from raf_spark.models.hhs.model import (
     age_group,
 )
 from raf_spark.models.hhs.reference import HhsReference, hhs_reference
+from raf_spark.models.model import Enrollee
 from raf_spark.models.payment_year import round3
-from raf_spark.models.profile import Enrollee
+from raf_spark.models.reference import clean_code
 from raf_spark.settings import Settings
 
 FULL_YEAR = len(DURATION_DAYS)
@@ -78,13 +79,33 @@ def calculate_aca(
     ndc: Iterable[str] = (),
     hcpcs: Iterable[str] = (),
     model: str | None = None,
-    **settings: Any,
+    **settings: Unpack[CalculateAcaKeywords],
 ) -> HhsCalculation:
-    """Score one enrollee under HHS-HCC, with no JVM. `settings` needs `benefit_year`.
+    """Score one ACA enrollee under HHS-HCC in plain Python, with no engine.
 
-    `age` is that on the last day enrolled, and `months` is the time enrolled.
+    Args:
+        codes: ICD-10-CM codes, with or without their dots.
+        age: The age on the last day enrolled.
+        sex: `F` or `M`.
+        metal: The metal level, as a word or its first letter.
+        csr_indicator: CMS's cost-sharing reduction (CSR) indicator. 1 means no reduction.
+        months: The number of months enrolled.
+        ndc: The NDCs of drugs that were filled.
+        hcpcs: The HCPCS codes of drugs that were administered.
+        model: Score under this model, not that of the benefit year.
+        **settings: `benefit_year` is required.
+
+    Returns:
+        The score as a `Decimal`, and every step.
+
+    Raises:
+        InputError: A value is out of range, or the year has no tables.
+
+    Example:
+        >>> raf_spark.calculate_aca(["I50.9"], benefit_year=2025, age=45, sex="F", metal="S").model
+        'adult'
     """
-    chosen = Settings.of(**settings)
+    chosen = Settings.for_task("calculate_aca", settings)
     reference = hhs_reference(chosen.reference)
     year = chosen.model_year or chosen.aca_year
     hhs = reference.model(model, year) if model else reference.model_of(year)
@@ -152,7 +173,7 @@ class HhsCalculator:
 
     def _check(self, enrollee: Enrollee, metal: str, csr_indicator: int) -> None:
         check_values(
-            age=(enrollee.age, range(OLDEST + 1)),
+            age=(enrollee.age, range(MAX_AGE + 1)),
             sex=(enrollee.sex, ("F", "M")),
             months=(enrollee.months, range(1, FULL_YEAR + 1)),
             metal=(metal, tuple(METALS)),

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from raf_spark.models.calculation import Figure
-from raf_spark.models.conditions import parse_range
-from raf_spark.models.model import CodeMapping, Model
-from raf_spark.models.profile import Enrollee
+from raf_spark.models.calculator import Figure
+from raf_spark.models.model import CodeMapping, Enrollee, Model, parse_range
 
 INFANT = "infant"
 CHILD = "child"

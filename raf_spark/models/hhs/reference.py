@@ -1,15 +1,106 @@
-"""The reference data of ACA plans: the folder `hhs` of what ships, overlaid by the user's."""
+"""Load the HHS-HCC model, dates and code lists of a benefit year."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from pathlib import Path
 
 from raf_spark.errors import InputError
-from raf_spark.models.hhs.model import CostSharing, HhsModel
-from raf_spark.models.hhs.tables import HHS_FOLDER, HHS_TABLES, build_cost_sharing, build_hhs_model
+from raf_spark.models.hhs.model import (
+    ADULT,
+    AGE_GROUPS,
+    CHILD,
+    DIAGNOSIS,
+    METALS,
+    NO_COST_SHARING,
+    CostSharing,
+    HhsMapping,
+    HhsModel,
+)
+from raf_spark.models.model import Model, parse_range
 from raf_spark.models.reference import INDEX, Index, read_index, read_tables, shared_reference
-from raf_spark.models.tables import Row, read_rows
+from raf_spark.models.tables import Row, build_model, read_rows
+from raf_spark.settings import Settings
+
+# Link the tidy CSV files of HHS-HCC's reference data.
+
+HHS_FOLDER = "hhs"
+# In `hccs`, the columns `adult` and `child` say what a category is counted as: itself, its group, or nothing.
+HHS_TABLES = {
+    "mappings": ("system", "code", "hcc", "mce_age", "age", "sex", "months"),
+    "hccs": ("hcc", "label", "supersedes", ADULT, CHILD),
+    "variables": ("model", "variable", "when"),
+    "factors": ("model", "variable", *METALS),
+    "cost_sharing": ("variant", "metal", "state", "indicator", "factor", "label"),
+    "services": ("code",),
+}
+
+
+def build_hhs_model(name: str, benefit_year: int, tables: Mapping[str, list[Row]]) -> HhsModel:
+    try:
+        codes = _codes(tables["mappings"], {row["hcc"] for row in tables["hccs"]})
+        cost_sharing = build_cost_sharing(tables["cost_sharing"])
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"The tables of {name} for {benefit_year} are faulty: {error}.") from None
+    diagnoses = {code: mappings for (system, code), mappings in codes.items() if system == DIAGNOSIS}
+    by_age = {group: replace(_model(name, group, benefit_year, tables), mappings=diagnoses) for group in AGE_GROUPS}
+    return HhsModel(name, benefit_year, codes, by_age, cost_sharing)
+
+
+def _model(name: str, group: str, benefit_year: int, tables: Mapping[str, list[Row]]) -> Model:
+    own_tables = {
+        "mappings": [],
+        "hccs": [row | {"requires": ""} for row in tables["hccs"]],
+        "variables": [row for row in tables["variables"] if row["model"] == group],
+        "factors": [
+            {"column": metal, "variable": row["variable"], "factor": row[metal]}
+            for row in tables["factors"]
+            if row["model"] == group
+            for metal in METALS
+        ],
+        "segments": [
+            {"segment": metal, "column": metal, "divisor": "1", "raft_codes": "", "when": "", "add_ons": ""}
+            for metal in METALS
+        ],
+    }
+    counts_as = {row["hcc"]: row.get(group) or None for row in tables["hccs"]}
+    return replace(build_model(name, benefit_year, own_tables), name=group, counts_as=counts_as)
+
+
+def _codes(rows: list[Row], categories: set[str]) -> dict[tuple[str, str], tuple[HhsMapping, ...]]:
+    codes: dict[tuple[str, str], tuple[HhsMapping, ...]] = {}
+    for row in rows:
+        if row["hcc"] not in categories:
+            raise ValueError(f"{row['hcc']}, in the mappings, resolves to nothing")
+        mce_ages, ages, months = (parse_range(row[name]) for name in ("mce_age", "age", "months"))
+        key = (row["system"], row["code"])
+        codes[key] = (*codes.get(key, ()), HhsMapping(row["hcc"], mce_ages, ages, row["sex"] or None, months))
+    return codes
+
+
+def build_cost_sharing(rows: list[Row]) -> tuple[CostSharing, ...]:
+    listed = tuple(
+        CostSharing(
+            variant=row["variant"],
+            metal=row["metal"] or None,
+            state=row["state"] or None,
+            indicator=int(row["indicator"]),
+            factor=Decimal(row["factor"]),
+            label=row["label"],
+        )
+        for row in rows
+    )
+    factors = {row.indicator: row.factor for row in listed}
+    if NO_COST_SHARING not in factors or any(row.factor != round(factors[row.indicator], 3) for row in listed):
+        raise ValueError("each cost-sharing indicator, from 1 up, needs one factor of up to three decimals")
+    if any(row.metal not in (None, *METALS) for row in listed):
+        raise ValueError(f"a cost-sharing variant's metal must be one of {', '.join(METALS)}, or blank")
+    return listed
+
+
+# The reference data of ACA plans: the folder `hhs` of what ships, overlaid by the user's.
 
 
 @dataclass(frozen=True)
@@ -95,3 +186,27 @@ def hhs_reference(folder: str | None) -> HhsReference:
 @cache
 def _as_shipped() -> HhsReference:
     return HhsReference()
+
+
+# The model, dates and lists that one benefit year is scored by.
+
+# The last day on which a claim can be paid, in the year after.
+DEADLINE = (4, 30)
+
+
+class BenefitYear:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.year = settings.aca_year
+        self.reference = hhs_reference(settings.reference)
+        self.model = self.reference.model_of(settings.model_year or self.year)
+        self.first_day = date(self.year, 1, 1)
+        self.last_day = date(self.year, 12, 31)
+        self.deadline = date(self.year + 1, *DEADLINE)
+
+        wanted = self.model.benefit_year
+        nearest = min(self.reference.services, key=lambda listed: (abs(listed - wanted), -listed))
+        self.services = self.reference.services[nearest]
+        self.warnings = []
+        if nearest != wanted:
+            self.warnings.append(f"There is no list of eligible service codes for {wanted}; that of {nearest} is used.")

@@ -1,14 +1,173 @@
-"""Rewrite a package's tables in the reference data's format."""
+"""Rewrite the tables of a Medicare model package in the format of the reference data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import product
 
 from raf_spark.errors import InputError
-from raf_spark.models.importer.package import MAPPINGS, Package, Table
-from raf_spark.models.importer.segments import DURATIONS, column_key, segments_of
-from raf_spark.models.importer.variables import add_on_condition, age_range, condition_of, special_cases
+from raf_spark.models.importer.package import MAPPINGS, Package, PackageTable
 from raf_spark.models.reference import Reference
-from raf_spark.models.tables import ADD_ON, Row
+from raf_spark.models.tables import ADD_ON, Row, read_rows
+from raf_spark.resources import shipped
+
+# The scores that each family of models has, and the months that each one pays.
+
+AGES = {"GE65": "age=65..", "LT65": "age=..64"}
+DUALS = {"ND_PBD": "full_dual=0", "FBD": "full_dual=1"}
+DURATIONS = {"DUR4_9": "1", "DUR10PL": "2"}
+
+
+def segments_of(model: str, splits_grafts_by_dual: bool, divisors: Mapping[str, str]) -> list[Row]:
+    if model.startswith("cms-hcc"):
+        return list(_cms_hcc())
+    if model.startswith("rxhcc"):
+        return list(_rxhcc())
+    return [*_dialysis(), *(_grafts_by_dual(divisors) if splits_grafts_by_dual else _grafts()), *_transplants()]
+
+
+def column_key(name: str) -> str:
+    """One key for a factor column, however CMS spelled it that year."""
+    respelled = {"NE": "NEW_ENROLLEE", "NE_SNP": "SNP_NEW_ENROLLEE"}.get(name, name.replace("G_COMM", "GRAFT_COMM"))
+    return respelled.replace("_", "").upper()
+
+
+def _segment(name: str, raft: str, when: str = "", column: str | None = None, add_ons: str = "", by: str = "1") -> Row:
+    column = name if column is None else column
+    return {"segment": name, "raft_codes": raft, "when": when, "column": column, "add_ons": add_ons, "divisor": by}
+
+
+def _cms_hcc() -> Iterator[Row]:
+    for suffix, ages in (("A", AGES["GE65"]), ("D", AGES["LT65"])):
+        for dual, raft in (("N", "CN"), ("PB", "CP"), ("FB", "CF")):
+            yield _segment(f"COMMUNITY_{dual}{suffix}", raft, ages)
+    yield from (_segment("INSTITUTIONAL", "I"), _segment("NEW_ENROLLEE", "E"), _segment("SNP_NEW_ENROLLEE", "SE"))
+
+
+def _rxhcc() -> Iterator[Row]:
+    for income, raft in (("NonLow", "D1"), ("Low", "D2")):
+        yield _segment(f"CE_{income}_Aged", raft, AGES["GE65"])
+        yield _segment(f"CE_{income}_NonAged", raft, AGES["LT65"])
+    yield from (_segment("CE_LTI", "D3"), _segment("NE_NonLow_Community", "D4 D5"))
+    yield from (_segment("NE_Low_Community", "D6 D7"), _segment("NE_LTI", "D8 D9"))
+
+
+def _dialysis() -> Iterator[Row]:
+    yield from (_segment("DIAL", "D"), _segment("DIAL_NE", "ED"))
+
+
+def _transplants() -> Iterator[Row]:
+    for month in (1, 2, 3):
+        name = f"TRANSPLANT_KIDNEY_ONLY_{month}M"
+        yield _segment(name, "G1" if month == 1 else "G2", f"transplant_month={month}", "", name)
+
+
+def _grafts() -> Iterator[Row]:
+    for column, raft in (("GRAFT_COMM", "C"), ("GRAFT_INST", "I"), ("GRAFT_NE", "E")):
+        for (duration, stage), (age, ages) in product(DURATIONS.items(), AGES.items()):
+            when = f"new_enrollee_{ages}" if raft == "E" else ages
+            yield _segment(f"{column}_{duration}_{age}", raft + stage, when, column, f"{duration}_{age}")
+
+
+def _grafts_by_dual(divisors: Mapping[str, str]) -> Iterator[Row]:
+    for (dual, duals), (age, ages), (duration, stage) in product(DUALS.items(), AGES.items(), DURATIONS.items()):
+        row = f"{age}_{duration}_{dual}"
+        when = f"{ages} {duals}"
+        community = f"GRAFT_COMM_{dual}_{age}"
+        yield _segment(f"{community}_{duration}", f"C{stage}", when, community, f"{row} PBD_{age}_flag")
+        add_ons = f"FGI_{row} FGI_PBD_{age}_flag LTI_{age}"
+        yield _segment(f"GRAFT_INST_{dual}_{age}_{duration}", f"I{stage}", when, "GRAFT_INST", add_ons)
+        yield _segment(f"GRAFT_NE_{row}", f"E{stage}", f"new_enrollee_{when}", "GRAFT_NE", row, divisors[duration])
+
+
+# What the names of CMS's variables mean, as conditions.
+
+BAND = r"(?P<sex>[FM])(?P<low>\d+)(?:_(?P<high>\d+|GT))?"
+NEW_ENROLLEE = re.compile(rf"(?P<status>N?MCAID|ND_PBD|FBD|N?ESRD)_(?P<origin>N?ORIGDIS)_(?:G_NE|NE|X_){BAND}")
+NEW_ENROLLEE_STATUS = {
+    "MCAID": "new_enrollee_medicaid=1",
+    "NMCAID": "new_enrollee_medicaid=0",
+    "FBD": "full_dual=1",
+    "ND_PBD": "full_dual=0",
+    "ESRD": "esrd=1",
+    "NESRD": "esrd=0",
+}
+SEXES = {"Female": "female=1", "Male": "female=0"}
+AGE_GROUPS = {"Aged": "age=65..", "NonAged": "age=..64"}
+NAMED = {
+    "DISABL": "disabled=1",
+    "NonAged": AGE_GROUPS["NonAged"],
+    "ORIGDIS": "originally_disabled=1",
+    "OD65": "originally_disabled=1",
+    "LTIMCAID": "medicaid=1",
+    "MCAID": "medicaid=1",
+    **{f"LTI_{group}": f"institutional=1 {ages}" for group, ages in AGE_GROUPS.items()},
+    **{f"{sex[0]}65OD": f"originally_disabled=1 {test}" for sex, test in SEXES.items()},
+    **{f"OriginallyDisabled_{sex}": f"originally_disabled=1 {test}" for sex, test in SEXES.items()},
+    **{f"Originally_ESRD_{sex}": f"orec=2..3 age=65.. {test}" for sex, test in SEXES.items()},
+    # ESRD V21 splits Medicaid by DISABL, despite the names.
+    **{f"MCAID_{sex}_Aged": f"medicaid=1 disabled=0 {test}" for sex, test in SEXES.items()},
+    **{f"MCAID_{sex}_NonAged": f"medicaid=1 disabled=1 {test}" for sex, test in SEXES.items()},
+    **{
+        f"{dual}_{sex}_{group}": f"{trait}=1 {test} {ages}"
+        for dual, trait in (("FBDual", "full_dual"), ("PBDual", "partial_dual"))
+        for sex, test in SEXES.items()
+        for group, ages in AGE_GROUPS.items()
+    },
+}
+
+
+def special_cases(model: str, rule: str) -> dict[str, str]:
+    """What CMS's program does in code, so that its tables do not say it."""
+    rows = read_rows(shipped("reference") / "special_cases.csv", ("model", "rule", "subject", "value"))
+    return {row["subject"]: row["value"] for row in rows if (row["model"], row["rule"]) == (model, rule)}
+
+
+def condition_of(name: str, column: str = "") -> str | None:
+    """The condition of a variable that no table defines, or None if its name is not understood."""
+    if match := re.fullmatch(BAND, name):
+        return _cell(match, "age")
+    if match := NEW_ENROLLEE.fullmatch(name):
+        # On dialysis, and only there, ORIGDIS means OREC 1 at any age.
+        origin = "entitled_by_disability" if column == "DIAL_NE" else "originally_disabled"
+        status = NEW_ENROLLEE_STATUS[match["status"]]
+        return f"{status} {origin}={int(match['origin'] == 'ORIGDIS')} {_cell(match, 'new_enrollee_age')}"
+    if match := re.fullmatch(r"D(\d+)(P?)", name):
+        return f"hcc_count={match[1]}{'..' if match[2] else ''}"
+    if match := re.fullmatch(r"NONAGED_(RXHCC\d+)", name):
+        return f"{AGE_GROUPS['NonAged']} any={match[1]}"
+    return NAMED.get(name)
+
+
+def add_on_condition(name: str) -> str | None:
+    """The condition of a row in the graft and transplant tables. Most apply to everyone in their segment."""
+    if re.fullmatch(r"(FGI_)?PBD_(GE|LT)65_flag", name):
+        return "partial_dual=1"
+    if re.fullmatch(r"LTI_(GE|LT)65", name):
+        return "institutional=1"
+    return "" if re.search(r"DUR4_9|DUR10PL|^TRANSPLANT_KIDNEY_ONLY_[123]M$", name) else None
+
+
+def age_range(text: str) -> str | None:
+    """Rewrite an edit such as `0 <= age <= 17` as `0..17`, or give None if it is not understood."""
+    compact = text.replace(" ", "").lower()
+    if match := re.fullmatch(r"(\d+)<=age<=(\d+)", compact):
+        return f"{match[1]}..{match[2]}"
+    if match := re.fullmatch(r"(\d+)<age<(\d+)", compact):
+        return f"{int(match[1]) + 1}..{int(match[2]) - 1}"
+    if match := re.fullmatch(r"age(\d+)\+", compact):
+        return f"{match[1]}.."
+    if match := re.fullmatch(r"age(<=|>=|<|>|==?)(\d+)", compact):
+        age = int(match[2])
+        return {"<": f"..{age - 1}", "<=": f"..{age}", ">": f"{age + 1}..", ">=": f"{age}.."}.get(match[1], str(age))
+    return None if compact else ""
+
+
+def _cell(match: re.Match[str], age: str) -> str:
+    high = "" if match["high"] is None else ".." + match["high"].replace("GT", "")
+    return f"female={int(match['sex'] == 'F')} {age}={match['low']}{high}"
+
+
+# Rewrite a package's tables in the reference data's format.
 
 CONTINUING = "CE_Relative_Factors"
 INSTITUTIONAL_GRAFTS = "CE_Institutional_Graft_Scores"
@@ -36,7 +195,7 @@ def convert(package: Package) -> dict[str, list[Row]]:
     }
 
 
-def _hcc_name(package: Package, table: Table, cell: str) -> str:
+def _hcc_name(package: Package, table: PackageTable, cell: str) -> str:
     """CMS writes one category as `92`, `92.0`, `HCC92` or `RXHCC92`."""
     if not (match := re.fullmatch(r"(?:RXHCC|HCC)?(\d+)(?:\.0+)?", cell, re.IGNORECASE)):
         raise table.fault(f"{cell!r} is not a category")
@@ -75,7 +234,7 @@ def _mappings(package: Package, hccs: set[str]) -> Iterator[Row]:
             yield {"code": row["ICD10"], "hcc": hcc, **edits_found}
 
 
-def edits_of(table: Table, row: Row) -> Row:
+def edits_of(table: PackageTable, row: Row) -> Row:
     mce_age = age_range(row["MCE_AGE_CONDITION"])
     age = age_range(row.get("AGE_EDIT_CONDITION", ""))
     sex = {"": "", "1": "M", "2": "F"}.get(row.get("SEX_EDIT_CONDITION", "").removesuffix(".0"))
@@ -141,7 +300,7 @@ def _add_ons(package: Package, variables: dict[str, str]) -> list[Row]:
     return factors
 
 
-def factor_column(table: Table, key: str, header: str, column: str) -> list[Row]:
+def factor_column(table: PackageTable, key: str, header: str, column: str) -> list[Row]:
     factors = {}
     for row in (row for row in table.rows if row[header]):
         if row[key] in factors or not re.fullmatch(r"-?\d*\.?\d{1,3}0*", row[header]):

@@ -12,11 +12,11 @@ from raf_spark.errors import InputError
 from raf_spark.models.tables import Row
 
 MAPPINGS = "ICD10_CC_mappings"
-LARGEST_FILE = 200 * 2**20
+MAX_FILE_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
-class Table:
+class PackageTable:
     """A CSV file with every cell trimmed: CMS's names have trailing spaces that would make factors vanish."""
 
     name: str
@@ -40,13 +40,13 @@ class PackageFiles:
     def has(self, part: str) -> bool:
         return bool(self._matches(part))
 
-    def table(self, part: str, required: Sequence[str] = ()) -> Table:
+    def table(self, part: str, required: Sequence[str] = ()) -> PackageTable:
         name = self._find(part)
         text = self._files[name].decode("utf-8-sig", errors="replace")
         lines = [[cell.strip() for cell in line] for line in csv.reader(io.StringIO(text, newline=""))]
         header, *body = [line for line in lines if any(line)] or [[]]
         rows = [dict(zip(header, line + [""] * len(header), strict=False)) for line in body]
-        table = Table(name, [column for column in header if column], rows)
+        table = PackageTable(name, [column for column in header if column], rows)
         if missing := [column for column in required if column not in header]:
             raise table.fault(f"the column {missing[0]} is missing")
         if not rows:
@@ -109,7 +109,7 @@ def _archive(content: bytes, nested: bool = False) -> Iterator[tuple[str, bytes]
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
             name = PurePosixPath(member.filename.replace("\\", "/")).name
-            if name.startswith(".") or member.file_size > LARGEST_FILE:
+            if name.startswith(".") or member.file_size > MAX_FILE_BYTES:
                 continue
             if name.lower().endswith(".csv"):
                 yield name, archive.read(member)

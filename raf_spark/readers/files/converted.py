@@ -18,7 +18,7 @@ from raf_spark.errors import InputError
 from raf_spark.readers.files.input_file import InputFile
 from raf_spark.readers.files.splitter import splitter_for
 from raf_spark.readers.source import NUMBERED
-from raf_spark.runtime.scratch import has_scratch_folder, new_scratch_folder
+from raf_spark.runtime.storage import has_scratch_folder, new_scratch_folder
 from raf_spark.settings import Settings
 
 CHUNK_ROWS = 500_000

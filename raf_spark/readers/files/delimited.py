@@ -9,11 +9,16 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.dialect import DELIMITERS, Dialect, date_orders, is_day_first, sniff
-from raf_spark.readers.files.input_file import InputFile, name_of, paths_of, with_given_paths
-from raf_spark.readers.files.samples import with_samples
+from raf_spark.readers.files.dialect import DELIMITERS, Dialect, date_orders, is_day_first, sniff, with_samples
+from raf_spark.readers.files.input_file import (
+    LONG_LINE,
+    MAX_LINE_LENGTH,
+    InputFile,
+    name_of,
+    paths_of,
+    with_given_paths,
+)
 from raf_spark.readers.files.splitter import splitter_for
-from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE
 from raf_spark.readers.source import PROBLEM, Fields, Source
 from raf_spark.runtime import regex
 from raf_spark.settings import Settings
@@ -86,7 +91,7 @@ def _problem(cells: list[str], dialect: Dialect) -> Column:
     fits = (filled <= dialect.width) & (F.lit(dialect.ragged) | (count >= dialect.width))
     length = F.expr(" + ".join(f"coalesce(octet_length({cell}), 0)" for cell in cells))
     return (
-        F.when(F.greatest(length, F.octet_length("unsplit")) > LONGEST_LINE, LONG_LINE)
+        F.when(F.greatest(length, F.octet_length("unsplit")) > MAX_LINE_LENGTH, LONG_LINE)
         .when(F.col("unsplit").isNull(), None)
         .when(unsplit.contains("\n") & (shape.contains('"') | ~fits), SWALLOWED_ROWS)
         .when(shape.contains('"'), OPEN_QUOTE)

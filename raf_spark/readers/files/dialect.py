@@ -1,22 +1,79 @@
-"""Work out from its first rows how a delimited file was saved."""
+"""Infer from a table's first rows how it was saved: its delimiter, its header and its date order."""
 
 import codecs
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from raf_spark.errors import InputError
-from raf_spark.readers.columns import KINDS, InputKind, header_key
-from raf_spark.readers.files.samples import Sample
-from raf_spark.readers.files.text import LONGEST_LINE, check_line_length, wide_encoding
+from raf_spark.readers.cleaning import BLANKS
+from raf_spark.readers.column_suggestions import could_change_meaning
+from raf_spark.readers.columns import KINDS, InputKind, header_key, is_date
+from raf_spark.readers.files.input_file import MAX_LINE_LENGTH, check_line_length, wide_encoding
+from raf_spark.readers.source import Source
 from raf_spark.settings import Settings
 
+# What a table's first rows show, before the engine reads it: how its dates are written, and its unread codes.
+
+SAMPLE_ROWS = 10_000
+MAX_CODE_VALUES = 20
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The values, other than blanks, in the first rows. They may be member data, and are never stored or shown.
+
+    `dates` goes by our column names. `codes` goes by header, and has the unread columns that could be a status.
+    """
+
+    dates: Mapping[str, frozenset[str]]
+    codes: Mapping[str, frozenset[str]]
+    is_whole: bool
+
+    @classmethod
+    def of_rows(
+        cls, headers: Sequence[str], places: Mapping[str, int], rows: Sequence[Sequence[str]], is_whole: bool
+    ) -> "Sample":
+        def values_at(place: int) -> frozenset[str]:
+            return filled_values(row[place] for row in rows if place < len(row))
+
+        return cls(
+            dates={name: values_at(place) for name, place in places.items() if is_date(name)},
+            codes={header: values_at(place) for header, place in possible_codes(headers, places).items()},
+            is_whole=is_whole,
+        )
+
+
+def filled_values(cells: Iterable[str]) -> frozenset[str]:
+    return frozenset(cell.strip() for cell in set(cells)).difference(BLANKS)
+
+
+def possible_codes(headers: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:
+    """Return the position of each unread column whose name is like that of a status, a type or a version."""
+    unread = ((place, header.strip()) for place, header in enumerate(headers) if place not in places.values())
+    return {header: place for place, header in unread if could_change_meaning(header)}
+
+
+def with_samples(source: Source, samples: Sequence[Sample]) -> Source:
+    """Add to a source what the samples of its files show. The files have the same columns."""
+    dates = {name: frozenset().union(*(each.dates[name] for each in samples)) for name in samples[0].dates}
+    codes = {name: frozenset().union(*(each.codes[name] for each in samples)) for name in samples[0].codes}
+    is_whole = all(sample.is_whole for sample in samples)
+    # A flag that is blank in the first rows may be set in later ones.
+    min_values = 1 if is_whole else 0
+    unread_codes = tuple(name for name, values in codes.items() if min_values <= len(values) <= MAX_CODE_VALUES)
+    fields = replace(source.fields, unread_codes=unread_codes)
+    return replace(source, sampled_dates=dates, is_sample_whole=is_whole, fields=fields)
+
+
+# Work out from its first rows how a delimited file was saved.
+
 DELIMITERS = {",": "comma", "\t": "tab", "|": "pipe", ";": "semicolon"}
-MOST_TITLE_ROWS = 30
+MAX_TITLE_ROWS = 30
 NUMERIC_DATE = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2}")
 
 
@@ -46,7 +103,7 @@ def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Set
     """Return the dialect, and the values of the first rows."""
     encoding, text = decode(path, head, is_whole, settings)
     check_line_length(path, max(map(len, text.splitlines()), default=0))
-    openings = {mark: list(islice(split_rows(text, mark), MOST_TITLE_ROWS + 1)) for mark in DELIMITERS}
+    openings = {mark: list(islice(split_rows(text, mark), MAX_TITLE_ROWS + 1)) for mark in DELIMITERS}
     headers = {mark: find_header(rows, kind, settings) for mark, rows in openings.items()}
     delimiter = max(DELIMITERS, key=lambda mark: headers[mark][0])
     header_row = headers[delimiter][1]
@@ -94,8 +151,8 @@ def find_header(rows: Sequence[Sequence[str]], kind: InputKind, settings: Settin
 
 def header_names(head: bytes, having: str | None = None) -> set[str]:
     """What a file's first line would name, if it were a header. With `having`, the first top line that names that."""
-    text = head[:LONGEST_LINE].replace(b"\0", b"").lstrip().decode("ascii", "ignore")
-    for line in re.split(r"[\r\n]+", text, maxsplit=MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]:
+    text = head[:MAX_LINE_LENGTH].replace(b"\0", b"").lstrip().decode("ascii", "ignore")
+    for line in re.split(r"[\r\n]+", text, maxsplit=MAX_TITLE_ROWS + 1)[: MAX_TITLE_ROWS + 1]:
         names = set(map(header_key, re.split(f"[{''.join(DELIMITERS)}]", line)))
         if having is None or having in names:
             return names

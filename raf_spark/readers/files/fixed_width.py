@@ -1,19 +1,81 @@
-"""One reader for all of CMS's fixed-width files, driven by their layouts. Only the fields asked for are cut out."""
+"""Read and write CMS's fixed-width files by their record layouts."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from raf_spark.readers.files.input_file import InputFile
-from raf_spark.readers.files.layouts import Field, Record, record_length
+from raf_spark.errors import InputError
+from raf_spark.models.tables import read_rows
+from raf_spark.readers.files.input_file import LONG_LINE, MAX_LINE_LENGTH, InputFile, check_line_length, opening
 from raf_spark.readers.files.lines import read_lines
-from raf_spark.readers.files.text import LONG_LINE, LONGEST_LINE, check_line_length, opening
 from raf_spark.readers.source import PROBLEM
+from raf_spark.resources import shipped
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import try_date, unpushed
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
+
+# Record layouts: for each record type, where each field stands.
+
+COLUMNS = ("record_type", "field", "start", "length", "type")
+TYPES = ("string", "int", "decimal", "date_yyyymmdd", "month_yyyymm", "date_iso", "flag", "bit", "filler", "delimiter")
+
+
+@dataclass(frozen=True)
+class Field:
+    """`start` counts from 1."""
+
+    name: str
+    start: int
+    length: int
+    type: str
+
+    @property
+    def end(self) -> int:
+        return self.start + self.length - 1
+
+
+Record = dict[str, Field]
+Layout = dict[str, Record]
+
+
+def record_length(record: Record) -> int:
+    return max(field.end for field in record.values())
+
+
+def shipped_layout(name: str) -> Layout:
+    return read_layout(shipped("reference") / "layouts" / f"{name}.csv")
+
+
+def read_layout(path: Path) -> Layout:
+    layout: Layout = {}
+    for line, row in enumerate(read_rows(path, COLUMNS), 2):
+        kind, name, start, length, type_name = (row[column].strip() for column in COLUMNS)
+        if not any((kind, name, start)):
+            continue
+        # The names become column names, so they must be plain.
+        if not all(re.fullmatch(r"\w+", text, re.ASCII) for text in (kind, name)) or type_name not in TYPES:
+            raise InputError(
+                f"{path}, line {line}: record_type and field must be letters, digits and _, and type one of "
+                f"{', '.join(TYPES)}."
+            )
+        if not all(re.fullmatch(r"[1-9][0-9]{0,4}", text) for text in (start, length)):
+            raise InputError(f"{path}, line {line}: start and length must be whole numbers from 1.")
+        field = Field(name, int(start), int(length), type_name)
+        record = layout.setdefault(kind, {})
+        if any(o.name == name or (o.start <= field.end and field.start <= o.end) for o in record.values()):
+            raise InputError(f"{path}, line {line}: {name} repeats or overlaps an earlier field. Correct it.")
+        record[name] = field
+    return layout
+
+
+# One reader for all of CMS's fixed-width files, driven by their layouts. Only the fields asked for are cut out.
 
 # What CMS's files put where there is no value.
 BLANKS = ("", "~")
@@ -25,7 +87,7 @@ EXPECTED = {
     "decimal": "a number with its point",
     "bit": "1 or 0",
 }
-CURE = "check the kind of file, and get a whole copy of it"
+FIX = "check the kind of file, and get a whole copy of it"
 
 
 def read_records(spark: SparkSession, files: Sequence[InputFile], lengths: Collection[int]) -> DataFrame:
@@ -55,8 +117,8 @@ def cut(
     least = F.when(F.col("is_trimmed"), record[through].start).otherwise(length)
     is_short = (actual < least) & (actual != (earlier_length or length))
     is_long = F.length(F.rtrim("line")) >= 2 * length
-    misfit = F.when(is_short, f"the record is shorter than its {length} characters: {CURE}").when(
-        is_long, f"the record is far longer than its {length} characters: {CURE}"
+    misfit = F.when(is_short, f"the record is shorter than its {length} characters: {FIX}").when(
+        is_long, f"the record is far longer than its {length} characters: {FIX}"
     )
     return typed(records, {record[name]: text_of(record[name]) for name in names}, misfit)
 
@@ -68,12 +130,12 @@ def text_of(field: Field) -> Column:
 def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> DataFrame:
     """Type each field's text. `misfit` says why a record cannot be cut at all."""
     kept = [name for name in records.columns if name not in ("line", "is_trimmed")]
-    misfit = F.when(F.length("line") > LONGEST_LINE, LONG_LINE).otherwise(misfit)
+    misfit = F.when(F.length("line") > MAX_LINE_LENGTH, LONG_LINE).otherwise(misfit)
     texts = (_unless_blank(cell, field).alias(field.name) for field, cell in cells.items())
     rows = records.select(*kept, misfit.alias("misfit"), *texts)
     values = {field: _value(field) for field in cells}
     faults = (
-        F.when(F.col(field.name).isNotNull() & value.isNull(), f"{field.name} is not {EXPECTED[field.type]}: {CURE}")
+        F.when(F.col(field.name).isNotNull() & value.isNull(), f"{field.name} is not {EXPECTED[field.type]}: {FIX}")
         for field, value in values.items()
         if field.type in EXPECTED
     )
@@ -127,3 +189,25 @@ def _decimal(text: Column) -> Column:
     return F.when(
         regex.matches(text, r"^[-+0 ]*(\d{0,9}\.\d+|0)-?$"), F.when(text.contains("-"), -size).otherwise(size)
     )
+
+
+# Write fixed-width records from their layouts.
+
+FILLERS = {"delimiter": "*", "bit": "0"}
+
+
+def record_line(record: Record, **values: object) -> str:
+    assert values.keys() <= record.keys()
+    return "".join(_text(field, values.get(name)) for name, field in record.items()) + "\n"
+
+
+def _text(field: Field, value: object) -> str:
+    if value is None:
+        return FILLERS.get(field.type, " ") * field.length
+    if isinstance(value, date):
+        return f"{value:%Y%m%d}"[: field.length]
+    if field.type == "flag":
+        return "Y" if value else " "
+    if isinstance(value, Decimal):
+        return f"{value:>{field.length}f}"
+    return (f"{value:0{field.length}d}" if isinstance(value, int) else str(value).ljust(field.length))[: field.length]

@@ -1,5 +1,6 @@
-"""One file of an input: where it is, how it begins, and how it is recognized when it is given again."""
+"""One file of an input: its location, first bytes, encoding and fingerprint."""
 
+import codecs
 import gzip
 import hashlib
 import zlib
@@ -11,8 +12,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.runtime import regex, scratch
+from raf_spark.runtime import regex
 from raf_spark.runtime.locations import escape_glob, for_spark
+from raf_spark.runtime.storage import SCRATCH_PREFIX
+
+# One file of an input: where it is, how it begins, and how it is recognized when it is given again.
 
 HEAD_BYTES = 2 * 2**20
 HEAD_LINES = 2000
@@ -86,4 +90,36 @@ def with_given_paths(rows: DataFrame, files: Sequence[InputFile]) -> DataFrame:
     """Name the rows of unpacked files by their archive, in place of the scratch folder."""
     if not any(file.unpacked_path for file in files):
         return rows
-    return rows.withColumn("source_file", regex.replace("source_file", f"^.*?/{scratch.PREFIX}[^/]+/", "file:/"))
+    return rows.withColumn("source_file", regex.replace("source_file", f"^.*?/{SCRATCH_PREFIX}[^/]+/", "file:/"))
+
+
+# What all text files have in common: an encoding, and lines of a bounded length.
+
+MAX_LINE_LENGTH = 2**20
+LONG_LINE = f"a line has over {MAX_LINE_LENGTH:,} characters, which is our limit: check the line ends"
+SAMPLE_BYTES = 200
+
+
+def wide_encoding(head: bytes, *, is_stated: bool = False) -> str | None:
+    """Which UTF-16 this is, if any. Without a byte-order mark, every other byte of plain letters is zero."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "UTF-16"
+    sample = head[:SAMPLE_BYTES]
+    odd = sample[1::2].count(0)
+    even = sample[0::2].count(0)
+    if is_stated or max(odd, even) > len(sample) / 3:
+        return "UTF-16LE" if odd >= even else "UTF-16BE"
+    return None
+
+
+def opening(spark: SparkSession, file: InputFile) -> bytes:
+    """How the file would begin with one byte to a plain letter, and no byte-order mark."""
+    head, _ = file.head(spark)
+    if encoding := wide_encoding(head):
+        return head.decode(encoding, "ignore").encode()
+    return head.removeprefix(codecs.BOM_UTF8)
+
+
+def check_line_length(path: str, length: int, limit: int = MAX_LINE_LENGTH) -> None:
+    if length > limit:
+        raise InputError(f"{path} has a line of over {limit:,} characters, which is our limit. Check its line ends.")

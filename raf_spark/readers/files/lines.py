@@ -6,9 +6,8 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.readers.files.input_file import InputFile, with_given_paths
+from raf_spark.readers.files.input_file import InputFile, wide_encoding, with_given_paths
 from raf_spark.readers.files.splitter import splitter_for
-from raf_spark.readers.files.text import wide_encoding
 from raf_spark.readers.source import PROBLEM, numbered, plain_path
 from raf_spark.runtime import regex
 from raf_spark.runtime.frames import union

@@ -10,12 +10,12 @@ from pyspark.sql import functions as F
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import InputKind, is_date
 from raf_spark.readers.files.converted import pandas_table, sas_table
+from raf_spark.readers.files.dialect import SAMPLE_ROWS, Sample, filled_values, possible_codes, with_samples
 from raf_spark.readers.files.input_file import InputFile, paths_of, with_given_paths
 from raf_spark.readers.files.listing import existing_contents
-from raf_spark.readers.files.samples import SAMPLE_ROWS, Sample, filled_values, possible_codes, with_samples
 from raf_spark.readers.files.splitter import FrameTable, TypedTable, splitter_for
 from raf_spark.readers.source import PROBLEM, Fields, Source
-from raf_spark.runtime.expressions import no_text
+from raf_spark.runtime.expressions import null_string
 from raf_spark.runtime.locations import could_be_table, quote_dotted
 from raf_spark.runtime.session import engine_of
 from raf_spark.runtime.storage import is_delta
@@ -28,7 +28,7 @@ def read_typed(
     table: TypedTable, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
 ) -> Source:
     places = kind.match(name, table.columns, settings.renames)
-    rows = _nanoseconds_as_dates(with_given_paths(table.select(places), files)).withColumn(PROBLEM, no_text())
+    rows = _nanoseconds_as_dates(with_given_paths(table.select(places), files)).withColumn(PROBLEM, null_string())
     fields = Fields.of_table(table.columns, places)
     notes = (f"{name}: typed columns", *fields.describe())
     day_first = settings.date_order == "day-first"

@@ -14,23 +14,30 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from raf_spark.errors import InputError
+from raf_spark.readers.cleaning import EXCEL_EPOCH, EXCEL_SERIAL
 from raf_spark.readers.columns import InputKind, is_date
-from raf_spark.readers.dates import EXCEL_EPOCH, EXCEL_SERIAL
 from raf_spark.readers.files.delimited import PADDING
-from raf_spark.readers.files.dialect import MOST_TITLE_ROWS, date_orders, find_header, is_day_first
+from raf_spark.readers.files.dialect import (
+    MAX_TITLE_ROWS,
+    SAMPLE_ROWS,
+    Sample,
+    date_orders,
+    find_header,
+    is_day_first,
+    with_samples,
+)
 from raf_spark.readers.files.input_file import InputFile
-from raf_spark.readers.files.samples import SAMPLE_ROWS, Sample, with_samples
 from raf_spark.readers.source import NUMBERED, PROBLEM, Fields, Source
 from raf_spark.runtime.frames import small_frame
 from raf_spark.settings import Settings
 
-LARGEST_FILE = 200 * 2**20
-LARGEST_UNZIPPED = 2 * 2**30
+MAX_FILE_BYTES = 200 * 2**20
+MAX_UNZIPPED_BYTES = 2 * 2**30
 EXACT_DIGITS = 15
 
 
 @dataclass(frozen=True)
-class Sheet:
+class InputSheet:
     """A worksheet's rows as text. `epoch` is the day from which its workbook counts dates: in 1899, or in 1904."""
 
     name: str
@@ -44,18 +51,18 @@ def read_workbooks(
     return [source for file in files for source in _read(spark, file, kind, settings)]
 
 
-def sheets(spark: SparkSession, file: InputFile) -> Iterator[Sheet]:
+def sheets(spark: SparkSession, file: InputFile) -> Iterator[InputSheet]:
     """Those that are visible."""
     import openpyxl
 
-    if file.size > LARGEST_FILE:
+    if file.size > MAX_FILE_BYTES:
         raise _too_large(file)
     if file.stamp:
         content = bytes(spark.read.format("binaryFile").load(file.pattern).select("content").collect()[0][0])
     else:
         content = Path(file.real_path).read_bytes()
     try:
-        is_large = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > LARGEST_UNZIPPED
+        is_large = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNZIPPED_BYTES
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             book = None if is_large else openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -65,7 +72,7 @@ def sheets(spark: SparkSession, file: InputFile) -> Iterator[Sheet]:
         raise _too_large(file)
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            yield Sheet(f"{file.path} [{sheet.title}]", _rows(sheet, file), book.epoch.date())
+            yield InputSheet(f"{file.path} [{sheet.title}]", _rows(sheet, file), book.epoch.date())
 
 
 def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Settings) -> list[Source]:
@@ -75,7 +82,7 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
     for sheet in sheets(spark, file):
         name = sheet.name
         rows = sheet.rows
-        opening = list(islice(rows, MOST_TITLE_ROWS + 1))
+        opening = list(islice(rows, MAX_TITLE_ROWS + 1))
         if not any(map(any, opening)):
             continue
         fit, at = find_header(opening, kind, settings)
@@ -146,7 +153,7 @@ def _text(cell: Any) -> str:
 
 def _too_large(file: InputFile) -> InputError:
     return InputError(
-        f"{file.path} is past our limit for a workbook: {LARGEST_FILE >> 20} MB, or {LARGEST_UNZIPPED >> 30} GB "
+        f"{file.path} is past our limit for a workbook: {MAX_FILE_BYTES >> 20} MB, or {MAX_UNZIPPED_BYTES >> 30} GB "
         "unzipped. Save it as CSV."
     )
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from raf_spark.readers.files.lines import carried, refuse_first_problem
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds
+from raf_spark.runtime.expressions import null_as_false
 from raf_spark.runtime.frames import union
 
 # No source says whether these counts take in the header and the trailer.
@@ -74,7 +74,7 @@ def _problem(opens: str, closes: str, slack: Collection[int]) -> Column:
 
 def foreign_records(records: DataFrame, is_known: Column, name: str) -> DataFrame:
     problem = F.lit(f"this is no {name} record: check the kind of file")
-    return records.where(~holds(is_known)).withColumn(PROBLEM, problem)
+    return records.where(~null_as_false(is_known)).withColumn(PROBLEM, problem)
 
 
 def refuse_faults(frames: Iterable[DataFrame]) -> None:

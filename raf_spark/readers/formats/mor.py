@@ -9,9 +9,18 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.readers.files.fixed_width import CURE, cut, read_records, text_of
+from raf_spark.readers.files.fixed_width import (
+    FIX,
+    Layout,
+    Record,
+    cut,
+    read_layout,
+    read_records,
+    record_length,
+    shipped_layout,
+    text_of,
+)
 from raf_spark.readers.files.input_file import InputFile, name_of
-from raf_spark.readers.files.layouts import Layout, Record, read_layout, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
 from raf_spark.readers.formats.envelopes import EITHER_COUNT, envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM
@@ -93,7 +102,7 @@ def read_mor(
     return union([small_frame(spark, [], SCHEMA), *frames]), warnings
 
 
-def hcc_places(record: Record) -> dict[str, int]:
+def hcc_indices(record: Record) -> dict[str, int]:
     matches = ((re.fullmatch(r"((?:RX)?HCC)_?0*(\d+)", field.name.upper()), field) for field in record.values())
     return {f"{name[1]}{name[2]}": field.start for name, field in matches if name}
 
@@ -104,7 +113,7 @@ def _layout(settings: Settings) -> Layout:
         for kind, record in read_layout(Path(path)).items():
             if kind in (HEADER, TRAILER):
                 continue
-            if len(kind) != 1 or "beneficiary_id" not in record or not hcc_places(record):
+            if len(kind) != 1 or "beneficiary_id" not in record or not hcc_indices(record):
                 raise InputError(
                     f"{path}: record type {kind} must be one character, with a field beneficiary_id, and fields "
                     "named as HCC37 or RXHCC30."
@@ -119,7 +128,7 @@ def _filled(record: Record) -> Record:
 
 
 def _details(records: DataFrame, record: Record) -> DataFrame:
-    places = hcc_places(record)
+    places = hcc_indices(record)
     flags = F.transform(F.lit(list(places.values())), lambda place: F.col("line").substr(place, F.lit(1)))
     last = max(_filled(record).values(), key=lambda field: field.start).name
     # The birth date is read only to see that the record is in line.
@@ -128,7 +137,7 @@ def _details(records: DataFrame, record: Record) -> DataFrame:
     is_odd = F.col("beneficiary_id").isNull() | F.exists("flags", lambda flag: ~flag.isin("0", "1", " "))
     return rows.withColumns(
         {
-            PROBLEM: F.coalesce(PROBLEM, F.when(is_odd, f"the id is blank, or an HCC's flag is not 1 or 0: {CURE}")),
+            PROBLEM: F.coalesce(PROBLEM, F.when(is_odd, f"the id is blank, or an HCC's flag is not 1 or 0: {FIX}")),
             "hccs": F.filter(F.lit(list(places)), lambda hcc, place: F.get("flags", place) == "1"),
         }
     )
@@ -137,6 +146,6 @@ def _details(records: DataFrame, record: Record) -> DataFrame:
 def _model(kind: str, record: Record, year: PaymentYear, settings: Settings) -> str | None:
     name = (MODELS | settings.mor_models).get(kind)
     model = next((model for model in year.models if model.name == name), None)
-    if model and (strangers := [hcc for hcc in hcc_places(record) if hcc not in model.hccs]):
+    if model and (strangers := [hcc for hcc in hcc_indices(record) if hcc not in model.hccs]):
         raise InputError(f"The layout of MOR type {kind} has {strangers[0]}, which {name} does not. Correct it.")
     return name if model else None

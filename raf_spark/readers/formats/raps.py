@@ -7,16 +7,22 @@ from pyspark.sql import functions as F
 
 from raf_spark.models.model import RAPS
 from raf_spark.readers.columns import InputKind
-from raf_spark.readers.files.fixed_width import cut, read_records, text_of
+from raf_spark.readers.files.fixed_width import (
+    Layout,
+    Record,
+    cut,
+    read_records,
+    record_length,
+    shipped_layout,
+    text_of,
+)
 from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
-from raf_spark.readers.files.layouts import Layout, Record, record_length, shipped_layout
 from raf_spark.readers.files.lines import carried
 from raf_spark.readers.formats.envelopes import envelope_problems, foreign_records, refuse_faults
 from raf_spark.readers.source import PROBLEM, Aliases, Fields, Source, shaped
-from raf_spark.runtime.expressions import min_of, no_text
+from raf_spark.runtime.expressions import min_of, null_string
 from raf_spark.settings import Settings
-from raf_spark.tables.codes import ORIGINAL, VOID
-from raf_spark.tables.inputs import ORIGIN
+from raf_spark.tables.inputs import ORIGIN, ORIGINAL, VOID
 
 PROVIDER_TYPES = {"01": "inpatient principal", "02": "inpatient other", "10": "outpatient", "20": "physician"}
 CLUSTER = ("provider_type", "from_date", "through_date", "delete_indicator", "diagnosis_code")
@@ -35,7 +41,7 @@ def read_raps(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
     """Each cluster is a claim of its own, named by its content, so that a delete is its void."""
-    clusters = read_clusters(spark, files).withColumn(PROBLEM, no_text())
+    clusters = read_clusters(spark, files).withColumn(PROBLEM, null_string())
     delete = F.col("delete_indicator")
     is_refused = F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE))
     content = ("provider_type", "from_date", "through_date", "diagnosis_code")

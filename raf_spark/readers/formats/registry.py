@@ -7,25 +7,20 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
-from raf_spark.readers.files.containers import container_of
 from raf_spark.readers.files.delimited import read_delimited
-from raf_spark.readers.files.input_file import InputFile
-from raf_spark.readers.files.text import opening
+from raf_spark.readers.files.input_file import InputFile, opening
+from raf_spark.readers.files.listing import container_of
 from raf_spark.readers.files.typed import read_parquet, read_sas
 from raf_spark.readers.files.workbook import read_workbooks
-from raf_spark.readers.formats.cclf.cancellations import link_cclf_claims
-from raf_spark.readers.formats.cclf.members import keep_latest_status
-from raf_spark.readers.formats.cclf.reader import is_cclf, read_cclf
+from raf_spark.readers.formats.cclf import is_cclf, keep_latest_status, link_cclf_claims, read_cclf
 from raf_spark.readers.formats.fhir.adjustments import link_fhir_claims
 from raf_spark.readers.formats.fhir.reader import read_fhir
-from raf_spark.readers.formats.mao004 import read_mao004
-from raf_spark.readers.formats.mmr.spans import read_mmr_spans
+from raf_spark.readers.formats.mao import read_mao004
+from raf_spark.readers.formats.mmr import read_mmr_spans
 from raf_spark.readers.formats.raps import read_raps
-from raf_spark.readers.formats.rif.members import add_entitlement_years
-from raf_spark.readers.formats.rif.reader import is_rif, read_rif
-from raf_spark.readers.formats.x12.accounts import link_x12_claims
-from raf_spark.readers.formats.x12.reader import read_x12
-from raf_spark.readers.formats.x12.segments import refuse_other_transactions
+from raf_spark.readers.formats.rif import add_entitlement_years, is_rif, read_rif
+from raf_spark.readers.formats.x12 import link_x12_claims, read_x12
+from raf_spark.readers.formats.x12_segments import refuse_other_transactions
 from raf_spark.readers.source import Aliases, Deletions, Source
 from raf_spark.runtime.frames import Materialize
 from raf_spark.settings import Settings

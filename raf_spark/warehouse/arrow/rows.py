@@ -56,7 +56,7 @@ def with_column(rows: pyarrow.Table, name: str, values: pyarrow.Array) -> pyarro
     return rows.append_column(name, values)
 
 
-def with_absent(rows: pyarrow.Table, types: Mapping[str, str]) -> pyarrow.Table:
+def add_missing_columns(rows: pyarrow.Table, types: Mapping[str, str]) -> pyarrow.Table:
     for name, declared in types.items():
         if name not in rows.column_names:
             rows = rows.append_column(name, pyarrow.nulls(len(rows), arrow_type(declared)))

@@ -13,7 +13,7 @@ from deltalake import DeltaTable, write_deltalake
 
 import raf_spark
 from raf_spark import InputError
-from raf_spark.readers.files import archives
+from raf_spark.readers.files import listing
 from tests.plans import HEALTHY, HEART, LUNG, NO_GATES, Plan
 from tests.readers.writers import write_cclf
 from tests.support import claim, frame, span, verdicts, write_csv
@@ -76,7 +76,7 @@ def test_an_archive_past_a_limit_or_damaged_is_refused(spark, tmp_path):
     archive = zipped(tmp_path / "claims.zip", {"a.csv": HEADER + LINE * 100, "b.csv": HEADER + LINE})
     with pytest.raises(InputError, match=r"unpacks to over 1.0KB. Raise `max_unzipped_size`"):
         verdicts(archive, max_unzipped_size="1KB")
-    with mock.patch.object(archives, "MAX_MEMBERS", 1), pytest.raises(InputError, match="has over 1 files"):
+    with mock.patch.object(listing, "MAX_MEMBERS", 1), pytest.raises(InputError, match="has over 1 files"):
         verdicts(archive)
     with pytest.raises(InputError, match=r"outer.zip/inner.zip is a document, a zip inside a zip"):
         verdicts(zipped(tmp_path / "outer.zip", {"inner.zip": archive.read_bytes()}))

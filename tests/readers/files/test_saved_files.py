@@ -187,7 +187,7 @@ def test_bad_files_get_one_message_and_leave_no_warehouse(spark, raf, tmp_path):
 
 
 def test_a_workbook_past_the_limit_is_refused(spark, raf, tmp_path, monkeypatch):
-    monkeypatch.setattr("raf_spark.readers.files.workbook.LARGEST_UNZIPPED", 1000)
+    monkeypatch.setattr("raf_spark.readers.files.workbook.MAX_UNZIPPED_BYTES", 1000)
     status, printed = raf("inspect", workbook(tmp_path, [claim("1", "1", "I10")]))
     assert (status, "past our limit for a workbook" in printed) == (2, True)
 

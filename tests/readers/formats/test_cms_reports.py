@@ -6,8 +6,7 @@ import pytest
 
 import raf_spark
 from raf_spark import InputError
-from raf_spark.readers.formats.mmr.months import net_months
-from raf_spark.readers.formats.mmr.records import read_mmr
+from raf_spark.readers.formats.mmr import net_months, read_mmr
 from raf_spark.readers.formats.mor import read_mor
 from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import report_files

@@ -8,7 +8,7 @@ import pytest
 import raf_spark
 from raf_spark import InputError
 from raf_spark.models.reference import Reference
-from raf_spark.readers.formats.x12.segments import separators
+from raf_spark.readers.formats.x12_segments import separators
 from tests.readers import writers
 from tests.readers.writers import BLUE_BUTTON, concept, interchange, ndjson, record
 from tests.support import (

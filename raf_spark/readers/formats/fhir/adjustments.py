@@ -1,14 +1,4 @@
-"""Which of FHIR's claims stand, over all deliveries.
-
-    id  identifier  status     related
-    r1  N100        active                    replaced: r2 cites its identifier
-    r2  N101        active     prior N100     stands
-    r3  N200        cancelled                 ended, and no rival to a claim that cites it
-    r4  N300        active     replacedby     replaced, by its own word
-
-Before any of that, of two versions of one resource the later `meta.lastUpdated` stands, and a deleted resource is
-gone. So is a claim from Medicare's shared systems, once the National Claims History has its control number.
-"""
+"""Decide which FHIR resources are current, given the adjustments and deletions of all deliveries."""
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -23,12 +13,65 @@ from raf_spark.readers.formats.fhir.datatypes import (
     last_updated,
     referred_id,
 )
-from raf_spark.readers.formats.fhir.deletions import DELETED
-from raf_spark.readers.formats.links import RECORD, as_links, records_of
-from raf_spark.readers.formats.pairing import pair_cancellations
-from raf_spark.runtime.expressions import field_of, first_where, holds, max_of, struct_of
+from raf_spark.readers.formats.links import RECORD, as_links, pair_cancellations, records_of
+from raf_spark.runtime import regex
+from raf_spark.runtime.expressions import field_of, first_where, max_of, null_as_false, struct_of
 from raf_spark.runtime.frames import Materialize, union
-from raf_spark.tables.codes import REPLACEMENT, VOID
+from raf_spark.tables.inputs import REPLACEMENT, VOID
+
+# Resources that a bulk export reports as deleted, in transaction Bundles whose entries have the method DELETE.
+
+CLAIM = "ExplanationOfBenefit"
+# As a `resource_status`.
+DELETED = "deleted"
+# `Patient/12`, with any server before it and any version after it.
+RESOURCE_URL = r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]*)?/?$"
+
+
+def is_deletion() -> Column:
+    """Return whether a Bundle's entry deletes a resource that it names by id."""
+    return null_as_false((F.upper("method") == "DELETE") & regex.matches("url", RESOURCE_URL))
+
+
+def deleted_resources(entries: DataFrame) -> DataFrame:
+    """Return rows of `fhir_deletions`, from Bundles' entries."""
+    return entries.where(is_deletion()).select(
+        regex.extract("url", RESOURCE_URL, 1).alias("resource"),
+        regex.extract("url", RESOURCE_URL, 2).alias("resource_id"),
+        F.col("bundle_updated_at").alias("deleted_at"),
+    )
+
+
+def with_is_deleted(versions: DataFrame, deletions: DataFrame) -> DataFrame:
+    """Add `is_deleted` to rows with `resource`, `resource_id` and `updated_at`. A version after the deletion is not."""
+    is_dated = F.count("*") == F.count("deleted_at")
+    last = deletions.groupBy("resource", "resource_id").agg(
+        F.when(is_dated, F.max("deleted_at")).alias("deleted_at"), F.count("*").alias("deletions")
+    )
+    is_deleted = F.col("deletions").isNotNull() & ~null_as_false(F.col("updated_at") > F.col("deleted_at"))
+    return versions.join(last, ["resource", "resource_id"], "left").select(
+        *versions.columns, is_deleted.alias("is_deleted")
+    )
+
+
+def with_deleted_claims_marked(claims: DataFrame, deletions: DataFrame) -> DataFrame:
+    """Give each deleted FHIR claim the `resource_status` DELETED."""
+    resource_id = F.when(F.col("source_format") == "fhir", F.col("claim_id"))
+    marked = with_is_deleted(claims.withColumns({"resource": F.lit(CLAIM), "resource_id": resource_id}), deletions)
+    status = F.when(F.col("is_deleted"), DELETED).otherwise(F.col("resource_status"))
+    return marked.withColumn("resource_status", status).select(claims.columns)
+
+
+# Which of FHIR's claims stand, over all deliveries.
+#
+#     id  identifier  status     related
+#     r1  N100        active                    replaced: r2 cites its identifier
+#     r2  N101        active     prior N100     stands
+#     r3  N200        cancelled                 ended, and no rival to a claim that cites it
+#     r4  N300        active     replacedby     replaced, by its own word
+#
+# Before any of that, of two versions of one resource the later `meta.lastUpdated` stands, and a deleted resource is
+# gone. So is a claim from Medicare's shared systems, once the National Claims History has its control number.
 
 RELATED = f"array<struct<claim: {REFERENCE}, reference: {IDENTIFIER}, relationship: {CONCEPT}>>"
 # The `system` of a citation that names a resource's id, and not an identifier.
@@ -129,7 +172,7 @@ def _records(claims: DataFrame) -> DataFrame:
             F.max("resource_status").alias("resource_status"),
             F.max("claim_system").alias("claim_system"),
             max_of(F.when(F.size("cites") > 0, F.col("cites"))).alias("cites"),
-            F.max(holds(F.col("claim_frequency_code") == VOID)).alias("is_void"),
+            F.max(null_as_false(F.col("claim_frequency_code") == VOID)).alias("is_void"),
             max_of(F.sort_array("diagnosis_codes")).alias("codes"),
         )
     )
@@ -143,7 +186,7 @@ def _records(claims: DataFrame) -> DataFrame:
     )
     control_number = first_where(F.col("identifiers"), lambda identifier: is_of(identifier, CONTROL_NUMBER))["value"]
     is_deleted = F.col("resource_status") == DELETED
-    verdict = F.when(has_later | holds(was_moved), "superseded").when(is_deleted, "voided")
+    verdict = F.when(has_later | null_as_false(was_moved), "superseded").when(is_deleted, "voided")
     records = records.withColumns({"outdated_verdict": verdict, "control_number": control_number})
     records = records.withColumn("cancels_by_control_number", _cancels_by_control_number())
     records = records.withColumn("outdated_verdict", F.coalesce("outdated_verdict", _shared_copy_verdict()))
@@ -153,7 +196,7 @@ def _records(claims: DataFrame) -> DataFrame:
 def _shared_copy_verdict() -> Column:
     """Return a verdict for a shared system's record that the claims history has too. A void waits for a void there."""
     same_number = Window.partitionBy("member_id", F.coalesce("control_number", "claim_id"))
-    is_in_history = holds(F.col("claim_system") == CLAIMS_HISTORY) & F.col("outdated_verdict").isNull()
+    is_in_history = null_as_false(F.col("claim_system") == CLAIMS_HISTORY) & F.col("outdated_verdict").isNull()
     history_has_any = F.max(is_in_history.cast("int")).over(same_number) == 1
     history_has_void = F.max((is_in_history & F.col("is_void")).cast("int")).over(same_number) == 1
     is_copy = (F.col("claim_system") == SHARED_SYSTEM) & F.col("control_number").isNotNull()
@@ -174,7 +217,7 @@ def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
     )
     names = union([by_identifier, by_id.distinct()], padded=True).withColumnRenamed("member_id", "its_member")
     # An adjustment may bear the number that it cites, so another that cites it too is a rival and not its claim.
-    is_rival = holds(F.array_contains(field_of("its_cites", "value"), F.col("value")))
+    is_rival = null_as_false(F.array_contains(field_of("its_cites", "value"), F.col("value")))
     matches = (
         (F.col("member_id") == F.col("its_member"))
         & (F.col("citation.value") == F.col("value"))
@@ -191,8 +234,8 @@ def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
 def _cancels_by_control_number() -> Column:
     """A void of CMS's that cites no other number than its own. The claim sent in its place may bear that too."""
     control_number = F.col("control_number")
-    cites_another = holds(F.exists("cites", lambda cited: cited["value"] != control_number))
-    return holds(
+    cites_another = null_as_false(F.exists("cites", lambda cited: cited["value"] != control_number))
+    return null_as_false(
         F.col("is_void") & (F.col("resource_status") == "active") & control_number.isNotNull() & ~cites_another
     )
 

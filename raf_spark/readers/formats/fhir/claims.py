@@ -11,6 +11,7 @@ from raf_spark.readers.formats.fhir.datatypes import (
     META,
     PERIOD,
     REFERENCE,
+    Names,
     code,
     codings,
     day_of,
@@ -20,12 +21,10 @@ from raf_spark.readers.formats.fhir.datatypes import (
     referred_id,
     resources,
 )
-from raf_spark.readers.formats.fhir.names import Names
 from raf_spark.readers.source import PROBLEM, WARNING, add_problem, shaped
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import field_of, first_where, holds, joined, translated
-from raf_spark.tables.codes import INSTITUTIONAL, PROFESSIONAL
-from raf_spark.tables.inputs import ORIGIN
+from raf_spark.runtime.expressions import field_of, first_where, joined, map_values, null_as_false
+from raf_spark.tables.inputs import INSTITUTIONAL, ORIGIN, PROFESSIONAL
 
 SCHEMA = f"""
     id string, meta {META}, identifier array<{IDENTIFIER}>, status string, use string, type {CONCEPT},
@@ -118,7 +117,7 @@ def _claim_type() -> Column:
     is_no_claim = F.col("use").isin("preauthorization", "predetermination") | (F.col("status") == "draft")
     return F.coalesce(
         F.when(is_no_claim, "other"),
-        translated(F.col("eob_type"), EOB_TYPES),
+        map_values(F.col("eob_type"), EOB_TYPES),
         by_number,
         F.when(general == "oral", "dental"),
         general,
@@ -134,7 +133,7 @@ def _bill_type(names: Names) -> Column:
     whole = first_where(codings(field_of(listed, "code")), lambda coding: F.length(coding["code"]) > 2)["code"]
     facility = code(stated, ending_in("clm_fac_type_cd"))
     # Some exports leave out the classification. A hospital's follows from the claim type.
-    implied = F.when(facility == "1", translated(medicare, {"60": "1", "40": "3"}))
+    implied = F.when(facility == "1", map_values(medicare, {"60": "1", "40": "3"}))
     classification = F.coalesce(code(stated, ending_in("clm_srvc_clsfctn_type_cd")), implied, F.lit("X"))
     # The four-digit types of institutional claims end in the type of bill.
     by_type = F.when(regex.matches(medicare, r"^[12]0[1-9]\d$"), F.substring(medicare, 3, 2)).when(
@@ -150,7 +149,9 @@ def _bill_type(names: Names) -> Column:
 
 def _is_final(diagnosis: Column) -> Column:
     roles = field_of(codings(diagnosis["type"]), "code")
-    return ~holds((F.size(roles) > 0) & F.forall(roles, lambda role: F.lower(role).isin(*PROVISIONAL_DIAGNOSES)))
+    return ~null_as_false(
+        (F.size(roles) > 0) & F.forall(roles, lambda role: F.lower(role).isin(*PROVISIONAL_DIAGNOSES))
+    )
 
 
 def _diagnosis_codes(names: Names) -> Column:
@@ -162,7 +163,7 @@ def _diagnosis_codes(names: Names) -> Column:
 def _check_diagnoses(claims: DataFrame) -> DataFrame:
     def is_unread(diagnosis: Column, place: Column) -> Column:
         is_icd9 = F.exists(diagnosis["diagnosisCodeableConcept"]["coding"], lambda one: is_of(one, "(?i)icd-?9"))
-        return F.get("diagnosis_codes", place).isNull() & ~holds(is_icd9)
+        return F.get("diagnosis_codes", place).isNull() & ~null_as_false(is_icd9)
 
     unread = F.transform("final_diagnoses", is_unread)
     warned = claims.withColumn(WARNING, F.when(F.array_max(unread), SOME_UNREAD))
@@ -173,7 +174,7 @@ def _providers() -> Column:
     """Those of the care team who may have given the line's service, the likeliest first."""
 
     def has_role(member: Column, roles: tuple[str, ...]) -> Column:
-        return holds(F.exists(member["role"]["coding"], lambda coding: coding["code"].isin(*roles)))
+        return null_as_false(F.exists(member["role"]["coding"], lambda coding: coding["code"].isin(*roles)))
 
     links = F.coalesce("line.careTeamSequence", "line.careTeamLinkId")
     team = F.filter("careTeam", lambda member: ~has_role(member, REFERRING_ROLES))

@@ -9,24 +9,22 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.readers.columns import CLAIMS, InputKind
-from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
+from raf_spark.readers.files.input_file import InputFile, check_line_length, name_of, opening, paths_of
 from raf_spark.readers.files.lines import read_lines
 from raf_spark.readers.files.splitter import splitter_for
-from raf_spark.readers.files.text import check_line_length, opening
+from raf_spark.readers.formats.fhir.adjustments import CLAIM, deleted_resources, is_deletion
 from raf_spark.readers.formats.fhir.claims import claim_lines
-from raf_spark.readers.formats.fhir.deletions import CLAIM, deleted_resources, is_deletion
-from raf_spark.readers.formats.fhir.members import member_resources, patient_aliases
-from raf_spark.readers.formats.fhir.names import CLAIM_NAMES, MEMBER_NAMES, fields, with_mapped
-from raf_spark.readers.formats.fhir.spans import DERIVED, find_merges, spans
+from raf_spark.readers.formats.fhir.datatypes import CLAIM_NAMES, MEMBER_NAMES, fields, with_mapped
+from raf_spark.readers.formats.fhir.members import DERIVED, find_merges, member_resources, patient_aliases, spans
 from raf_spark.readers.source import Aliases, Deletions, Source, plain_path
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import holds, unless_empty
+from raf_spark.runtime.expressions import null_as_false, null_if_empty
+from raf_spark.runtime.formatting import pluralize
 from raf_spark.runtime.frames import union
-from raf_spark.runtime.wording import so_many
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import ORIGIN
 
-LONGEST_RESOURCE = 16 * 2**20
+MAX_RESOURCE_LENGTH = 16 * 2**20
 MAX_BUNDLE_SIZE = 256 * 2**20
 MEMBER_RESOURCES = ("Patient", "Coverage")
 BUNDLE = "Bundle"
@@ -35,7 +33,7 @@ UNREADABLE = "unreadable"
 DELETION = "deletions"
 # The last part of an extension's URL or of a code system's.
 NAME = r'"(?:url|system)"\s*:\s*"[^"]*?([A-Za-z][\w.-]{1,63}|[\d.]{9,63})\\?/?"'
-MOST_NAMES = 2000
+MAX_NAMES = 2000
 # JSON cannot hold this character, so as the end of a line it gives the whole file.
 RECORD_SEPARATOR = "\x1e"
 BUNDLE_SCHEMA = """
@@ -117,7 +115,7 @@ def _with_types(objects: DataFrame) -> DataFrame:
     """Add `resource`, which is null if the object is not a whole resource, and its `status`."""
     parsed = splitter_for(objects.sparkSession).parse_json(F.col("value"), "resourceType string, status string")
     named = regex.extract(parsed["resourceType"], "^[A-Z][A-Za-z]{2,40}$", 0)
-    return objects.withColumns({"resource": unless_empty(named), "stated_status": parsed["status"]})
+    return objects.withColumns({"resource": null_if_empty(named), "stated_status": parsed["status"]})
 
 
 def _bundle_entries(lines: DataFrame) -> DataFrame:
@@ -164,7 +162,7 @@ def _survey(lines: DataFrame) -> list[Row]:
     names = F.array_distinct(regex.extract_all("value", NAME, 1))
     tests = {f"modifier_{number}": test for number, test in enumerate(_modifiers().values())}
     tests["links"] = (F.col("resource") == "Patient") & F.col("value").contains('"link"')
-    flags = (holds(test).alias(name) for name, test in tests.items())
+    flags = (null_as_false(test).alias(name) for name, test in tests.items())
     rows = lines.select("source_file", "resource", F.length("value").alias("size"), names.alias("names"), *flags)
     rows = rows.select("*", F.posexplode_outer("names").alias("place", "name"))
     is_first = F.coalesce("place", F.lit(0)) == 0
@@ -173,7 +171,7 @@ def _survey(lines: DataFrame) -> list[Row]:
         .agg(
             F.count_if(is_first).alias("lines"),
             F.max("size").alias("longest"),
-            F.slice(F.sort_array(F.collect_set("name")), 1, MOST_NAMES).alias("names"),
+            F.slice(F.sort_array(F.collect_set("name")), 1, MAX_NAMES).alias("names"),
             *(F.count_if(is_first & F.col(name)).alias(name) for name in tests),
         )
         .collect()
@@ -182,7 +180,7 @@ def _survey(lines: DataFrame) -> list[Row]:
     for survey in surveys:
         path = plain_path(survey["source_file"])
         check_line_length(
-            path, survey["longest"], MAX_BUNDLE_SIZE if survey["resource"] == BUNDLE else LONGEST_RESOURCE
+            path, survey["longest"], MAX_BUNDLE_SIZE if survey["resource"] == BUNDLE else MAX_RESOURCE_LENGTH
         )
         if survey["source_file"] not in readable:
             raise InputError(
@@ -204,7 +202,7 @@ def _unread_modifiers(surveys: Sequence[Row]) -> list[str]:
         for survey in surveys:
             counts[survey["resource"]] += survey[f"modifier_{number}"]
         warnings += [
-            f"{label}, on {so_many(count, f'{resource} resource')}, was not read. FHIR lets it change what the "
+            f"{label}, on {pluralize(count, f'{resource} resource')}, was not read. FHIR lets it change what the "
             "resource means: ask the sender."
             for resource, count in sorted(counts.items())
             if count

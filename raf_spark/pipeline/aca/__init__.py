@@ -1,1 +1,0 @@
-"""The work of ACA plans, on the same deliveries, gates and warehouse as Medicare's."""

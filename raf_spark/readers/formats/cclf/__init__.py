@@ -1,1 +1,0 @@
-"""CMS's Claim and Claim Line Feed."""

@@ -1,1 +1,0 @@
-"""CMS's Monthly Membership Report."""

@@ -1,1 +1,0 @@
-"""CMS's Research Identifiable Files."""
