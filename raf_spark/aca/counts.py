@@ -1,4 +1,4 @@
-"""What an ACA run counts at each stage, and the figures that its gates look at. Only totals reach the driver."""
+"""Count each stage of an ACA run, and compute its gates' measures. Only totals reach the driver."""
 
 from collections import Counter, defaultdict
 
@@ -8,7 +8,15 @@ from pyspark.sql import functions as F
 from raf_spark.membership.members import UNMATCHED
 from raf_spark.models.hhs.model import DIAGNOSIS
 from raf_spark.quality.counts import count_zeros_differ
-from raf_spark.quality.measures import Measures, ingest_measures, own_share, share, usable
+from raf_spark.quality.measures import (
+    DELIVERY_UNMATCHED_SHARE,
+    INGEST_MEASURES,
+    of_run,
+    own_share,
+    share,
+    usable,
+    versus_last_run,
+)
 from raf_spark.tables.counts import AcaMemberCounts, AcaModelCounts, AcaScoreCounts, Counts, mean_aca_score
 
 # What is odd in a span that is scored all the same.
@@ -24,7 +32,7 @@ ANOMALIES = {
 
 
 def count_spans(spans: DataFrame) -> tuple[int, int, list[str]]:
-    """The spans and days in the year, and warnings."""
+    """Count the spans and the enrolled days in the year, and return any warnings with them."""
     in_year = F.col("in_year")
     is_overlap = F.col("issuer_id").isNotNull() & (F.col("counts_from") > F.col("first_day"))
     tests = {"is_overlap": is_overlap, "is_unlisted": F.col("is_unlisted"), "has_conflict": F.col("has_conflict")}
@@ -39,7 +47,7 @@ def count_spans(spans: DataFrame) -> tuple[int, int, list[str]]:
 
 
 def count_members(members: DataFrame, spans: int, days: int) -> tuple[AcaMemberCounts, tuple[int, int]]:
-    """Also how many members are on the new claims, and how many of those are unmatched."""
+    """Count the members, and also those on the new claims and how many of those are unmatched."""
     on_inputs = (F.count_if(F.col(name) > 0).alias(name) for name in ("claim_lines", "fills", "new_lines"))
     everyone: Counter[str] = Counter()
     unmatched: Counter[str] = Counter()
@@ -91,44 +99,6 @@ def count_scores(scores: DataFrame) -> AcaScoreCounts:
     return counts
 
 
-def aca_ingest_measures(counts: Counts, last: Counts | None) -> Measures:
-    fills = counts.get("pharmacy")
-    earlier = usable(last["pharmacy"]) if last and "pharmacy" in last else 0
-    return {
-        **ingest_measures(counts, last),
-        "pharmacy_rejected_share": share(fills["new_rejected"], fills["new_read"]) if fills else None,
-        "fills_vs_last_run": share(usable(fills) if fills else 0, earlier),
-    }
-
-
-def aca_filter_measures(counts: Counts, last: Counts | None) -> Measures:
-    members = counts["aca_members"]
-    diagnoses = counts["aca_codes"].get(DIAGNOSIS, {})
-    in_year = sum(diagnoses.values()) - diagnoses.get("outside_period", 0)
-    new = counts.get("delivery")
-    return {
-        "unmatched_members_share": share(members["unmatched_on_claims"], members["on_claims"]),
-        "unmatched_pharmacy_members_share": share(members["unmatched_on_fills"], members["on_fills"]),
-        "members_matching_without_zeros": members["zeros_differ"],
-        "counted_diagnoses_share": share(_counted(counts), in_year),
-        "not_enrolled_diagnoses_share": own_share(diagnoses.get("not_enrolled", 0), in_year),
-        "superseded_diagnoses_share": share(diagnoses.get("superseded", 0), in_year),
-        "counted_diagnoses_vs_last_run": share(_counted(counts), _counted(last)) if last else None,
-        "member_months_vs_last_run": share(members["days"], last["aca_members"]["days"]) if last else None,
-        "delivery_unmatched_members_share": own_share(new["unmatched_members"], new["members"]) if new else None,
-    }
-
-
-def aca_publish_measures(counts: Counts, last: Counts | None) -> Measures:
-    scores = counts["aca_scores"]
-    return {
-        "spans_unaccounted_for": counts["aca_members"]["spans"] - scores["spans"],
-        "spans_without_score_or_reason": scores["unexplained"],
-        "spans_with_reason_share": own_share(sum(scores["reasons"].values()), scores["spans"]),
-        "mean_score": mean_aca_score(counts),
-    }
-
-
 def aca_publish_remarks(counts: Counts) -> dict[str, str]:
     reasons = counts["aca_scores"]["reasons"]
     return {"spans_with_reason_share": f"most often, {max(reasons, key=reasons.__getitem__)}"} if reasons else {}
@@ -136,3 +106,83 @@ def aca_publish_remarks(counts: Counts) -> dict[str, str]:
 
 def _counted(counts: Counts) -> int:
     return counts["aca_codes"].get(DIAGNOSIS, {}).get("counts", 0)
+
+
+def _in_year(counts: Counts) -> int:
+    diagnoses = counts["aca_codes"].get(DIAGNOSIS, {})
+    return sum(diagnoses.values()) - diagnoses.get("outside_period", 0)
+
+
+def _with_verdict(counts: Counts, verdict: str) -> int:
+    return counts["aca_codes"].get(DIAGNOSIS, {}).get(verdict, 0)
+
+
+def _invalid_fills_share(counts: Counts) -> float | None:
+    fills = counts.get("pharmacy")
+    return share(fills["new_rejected"], fills["new_read"]) if fills else None
+
+
+ACA_INGEST_MEASURES = (
+    *INGEST_MEASURES,
+    of_run(
+        "pharmacy_rejected_share",
+        "The share of fills that are invalid. With `--append`, it covers only the new fills.",
+        _invalid_fills_share,
+    ),
+    versus_last_run(
+        "fills_vs_last_run", "valid fills", lambda counts: usable(counts["pharmacy"]) if "pharmacy" in counts else 0
+    ),
+)
+ACA_FILTER_MEASURES = (
+    of_run(
+        "unmatched_members_share",
+        "The share of the members on claims who are absent from the enrollment",
+        lambda counts: share(counts["aca_members"]["unmatched_on_claims"], counts["aca_members"]["on_claims"]),
+    ),
+    of_run(
+        "unmatched_pharmacy_members_share",
+        "The share of the members with fills who are absent from the enrollment",
+        lambda counts: share(counts["aca_members"]["unmatched_on_fills"], counts["aca_members"]["on_fills"]),
+    ),
+    of_run(
+        "members_matching_without_zeros",
+        "The unmatched members who would match if leading zeros were ignored",
+        lambda counts: counts["aca_members"]["zeros_differ"],
+    ),
+    of_run(
+        "counted_diagnoses_share",
+        "The share of the year's diagnoses that are accepted, among those that map to an HCC",
+        lambda counts: share(_counted(counts), _in_year(counts)),
+    ),
+    of_run(
+        "not_enrolled_diagnoses_share",
+        "The share of those diagnoses that are dated outside the member's spans. The denominator is at least 20.",
+        lambda counts: own_share(_with_verdict(counts, "not_enrolled"), _in_year(counts)),
+    ),
+    of_run(
+        "superseded_diagnoses_share",
+        "The share of those diagnoses that a later version superseded",
+        lambda counts: share(_with_verdict(counts, "superseded"), _in_year(counts)),
+    ),
+    versus_last_run("counted_diagnoses_vs_last_run", "accepted diagnoses", _counted),
+    versus_last_run("member_months_vs_last_run", "enrolled days", lambda counts: counts["aca_members"]["days"]),
+    DELIVERY_UNMATCHED_SHARE,
+)
+ACA_PUBLISH_MEASURES = (
+    of_run(
+        "spans_unaccounted_for",
+        "The spans that went missing after the filter",
+        lambda counts: counts["aca_members"]["spans"] - counts["aca_scores"]["spans"],
+    ),
+    of_run(
+        "spans_without_score_or_reason",
+        "The spans that have neither a score nor a reason",
+        lambda counts: counts["aca_scores"]["unexplained"],
+    ),
+    of_run(
+        "spans_with_reason_share",
+        "The share of spans that have no score or no part in the transfers. The denominator is at least 20.",
+        lambda counts: own_share(sum(counts["aca_scores"]["reasons"].values()), counts["aca_scores"]["spans"]),
+    ),
+    of_run("mean_score", "The mean score after cost sharing, over all enrolled days", mean_aca_score),
+)

@@ -111,7 +111,7 @@ def run_aca(
         'published'
     """
     year = Settings.for_task("run_aca", settings).aca_year
-    # The readers, and the record of runs, go by the payment year.
+    # The readers, and the record of runs, are keyed by the payment year.
     chosen = Settings.of(**settings | {"benefit_year": year, "payment_year": year})
     return PIPELINE.run(spark, chosen, ACA_RUN, stage, progress)
 
@@ -121,7 +121,7 @@ def _ingest(run: AcaRun) -> None:
     with run.time_gates():
         count_inputs(run)
         run.warn(*([] if "pharmacy" in run.counts else [NO_PHARMACY]))
-        run.gate("ingest", counts.aca_ingest_measures, input_frames(run), ingest_remarks(run.counts))
+        run.gate("ingest", counts.ACA_INGEST_MEASURES, input_frames(run), ingest_remarks(run.counts))
 
 
 def _filter(run: AcaRun) -> None:
@@ -152,7 +152,7 @@ def _filter(run: AcaRun) -> None:
                 "of the claims themselves."
             )
         frames = {"aca_codes": codes, "accepted_aca_codes": codes.where("reason is null"), "aca_members": listed}
-        run.gate("filter", counts.aca_filter_measures, frames)
+        run.gate("filter", counts.ACA_FILTER_MEASURES, frames)
 
 
 def _count_members(run: AcaRun, spans: DataFrame, members: DataFrame) -> None:
@@ -176,7 +176,7 @@ def _score(run: AcaRun) -> None:
     with run.time_gates():
         run.counts["aca_scores"] = counts.count_scores(scores)
         frames = {"aca_hccs": hccs, "aca_scores": scores}
-        run.gate("publish", counts.aca_publish_measures, frames, counts.aca_publish_remarks(run.counts))
+        run.gate("publish", counts.ACA_PUBLISH_MEASURES, frames, counts.aca_publish_remarks(run.counts))
 
 
 def _publish(run: AcaRun) -> None:
@@ -215,7 +215,7 @@ def aca_transfers(
     warehouse = open_warehouse(spark, settings.location)
     with redact_errors(settings.verbose):
         run = StoredRun(warehouse, latest_run(runs_with(warehouse, tables.ACA_SCORES, RunSelector.by(settings))))
-        step = Progress(shown=progress).step("transfers", "Working out the transfers")
+        step = Progress(shown=progress).step("transfers", "Computing the transfers")
         with scratch(warehouse, run.record.run_id), step:
             return _transfers(run, settings)
 

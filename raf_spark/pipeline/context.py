@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import ClassVar
@@ -15,7 +15,7 @@ from raf_spark.errors import GateError
 from raf_spark.models.reference import Reference
 from raf_spark.quality.gates import describe, run_gate
 from raf_spark.quality.input_counts import InputTotals, Scope, total_inputs
-from raf_spark.quality.measures import Measures
+from raf_spark.quality.measures import Measure, compute_measures
 from raf_spark.quality.suites import GATES, MEASURES, load_suite
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.source import plain_path
@@ -35,7 +35,7 @@ from raf_spark.warehouse.store import Warehouse
 class FailedGateError(GateError):
     def __init__(self, record: RunRecord) -> None:
         failures = failures_of(record)
-        lines = [f"Expected: {describe(result)}" for result in failures]
+        lines = [describe(result) for result in failures]
         gate = failures[0]["gate"]
         if gate == "ingest" and (rejections := rejection_lines(record.counts)):
             lines += [*rejections, "`raf export failed_rejected_rows` lists those rows."]
@@ -48,7 +48,10 @@ class FailedGateError(GateError):
 
 
 class RunContext(ABC):
-    """`ledger` is this line of business in the warehouse, as the run or this stage of it began."""
+    """The state that a run's stages share.
+
+    `ledger` is this line of business in the warehouse, as of the start of the run or stage.
+    """
 
     line: ClassVar[LineOfBusiness]
     # What each of its inputs is read as.
@@ -79,7 +82,7 @@ class RunContext(ABC):
     @property
     @abstractmethod
     def opening_warnings(self) -> Sequence[str]:
-        """What the year's rules have to assume."""
+        """Warnings about what the year's rules have to assume."""
 
     @property
     @abstractmethod
@@ -99,7 +102,7 @@ class RunContext(ABC):
 
     @cached_property
     def inputs(self) -> dict[str, DataFrame]:
-        """Each input's rows. Only once ingest has stored and linked them."""
+        """Each input's rows. They are available only after ingest has stored and linked them."""
         return {table.input: self.stored.input_rows(table) for table in self.line.inputs}
 
     @cached_property
@@ -117,7 +120,7 @@ class RunContext(ABC):
         return self.inputs["enrollment"]
 
     def is_new(self, input_name: str) -> Column:
-        """Whether a stored row is of the files that this run was given."""
+        """Test whether a stored row comes from the files that this run was given."""
         return F.col("delivery_id").isin([part.delivery_id for part in self._given(input_name)])
 
     def appends(self, input_name: str) -> bool:
@@ -128,7 +131,7 @@ class RunContext(ABC):
 
     @cached_property
     def baseline_run(self) -> RunRecord | None:
-        """The run whose results this one must not shrink: the year's last, of those with nothing withdrawn."""
+        """The run whose results this one must not shrink: the year's last run that has no withdrawn delivery."""
         earlier = (run for run in reversed(self.ledger.published) if run.prefix == self.record.prefix)
         sound = (run for run in map(self.ledger.record_of, earlier) if self.ledger.withdrawn.isdisjoint(run.deliveries))
         return None if self.settings.allow_shrink else next(sound, None)
@@ -138,14 +141,17 @@ class RunContext(ABC):
         return bool(self.baseline_run) and not self._may_shrink("member_months_vs_last_run")
 
     def _may_shrink(self, measure: str) -> bool:
-        """Voids and ended spans are an append's purpose. But a `full` enrollment file may have been cut off."""
+        """Return whether a measure may fall.
+
+        Appends void claims and end spans, but a `full` enrollment file may be truncated.
+        """
         if not (self.settings.append and self.baseline_run and measure.endswith("_vs_last_run")):
             return False
         added = set(parts_of(self.record.deliveries)) - set(parts_of(self.baseline_run.deliveries))
         return not (measure == "member_months_vs_last_run" and any(part.mode == "full" for part in added))
 
     def warn(self, *warnings: str) -> None:
-        """Each once, though a stage be run again."""
+        """Add warnings to the run's record, without repeating any if a stage is run again."""
         self.record.warnings = list(dict.fromkeys([*self.record.warnings, *warnings]))
 
     @contextmanager
@@ -159,13 +165,14 @@ class RunContext(ABC):
     def gate(
         self,
         gate: str,
-        measure: Callable[[Counts, Counts | None], Measures],
+        measures: Sequence[Measure],
         frames: Mapping[str, DataFrame],
         remarks: Mapping[str, str] | None = None,
     ) -> None:
-        """`remarks` say more of a measure, in its finding."""
+        """Run a gate, record its results, and raise if it fails. `remarks` add detail to a measure's finding."""
         last = self.baseline_run.counts if self.baseline_run else None
-        results = run_gate(gate, self._suites[gate], measure(self.counts, last), frames, self.code_sets)
+        values = compute_measures(measures, self.counts, last)
+        results = run_gate(gate, self._suites[gate], values, frames, self.code_sets)
         for result in results:
             name = result["column"] if result["table"] == MEASURES else None
             if name and remarks and name in remarks:

@@ -24,7 +24,7 @@ from raf_spark.pipeline.publish import publish
 from raf_spark.pipeline.runner import Pipeline
 from raf_spark.quality.counts import check_members, count_delivery, count_filtered, count_lines, count_scores
 from raf_spark.quality.input_counts import Scope
-from raf_spark.quality.measures import filter_measures, ingest_measures, ingest_remarks, publish_measures
+from raf_spark.quality.measures import FILTER_MEASURES, INGEST_MEASURES, PUBLISH_MEASURES, ingest_remarks
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
 from raf_spark.runtime.parallel import run_concurrently
 from raf_spark.runtime.storage import works_in_slices
@@ -119,7 +119,7 @@ def gate_inputs(run: MedicareRun) -> None:
         count_inputs(run)
         if run.appends("enrollment") and run.settings.enrollment_mode == "add":
             run.warn(*ending_warnings(run.enrollment, run.is_new("enrollment")))
-        run.gate("ingest", ingest_measures, input_frames(run), ingest_remarks(run.counts))
+        run.gate("ingest", INGEST_MEASURES, input_frames(run), ingest_remarks(run.counts))
 
 
 def filter_claims(run: MedicareRun, claim_records: DataFrame, periods: DataFrame) -> tuple[DataFrame, DataFrame]:
@@ -160,7 +160,7 @@ def gate_filtered(run: MedicareRun, written: Filtered, periods: DataFrame) -> No
         if not run.counts["members"]["months"] and not run.guards_months:
             raise InputError(_no_members_message(run))
         frames = {"diagnoses": diagnoses, "accepted_diagnoses": diagnoses.where("reason is null"), "members": members}
-        run.gate("filter", filter_measures, frames)
+        run.gate("filter", FILTER_MEASURES, frames)
 
 
 def write_hccs(run: MedicareRun, hccs: DataFrame, diagnoses: DataFrame, periods: DataFrame) -> None:
@@ -191,7 +191,7 @@ def gate_scores(run: MedicareRun, hccs: DataFrame, scores: DataFrame, totals: Da
         run.counts["scores"] = count_scores(totals)
         months = spread_over_months(totals, run.record.payment_year)
         frames = {"member_hccs": hccs, "member_scores": scores, "period_scores": totals, "member_months": months}
-        run.gate("publish", publish_measures, frames)
+        run.gate("publish", PUBLISH_MEASURES, frames)
 
 
 def publish_results(run: MedicareRun, months: DataFrame) -> None:

@@ -13,8 +13,11 @@ from pydantic import ByteSize
 
 import raf_spark
 from raf_spark import settings, tables
+from raf_spark.aca.counts import ACA_FILTER_MEASURES, ACA_INGEST_MEASURES, ACA_PUBLISH_MEASURES
 from raf_spark.cli.command import Style
 from raf_spark.cli.commands import COMMANDS
+from raf_spark.quality.measures import FILTER_MEASURES, INGEST_MEASURES, PUBLISH_MEASURES
+from raf_spark.quality.suites import SUITES, load_suite
 from raf_spark.tables.lines_of_business import ACA
 from raf_spark.tables.table import BY_BENEFIT_YEAR, BY_YEAR_AND_RUN
 
@@ -27,6 +30,14 @@ TABLE_GROUPS = {
     "Results of `raf aca run` and `raf aca transfers`": (*ACA.owned, tables.ACA_TRANSFERS),
     "Inputs, as they are stored": tables.DELIVERED,
     "Logs and history": (*tables.LOGS, *tables.HISTORY),
+}
+MEASURES_BY_SUITE = {
+    "ingest": INGEST_MEASURES,
+    "filter": FILTER_MEASURES,
+    "publish": PUBLISH_MEASURES,
+    "aca_ingest": ACA_INGEST_MEASURES,
+    "aca_filter": ACA_FILTER_MEASURES,
+    "aca_publish": ACA_PUBLISH_MEASURES,
 }
 # Each example may use what those before it made.
 API_ORDER = [
@@ -220,6 +231,27 @@ def signature_of(name, function):
     return textwrap.fill(text, 100, subsequent_indent="    ")
 
 
+def measure_lines():
+    for suite, measures in MEASURES_BY_SUITE.items():
+        checks = [check for check in load_suite(suite, None) if check.table == "measures"]
+        other_tables = ", ".join(f"`{name}`" for name in SUITES[suite][1:])
+        yield f"\n### {suite}.yml\n\n" + textwrap.fill(f"Its other tables are {other_tables}.", 120) + "\n"
+        if suite == "aca_ingest":
+            yield "It has the measures of `ingest.yml`, and these:\n"
+            measures = [measure for measure in measures if measure not in INGEST_MEASURES]
+        yield "| Measure | Meaning | By default |\n|---|---|---|"
+        for measure in measures:
+            limits = [limit_of(check) for check in checks if check.kwargs["column"] == measure.name]
+            yield f"| `{measure.name}` | {measure.meaning} | {'; '.join(limits) or 'not checked'} |"
+
+
+def limit_of(check):
+    bounds = {"under": check.kwargs.get("min_value"), "over": check.kwargs.get("max_value")}
+    if bounds["under"] == bounds["over"]:
+        return f"{check.level}s unless {bounds['over']}"
+    return f"{check.level}s " + " or ".join(f"{side} {bound}" for side, bound in bounds.items() if bound is not None)
+
+
 def pages():
     """Each page, and the text that it should have."""
     yield ROOT / "conf" / "settings.yml", "\n".join(sample_lines()) + "\n"
@@ -228,6 +260,7 @@ def pages():
         "tables": table_lines(),
         "commands": command_lines(),
         "settings": setting_lines(),
+        "gates": measure_lines(),
         "api": api_lines(),
     }
     for name, lines in generated.items():
