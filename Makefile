@@ -5,7 +5,7 @@ LOCK := requirements-dev.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test test-quick test-catalog test-slow lint format docs lock bench bench-large cluster platform-wheel install java
+.PHONY: demo test test-quick test-catalog test-slow lint format docs site lock bench bench-large cluster platform-wheel install java
 
 demo: install
 	$(BIN)/raf demo
@@ -48,9 +48,13 @@ format: $(VENV)/.installed
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-# The reference pages that are made from the code.
+# The reference pages, sample settings and typed keywords that are made from the code.
 docs: $(VENV)/.installed
 	$(BIN)/python -m tests.docs.pages
+
+# The manual, as HTML in site/. Any warning fails the build.
+site: $(VENV)/.installed
+	$(BIN)/mkdocs build
 
 # After a change to setup.py. To move every version on, add UPGRADE=--upgrade.
 lock:
