@@ -534,7 +534,7 @@ class Settings(
 
     @property
     def stated(self) -> Options:
-        """Those that were not left to their defaults."""
+        """The settings that were given, and not left to their defaults."""
         return {name: getattr(self, name) for name in self.model_fields_set}
 
     @property

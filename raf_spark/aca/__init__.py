@@ -1,1 +1,1 @@
-"""What is ACA plans' own: who is scored, which claims count, and the transfers between issuers."""
+"""ACA plans: who is scored, which claims are accepted, and the transfers between issuers."""

@@ -1,4 +1,4 @@
-"""Which diagnoses and drugs are on claims that count. Versions and deletes follow Medicare's rules."""
+"""Decide which ACA diagnoses and drugs are on accepted claims. Versions and deletes follow Medicare's rules."""
 
 from datetime import timedelta
 
@@ -35,7 +35,10 @@ FROM_CLAIM = (
 
 
 def claim_codes(claims: DataFrame, fills: DataFrame, year: BenefitYear, materialize: Materialize) -> DataFrame:
-    """One row per version of a claim and mapped code, with the `reason` if it does not count, enrollment aside."""
+    """Return a row per claim version and mapped code, with the `reason` if it is excluded.
+
+    Enrollment is checked later.
+    """
     lines = _relevant_lines(with_versions(valid_rows(claims)), year, materialize)
     lines = materialize(_apply_line_rules(lines, year), "lines")
     lines = _apply_claim_rules(lines, materialize)
@@ -50,7 +53,7 @@ def _mapped(like: DataFrame, system: str, name: str, year: BenefitYear) -> DataF
 
 
 def _relevant_lines(lines: DataFrame, year: BenefitYear, materialize: Materialize) -> DataFrame:
-    """Most claims have no code that maps and bear on no other claim. They are never shuffled, nor read whole."""
+    """Keep the lines that have a mapped code or affect another claim. The rest are never shuffled or read whole."""
     is_review = F.col("chart_review").isNotNull()
     marks = lines.select(
         F.xxhash64(*CLAIM).alias("key"),
@@ -68,7 +71,9 @@ def _relevant_lines(lines: DataFrame, year: BenefitYear, materialize: Materializ
 
 
 def _apply_line_rules(lines: DataFrame, year: BenefitYear) -> DataFrame:
-    """`standing` is about the record, `line_verdict` about its diagnoses' setting, and `drug_verdict` its drug's."""
+    """Add each line's verdicts: `standing` for its record, `line_verdict` for its diagnoses and `drug_verdict` for its
+    drug.
+    """
     services = lookup(lines, ((code, True) for code in year.services), "hcpcs_code string, is_eligible boolean")
     lines = lines.join(services, "hcpcs_code", "left")
     settings = year.settings
@@ -112,7 +117,7 @@ def _apply_line_rules(lines: DataFrame, year: BenefitYear) -> DataFrame:
 
 
 def _has_bill_type(bill_types: tuple[str, ...]) -> Column:
-    """A listed bill type of two characters takes any frequency."""
+    """Test whether a line's bill type is listed. A listed type of two characters matches any frequency."""
     stated = F.col("bill_type_code")
     frequency = F.coalesce("claim_frequency_code", F.lit(ORIGINAL))
     whole = F.when(F.length(stated) == 2, F.concat(stated, frequency)).otherwise(stated)
@@ -143,7 +148,7 @@ def _period_verdict(day: Column, year: BenefitYear) -> Column:
 
 
 def _apply_claim_rules(lines: DataFrame, materialize: Materialize) -> DataFrame:
-    """With what other records, and a claim's other lines, make of each line. A late record is invisible."""
+    """Apply the rules that depend on other records or on a claim's other lines. A late record is ignored."""
     records = claims_needing_resolution(lines.where(~F.col("is_late")), is_correction(), materialize)
     records = with_reviewed_key(apply_deletes(resolve_versions(records)), "add")
     findings = ("version_verdict", "deleted_codes", "reviewed_key", F.col("line_verdict").alias("record_verdict"))
@@ -188,7 +193,7 @@ def _diagnoses(lines: DataFrame, year: BenefitYear) -> DataFrame:
 
 
 def _administered_drugs(lines: DataFrame, year: BenefitYear) -> DataFrame:
-    """Chart reviews neither add nor delete drugs."""
+    """Return the drugs that were billed on medical claims. Chart reviews neither add nor delete drugs."""
     drugs = lines.where(F.col("chart_review").isNull())
     drugs = drugs.join(_mapped(lines, HCPCS, "hcpcs_code", year), "hcpcs_code", "left_semi")
     return _as_codes(drugs, HCPCS, "hcpcs_code", F.least("period_verdict", "standing", "drug_verdict"))

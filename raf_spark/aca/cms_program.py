@@ -84,7 +84,10 @@ NO_DRUGS = "Without --ndc and --hcpcs, nobody has a drug class."
 def score_hhs_files(
     spark: SparkSession, persons: str, code_files: Mapping[str, str], hhs: HhsModel, settings: Settings
 ) -> Scored:
-    """`code_files` goes by code system. A person who cannot be read keeps a row, with no scores and a REASON."""
+    """Score the persons in the files.
+
+    `code_files` is keyed by code system. An invalid person keeps a row, with no scores and a REASON.
+    """
     everyone = checkpoint(read_persons(spark, persons, hhs, settings), "persons")
     rejections = check_rejections(everyone, persons, settings)
     warnings = [*rejections, *([] if code_files.keys() & {NDC, HCPCS} else [NO_DRUGS])]

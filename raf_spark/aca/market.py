@@ -23,7 +23,10 @@ from raf_spark.tables.inputs import CATASTROPHIC, MARKETS, MERGED
 
 @dataclass(frozen=True)
 class TransferTerms:
-    """One segment's. `score_months` is PLRS times the billable months, and `age_months` is ARF times them."""
+    """One segment's terms in the transfer formula.
+
+    `score_months` is PLRS times the billable months, and `age_months` is ARF times them.
+    """
 
     billable_months: Fraction
     score_months: Fraction
@@ -43,7 +46,7 @@ class TransferTerms:
 
 @dataclass(frozen=True)
 class PoolMeans:
-    """Each is for one billable month. `premium` is P."""
+    """A risk pool's means per billable month. `premium` is P in the formula."""
 
     risk: Fraction
     rating: Fraction
@@ -57,7 +60,7 @@ class PoolMeans:
         return cls(risk / months, rating / months, premium)
 
     def transfer(self, segment: TransferTerms) -> Fraction:
-        """For all its months. Positive is received."""
+        """Compute a segment's transfer over all its months. A positive amount is received."""
         return (segment.risk / self.risk - segment.rating / self.rating) * self.premium
 
 
@@ -72,7 +75,10 @@ MAX_VALUES = {"PLRS": 20, "ARF": 10, "AV": 1, "IDF": 2, "GCF": 5, "factor": 10}
 
 @dataclass(frozen=True)
 class AgeCurves:
-    """`own` goes by state and market. Each factor holds from its age up to the next that is listed."""
+    """The federal and state age curves.
+
+    `own` is keyed by state and market. Each factor applies from its age up to the next one listed.
+    """
 
     federal: Mapping[int, Decimal]
     own: dict[tuple[str, str], dict[int, Decimal]] = field(default_factory=dict)
@@ -88,7 +94,7 @@ class AgeCurves:
 
 @dataclass(frozen=True)
 class Averages:
-    """`means` goes by state and pool, and `gcfs` by those and the rating area."""
+    """The market averages that a user states. `means` is keyed by state and pool, and `gcfs` also by rating area."""
 
     means: dict[tuple[str, str], PoolMeans] = field(default_factory=dict)
     gcfs: dict[tuple[str, str, str], Fraction] = field(default_factory=dict)
@@ -111,7 +117,10 @@ def read_age_curves(spark: SparkSession, federal: Mapping[int, Decimal], setting
 
 
 def read_averages(spark: SparkSession, location: str, settings: Settings) -> Averages:
-    """A row with a `rating_area` gives that area's GCF, and may repeat the pool's averages or leave them blank."""
+    """Read the file of pool averages.
+
+    A row with a `rating_area` gives that area's GCF, and may repeat the pool's averages or leave them blank.
+    """
     averages = Averages()
     for where, cells in named_rows(spark, location, STATE_AVERAGES, settings):
         pool = (_state(cells, where), _one_of(cells, "risk_pool", POOLS, where))
@@ -128,7 +137,7 @@ def read_averages(spark: SparkSession, location: str, settings: Settings) -> Ave
 
 
 def _means(cells: Mapping[str, str], where: str, settings: Settings) -> PoolMeans:
-    """Products of averages stand in for the formula's sums. A pool's mean GCF is 1."""
+    """Derive a pool's means. Products of averages approximate the formula's sums, and a pool's mean GCF is 1."""
     plrs, arf, av, idf = (Fraction(_factor(cells, name, where)) for name in AVERAGES)
     is_net = bool(cells.get(NET_PREMIUM))
     name = NET_PREMIUM if is_net else "average_premium"

@@ -22,7 +22,7 @@ RULE = (
 
 
 def with_issuers(codes: DataFrame, spans: DataFrame) -> DataFrame:
-    """Each code, once for each issuer of the year in whose span its claim starts, with the member's age and sex."""
+    """Return each code once for each issuer in whose span its claim starts, with the member's age and sex."""
     covering = spans.where(F.col("issuer_id").isNotNull() & (F.col("days_enrolled") > 0)).select(
         F.col("member_id").alias("covered_id"),
         *("issuer_id", "counts_from", "last_day", "model", "birth_date", "age_last", "sex"),
@@ -37,7 +37,7 @@ def with_issuers(codes: DataFrame, spans: DataFrame) -> DataFrame:
 
 
 def with_categories(codes: DataFrame, hhs: HhsModel, mce_edits: bool) -> DataFrame:
-    """For codes that have their member's facts. One that passes no edit gains a `reason`."""
+    """Map codes to categories, using the member's age and sex. A code that passes no edit gets a `reason`."""
     rules = lookup(codes, _rules(hhs), f"system string, code string, rules array<{RULE}>")
     # A mother's claim can precede the birth.
     age_at_service = F.greatest(age_on(F.col("birth_date"), F.col("service_date")), F.lit(0))
@@ -91,7 +91,7 @@ def _rules(hhs: HhsModel) -> list[tuple[object, ...]]:
 
 
 def member_categories(codes: DataFrame, hhs: HhsModel) -> DataFrame:
-    """One row per member, issuer and category. `paid` is false if a hierarchy drops it."""
+    """Return one row per member, issuer and category. `paid` is false if a hierarchy drops it."""
     found = codes.where(F.col("reason").isNull()).select(*PERSON, "model", F.explode("categories").alias("hcc"))
     people = as_people(found).drop("issuer_id").repartition("member_id").distinct()
     ranked = untagged(apply_hierarchies(people, list(hhs.by_age.values())))
@@ -99,7 +99,9 @@ def member_categories(codes: DataFrame, hhs: HhsModel) -> DataFrame:
 
 
 def as_people(rows: DataFrame) -> DataFrame:
-    """The shared engine goes by `member_id`, and a member is scored once for each issuer."""
+    """Give each member and issuer one `member_id`, since the scoring functions key on it and each issuer is scored
+    apart.
+    """
     return tagged(rows, F.coalesce("issuer_id", F.lit("")))
 
 

@@ -30,7 +30,7 @@ CARRIED = ("plan_id", "base_plan_id", "csr_variant", "metal", "market", "rating_
 
 
 def member_spans(enrollment: DataFrame, year: BenefitYear) -> DataFrame:
-    """Every span that is used. `in_year` picks those that get a row of scores: a span given twice is one."""
+    """Return every span that is used. `in_year` marks those that get a row of scores. Duplicate spans count once."""
     first_day = F.lit(year.first_day)
     start = F.col("enrollment_start_date")
     # Every window is within a member, so this is their only shuffle.
@@ -80,7 +80,7 @@ def age_group_of(age: Column) -> Column:
 
 
 def _with_earlier_spans(spans: DataFrame) -> DataFrame:
-    """Of a span that is given twice, the later row stands."""
+    """Resolve spans that were given twice: the later row takes precedence."""
     same = ("enrollment_start_date", "last_day", "plan_id", "rating_area")
     in_order = Window.partitionBy(*PERSON).orderBy(*same, *map(F.desc, ("delivery", *ORIGIN)))
     covered_through = F.max("last_day").over(in_order.rowsBetween(Window.unboundedPreceding, -1))
@@ -93,7 +93,7 @@ def _with_earlier_spans(spans: DataFrame) -> DataFrame:
 
 
 def _with_one_birth_date_and_sex(spans: DataFrame) -> DataFrame:
-    """The latest that is stated."""
+    """Give all of a member's spans the latest birth date and sex that were stated."""
     member = Window.partitionBy("member_id")
 
     def latest(name: str) -> Column:
@@ -107,7 +107,7 @@ def _with_one_birth_date_and_sex(spans: DataFrame) -> DataFrame:
 
 
 def _person_reason() -> Column:
-    """Without an issuer, the days and claims that a score rests on are not known."""
+    """Return why a member cannot be scored. Without an issuer, the days and claims behind a score are unknown."""
     return F.coalesce(
         _unreadable("base_plan_id"),
         F.when(F.col("birth_date").isNull(), NO_BIRTH_DATE),
@@ -132,7 +132,7 @@ TALLIES = ("spans", "claim_lines", "new_lines", "fills", "rejected_spans", "read
 def list_members(
     spans: DataFrame, enrollment: DataFrame, claim_records: DataFrame, fills: DataFrame, is_new_line: Column, year: int
 ) -> DataFrame:
-    """One row per member, with the TALLIES, and the `reason` if there is no span in the year."""
+    """Return one row per member, with the TALLIES, and the `reason` if there is no span in the year."""
     is_read = F.col("rejected_reason").isNull()
     lines = F.col("lines")
     marks = union(

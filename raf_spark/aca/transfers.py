@@ -36,7 +36,10 @@ class Pool(NamedTuple):
 
 @dataclass(frozen=True)
 class RatingSegment:
-    """`score_months` is over all members, and `age_months` over the billable. `premium` is for the whole year."""
+    """One plan in one rating area.
+
+    `score_months` is over all members, and `age_months` over the billable. `premium` is for the whole year.
+    """
 
     pool: Pool
     plan_id: str
@@ -52,7 +55,7 @@ class RatingSegment:
 
 
 def rated_spans(scores: DataFrame, curves: AgeCurves, merged: Collection[str]) -> DataFrame:
-    """The spans that take part, each with its pool, its `days`, whether it `is_billable`, and its `age_factor`."""
+    """Return the spans that take part in transfers, each with its pool, `days`, `is_billable` and `age_factor`."""
     state = F.substring("base_plan_id", 6, 2)
     pool = F.when(F.col("metal") == "C", CATASTROPHIC).when(state.isin(list(merged)), MERGED).otherwise(F.col("market"))
     # A newborn's span can begin before the birth.
@@ -117,7 +120,7 @@ def collect_segments(spans: DataFrame) -> list[RatingSegment]:
 
 
 def count_pool_members(spans: DataFrame) -> dict[tuple[Pool, str | None], int]:
-    """By pool and issuer. Under no issuer is the whole pool's."""
+    """Count the members by pool and issuer. The count under the issuer None is the whole pool's."""
     counted = spans.rollup("state", "risk_pool", "issuer_id").agg(F.count_distinct("member_id")).collect()
     return {(Pool(state, pool), issuer): members for state, pool, issuer, members in counted if pool}
 
@@ -148,7 +151,7 @@ class SettledSegment:
 
 
 def rounded(value: Fraction, places: int) -> Decimal:
-    """An exact half goes away from zero."""
+    """Round a fraction to a decimal. An exact half goes away from zero."""
     size = floor(abs(value) * 10**places + Fraction(1, 2))
     return Decimal(size if value >= 0 else -size).scaleb(-places)
 
@@ -156,7 +159,10 @@ def rounded(value: Fraction, places: int) -> Decimal:
 def settle(
     segments: Sequence[RatingSegment], averages: Averages | None, reference: HhsReference, administrative_share: Decimal
 ) -> tuple[list[SettledSegment], list[str]]:
-    """For segments in order of their pools. Without `averages`, they are the whole market. Also gives warnings."""
+    """Compute the transfers of segments that are sorted by pool, with warnings.
+
+    Without `averages`, the segments are the whole market.
+    """
     settled: list[SettledSegment] = []
     warnings = []
     for pool, grouped in groupby(segments, key=lambda segment: segment.pool):
@@ -199,7 +205,7 @@ def _benchmark(pool: Pool) -> tuple[str, str]:
 
 
 def _own_gcfs(segments: Sequence[RatingSegment]) -> dict[str, Fraction]:
-    """Each area's mean silver premium at an ARF of 1, over the state's."""
+    """Compute each area's geographic cost factor: its mean silver premium at an ARF of 1, divided by the state's."""
     silver = [one for one in segments if one.metal == _benchmark(one.pool)[0] and one.billable_months]
 
     def standard_premium(chosen: Sequence[RatingSegment]) -> Fraction | None:
@@ -222,7 +228,7 @@ def _ratio(parts: Iterable[Fraction], wholes: Iterable[Fraction]) -> Fraction | 
 
 
 def state_warnings(pools: Iterable[Pool], curves: AgeCurves, reference: HhsReference) -> Iterator[str]:
-    """Of the states that are known to rate otherwise than was assumed."""
+    """Warn of states whose rating rules are known to differ from those assumed."""
     present = set(pools)
     for rule in reference.state_rules:
         names = {pool.risk_pool for pool in present if pool.state == rule.state}
@@ -238,7 +244,7 @@ def state_warnings(pools: Iterable[Pool], curves: AgeCurves, reference: HhsRefer
 
 
 def as_row(one: SettledSegment) -> Values:
-    """A row of `aca_transfers`."""
+    """Return a row of `aca_transfers`."""
     segment = one.segment
     terms = one.terms
     means = one.means

@@ -1,1 +1,1 @@
-"""Answers from published tables: why a member has a score, and why scores moved."""
+"""Explain published scores: why a member has a score, and why scores changed."""

@@ -53,7 +53,7 @@ class CodeChange:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Over the member months that both models score."""
+    """The comparison of two models, over the member months that both score."""
 
     segments: list[SegmentChange]
     variables: list[VariableChange]
@@ -116,7 +116,7 @@ def _variables(pairs: DataFrame, months: int, before: Model, after: Model) -> li
 
 
 def _points_by_variable(pairs: DataFrame, side: str, model: Model, months: int) -> dict[tuple[str, str], Decimal]:
-    """What each variable, with its label, adds to the mean raw score. One that is not there adds 0."""
+    """Return what each variable, keyed with its label, adds to the mean raw score. An absent variable adds 0."""
     factors = pairs.select("weight", F.col(f"{side}.divisor"), F.inline(f"{side}.factors"))
     totals = factors.groupBy("variable").agg(F.sum(F.col("factor") * F.col("weight") / F.col("divisor")))
     points: dict[tuple[str, str], Decimal] = defaultdict(Decimal)

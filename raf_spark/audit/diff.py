@@ -22,7 +22,10 @@ class RunHistory(NamedTuple):
 
 
 def choose_runs(runs: list[RunHeader], names: list[str], payment_year: int | None) -> tuple[RunHeader, RunHeader]:
-    """Runs by id or by their number in `raf runs`. By default, the last two published of one payment year."""
+    """Choose two runs by id or by their number in `raf runs`.
+
+    The default is a payment year's last two published runs.
+    """
     numbered = {n: run for n, run in enumerate(runs, 1) if run.status == PUBLISHED and not run.is_aca}
     known = {key: run for n, run in numbered.items() for key in (run.run_id, str(n))}
     if len(names) not in (0, 2) or not all(name in known for name in names):
@@ -67,7 +70,7 @@ def _periods(history: RunHistory, name: str) -> DataFrame:
 
 
 def _changed_months(side: DataFrame, other: DataFrame, name: str) -> DataFrame:
-    """Most members are the same on both sides, and are set aside before they become twelve rows."""
+    """Expand into months only the periods that differ between the runs. Most members are the same in both."""
     changed = side.join(other.select("member_id", "checksum"), ["member_id", "checksum"], "left_anti")
     return changed.select("member_id", F.explode("months").alias("month"), name)
 
@@ -109,7 +112,7 @@ def _cause() -> Column:
 
 
 def changes_by_cause(changes: DataFrame) -> list[Row]:
-    """Each cause, with its members and its months."""
+    """Count the members and months that changed for each cause."""
     return sorted(changes.groupBy("cause").agg(F.count_distinct("member_id"), F.sum(F.size("months"))).collect())
 
 

@@ -1,4 +1,4 @@
-"""The claims whose records best support each paid HCC of the members under audit."""
+"""Choose the claims whose records best support each paid HCC of the members under audit."""
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
@@ -16,7 +16,7 @@ FACTS = ("claim_id", "claim_end_date", "claim_type", "chart_review", "rendering_
 
 
 def best_claims(run: StoredRun, members: str, most: int, settings: Settings) -> DataFrame:
-    """Every member listed has a row, with a `reason` if there is nothing to support."""
+    """Rank the claims behind each listed member's HCCs. A member with nothing to support has a row with a `reason`."""
     listed = _listed(run, members, settings)
     paid = run.hcc_claims().where("paid and model not like 'rxhcc%'").join(listed, "member_id", "inner")
     claims = paid.groupBy("listed_id", "member_id", "model", "hcc", *FACTS).agg(
@@ -40,7 +40,7 @@ def best_claims(run: StoredRun, members: str, most: int, settings: Settings) -> 
 
 
 def _listed(run: StoredRun, members: str, settings: Settings) -> DataFrame:
-    """Each `listed_id`, and the `member_id` that has it as their id or MBI."""
+    """Return each `listed_id`, and the `member_id` that has it as their id or MBI."""
     frames = []
     for source in open_input(run.warehouse.spark, [members], MEMBER_LIST, settings).sources:
         cells = Cleaner(source)

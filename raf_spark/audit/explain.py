@@ -35,7 +35,7 @@ ClaimCode = tuple[date, str, str]
 
 
 class PublishedRun(Protocol):
-    """Spark and Arrow each give one."""
+    """What an audit trail needs from a published run. It is implemented on both Spark and Arrow."""
 
     @property
     def record(self) -> RunRecord: ...
@@ -48,7 +48,7 @@ class UnknownMemberError(InputError):
 
 
 def trace(run: PublishedRun, member_id: str, year: PaymentYear | None) -> Trail:
-    """`year` is that of `rules_of`."""
+    """Build a Medicare member's audit trail. `year` comes from `rules_of`."""
     record = run.record
     members = member_rows(run, tables.MEMBERS, member_id)
     if not members:
@@ -85,7 +85,7 @@ def trace(run: PublishedRun, member_id: str, year: PaymentYear | None) -> Trail:
 
 
 def member_rows(run: PublishedRun, table: Table, member_id: str) -> list[Values]:
-    """The member's rows in the table's order, without the columns that they all share."""
+    """Return the member's rows in the table's order, without the columns that they all share."""
     shared = {"member_id", *RUN_NAMES}
     rows = sorted(
         run.member_rows(table, member_id), key=lambda row: [(row[name] is not None, row[name]) for name in table.key]
@@ -98,7 +98,7 @@ def as_dicts(rows: list[Values], kind: type[Kind]) -> list[Kind]:
 
 
 def _claim_codes(run: PublishedRun, member_id: str) -> list[ClaimCode]:
-    """Every code on the member's claims, mapped or not."""
+    """Return every code on the member's claims, mapped or not."""
     lines = run.member_rows(tables.CLAIMS, member_id, "claim_end_date", "claim_id", "diagnosis_codes")
     return [
         (line["claim_end_date"], line["claim_id"], code) for line in lines for code in line["diagnosis_codes"] or ()
@@ -106,7 +106,7 @@ def _claim_codes(run: PublishedRun, member_id: str) -> list[ClaimCode]:
 
 
 def rules_of(record: RunRecord) -> PaymentYear | None:
-    """Only for finer reasons: the trail stands even if the run's reference folder is gone."""
+    """Load a run's rules, which only refine the reasons. Return None if the run's reference folder is gone."""
     with suppress(InputError):
         year = PaymentYear(**record.settings)
         return year if year.models else None
@@ -229,7 +229,10 @@ class AcaSpan(TypedDict):
 
 
 class AcaTrail(TypedDict):
-    """`reason` says why the member has no span in the year. `unmapped` has the diagnoses that map to no HCC."""
+    """An ACA member's audit trail.
+
+    `reason` says why the member has no span in the year. `unmapped` has the diagnoses that map to no HCC.
+    """
 
     member_id: str
     benefit_year: int
@@ -242,7 +245,7 @@ class AcaTrail(TypedDict):
 
 
 def trace_aca(run: PublishedRun, member_id: str, hhs: HhsModel | None) -> AcaTrail:
-    """`hhs` is that of `model_of`."""
+    """Build an ACA member's audit trail. `hhs` comes from `model_of`."""
     record = run.record
     if not (members := member_rows(run, tables.ACA_MEMBERS, member_id)):
         raise UnknownMemberError(
@@ -277,7 +280,7 @@ def trace_aca(run: PublishedRun, member_id: str, hhs: HhsModel | None) -> AcaTra
 
 
 def model_of(record: RunRecord) -> HhsModel | None:
-    """Only for finer labels: the trail stands even if the run's reference folder is gone."""
+    """Load an ACA run's model, which only refines the labels. Return None if the run's reference folder is gone."""
     with suppress(InputError):
         return BenefitYear(Settings.of(**record.settings)).model
     return None
@@ -297,13 +300,13 @@ Trace = Callable[[PublishedRun, str], Trail | AcaTrail]
 
 
 class Tracer:
-    """A run's models are kept from one call to the next, until the run is replaced."""
+    """Builds audit trails. It caches a run's models until the run is replaced."""
 
     def __init__(self) -> None:
         self._kept: dict[str, tuple[str, Trace]] = {}
 
     def trace(self, runs: Sequence[PublishedRun], member_id: str) -> Trail | AcaTrail:
-        """In the last of Medicare's runs; or, if that lacks the member, in the last of ACA's."""
+        """Trace a member in the last Medicare run or, if they are not in it, in the last ACA run."""
         last_of_line = {run.record.is_aca: run for run in runs}
         refusals = []
         for run in last_of_line.values():
@@ -325,7 +328,7 @@ class Tracer:
 
 
 class FolderExplainer:
-    """Each call sees the runs as they then stand."""
+    """Explains members' scores from a local folder, with no engine. Each call reads the latest published runs."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder

@@ -1,4 +1,4 @@
-"""What `raf_spark.explain` returns, and `raf explain --json` prints. Most keys are a table's columns."""
+"""The types that `raf_spark.explain` returns and `raf explain --json` prints. Most keys are a table's columns."""
 
 from datetime import date
 
@@ -98,7 +98,7 @@ class NotCounted(TypedDict):
 
 
 class Trail(TypedDict):
-    """`reason` says why the member has no score."""
+    """A Medicare member's audit trail. `reason` says why the member has no score."""
 
     member_id: str
     payment_year: int

@@ -187,7 +187,7 @@ class ComparedPopulation:
     warnings: list[str]
 
     def under(self, model: str) -> SingleModel:
-        """MODEL or MODEL:YEAR."""
+        """Return the population's year under one model, which is named as MODEL or MODEL:YEAR."""
         wanted_year = self.options["model_year"] or self.options["payment_year"]
         name, model_year = Reference(self.options["reference"]).choose(model, wanted_year)
         year = SingleModel(name, **self.options | {"model_year": model_year})

@@ -1,4 +1,4 @@
-"""What a command and its flags are. A flag's type follows it into the command that reads it."""
+"""Declare commands and their flags. A flag carries its value's type into the command that reads it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -23,7 +23,10 @@ class Style(Enum):
 
 @dataclass(frozen=True)
 class Flag(Generic[Value]):
-    """`name` is its key in a settings file. On the command line, hyphens take the place of underscores."""
+    """A command-line flag or argument.
+
+    `name` is its key in a settings file. On the command line, hyphens take the place of underscores.
+    """
 
     name: str
     help: str
@@ -63,7 +66,7 @@ def choice(name: str, choices: Collection[Value], help: str, parse: Callable[[st
 
 
 def switch(name: str, help: str) -> Flag[bool]:
-    """It can be turned off too, as --no-NAME."""
+    """Make a flag that can also be turned off, as --no-NAME."""
     return Flag(name, help, Style.ON_OR_OFF)
 
 
@@ -100,7 +103,7 @@ def for_setting(name: str, metavar: str | None = None, alias: str | None = None)
 
 
 def iso_date(value: object) -> date:
-    """A YAML file gives a date, and a flag its text."""
+    """Parse a date, which a YAML file gives as a date and a flag gives as text."""
     return date.fromisoformat(str(value))
 
 
@@ -113,7 +116,7 @@ class ParsedArgs:
     on_command_line: Collection[str] = ()
 
     def __getitem__(self, flag: Flag[Value]) -> Value:
-        """For an argument, or a flag that the command requires."""
+        """Return the value of a positional argument or of a required flag."""
         return cast(Value, self.values[flag.name])
 
     def get(self, flag: Flag[Value]) -> Value | None:
@@ -124,11 +127,11 @@ class ParsedArgs:
         return default if value is None else value
 
     def stated(self, flags: Iterable[Flag[Any]]) -> dict[str, Any]:
-        """As keywords."""
+        """Return the values of the flags that were given, as keywords."""
         return {flag.name: self[flag] for flag in flags if self.get(flag) is not None}
 
     def refuse(self, flags: Iterable[Flag[Any]], why: str) -> None:
-        """A flag that would be passed over. A --config file may hold it, for other commands."""
+        """Raise an error if one of these flags was typed. A --config file may still hold it, for other commands."""
         if typed := [flag.spelling for flag in flags if flag.name in self.on_command_line]:
             raise InputError(f"{typed[0]} {why}.")
 
@@ -138,7 +141,10 @@ Work = Callable[[ParsedArgs], None]
 
 @dataclass(frozen=True)
 class Command:
-    """`name` has two words if the command is one of a group, as `reference list` is."""
+    """A command of `raf`, with its flags and its work.
+
+    `name` has two words if the command is one of a group, as `reference list` is.
+    """
 
     name: str
     summary: str

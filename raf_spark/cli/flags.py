@@ -1,4 +1,4 @@
-"""The flags that several commands share. A flag of one command alone stands beside that command."""
+"""The flags that several commands share. A flag that only one command has is declared next to that command."""
 
 from dataclasses import replace
 from typing import get_args
@@ -55,4 +55,4 @@ ALLOW_SHRINK = for_setting("allow_shrink")
 EXPECTATIONS = for_setting("expectations", "DIR")
 STAGE = choice("stage", ("ingest", "filter", "classify", "score", "publish"), "do this stage alone")
 CLAIMS_FORMAT = for_setting("claims_format")
-ACA = switch("aca", "make up an ACA market, and not a Medicare plan")
+ACA = switch("aca", "generate an ACA market in place of a Medicare plan")

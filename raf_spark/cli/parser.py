@@ -18,7 +18,7 @@ OTHER_LINE = {"benefit_year": ("payment_year", "model_run"), "payment_year": ("b
 
 
 def parse(arguments: Sequence[str] | None) -> tuple[Command, ParsedArgs]:
-    """Flags win over the file."""
+    """Parse a command line and its settings file. Flags take precedence over the file."""
     parsed = vars(build_parser().parse_args(arguments))
     command: Command = parsed.pop("command")
     from_flags = {name: value for name, value in parsed.items() if value is not None}
@@ -106,14 +106,14 @@ def _add_flag(section: _ActionsContainer, flag: Flag[Any]) -> None:
 
 
 def _command_options(command: Command) -> dict[str, Flag[Any]]:
-    """The flags that are no settings. One file may serve every command, so it may hold those of any."""
+    """Return the flags that are not settings. One file may serve every command, so it may hold any command's flags."""
     every_flag = [flag for other in COMMANDS for flag in (*other.required, *other.optional)]
     flags = (*every_flag, *command.arguments, CONFIG)
     return {flag.name: flag for flag in flags if flag.name not in Settings.model_fields}
 
 
 def _checked(flag: Flag[Any], value: Any) -> object:
-    """A value from the file must be one that its flag would take."""
+    """Check that a value from the settings file is one that its flag would accept."""
     if flag.style in (Style.ON, Style.ON_OR_OFF) and not isinstance(value, bool):
         raise InputError(f"Bad settings. {flag.name} must be true or false.")
     if flag.style is not Style.ONE_VALUE:

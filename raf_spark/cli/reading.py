@@ -27,7 +27,7 @@ def read_either(
     with_spark: Callable[["Warehouse"], Outcome],
     output: str | None = None,
 ) -> Outcome:
-    """A user who names a Spark gets that Spark."""
+    """Read a local folder with Arrow if possible, and otherwise with Spark. A user who names a Spark always gets it."""
     names_a_spark = named_spark(settings) or requested_engine(settings) == SPARK
     if with_arrow and not names_a_spark and (folder := local_folder(settings.location)):
         with suppress(NeedsSparkError):

@@ -52,7 +52,7 @@ def show_json(value: object) -> None:
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), indent: int = 2) -> Grid:
-    """Aligned columns, with numbers to the right. A None is a dash."""
+    """Build a table of aligned columns, with numbers to the right. None is shown as a dash."""
     body = [[_as_text(cell) for cell in row] for row in rows]
     titles = header or [""] * max(map(len, body), default=0)
     grid = Table(box=None, show_header=bool(header), pad_edge=False, header_style="bold")
@@ -86,7 +86,7 @@ def _as_text(cell: object) -> str:
 
 
 def _without_control_characters(text: str) -> str:
-    """Ids and column names come from users' files, and must not steer the terminal."""
+    """Remove control characters, since ids and column names from users' files must not control the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 

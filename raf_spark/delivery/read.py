@@ -48,11 +48,11 @@ class StoredRun:
         return cls(warehouse, latest_run(published_runs(warehouse, settings.payment_year, settings.chosen_run)))
 
     def delivered(self, table: Table) -> DataFrame:
-        """Rows as their files gave them, before any linking."""
+        """Return rows as their files gave them, before any linking."""
         return effective_rows(self._read(table), self.record, table)
 
     def delivery_ids(self, table: Table) -> set[str]:
-        """The deliveries whose rows of that input stand."""
+        """Return the ids of the deliveries whose rows of that input the run uses."""
         return {part.delivery_id for part in effective_inputs(self.record.deliveries, table.input)}
 
     def aliases(self) -> DataFrame | None:
@@ -62,7 +62,7 @@ class StoredRun:
         return self._rows_by_input(tables.FHIR_DELETIONS)
 
     def input_rows(self, table: Table) -> DataFrame:
-        """After linking. An input that the run was not given has no rows."""
+        """Return an input's rows after linking. An input that the run was not given has no rows."""
         if not self.delivery_ids(table):
             return small_frame(self.warehouse.spark, [], table.schema)
         linked = {"claims": self.claims, "enrollment": self.enrollment}
@@ -82,7 +82,7 @@ class StoredRun:
         return records if links is None else link_claims(records, links)
 
     def claim_counts(self, kind: InputKind) -> DataFrame:
-        """Return the counts that the deliveries stored. Linking can add warnings, so a linked run counts afresh."""
+        """Return the counts that the deliveries stored. Linking can add warnings, so a linked run counts again."""
         # Read in either case, since reading checks that none is lost.
         stored = self.delivered(tables.CLAIM_COUNTS)
         return to_claim_counts(self.claim_records(), kind) if deliveries.is_linked(self.record.deliveries) else stored
@@ -97,7 +97,7 @@ class StoredRun:
         return resolve_spans(spans, deliveries.formats(self.record.deliveries, "enrollment"), table)
 
     def as_exported(self, table: Table) -> DataFrame:
-        """The rows of an input that are used."""
+        """Return the rows of an input that are used."""
         rows = self.input_rows(table)
         usable = used_spans(rows) if table.input == "enrollment" else valid_rows(rows)
         return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
@@ -108,7 +108,7 @@ class StoredRun:
         return read_result(self.warehouse, self.record, table)
 
     def scores(self) -> DataFrame:
-        """What `member_months` holds, in a twelfth of the rows."""
+        """Return the scores of `member_months`, with a row for each period in place of each month."""
         return read_history(self.warehouse, self.record, tables.SCORE_HISTORY)
 
     def hcc_claims(self) -> DataFrame:
@@ -126,7 +126,7 @@ class StoredRun:
         return rows.where(feeds_model(raps_models(self.record.settings))).select(tables.HCC_CLAIMS.names)
 
     def member_rows(self, table: Table, member_id: str, *columns: str) -> list[Values]:
-        """Of a result, or of the claim lines that could be read. With no `columns`, all of them."""
+        """Return one member's rows of a result, or their valid claim lines. Without `columns`, return every column."""
         rows = valid_rows(self.claims()) if table.input == "claims" else self.result(table)
         rows = rows.where(F.col("member_id") == member_id).select(*columns or "*")
         return [row.asDict(recursive=True) for row in rows.collect()]

@@ -26,7 +26,7 @@ SETTINGS_BY_INPUT: dict[str, set[str]] = {
 
 
 def reader_fingerprint(input_name: str, settings: Settings) -> str:
-    """A mark of the rules and settings under which an input is read."""
+    """Return a fingerprint of the rules and settings under which an input is read."""
     chosen = settings.model_dump(
         mode="json", include=SHARED_SETTINGS | SETTINGS_BY_INPUT[input_name], exclude_defaults=True
     )
@@ -44,7 +44,7 @@ def already_loaded(
 
 
 def resubmitted_files(earlier: Deliveries, input_name: str, files: Mapping[str, str]) -> list[StoredFile]:
-    """The stored files that have the content of one of `files`, which maps paths to fingerprints."""
+    """Return the stored files that have the content of one of `files`, which maps paths to fingerprints."""
     fingerprints = set(files.values()) - {TABLE_FINGERPRINT}
     return [file for file in effective_files(earlier, input_name) if file.fingerprint in fingerprints]
 

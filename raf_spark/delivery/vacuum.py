@@ -48,7 +48,7 @@ COMPACTED = (
 
 
 class VacuumSummary(TypedDict):
-    """`bytes_freed` is known only for a folder, and not in a dry run."""
+    """What a vacuum removed. `bytes_freed` is known only for a folder, and not in a dry run."""
 
     dry_run: bool
     trimmed_runs: list[str]
@@ -59,7 +59,10 @@ class VacuumSummary(TypedDict):
 
 @dataclass(frozen=True)
 class VacuumState:
-    """`waiting` runs are between two stages. `unfinished` ones are too, or are at work, or were killed."""
+    """The state of a warehouse's runs as a vacuum begins.
+
+    `waiting` runs are between two stages. `unfinished` also has running and killed ones.
+    """
 
     ledger: Ledger
     waiting: list[RunRecord]
@@ -157,7 +160,7 @@ def _vacuum(warehouse: Warehouse, survey: VacuumState, keep_runs: int, age: time
 def _remove_rows(
     warehouse: Warehouse, survey: VacuumState, old_history: list[str], unneeded: list[tuple[str, str]]
 ) -> None:
-    # `raf diff` goes by the first to tell that a run is trimmed.
+    # `raf diff` uses the first to tell that a run is trimmed.
     for table in (tables.SCORE_HISTORY, tables.MODEL_HISTORY) if old_history else ():
         warehouse.delete(table, f"run_id IN ({sql_list(old_history)})")
     if survey.is_quiet:
@@ -198,7 +201,7 @@ def _read_state(warehouse: Warehouse, is_alone: bool) -> VacuumState:
 
 
 def _old_history(warehouse: Warehouse, survey: VacuumState, keep_runs: int) -> list[str]:
-    """The runs whose history is stored and can go. That includes any that were killed while publishing."""
+    """Return the runs whose stored history can be deleted, including any that were killed while publishing."""
     by_year: dict[str, list[str]] = defaultdict(list)
     for run in survey.ledger.published:
         by_year[run.prefix].append(run.run_id)
@@ -208,14 +211,17 @@ def _old_history(warehouse: Warehouse, survey: VacuumState, keep_runs: int) -> l
 
 
 def _has_ended(run_id: str, survey: VacuumState) -> bool:
-    """Whether nothing more can come of the run. An id that the survey does not know may have begun since."""
+    """Return whether a run can no longer publish.
+
+    An id that `state` does not know may belong to a run that began since.
+    """
     if any(run.run_id == run_id for run in survey.waiting):
         return False
     return survey.is_alone or run_id <= (survey.ledger.current_id(prefix_of(run_id)) or "")
 
 
 def _keep_published_results(warehouse: Warehouse, ledger: Ledger) -> None:
-    """A run of format 1 whose successor was killed has its results only in dead files."""
+    """Copy the results of a format 1 run whose successor was killed, since they exist only in dead files."""
     for run in ledger.current:
         if run.format_version == 1 and any(overwritten_at(warehouse, run, table) for table in MEDICARE.owned):
             RunSnapshot(warehouse, run).copy_from_tables()
@@ -272,7 +278,7 @@ def _ids(warehouse: Warehouse, table: Table, column: str) -> set[str]:
 
 
 def _size(warehouse: Warehouse) -> int:
-    """A file that has two names counts once."""
+    """Return the size on disk, counting a hard-linked file once."""
     sizes = {}
     # A run may be removing its staging folders. `os.walk` skips those, where `rglob` would fail.
     for folder, _, names in os.walk(warehouse.folder) if warehouse.folder else ():

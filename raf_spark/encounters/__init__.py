@@ -1,1 +1,1 @@
-"""Which diagnoses count."""
+"""Decide which diagnoses CMS's rules accept."""

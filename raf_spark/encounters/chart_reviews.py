@@ -23,7 +23,7 @@ from raf_spark.tables.inputs import REPLACEMENT, VOID
 
 
 def apply_deletes(records: DataFrame) -> DataFrame:
-    """Give each record `deleted_codes`, which is null unless a delete that stands is about its claim."""
+    """Give each record `deleted_codes`, which is null unless a current delete is about its claim."""
     records = gather(
         with_reviewed_key(records, "delete"),
         "deletes",
@@ -37,7 +37,7 @@ def apply_deletes(records: DataFrame) -> DataFrame:
 
 
 def with_reviewed_key(records: DataFrame, kind: str) -> DataFrame:
-    """Give each chart review of that kind that stands the `reviewed_key` of the claim that it is about."""
+    """Give each current chart review of that kind the `reviewed_key` of the claim that it is about."""
     frequency = F.col("claim_frequency_code")
     is_review = F.col("chart_review") == kind
     records = gather(
@@ -57,7 +57,10 @@ def with_reviewed_key(records: DataFrame, kind: str) -> DataFrame:
 
 
 def _reviewed_claim() -> Column:
-    """A replacement cites the review that it replaces, so follow the `citations` back to the reviewed claim."""
+    """Return the claim that a review is about.
+
+    A replacement cites the review it replaces, so this follows `citations` back.
+    """
 
     def back(key: Column, _: Column) -> Column:
         earlier = first_where(F.col("citations"), lambda citation: citation["claim_key"] == key)

@@ -109,13 +109,13 @@ def _resolve(
 
 
 def _verdict(own_verdict: str) -> Column:
-    """Most lines have no `record_verdict`, and are judged by what they say themselves."""
+    """Return a line's verdict: its `record_verdict` if it has one, which few do, and otherwise its own."""
     by_itself = F.least(own_verdict, F.when(F.col("is_late"), Verdict.AFTER_DEADLINE.column))
     return F.coalesce("record_verdict", by_itself)
 
 
 def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
-    """A row per line and mapped code, without a shuffle. A code counts if it does on any line of its claim."""
+    """Return a row per line and mapped code, without a shuffle. A code counts if it does on any line of its claim."""
     return _with_codes(lines, _mapped_codes(lines, year))
 
 
@@ -158,7 +158,7 @@ def _is_excluded_by_setting() -> Column:
 
 
 def _with_raps_visits(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """Under the setting `raps_visits`, add a RAPS cluster for each PACE member's diagnosis that only RAPS accepts."""
+    """Add a RAPS cluster for each PACE member's diagnosis that only RAPS accepts, if `raps_visits` is set."""
     if not year.settings.raps_visits:
         return diagnoses
     in_pace = periods.where(F.col("plan_type") == "PACE").select("member_id")

@@ -66,7 +66,10 @@ def _raps_status(year: PaymentYear, is_by_audio: Column) -> Column:
 
 
 def _is_excluded_provider(year: PaymentYear) -> Column:
-    """An unlisted code with a letter is newer than the list, and passes."""
+    """Test whether a line's specialty is excluded.
+
+    An unlisted code with a letter is newer than the list, and is accepted.
+    """
     return has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
 
 
@@ -111,13 +114,16 @@ def _is_late(year: PaymentYear) -> Column:
 
 
 def _cms_verdict(year: PaymentYear) -> Column:
-    """A MAO-004's or RAPS file's own word. Where we too find a record late, our rule for late records decides."""
+    """Return CMS's own verdict, from a MAO-004 or RAPS file.
+
+    If we too find a record late, our rule for late records decides.
+    """
     named = verdict_named("cms_verdict")
     return F.when((named == Verdict.AFTER_DEADLINE.column) & _is_late(year), Verdict.COUNTS.column).otherwise(named)
 
 
 def facility_type_in(bill_types: Iterable[str]) -> Column:
-    """A blank bill type, or one that is too long, is in no list."""
+    """Test whether a bill type's first two characters are listed. A blank or overlong bill type never is."""
     is_well_formed = F.length("bill_type_code") <= 3
     facility_type = F.when(is_well_formed, F.substring("bill_type_code", 1, 2)).otherwise("")
     return facility_type.isin([bill_type[:2] for bill_type in bill_types])

@@ -1,4 +1,4 @@
-"""Verdicts that depend on more than one line: voids, replacements, deletes, and claims whose lines differ.
+"""Apply the rules that depend on more than one line: voids, replacements, deletes, and claims whose lines differ.
 
 Few claims need this, so they are picked out first and the rest are never shuffled.
 """
@@ -44,7 +44,7 @@ def resolve_related(related: DataFrame, periods: DataFrame, year: PaymentYear) -
 
 
 def _is_visible(year: PaymentYear) -> Column:
-    """An initial or midyear run does not see late records at all."""
+    """Test whether the model run sees a record. An initial or midyear run ignores late records."""
     return F.lit(year.run.is_final) | ~F.col("is_late")
 
 
@@ -108,13 +108,13 @@ def is_correction() -> Column:
 
 
 def claims_needing_resolution(lines: DataFrame, is_tied: Column, materialize: Materialize) -> DataFrame:
-    """As records: the claims that have a line that `is_tied`, those that they cite, and those whose lines differ."""
+    """Return the records of adjusting claims, of the claims that they cite, and of claims whose lines differ."""
     hashes = materialize(_claim_keys_to_resolve(lines, null_as_false(is_tied)), "claims_to_regroup")
     return _as_records(lines.join(hashes, F.xxhash64(*CLAIM) == hashes["key"], "left_semi"))
 
 
 def _claim_keys_to_resolve(lines: DataFrame, is_tied: Column) -> DataFrame:
-    """Their hashes. A collision only brings one more along."""
+    """Return the hashes of the claims to resolve. A collision only adds one more claim."""
     claim_hash = F.xxhash64(*CLAIM)
     cited_hash = F.xxhash64("member_id", "cited_key")
     keys = F.when(is_tied, F.array(claim_hash, cited_hash)).otherwise(F.array(claim_hash))
@@ -129,7 +129,7 @@ def _header() -> Column:
 
 
 def _as_records(lines: DataFrame, *aggregates: Column) -> DataFrame:
-    """A record has the best verdict of its lines, and the codes of them all."""
+    """Group lines into records. A record has the best verdict of its lines, and the codes of them all."""
     # Every later step is within a member, so this is their only shuffle.
     by_record = lines.repartition("member_id").groupBy(*RECORD, "is_late")
     return by_record.agg(

@@ -1,4 +1,4 @@
-"""Why a diagnosis does not count."""
+"""The verdicts on a diagnosis: accepted, or the reason why it is excluded."""
 
 from enum import IntEnum
 
@@ -7,7 +7,10 @@ from pyspark.sql import functions as F
 
 
 class Verdict(IntEnum):
-    """In the order in which the rules are applied, so that a claim's verdict is the greatest of its lines'."""
+    """The verdicts, in the order in which the rules are applied.
+
+    A claim's verdict is the greatest of its lines' verdicts.
+    """
 
     OUTSIDE_PERIOD = 0
     AFTER_DEADLINE = 1
@@ -34,12 +37,12 @@ class Verdict(IntEnum):
 
 
 def verdict_named(column: str) -> Column:
-    """The verdict whose name the column holds, in lower case."""
+    """Return the verdict whose name the column holds, in lower case."""
     cases = " ".join(f"when '{verdict.name.lower()}' then {verdict.value}" for verdict in Verdict)
     return F.expr(f"case {column} {cases} end")
 
 
 def reason_of(verdict: Column) -> Column:
-    """The verdict's name, or null if the diagnosis counts."""
+    """Return a verdict's name, or null if the diagnosis is accepted."""
     names = [None if each is Verdict.COUNTS else each.name.lower() for each in Verdict]
     return F.get(F.array(*map(F.lit, names)), verdict)

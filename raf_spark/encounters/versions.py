@@ -91,13 +91,13 @@ def gather(
     return groups.select("member_id", F.inline("records"), name)
 
 
-# Which version of a claim stands.
+# Which version of a claim is current.
 #
 #     claim  frequency      cites  submitted
 #     A      1 original            1 March      replaced: B and C cite it
 #     B      7 replacement  A      1 April      superseded: C cites the same claim, and came later
 #     C      7 replacement  A      1 May        voided: D cites it
-#     D      8 void         C      1 June       stands, and a void adds nothing
+#     D      8 void         C      1 June       is current, and a void adds nothing
 #
 # A record is one version of one claim. A replacement or void that cites nothing is a version of its own claim id.
 
@@ -107,7 +107,7 @@ RECORD = [*CLAIM, "version"]
 
 
 def resolve_versions(records: DataFrame) -> DataFrame:
-    """Add `version_verdict`, which is null for a record that stands, and all the `versions` of the record's claim."""
+    """Add `version_verdict`, which is null for a current record, and all the `versions` of the record's claim."""
     claim = F.col("claim_key")
     target = target_claim()
     # The greatest is the last record to replace or void a claim. A tie goes to the greater claim id.
@@ -129,7 +129,10 @@ def target_claim() -> Column:
 
 
 def _version_verdict() -> Column:
-    """`successor` is the last record to cite this claim, and `rival` the last to cite this record's target."""
+    """Return whether a record is voided, replaced or superseded.
+
+    `successor` is the last record to cite this claim, and `rival` the last to cite this record's target.
+    """
     is_cited_by_another = F.col("successor.claim_key") != F.col("claim_key")
     is_voided = F.col("successor.voids")
     has_later_version = F.col("version") < F.array_max("versions")
@@ -180,7 +183,7 @@ def with_on_time_codes(records: DataFrame) -> DataFrame:
 
 
 def _with_previous(records: DataFrame) -> DataFrame:
-    """A record follows its claim's version before, or else the last version of the claim that it corrects."""
+    """Link each record to its claim's previous version, or else to the last version of the claim that it corrects."""
     claim = F.col("claim_key")
     version = F.col("version")
     other_claim = F.when(target_claim() != claim, target_claim())
@@ -196,7 +199,8 @@ def _record_id(claim_key: Column, version: Column) -> Column:
 
 
 def _codes_back_to_on_time() -> Column:
-    """Walk back through the `links`, and return the codes that all have, or null if no record on time is reached.
+    """Follow `links` back to an on-time record, and return the codes that every record on the way has, or null if there
+    is none.
 
     No chain is longer than the list of links, unless it is a cycle.
     """

@@ -85,7 +85,7 @@ def settlements(
     projection: Projection,
     terms: PaymentTerms,
 ) -> list[Settlement]:
-    """Each run's revenue over this run's member months. Nothing, unless an initial run is published.
+    """Price each published model run over this run's member months. Return nothing unless an initial run is published.
 
     `total` is this run as scored, and `final_view` is what `projection` develops.
     """
@@ -128,7 +128,7 @@ def settlements(
 
 
 def differences(this: ClaimsYear, other: ScoredRun, terms: PaymentTerms) -> dict[PlanMonth, Amount]:
-    """What the other run's scores would change, in the months that both have: enrollment is no part of it."""
+    """Return the change in revenue under another run's scores, in the months that both runs have."""
     scores = this.run.scores()
     theirs = other.scores().select("member_id", F.struct("months", *SCORES).alias("other"))
     both = scores.join(theirs, "member_id", "inner").withColumn("months", F.array_intersect("months", "other.months"))

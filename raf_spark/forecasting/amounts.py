@@ -37,7 +37,7 @@ def last_day(month: Month) -> date:
 
 
 def months_later(day: date, months: int) -> date:
-    """The end of a month stays the end of a month."""
+    """Add months to a date. The end of a month stays the end of a month."""
     end = last_day(month_of(day) + months)
     return end if day == last_day(month_of(day)) else end.replace(day=min(day.day, end.day))
 
@@ -47,7 +47,7 @@ def years_back(day: date, years: int) -> date:
 
 
 def age_in_months(day: date, payment_year: int) -> float:
-    """How much time has passed since the year's collection began. 30 June of the year before is 6."""
+    """Return the months since the collection year began. 30 June of that year is 6."""
     whole_months = month_of(day) - months_of(payment_year - 1)[0]
     return whole_months + day.day / last_day(month_of(day)).day
 
@@ -66,7 +66,7 @@ class Cell(NamedTuple):
 
 
 class ByPart(NamedTuple):
-    """A figure for each part: dollars a member month, or a ratio of two such."""
+    """A figure for each of Parts C and D: dollars PMPM, or a ratio of two such amounts."""
 
     part_c: float
     part_d: float
@@ -141,7 +141,7 @@ GROUPS = {
 
 @dataclass(frozen=True)
 class GroupSums:
-    """`dollars` is the part of revenue that moves with the score."""
+    """The sums of one group of months. `dollars` is the part of revenue that moves with the score."""
 
     months: float = 0
     score: float = 0
@@ -153,7 +153,9 @@ class GroupSums:
 
 @dataclass(frozen=True)
 class PricedSums:
-    """Of all `member_months`, `scored_months` have a Part C score, and `score` is the sum of those.
+    """Sums over priced member months.
+
+    Of all `member_months`, `scored_months` have a Part C score, and `score` is the sum of those.
 
     `dollars` is all the revenue, and `part_d_dollars` Part D's share.
     """
@@ -176,7 +178,7 @@ class PricedSums:
         )
 
     def mean_score(self, factors: Factors | None = None) -> float | None:
-        """The mean Part C score, developed by the factors."""
+        """Return the mean Part C score, developed by the factors."""
         part_c = {name: factor for name, factor in (factors or {}).items() if name != "part_d"}
         still_to_come = sum(self.groups[name].score * (factor - 1) for name, factor in part_c.items())
         return (self.score + still_to_come) / self.scored_months if self.scored_months else None
@@ -192,14 +194,14 @@ class PricedSums:
 
 
 def plan_of(row: Row) -> PlanKey:
-    """For a row that was grouped by `plan_key`."""
+    """Return the plan of a row that was grouped by `plan_key`."""
     return row["contract"] or "", row["plan"] or ""
 
 
 def sums_by(
     priced: DataFrame, keys: Sequence[str | Column], months: Column | None = None
 ) -> list[tuple[Row, PricedSums]]:
-    """Each group's sums, beside a row that has its keys. `months` is how many a row stands for."""
+    """Sum priced months by group, and return each group's keys and sums. `months` is the number of months in a row."""
     months = F.size("months") if months is None else months
     score = F.col("risk_score")
     terms = {

@@ -1,4 +1,4 @@
-"""The user's own membership budget: how many members each plan is to have in each month."""
+"""Read the user's membership budget: the number of members of each plan in each month."""
 
 import re
 from datetime import date
@@ -27,14 +27,14 @@ MONTH_FORMS = (
 
 
 def read_budget(spark: SparkSession, location: str, settings: Settings, payment_year: int) -> Budget:
-    """The payment year's rows. A file may hold other years too."""
+    """Read the payment year's rows of a membership budget. The file may hold other years too."""
     budget: Budget = {}
     for where, cells in named_rows(spark, location, BUDGET, settings):
         plan = cells["contract_id"].upper(), padded_code(cells["plan_id"], 3)
         month = _month(cells.get("month") or cells.get("payment_month", ""), payment_year, where)
         members = _members(cells["members"], where)
         if budget.setdefault((plan, month), members) != members:
-            raise InputError(f"{where} this plan and month stand twice, with different members. Keep one row.")
+            raise InputError(f"{where} this plan and month appear twice, with different members. Keep one row.")
     in_year = {(plan, month): members for (plan, month), members in budget.items() if month // 12 == payment_year}
     if not in_year:
         raise InputError(f"{location} has no month in {payment_year}. Give that year's membership budget.")

@@ -29,7 +29,7 @@ MIN_MONTH_SHARE = 0.3
 
 
 class ScoredRun(Protocol):
-    """What a forecast needs of a published run. Where its rows are kept is the caller's business."""
+    """What a forecast needs from a published run, wherever its rows are stored."""
 
     @property
     def record(self) -> RunRecord: ...
@@ -46,7 +46,7 @@ class ScoredRun(Protocol):
 
 
 class SnapshotCase(NamedTuple):
-    """The claims known on a day, for the members as they were known in a month, or else as they turned out."""
+    """The claims received by a day, for the members as they were known in a month or else as they finally were."""
 
     day: date
     month: Month | None = None
@@ -58,7 +58,9 @@ class SnapshotCase(NamedTuple):
 
 @dataclass
 class ClaimsYear:
-    """`run` holds the claims, and `current` gives the models: every year is scored under today's.
+    """One payment year's claims.
+
+    `run` holds them, and `current` gives the models, since every year is scored under the current year's.
 
     `all_enrollment` reaches as far back as the warehouse does.
     """
@@ -73,7 +75,7 @@ class ClaimsYear:
     _samples: dict[tuple[str, str], DataFrame] = field(default_factory=dict)
 
     def rules(self, model_run: str) -> PaymentYear:
-        """This year's dates and filter, with today's models."""
+        """Return this year's dates and filter rules, combined with the current year's models."""
         as_run = self.run.record.settings | {"payment_year": self.payment_year, "model_run": model_run}
         models = self.current.settings.model_dump(include={"reference", "factors", "successor_codes"})
         kind = PaymentYear if self.payment_year == self.current.settings.year else EarlierYear
@@ -149,7 +151,7 @@ class ClaimsYear:
         return self.materialize(member_periods(self.enrollment(), rules), "periods")
 
     def scores_in(self, cases: Collection[SnapshotCase], model_run: str) -> DataFrame:
-        """The sample's scores in each case, whose tag is their `tag`."""
+        """Score the sample in each case. Each row's `tag` names its case."""
         rules = self.rules(model_run)
         tag = F.col("tag")
 
@@ -171,14 +173,14 @@ class ClaimsYear:
 
 
 def known_on() -> Column:
-    """The day from which a claim could be counted."""
+    """Return the day from which a claim could be counted."""
     return F.greatest("submitted_date", "claim_end_date")
 
 
 def claims_years(
     run: ScoredRun, published: Sequence[ScoredRun], settings: Settings, materialize: Materialize
 ) -> tuple[ClaimsYear, list[ClaimsYear]]:
-    """The run's year, and earlier ones, the latest first.
+    """Return the run's year of claims, and the earlier years from latest to earliest.
 
     Each of those comes from its own published run or, failing that, from older claims in this one.
     """

@@ -50,7 +50,10 @@ Triangle = Sequence[Sequence[float]]
 
 
 def link_ratios(triangle: Triangle, ages: int) -> list[float | None]:
-    """From each age to the next, over the years that have both. None where no year has."""
+    """Return the link ratio from each age to the next, over the years that have both ages.
+
+    It is None if no year has.
+    """
     ratios: list[float | None] = []
     for age in range(ages - 1):
         rows = [row for row in triangle if len(row) > age + 1]
@@ -60,7 +63,7 @@ def link_ratios(triangle: Triangle, ages: int) -> list[float | None]:
 
 
 def completion_factors(links: Sequence[float | None]) -> list[float]:
-    """From each age to the last. Where no year shows how scores go on, they are taken to stay."""
+    """Return the factor from each age to the last. Where no year shows further development, none is assumed."""
     return [prod(link or 1.0 for link in links[age:]) for age in range(len(links) + 1)]
 
 
@@ -78,7 +81,10 @@ COVERED = 0.999
 
 
 class Snapshot(NamedTuple):
-    """A model run's rules, applied to the claims known on a day. The day is this year's, and stands for its like."""
+    """A model run's rules, applied to the claims received by a day.
+
+    In an earlier year, the same calendar day is used.
+    """
 
     model_run: str
     day: date
@@ -89,7 +95,7 @@ FINISHED = Snapshot("final", FOREVER)
 
 @dataclass(frozen=True)
 class Development:
-    """What to multiply each group's scores by. Factors from the settings have no range."""
+    """The factors that develop each group's scores. Factors from the settings have no range."""
 
     factors: Factors
     low: Factors | None = None
@@ -126,14 +132,14 @@ class HistoricalYear:
                 self._lots[model_run, key["tag"]][key["lot"]] = sums
 
     def as_of_snapshot(self) -> DataFrame:
-        """The priced scores of the members then known, had they all stayed as they were."""
+        """Return the priced scores of the members known at the snapshot, with no later changes."""
         return self._priced["final"].where(F.col("tag") == self._case(FINISHED).tag)
 
     def actual(self) -> DataFrame:
         return self._priced["final"].where(F.col("tag") == SnapshotCase(self._today).tag)
 
     def has_reached(self, snapshot: Snapshot) -> bool:
-        """A year counts as finished once its payment year is over. One that was not scored at a snapshot lacks it."""
+        """Return whether this year can be scored at a snapshot. A year is finished once its payment year is over."""
         if snapshot not in self._snapshots:
             return False
         if snapshot == FINISHED:
@@ -141,7 +147,7 @@ class HistoricalYear:
         return years_back(snapshot.day, self._years_ago) <= self._today
 
     def mean_scores(self, group: str, snapshots: Sequence[Snapshot]) -> list[float]:
-        """None at all, if the group has too few months."""
+        """Return the group's mean score at each snapshot, or nothing if the group has too few months."""
         fewest_months = MIN_DIALYSIS_MONTHS if group == "dialysis" else 1
         totals = [sum(self._lots_at(snapshot).values(), PricedSums()).groups[group] for snapshot in snapshots]
         if any(total.months < fewest_months or not total.score for total in totals):
@@ -149,7 +155,7 @@ class HistoricalYear:
         return [total.score / total.months for total in totals]
 
     def standard_error(self, group: str, start: Snapshot, end: Snapshot) -> float:
-        """That of the ratio of two mean scores."""
+        """Return the standard error of the ratio of two mean scores."""
         ends = self._lots_at(end)
         by_lot = (_ratio(sums.groups[group], ends[lot].groups[group]) for lot, sums in self._lots_at(start).items())
         ratios = [ratio for ratio in by_lot if ratio]
@@ -165,13 +171,16 @@ class HistoricalYear:
 def triangle_of(
     replays: Sequence[HistoricalYear], group: str, ages: Sequence[Snapshot]
 ) -> dict[HistoricalYear, list[float]]:
-    """Each year's mean scores, as far as it has come."""
+    """Return each year's mean scores at the snapshots that it has reached."""
     rows = {replay: replay.mean_scores(group, list(filter(replay.has_reached, ages))) for replay in replays}
     return {replay: row for replay, row in rows.items() if row}
 
 
 def from_history(replays: Sequence[HistoricalYear], ages: Sequence[Snapshot]) -> Development | None:
-    """From the first age to the last. The range runs from the least year's factor to the greatest, and wider."""
+    """Estimate development from the first age to the last.
+
+    Its range covers at least the lowest and highest year's factor.
+    """
     factors = {}
     low = {}
     high = {}
@@ -192,7 +201,10 @@ def from_history(replays: Sequence[HistoricalYear], ages: Sequence[Snapshot]) ->
 
 
 def completion(shares: dict[int, float], day: date, payment_year: int) -> float | None:
-    """The share of the final score reached by a day, between those given for the ends of months. 1 is January."""
+    """Interpolate the share of the final score reached on a day, between the factors given for month ends.
+
+    1 is January.
+    """
     month = age_in_months(day, payment_year)
     if not shares or month < min(shares):
         return None
@@ -201,7 +213,9 @@ def completion(shares: dict[int, float], day: date, payment_year: int) -> float 
 
 
 def data_through(claims: DataFrame) -> tuple[date | None, bool]:
-    """The day by which nearly all lines were known, so that a stray date moves nothing; and whether lag is recorded."""
+    """Return the day by which nearly all lines were received, ignoring stray dates, and whether submission lag is
+    recorded.
+    """
     by_day = claims.groupBy(known_on().alias("day")).agg(
         F.count("*").alias("lines"),
         F.count("submitted_date").alias("dated"),
@@ -264,7 +278,7 @@ def project(
     *,
     has_lag: bool,
 ) -> Projection:
-    """Project from the claims known by `through`. `has_lag` says whether they have submission dates."""
+    """Project scores from the claims received by `through`. `has_lag` says whether they have submission dates."""
     if through is None:
         return Projection(None, "No projection: the run has no claims.")
 
@@ -286,7 +300,7 @@ def project(
 
 
 def triangles(projection: Projection, scored: PricedSums, payment_year: int) -> list[DevelopmentTriangle]:
-    """One for each group that has factors of its own. `scored` is this year, as it stands."""
+    """Return a triangle for each group that has factors of its own. `scored` is this year's scores so far."""
     ages = projection.ages
     found = []
     for group in GROUPS:

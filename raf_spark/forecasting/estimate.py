@@ -33,7 +33,9 @@ UNKNOWN_SEGMENT = "non-dual"
 
 @dataclass(frozen=True)
 class Baseline:
-    """Months up to `settled` stay as they are `scored`. The later ones start from `members`.
+    """The forecast's starting point.
+
+    Months up to `settled` stay as they are `scored`, and later months start from `members`.
 
     `one_month` has a month of those members' scores. `covered` is the last month for which the run has most of them.
     """
@@ -55,7 +57,10 @@ def scored_by_plan(priced: DataFrame, payment_year: int) -> Scored:
 
 
 def baseline(priced: DataFrame, scored: Scored, membership: Membership, payment_year: int, is_flat: bool) -> Baseline:
-    """If membership `is_flat`, every month that the run covers stays as it is."""
+    """Build the forecast's starting point.
+
+    If membership `is_flat`, every month that the run covers is left unchanged.
+    """
     year = months_of(payment_year)
     counts = dict.fromkeys(year, 0.0)
     for (_, month), sums in scored.items():
@@ -96,7 +101,7 @@ Steps = dict[str, Amount]
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`final` develops the baseline's scores to the end.
+    """The assumptions behind one estimate. `final` develops the baseline's scores to their final values.
 
     `as_scored` has the run's own scores, which `own_deadline` develops as far as that run will see.
     """
@@ -112,7 +117,7 @@ class Assumptions:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`headcounts` has the months that are not yet known."""
+    """A year's estimated amounts by plan and month. `headcounts` has the months that are not yet known."""
 
     steps: Mapping[PlanMonth, Steps]
     headcounts: Mapping[Month, Headcounts]
@@ -122,7 +127,7 @@ class Estimate:
 
 
 class Prices:
-    """The dollars of one member month, once all its claims are in."""
+    """Revenue PMPM, once claims runout is complete."""
 
     def __init__(self, start: Baseline, factors: Factors | None) -> None:
         self._cells = {cell: sums.amount(factors) for cell, sums in start.one_month.items()}
@@ -134,7 +139,7 @@ class Prices:
         return self._cells[cell].each if cell in self._cells else self.in_plan(cell.plan)
 
     def in_plan(self, plan: PlanKey) -> ByPart:
-        """A plan that has no members yet takes the mean of all."""
+        """Return a plan's price per member month. A plan with no members yet takes the mean of all plans."""
         return (self._plans.get(plan) or total(self._plans.values())).each
 
 
@@ -189,7 +194,7 @@ def _priced(members: Iterable[tuple[Cell, float]], prices: Prices) -> Amount:
 
 
 def _step_for(beyond_the_run: Amount, is_uncovered: bool) -> str:
-    """Leavers and joiners that the run already knows of are in its figure, and must not count twice."""
+    """Choose the bridge step for a change in members. Those the run already includes must not count twice."""
     if is_uncovered:
         return "later_months"
     if not beyond_the_run.rounded().months:

@@ -41,7 +41,7 @@ class OwnRun(NamedTuple):
 
 @dataclass(frozen=True)
 class ExpectedYear:
-    """`others` has the amounts under each other assumption that the range allows for."""
+    """A year's expected amounts. `others` has the amounts under each other assumption that the range allows for."""
 
     months: range
     membership: Membership
@@ -62,7 +62,10 @@ class ExpectedYear:
         budget: Budget,
         least_swing: float,
     ) -> "ExpectedYear":
-        """`priced`, and its sums `scored`, are under the final run's rules, whichever run is the `own` one."""
+        """Build the expected year.
+
+        `priced` and its sums, `scored`, follow the final run's rules, whichever run `own` is.
+        """
         year = months_of(payment_year)
         is_flat = not (membership.has_history or budget)
         start, worth = run_concurrently(
@@ -96,7 +99,10 @@ class ExpectedYear:
 
 
 class Totals:
-    """`paid` is what CMS pays now, for each plan and month. Unless `has_accrual`, no known month has one."""
+    """Totals of the expected year.
+
+    `paid` is what CMS pays now by plan and month. Without `has_accrual`, no month has an accrual.
+    """
 
     def __init__(self, year: ExpectedYear, paid: Amounts, has_accrual: bool = True) -> None:
         self._has_accrual = has_accrual
@@ -162,7 +168,7 @@ class Totals:
 
 
 def bridge_of(steps: Mapping[str, Amount], has_part_d: bool) -> list[BridgeStep]:
-    """The steps, and their sum as `expected`."""
+    """Return the steps, and their sum as `expected`."""
     rounded = {name: amount.rounded() for name, amount in {**steps, "expected": total(steps.values())}.items()}
     return [
         BridgeStep(

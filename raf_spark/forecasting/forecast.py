@@ -35,7 +35,7 @@ CUT_MONTHS = (3, 6, 9)
 
 
 def backtest(this: ClaimsYear, history: list[ClaimsYear], terms: PaymentTerms) -> list[BacktestCut]:
-    """Each cut's error in the expected revenue, beside that of doing nothing."""
+    """Return the error in expected revenue at each cut-off, and the error of making no forecast."""
     if not this.is_whole or not any(year.is_whole for year in history):
         raise InputError("A backtest needs a finished payment year, and a whole earlier one in the same warehouse.")
 
@@ -81,7 +81,9 @@ UNFINISHED = "The enrollment does not reach the end of the year, so the backtest
 
 @dataclass(frozen=True)
 class ForecastInputs:
-    """`priced` is this year's run, and `final_view` its member months as a final run would score them today.
+    """The inputs of a forecast.
+
+    `priced` is this year's run, and `final_view` its member months as a final run would score them today.
 
     The forecast develops `final_view`, so it is the same from any run. `paying_run` is what the accrual is against.
     """
@@ -99,7 +101,7 @@ class ForecastInputs:
 
 
 def compute_forecast(given: ForecastInputs) -> tuple[Outlook, Mapping[PlanMonth, ExpectedTotal]]:
-    """The summary, and what is expected of each plan in each month."""
+    """Return the forecast's summary, and the expected amounts of each plan and month."""
     this, terms = given.this, given.terms
     settings = terms.settings
     last_day_seen, has_lag = data_through(this.claims())

@@ -40,7 +40,10 @@ MIN_EVENT_SHARE = 0.3
 
 
 class Movement(NamedTuple):
-    """Of a month's `members`, `joiners` are in their first month, and `leavers` and `deaths` in their last."""
+    """One month's changes in membership.
+
+    Of a month's `members`, `joiners` are in their first month, and `leavers` and `deaths` in their last.
+    """
 
     members: int = 0
     joiners: int = 0
@@ -68,7 +71,10 @@ def total_movements(flows: MonthlyMovements, month: Month) -> Movement:
 
 
 def known_through(flows: MonthlyMovements, claims_month: Month | None) -> Month:
-    """The last month that the enrollment tells of. Beyond it lie only open spans, and a few dates set ahead."""
+    """Return the last month that the enrollment covers.
+
+    After it there are only open spans and a few scheduled dates.
+    """
     totals = {month: total_movements(flows, month) for month in range(min(flows), max(flows) + 1)}
     events = {month: flow.joiners + flow.exits for month, flow in totals.items()}
     for month in sorted(events, reverse=True):
@@ -83,13 +89,13 @@ def known_through(flows: MonthlyMovements, claims_month: Month | None) -> Month:
 
 
 def start_of_file(flows: MonthlyMovements, through: Month) -> Month:
-    """The last month in which most members were new."""
+    """Return the last month in which most members were new."""
     starts = [month for month in flows if month <= through and total_movements(flows, month).is_start_of_file]
     return max(starts, default=through)
 
 
 def observed_months(flows: MonthlyMovements, through: Month) -> range:
-    """The months for which the file shows who came, and who had gone since the month before.
+    """Return the months for which the file shows both joiners and leavers.
 
     An extract of those enrolled since some day has their start dates from long before it, but no one who had left.
     """
@@ -105,7 +111,7 @@ def observed_months(flows: MonthlyMovements, through: Month) -> range:
 
 
 def scheduled_changes(flows: MonthlyMovements, through: Month, last: Month) -> MonthlyMovements:
-    """The counts from month `through` on, until the spans end wholesale."""
+    """Return the movements that are already scheduled from month `through`, until the month in which most spans end."""
     ahead = {}
     for month in range(through, last + 1):
         if total_movements(flows, month).is_end_of_file:
@@ -143,7 +149,7 @@ def with_earlier_years(enrollment: DataFrame, earlier: Sequence[tuple[int, DataF
 
 
 def as_known(enrollment: DataFrame, month: Month) -> DataFrame:
-    """As it stood in that month: later joiners are absent, and those then enrolled have no end."""
+    """Return the enrollment as of a month: later joiners are absent, and the members then enrolled have no end date."""
     today = F.lit(last_day(month))
     end = F.col("enrollment_end_date")
     known = {name: F.when(F.col(name) <= today, F.col(name)) for name in DATED_EVENTS}
@@ -169,13 +175,13 @@ class EnrollmentHistory:
         return dict(flows)
 
     def active_members(self, month: Month) -> DataFrame:
-        """The `member_id` and `segment` of those who were enrolled in the month, and outlived it."""
+        """Return the `member_id` and `segment` of those who were enrolled in the month and survived it."""
         bit = F.lit(min(max(month - self._first, 0), WIDTH - 1))
         is_standing = F.getbit(without(F.col("members"), F.col("deaths")), bit) == 1
         return self._spans.where(is_standing).select("member_id", _segment(bit))
 
     def death_months(self, month: Month) -> DataFrame:
-        """As `standing`, with the month that each `died_in` while enrolled."""
+        """Return `active_members`, with the month that each `died_in` while enrolled."""
         deaths = self._spans.where(F.col("deaths") != 0)
         # The one bit's place is the number of bits below it.
         died_in = self._first + F.bit_count(F.col("deaths") - 1)
@@ -184,7 +190,7 @@ class EnrollmentHistory:
         )
 
     def _with_months(self, enrollment: DataFrame) -> DataFrame:
-        """For each span, the months of each of Flow's counts."""
+        """Add to each span the months in which it counts towards each field of `Movement`."""
         touched = without(self._from("enrollment_start_date"), self._from("enrollment_end_date", 1))
         spans = with_own_months(add_missing_columns(enrollment, tables.ENROLLMENT.optional_types), touched)
         member = Window.partitionBy("member_id")
@@ -217,7 +223,7 @@ class EnrollmentHistory:
         return F.when(is_undated, ALL_MONTHS).otherwise(without(self._from("dialysis_start_date"), with_graft))
 
     def _from(self, name: str, months_later: int = 0) -> Column:
-        """The month of that date, and those after it. None if the date is null."""
+        """Return the set of months from that of a date onwards, which is empty if the date is null."""
         bit = F.year(name) * 12 + F.month(name) - 1 - self._first + months_later
         skipped = F.least(F.greatest(F.coalesce(bit, F.lit(WIDTH)), F.lit(0)), F.lit(WIDTH))
         return F.call_function("shiftleft", F.lit(ALL_MONTHS), skipped).bitwiseAND(ALL_MONTHS)
@@ -233,9 +239,8 @@ def _segment(bit: Column) -> Column:
 
 # The rates at which members die, leave and join, from the plan's own history.
 #
-# Each calendar month has a rate for the whole book, so that January's open enrollment stands apart. Each plan and
-# segment
-# then has a weight: 2 where twice as many went as that rate would give.
+# Each calendar month has a rate for the whole book, so that January's open enrollment is measured separately. Each plan
+# and segment then has a weight: 2 where twice as many went as that rate would give.
 
 EVENTS = ("deaths", "leavers", "joiners")
 MIN_MONTHS = 3
@@ -248,7 +253,7 @@ MAX_WEIGHT = 10
 
 @dataclass(frozen=True)
 class TurnoverRate:
-    """One kind of event, as a share of the members in the month before. With no history, it never happens.
+    """The rate of one kind of event, as a share of the previous month's members. With no history it is 0.
 
     `events` is how many it rests on, and `yearly` has the sum of the rates in each whole year, the latest first.
     """
@@ -281,7 +286,7 @@ def estimate_turnover(flows: MonthlyMovements, months: range) -> TurnoverRates:
 
 
 def events_before(flows: MonthlyMovements, month: Month, event: str) -> dict[Cell, int]:
-    """Those who make this month differ from the one before: its joiners, or that month's leavers or deaths."""
+    """Count the members who make a month differ from the one before: its joiners, or that month's leavers or deaths."""
     cells = flows.get(month if event == "joiners" else month - 1, {})
     return {cell: getattr(flow, event) for cell, flow in cells.items()}
 
@@ -307,7 +312,7 @@ def _rate(flows: MonthlyMovements, months: range, event: str) -> TurnoverRate:
 def _weights(
     flows: MonthlyMovements, event: str, monthly: Mapping[Month, float], recency: Mapping[Month, float]
 ) -> dict[tuple[Cell, bool], float]:
-    """A plan's first month is left out, since it had no members to measure against."""
+    """Weight the events by cell. A plan's first month is left out, since it had no members to measure against."""
     actual: dict[tuple[Cell, bool], float] = defaultdict(lambda: CREDIBILITY)
     expected: dict[tuple[Cell, bool], float] = defaultdict(lambda: CREDIBILITY)
     for month, rate in monthly.items():
@@ -332,7 +337,7 @@ NEW_PLANS_SEGMENT = "non-dual"
 
 @dataclass(frozen=True)
 class Headcount:
-    """Today's members are by now `stayers`, or among the `deaths` or `leavers`."""
+    """One month's projected members. Each of today's members is among the `stayers`, the `deaths` or the `leavers`."""
 
     stayers: float = 0
     deaths: float = 0
@@ -350,7 +355,7 @@ Headcounts = dict[Cell, Headcount]
 def roll_forward(
     today: Mapping[Cell, float], months: range, rates: TurnoverRates, set_ahead: MonthlyMovements, budget: Budget
 ) -> Iterator[tuple[Month, Headcounts]]:
-    """`scheduled_changes` has what the enrollment already says of these months. No estimate is less than that."""
+    """Roll membership forward a month at a time. No estimate is lower than the changes that are already scheduled."""
     counts = {cell: Headcount(stayers=members) for cell, members in today.items()}
     for month in months:
         members = {cell: count.members for cell, count in counts.items()}
@@ -387,7 +392,7 @@ def _after(count: Headcount, deaths: float, leavers: float, joiners: float) -> H
 
 
 def _to_budget(counts: Headcounts, plan: PlanKey, budgeted: float) -> Headcounts:
-    """Joiners make up the number. If the stayers alone are too many, more of them leave."""
+    """Adjust membership to the budget by adding joiners or, if there are too many members, by adding leavers."""
     cells = {cell: count for cell, count in counts.items() if cell.plan == plan}
     stayers = sum(count.stayers for count in cells.values())
     members = sum(count.members for count in cells.values())
@@ -412,7 +417,10 @@ def _to_budget(counts: Headcounts, plan: PlanKey, budgeted: float) -> Headcounts
 
 @dataclass(frozen=True)
 class Membership:
-    """`through` is the last month that is known, and `observed` has those that the `rates` come from."""
+    """What is known of membership on the day of the forecast.
+
+    `through` is the last month that is known, and `observed` has those that the `rates` come from.
+    """
 
     roster: EnrollmentHistory
     flows: MonthlyMovements
@@ -430,7 +438,7 @@ class Membership:
         stated: date | None,
         ends_are_real: bool,
     ) -> "Membership":
-        """With a `stated` day, what the enrollment says of later months is not used."""
+        """Measure membership from the enrollment. With a `stated` day, the enrollment's later months are ignored."""
         flows = roster.flows()
         if not flows:
             raise InputError(
@@ -452,7 +460,7 @@ class Membership:
         return len(self.observed) >= MIN_MONTHS
 
     def years_ago(self, years: int) -> Month:
-        """The same month of an earlier year or, if the file begins later, its first."""
+        """Return the same month of an earlier year or, if the file begins later, its first."""
         return max(self.through - 12 * years, start_of_file(self.flows, self.through))
 
     def active_count(self, month: Month) -> int:

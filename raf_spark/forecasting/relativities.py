@@ -27,7 +27,8 @@ NO_DRIFT = ByPart(0, 0)
 
 @dataclass(frozen=True)
 class RevenueRelativities:
-    """A death or leaver against the mean of their plan and segment, and a joiner against the mean of their plan.
+    """Revenue relativities: decedents and leavers against their plan and segment's mean, and joiners against their
+    plan's mean.
 
     `drift` is the share that stayers' dollars gain each month, as they start dialysis, Medicaid or hospice.
     """
@@ -58,7 +59,7 @@ def estimate_relativities(replays: Sequence[HistoricalYear], membership: Members
 
 
 def _by_outcome(replay: HistoricalYear, membership: Membership) -> list[Row]:
-    """Dollars and priced months by plan, segment and fate, in the months since the day that are now known."""
+    """Sum dollars and priced months by plan, segment and outcome, over the known months since the snapshot."""
     january = months_of(replay.payment_year)[0]
     if replay.month >= min(membership.through, january + 11):
         return []
@@ -94,7 +95,7 @@ def _by_outcome(replay: HistoricalYear, membership: Membership) -> list[Row]:
 
 
 def _relative(years: list[list[Row]], fate: str, part: str) -> float:
-    """Their dollars, over what as many months would earn at the mean of their peers."""
+    """Return a group's dollars, divided by what as many months would earn at their peers' mean."""
     peers = ("contract", "plan") if fate == "joiners" else ("contract", "plan", "segment")
     actual = expected = 0.0
     for rows in years:

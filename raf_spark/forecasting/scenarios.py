@@ -1,4 +1,4 @@
-"""What revenue would be under other models, factors, stars, rates or membership."""
+"""Compute revenue under other models, factors, star ratings, rates or membership."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -21,7 +21,7 @@ from raf_spark.tables.summaries import ScenarioResult, YearTotal
 
 
 class Scenario(BaseModel):
-    """`rate_trend` and `membership_growth` are shares: 0.03 is 3%."""
+    """One what-if scenario. `rate_trend` and `membership_growth` are shares: 0.03 is 3%."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
     name: str
@@ -38,7 +38,7 @@ class Scenario(BaseModel):
 
 
 def read_scenarios(path: str, year: PaymentYear) -> list[Scenario]:
-    """A list of scenarios, or their names as keys. They are checked here, before any long work."""
+    """Read a list of scenarios, or a mapping from their names. They are checked here, before any long work."""
     content = read_yaml(path)
     content = content.get("scenarios", content) if isinstance(content, dict) else content
     try:
@@ -97,7 +97,10 @@ def _rescored(this: ClaimsYear, variant: Variant) -> DataFrame:
 
 
 def _terms(scenario: Scenario, terms: PaymentTerms) -> tuple[PaymentTerms, PaymentTerms]:
-    """Before and after. Bids stay; on both sides the benchmark, rebate and premium then follow from them."""
+    """Return the payment terms before and after a scenario.
+
+    Bids are fixed, and benchmarks, rebates and premiums follow from them.
+    """
     if scenario.star_rating is None and not scenario.rate_trend:
         return terms, terms
     stars = star_rating(scenario.star_rating or "", "A scenario's")

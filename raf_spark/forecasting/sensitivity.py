@@ -16,7 +16,7 @@ VARIANCE_INFLATION = 1.6
 
 
 def relative_error(rate: TurnoverRate, members: float, ahead: range, least: float) -> float:
-    """How far the rate may be off, as a share of itself: by chance, as the years have differed, and at the least."""
+    """Return a rate's relative error, from sampling error, the variation between years and the minimum that is set."""
     to_come = members * sum(map(rate.in_month, ahead))
     if not to_come:
         return 0

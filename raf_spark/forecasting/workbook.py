@@ -1,4 +1,4 @@
-"""A forecast's summary as the workbook that finance asks for."""
+"""Write a forecast's summary as an Excel workbook for finance."""
 
 from datetime import date
 from pathlib import Path

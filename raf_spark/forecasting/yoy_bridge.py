@@ -25,12 +25,15 @@ from raf_spark.tables.summaries import BridgeStep, ForecastSummary
 
 
 class NoBridgeError(Exception):
-    """Its message says why, and what would give one."""
+    """No year-on-year bridge can be built. The message says why, and what would allow one."""
 
 
 @dataclass(frozen=True)
 class LastYear:
-    """`year` comes from last year's own run, and `forecast` is the last that was made of that run."""
+    """The previous payment year, for the bridge.
+
+    `year` comes from last year's own run, and `forecast` is the last that was made of that run.
+    """
 
     year: ClaimsYear
     forecast: ForecastSummary
@@ -77,7 +80,7 @@ def _times(amount: Amount, factor: ByPart, months: float) -> Amount:
 
 
 def _mix(this: ExpectedYear, priced: DataFrame) -> ByPart:
-    """This year's spread of members over plans and segments against last year's, both at this year's dollars."""
+    """Return the effect of this year's mix of plans and segments against last year's, both at this year's prices."""
     membership = this.membership
     rows = priced.join(membership.roster.active_members(min(membership.through, this.months[-1])), "member_id", "inner")
     cells = {
@@ -104,7 +107,7 @@ def _members_in(this: ExpectedYear, month: int) -> Mapping[Cell, float]:
 
 
 def _model(last: ClaimsYear, terms: PaymentTerms) -> ByPart:
-    """Last year's sample under this year's models, against the same months under its own."""
+    """Return the effect of scoring last year's sample under this year's models in place of its own."""
 
     def by_month(scores: DataFrame, side: str) -> DataFrame:
         return price(scores, terms).select(
@@ -123,7 +126,7 @@ def _model(last: ClaimsYear, terms: PaymentTerms) -> ByPart:
 
 
 def _rates(last: LastYear, terms: PaymentTerms) -> ByPart:
-    """Last year's scores at this year's prices, against its own, in the plans that both years price."""
+    """Return the effect of pricing last year's scores at this year's rates, in the plans that both years price."""
     now = {plan_of(key): sums for key, sums in sums_by(price(last.year.run.scores(), terms), plan_key())}
     new = old = Amount()
     for plan in last.forecast["plans"]:
@@ -142,5 +145,5 @@ def _rates(last: LastYear, terms: PaymentTerms) -> ByPart:
 
 
 def _ratio(new: ByPart, old: ByPart) -> ByPart:
-    """A part that either side lacks is unchanged."""
+    """Return the ratio of each part. It is 1 for a part that either side lacks."""
     return ByPart(*(ours / theirs if ours and theirs else 1 for ours, theirs in zip(new, old, strict=True)))

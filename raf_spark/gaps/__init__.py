@@ -1,1 +1,4 @@
-"""HCCs that a member may be owed, and those that an audit may take away. Part C models only."""
+"""Gaps: HCCs that a member may have but are not coded, and coded HCCs that an audit may remove.
+
+It covers Parts C and D.
+"""

@@ -90,7 +90,10 @@ def _with_retired_codes(year: OnePart) -> list[Model]:
 
 
 def _expected_again(earlier: DataFrame, year: OnePart) -> DataFrame:
-    """No list of chronic RxHCCs is known, so Part D goes by the codes that give a chronic HCC in Part C."""
+    """Return the HCCs that are expected to recur.
+
+    No list of chronic RxHCCs is known, so Part D uses the codes of Part C's chronic HCCs.
+    """
     if year.part == "C":
         return earlier
     chronic = {
@@ -191,7 +194,7 @@ def _has_required(others: Column) -> Column:
 
 
 def recapture(history: DataFrame) -> DataFrame:
-    """One row per chronic HCC of an earlier year, with the provider who last reported it."""
+    """Return one row per chronic HCC of an earlier year, with the provider who last reported it."""
     status = (
         F.when(F.col("first_date").isNotNull(), "recaptured")
         .when(F.col("closed_on").isNotNull(), "more_severe")
@@ -213,7 +216,7 @@ def recapture(history: DataFrame) -> DataFrame:
 
 
 def recapture_rates(expected: DataFrame) -> DataFrame:
-    """By HCC, by provider, and by month: the share closed by that month's end."""
+    """Return the recapture rate by HCC, by provider, and as of each month's end."""
     dimensions = F.array(
         struct_of(dimension=F.lit("hcc"), value=F.concat("model", F.lit(" "), "hcc")),
         struct_of(dimension=F.lit("provider"), value=F.col("rendering_npi")),

@@ -14,7 +14,9 @@ from raf_spark.models.status import Status
 
 @dataclass(frozen=True)
 class Gap:
-    """`score_change` is what recapturing it alone would add to the Part C payment score, in all models of a blend.
+    """A chronic HCC that has not been recaptured.
+
+    `score_change` is what recapturing it alone would add to the Part C payment score, in all models of a blend.
 
     `milder` means that a lesser HCC is paid. A gap whose value is `counted_under` another has a `score_change` of 0.
     """
@@ -36,7 +38,7 @@ class UnreadCode:
 
 @dataclass(frozen=True)
 class PersonGaps:
-    """`unchecked` has the person's models for which no list of chronic HCCs is known.
+    """One person's open gaps. `unchecked` has the person's models for which no list of chronic HCCs is known.
 
     No gaps means that none is open only if `is_complete`: every model was checked, and every code was read.
     """
@@ -98,7 +100,7 @@ def _expected(model: Model, earlier: Collection[str], chronic: Collection[tuple[
 
 
 def _not_recaptured(model: Model, expected: dict[str, list[str]], counted: Collection[str]) -> Iterator[Gap]:
-    """An HCC is recaptured by itself, or by one that supersedes it and that the model does not discard."""
+    """Yield the chronic HCCs that neither they themselves nor a paid, superseding HCC has recaptured."""
     kept = {hcc for hcc, superiors in model.apply_hierarchies(counted).items() if superiors is not None}
     for name, codes in expected.items():
         hcc = model.hccs[name]

@@ -19,7 +19,7 @@ DOLLARS = {"open_dollars": "open_gaps", "part_d_open_dollars": "part_d_open_gaps
 
 
 def latest_providers(attribution: DataFrame, payment_year: int) -> DataFrame:
-    """Each member's last `provider` and `practice` up to the year's end. `is_tied` if that month has several."""
+    """Return each member's last `provider` and `practice` up to the year's end. `is_tied` if that month has several."""
     month = F.coalesce("month", F.lit(date(1900, 1, 1)))
     is_named = F.col("provider").isNotNull() | F.col("practice").isNotNull()
     rows = valid_rows(attribution).where(is_named & (F.year(month) <= payment_year))
@@ -34,7 +34,10 @@ def latest_providers(attribution: DataFrame, payment_year: int) -> DataFrame:
 def provider_scores(
     scores: DataFrame, expected: DataFrame, gaps: DataFrame, part_d_gaps: DataFrame, providers: DataFrame
 ) -> DataFrame:
-    """`scores` has each member's periods, and `expected` the chronic HCCs of earlier years."""
+    """Total the scores and recapture by provider.
+
+    `scores` has members' periods, and `expected` has earlier years' chronic HCCs.
+    """
     months = F.size("months")
     sums = [F.sum(months).alias("member_months")]
     for part, score in (("c", "risk_score"), ("d", "part_d_risk_score")):
@@ -65,7 +68,7 @@ def provider_scores(
             *(F.sum(name).alias(name) for name in DOLLARS),
         )
     )
-    # No gap is worth nothing, but gaps that have no price are not.
+    # Having no gaps is worth $0, but the value of unpriced gaps is unknown.
     values = {name: F.when(F.col(count) == 0, 0).otherwise(F.col(name)).cast(TOTAL) for name, count in DOLLARS.items()}
     rate = F.try_divide("recaptured", "expected").cast("decimal(5,4)")
     return totals.withColumns(values | {"recapture_rate": rate})

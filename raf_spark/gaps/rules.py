@@ -35,7 +35,10 @@ Cells = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Rule:
-    """With `over_days` or `last_results`, the highest of those results must be in range; otherwise any one."""
+    """A rule that suspects a diagnosis from fills or lab results.
+
+    With `over_days` or `last_results`, the highest of those results must be in range; otherwise any one.
+    """
 
     name: str
     suggests: str
@@ -52,7 +55,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class UsualDrug:
-    """`diagnoses` are the first characters of codes, and `drugs` the lists of which any one will do."""
+    """The drugs that usually treat a diagnosis.
+
+    `diagnoses` are code prefixes, and any one of the lists in `drugs` is enough.
+    """
 
     name: str
     diagnoses: tuple[str, ...]
@@ -63,7 +69,10 @@ class UsualDrug:
 
 @dataclass(frozen=True)
 class Unit:
-    """A result in it, `times` this `plus` that, is in the rules' own unit, and must then be in the range."""
+    """A lab unit.
+
+    A result is multiplied by `times` and added to `plus` to reach the rules' unit, and must then be in range.
+    """
 
     list_name: str
     key: str
@@ -75,7 +84,9 @@ class Unit:
 
 @dataclass(frozen=True)
 class Rules:
-    """`lists` gives each list's codes, each with its system. `titles` puts a drug class's name in words.
+    """All the suspect rules.
+
+    `lists` gives each list's codes, each with its system. `titles` puts a drug class's name in words.
 
     `usual_units` has the LOINC codes whose results, if they have no unit, are not in the rules' own.
     """
@@ -92,7 +103,7 @@ class Rules:
 
 
 def copy_rules(folder: Path) -> None:
-    """A file that is there already may have been edited, and is left alone."""
+    """Copy the rules into a folder. An existing file may have been edited, and is left alone."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in (f"{name}.csv" for name in FILES if not _own_files(str(folder), name)):
         shutil.copyfile(shipped("reference") / "suspects" / name, folder / name)
@@ -125,13 +136,13 @@ def read_rules(spark: SparkSession, settings: Settings) -> Rules:
 
 
 def _own_files(folder: str | None, name: str) -> list[Path]:
-    """A workbook is likelier to be the edited one."""
+    """Return the user's files for a table of rules, with a workbook first, as it is likelier to be the edited one."""
     paths = sorted(Path(folder).glob("*")) if folder else []
     return [path for suffix in ("xlsx", "csv") for path in paths if path.name.lower() == f"{name}.{suffix}"]
 
 
 def _drug_classes(settings: Settings) -> tuple[dict[str, set[tuple[str, str]]], dict[str, str]]:
-    """HHS-HCC's, of every year, since a fill can be older than the newest list."""
+    """Return the HHS-HCC drug classes of every year, since a fill can be older than the newest list."""
     reference = hhs_reference(settings.reference)
     lists: dict[str, set[tuple[str, str]]] = defaultdict(set)
     titles: dict[str, str] = {}

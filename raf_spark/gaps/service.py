@@ -57,7 +57,10 @@ SIDE_INPUTS = (PHARMACY, LABS, ATTRIBUTION)
 
 @dataclass
 class SideInputs:
-    """`rows` has those of each input that was given. There are `rules` if there is evidence for them."""
+    """The pharmacy, lab and attribution inputs.
+
+    `rows` has each input that was given. `rules` is set if there is evidence for them.
+    """
 
     rules: Rules | None = None
     rows: dict[InputKind, DataFrame] = field(default_factory=dict)
@@ -222,7 +225,7 @@ def _no_rows(this: ClaimsYear) -> DataFrame:
 
 
 def _apply_rules(this: ClaimsYear, periods: DataFrame, side: SideInputs, rules: Rules) -> tuple[DataFrame, DataFrame]:
-    """The suspects, and the diagnoses whose usual drug is absent."""
+    """Return the suspects, and the diagnoses whose usual drug is absent."""
     materialize = this.materialize
     last_day = this.current.run.last_day
     fills = side.rows.get(PHARMACY)

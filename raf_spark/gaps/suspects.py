@@ -17,7 +17,7 @@ from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import map_values, null_as_false, null_if_empty, set_of
 from raf_spark.runtime.frames import Materialize, lookup
 
-# What the rules can go by: fills, lab results and diagnoses, each under the lists that have its code.
+# The evidence that the rules can use: fills, lab results and diagnoses, each under the lists that have its code.
 #
 # A result is known to lie from `least` to `most`. So >60 is above 60, and is in no band that ends there.
 
@@ -34,7 +34,7 @@ IMPLAUSIBLE = "result is outside what units.csv allows for the test: check its u
 def listed(
     rows: DataFrame, code: str, system: str, names: Iterable[str], rules: Rules, how: str = "inner"
 ) -> DataFrame:
-    """Each row, once for each of those lists that has its code."""
+    """Return each row once for each list that has its code."""
     codes = [
         (its_code, name, rules.titles.get(name, name))
         for name in sorted(set(names))
@@ -51,7 +51,10 @@ def fill_evidence(fills: DataFrame, rules: Rules) -> DataFrame:
 
 
 def administered_drugs(claims: DataFrame, rules: Rules) -> DataFrame:
-    """Those on medical claims show a treatment. They raise no suspect, as a hospital gives insulin to many."""
+    """Return the drugs on medical claims.
+
+    They show treatment but raise no suspect, as a hospital gives insulin to many patients.
+    """
     names = [name for one in rules.usual_drugs for name in one.drugs]
     return _as_evidence(listed(valid_rows(claims), "hcpcs_code", HCPCS, names, rules), "claim_end_date", F.col("title"))
 
@@ -70,7 +73,10 @@ def _unit_key(rules: Rules) -> Column:
 
 
 def with_lab_values(labs: DataFrame, rules: Rules) -> DataFrame:
-    """Every result. One that a rule could use has its `list`, and a value in its unit or a `rejected_reason`."""
+    """Return every lab result.
+
+    One that a rule could use has its `list`, and either a converted value or a `rejected_reason`.
+    """
     results = listed(labs, "code", LOINC, (rule.evidence for rule in rules.suspects), rules, "left")
     units = lookup(labs, map(astuple, rules.units), UNIT)
     results = results.withColumn("unit_key", _unit_key(rules)).join(units, ["list", "unit_key"], "left")
@@ -103,7 +109,7 @@ def lab_evidence(results: DataFrame) -> DataFrame:
 def diagnosis_evidence(
     claims: DataFrame, others: DataFrame, periods: DataFrame, rules: Rules, year: PaymentYear, materialize: Materialize
 ) -> DataFrame:
-    """The listed codes on claims that count, whether or not they map to an HCC.
+    """Return the listed codes on accepted claims, whether or not they map to an HCC.
 
     Only the claims of members whom a rule could be about are judged again. `others` is the rest of the evidence.
     """
@@ -141,7 +147,7 @@ MAX_SHOWN = 4
 
 
 def find_suspects(evidence: DataFrame, rules: Rules, last_day: date) -> DataFrame:
-    """Each finding has the `diagnosis_code` that it suggests."""
+    """Apply the suspect rules. Each finding has the `diagnosis_code` that it suggests."""
     stated = lookup(evidence, (vars(rule).values() for rule in rules.suspects), RULE)
     pieces = _with_rule_results(evidence.join(stated, "list", "inner").where(_is_recent("day", last_day)))
     findings = pieces.groupBy(*FINDING, "suggests", "strength", "also_needs").agg(
@@ -163,7 +169,7 @@ def find_suspects(evidence: DataFrame, rules: Rules, last_day: date) -> DataFram
 
 
 def _with_rule_results(pieces: DataFrame) -> DataFrame:
-    """Those that the rule goes by.
+    """Return the lab results that a rule is decided on.
 
     For `highest over 90 days`, they are the results from the latest back to the last that is 90 days or more older.
     """
@@ -186,7 +192,7 @@ def _is_in_range(least: Column, most: Column, at_least: Column, below: Column) -
 
 
 def _is_recent(day: str, last_day: date) -> Column:
-    """What came after the collection period cannot be coded in it."""
+    """Test whether evidence is recent enough. Evidence from after the collection period cannot be coded in it."""
     first_day = F.add_months(F.date_add(F.lit(last_day), 1), -F.col("look_back_months"))
     return F.col(day).between(first_day, F.lit(last_day))
 
@@ -199,7 +205,7 @@ def _latest_first(most: int = MAX_SHOWN) -> Column:
 def find_absent_drugs(
     diagnoses: DataFrame, fills: DataFrame, evidence: DataFrame, rules: Rules, last_day: date
 ) -> DataFrame:
-    """A finding for each counted `diagnosis_code` whose usual drug the member lacks, though there are other fills."""
+    """Find accepted diagnoses whose usual drug is absent, among members who have other fills."""
     rows = [
         (one.name, start, one.look_back_months, one.strength, list(one.drugs), _titles(one.drugs, rules))
         for one in rules.usual_drugs

@@ -17,7 +17,7 @@ VALUED_BY = {"C": ("risk_score", "part_c_revenue"), "D": ("part_d_risk_score", "
 def value_gaps(
     gaps: DataFrame, scores: DataFrame, periods: DataFrame, year: OnePart, terms: PaymentTerms, materialize: Materialize
 ) -> DataFrame:
-    """`dollars` is the year's change in that part's revenue, if every month is priced."""
+    """Add each gap's `dollars`: the change in the year's revenue for that part, if every month is priced."""
     score, revenue = VALUED_BY[year.part]
     tag = F.concat_ws(" ", "kind", "model", "hcc")
     cases = gaps.select("member_id", tag.alias("tag"), "categories")

@@ -52,7 +52,10 @@ def work_list_path(table: Table, output: str) -> Path | None:
 
 
 def write_work_list(gaps: Iterable[Values], path: Path) -> None:
-    """By practice, provider and member, with each member's most valuable first. An earlier release's gaps have less."""
+    """Write gaps by practice, provider and member, with the most valuable first.
+
+    Gaps from an earlier release have fewer columns.
+    """
     rows = list(islice(gaps, MAX_ROWS))
     if len(rows) == MAX_ROWS:
         raise InputError(f"There are more gaps than the {MAX_ROWS:,} rows of a sheet. Export them as .csv.")

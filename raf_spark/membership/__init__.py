@@ -1,1 +1,1 @@
-"""Who is enrolled in which month, and with what status."""
+"""Decide who is enrolled in each month, and with what status."""

@@ -1,4 +1,4 @@
-"""Account for every member of either input."""
+"""Account for every member who appears in the enrollment or on a claim."""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -12,7 +12,7 @@ SPANS_REJECTED = "every enrollment row was rejected"
 
 
 def list_members(periods: DataFrame, enrollment: DataFrame, line_counts: DataFrame) -> DataFrame:
-    """One row per member: months, claim lines, what was assumed, and the `reason` if there can be no score.
+    """Return one row per member: months, claim lines, what was assumed, and the `reason` if there can be no score.
 
     `line_counts` has a number of `lines` in each row, and any number of rows for a member.
     """

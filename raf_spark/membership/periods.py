@@ -51,7 +51,9 @@ def with_entitlement(spans: DataFrame, run: ModelRun) -> DataFrame:
 
 
 def is_new_enrollee(year: PaymentYear) -> Column:
-    """By the first of these that is known: Part B's start, RIF's months, Tuva's status, and the 65th birthday."""
+    """Test for a new enrollee by the first known of these: Part B's start, RIF's months, Tuva's status and the 65th
+    birthday.
+    """
     first_day = F.lit(year.run.first_day)
     turns_65 = F.add_months(F.trunc("birth_date", "month"), AGED * MONTHS)
     is_new = F.coalesce(
@@ -87,7 +89,7 @@ def has_undated_esrd() -> Column:
 
 
 def esrd_stages(year: int) -> Column:
-    """A list of `esrd_stage` and `stage_months`, which together share out `span_months`."""
+    """Divide `span_months` into a list of `esrd_stage` and `stage_months`."""
     transplant = month_number(F.col("transplant_date"), year)
     # The transplant's own month is month 1.
     from_month = {month: months_from(transplant + month - 1) for month in (1, 2, 3, 4, 10)}

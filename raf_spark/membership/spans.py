@@ -17,12 +17,12 @@ ALL_MONTHS = 0xFFF
 
 
 def month_number(date: Column, year: int) -> Column:
-    """1 for January of the year, 0 for the December before it, and so on both ways."""
+    """Number a date's month: 1 for January of the year, 0 for the December before it, and so on in both directions."""
     return (F.year(date) - year) * 12 + F.month(date)
 
 
 def months_from(number: Column) -> Column:
-    """That month and the later ones. None if the number is null."""
+    """Return the set of months from that one onwards, which is empty if the number is null."""
     skipped = F.least(F.greatest(F.coalesce(number, F.lit(13)) - 1, F.lit(0)), F.lit(12))
     return F.call_function("shiftleft", F.lit(ALL_MONTHS), skipped).bitwiseAND(ALL_MONTHS)
 
@@ -32,7 +32,7 @@ def without(months: Column, others: Column) -> Column:
 
 
 def complement(months: Column) -> Column:
-    """Flip every bit. Sail gets `bitwise_not` wrong, with no error."""
+    """Flip every bit. Sail's `bitwise_not` gives a wrong result, with no error."""
     return months.bitwiseXOR(-1)
 
 
@@ -145,7 +145,7 @@ def dual_status() -> Column:
 
 
 def _latest_first(spans: DataFrame) -> WindowSpec:
-    """Spans with equal dates go by MMR month and delivery, then by their content: row order changes nothing."""
+    """Order spans from latest to earliest. Ties go by MMR month, delivery and content, so row order changes nothing."""
     delivery = [F.col("delivery").desc()] if "delivery" in spans.columns else []
     content = F.xxhash64(*(name for name in spans.columns if name not in NOT_CONTENT))
     # The pieces that `member_status` has cut out of a span rank as the whole span does.
@@ -180,7 +180,10 @@ OPEN = "9999-12-31"
 
 
 def ending_warnings(enrollment: DataFrame, is_new: Column) -> list[str]:
-    """A new span that ends before it starts is rejected, but still says that the stored one is cancelled."""
+    """Warn of appended spans that seem meant to end a stored one.
+
+    A span that ends before it starts is invalid, but still implies that.
+    """
     rows = add_missing_columns(enrollment, tables.ENROLLMENT.optional_types)
     # CMS's own formats have rules for what a later file changes.
     rows = rows.where("coalesce(source_format, 'table') = 'table' and set_aside_reason is null")

@@ -37,7 +37,7 @@ class CodeStep:
 
 @dataclass(frozen=True)
 class ModelSteps:
-    """One model's way from codes to its portion of the score. What cannot be known is None, with a `reason`."""
+    """One model's steps from codes to its portion of the score. An unknown value is None, with a `reason`."""
 
     part: str
     raft_code: str
@@ -78,7 +78,10 @@ class Calculation:
 
 
 class Scorecard:
-    """Each variable is filed under the HCCs of which it needs one, or else under the counts of HCCs that it allows."""
+    """A segment's factors, indexed for fast scoring.
+
+    Each variable is filed under the HCCs that it needs, or else under the HCC counts that it allows.
+    """
 
     def __init__(self, model: Model, segment: Segment) -> None:
         self._variables = [(name, factor, model.variables[name]) for name, factor in segment.factors.items()]
@@ -96,11 +99,11 @@ class Scorecard:
                 self._demographic.append(place)
 
     def demographic_indices(self, profile: Profile) -> list[int]:
-        """The variables that such a person has, whatever the diagnoses."""
+        """Return the variables that such a person has, whatever the diagnoses."""
         return [place for place in self._demographic if self._variables[place][2].fits(profile)]
 
     def factors(self, profile: Profile, demographic_places: list[int], hccs: Collection[str]) -> dict[str, Decimal]:
-        """Those that apply with these paid HCCs, in the segment's order."""
+        """Return the factors that apply with these paid HCCs, in the segment's order."""
         places = set(demographic_places)
         possible = set(self._by_count.get(len(hccs), ())).union(*(self._by_hcc.get(hcc, ()) for hcc in hccs))
         for place in possible:
@@ -200,12 +203,12 @@ def status_of(
 
 
 def listed_codes(words: Iterable[str]) -> list[str]:
-    """A word can hold several codes, with commas between them."""
+    """Split words into codes, since one word can hold several codes with commas between them."""
     return [code for word in words for code in word.split(",") if code]
 
 
 def sex_code(text: str) -> str:
-    """F or M, however it was typed. Anything else is left to be refused."""
+    """Normalize a sex to F or M. Any other value is returned for the caller to reject."""
     word = normalize("NFKC", text).strip(" .").upper()
     return {"FEMALE": "F", "MALE": "M"}.get(word, word)
 
@@ -217,7 +220,7 @@ def calculate_month(
 
 
 class Calculator:
-    """One year's. It remembers what people have in common, so keep it to score many."""
+    """Scores people in one payment year. It caches what they have in common, so reuse it to score many."""
 
     def __init__(self, year: PaymentYear) -> None:
         self.year = year
@@ -232,7 +235,7 @@ class Calculator:
         frailty: Decimal | None = None,
         supposed: Collection[tuple[str, str]] = (),
     ) -> Calculation:
-        """`supposed` has models, each with a category that the person is to have beside those of the codes."""
+        """Score one month. `supposed` adds a category under each of its models, on top of those that the codes give."""
         cleaned = list(dict.fromkeys(map(clean_code, codes)))
         profile, portions = self._portions(status)
         if not portions:
@@ -256,7 +259,7 @@ class Calculator:
         )
 
     def _portions_of(self, status: Status) -> tuple[Profile, list[tuple[Portion, list[int]]]]:
-        """Each with the places of its demographic variables."""
+        """Return the status's profile and blend portions, each with the indices of its demographic variables."""
         profile = status.profile
         portions = []
         for portion in self.year.portions(status):
@@ -265,7 +268,7 @@ class Calculator:
         return profile, portions
 
     def _step_for_everyone(self, model: Model, code: str) -> CodeStep | None:
-        """None if age or sex can matter."""
+        """Return how a code maps for everyone, or None if that depends on age or sex."""
         if code not in model.mappings:
             return CodeStep(code, (), self.year.reference.code_list.why_unmapped(code, model))
         mappings = model.mappings[code]

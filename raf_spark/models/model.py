@@ -233,7 +233,7 @@ class Model:
         return fitting[0]
 
     def open_factors(self, segment: Segment, profile: HasTraits) -> dict[str, Decimal]:
-        """The segment's factors that such a person has, or would have with the right diagnoses."""
+        """Return the segment's factors that such a person has, or would have with the right diagnoses."""
         return {name: factor for name, factor in segment.factors.items() if self.variables[name].fits(profile)}
 
     def categories_of(self, code: str, age: int, sex: str, mce_edits: bool) -> list[str]:

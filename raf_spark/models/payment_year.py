@@ -59,7 +59,7 @@ class ModelRun:
 
 
 def collection_period(settings: Settings) -> tuple[date, date]:
-    """The first and last service dates that count."""
+    """Return the first and last service dates that count."""
     year = settings.year
     if settings.model_run == "initial":
         return date(year - 2, 7, 1), date(year - 1, 6, 30)
@@ -221,7 +221,9 @@ def _component(part: str, raft_code: str) -> str:
 
 
 def _under_one_name(factor: Factor, blend: dict[str, Factor], imported: Collection[str]) -> Factor:
-    """`rxhcc-v08` means the blend's one calibration of it, such as `rxhcc-v08-x`. The user's own tables stand."""
+    """Resolve `rxhcc-v08` to the blend's one calibration of it, such as `rxhcc-v08-x`, unless the user has tables of
+    that name.
+    """
     calibrations = [name for name in blend if name.startswith(f"{factor.model}-")]
     if len(calibrations) != 1:
         return factor
@@ -264,7 +266,7 @@ MAIN = ("MA", "cms-hcc")
 
 
 class OnePart(PaymentYear):
-    """Without the other part, for work that has no use for it."""
+    """A payment year limited to Part C or to Part D, for work that does not need the other."""
 
     part: ClassVar[str]
 
@@ -292,7 +294,9 @@ class EarlierYear(PaymentYear):
 
 
 class Variant(PaymentYear):
-    """With another model or normalization for members outside PACE and ESRD, or another coding adjustment for all."""
+    """A payment year with another model or normalization for members outside PACE and ESRD, or another coding
+    adjustment for all.
+    """
 
     def __init__(
         self, base: PaymentYear, model: str | None, normalization: Decimal | None, coding_adjustment: Decimal | None

@@ -42,13 +42,13 @@ def clean_code(code: str) -> str:
 
 
 def newer_than(model: Model, new_codes: Collection[NewCode]) -> dict[str, NewCode]:
-    """The codes of each release after the last that the model's mapping has taken in."""
+    """Return the codes of each ICD-10-CM release that is newer than the model's mapping."""
     taken_in = max((new.effective for new in new_codes if new.code in model.mappings), default=date.min)
     return {new.code: new for new in new_codes if new.effective > taken_in}
 
 
 def successors(model: Model, new_codes: Collection[NewCode]) -> dict[str, str]:
-    """Each code that is newer than the model, and the mapped code that it replaces."""
+    """Return each code that is newer than the model, and the mapped code that it replaces."""
     newer = newer_than(model, new_codes).values()
     return {new.code: new.replaces for new in newer if new.replaces and new.replaces in model.mappings}
 
@@ -164,7 +164,7 @@ class Reference:
         return name, int(given) if given else min(years, key=lambda year: abs(year - wanted), default=wanted)
 
     def part_d_amounts(self, payment_year: int) -> tuple[Decimal | None, Decimal | None]:
-        """The national average bid and the base premium."""
+        """Return the national average bid and the base premium."""
         for row in read_rows(self._folders[0] / "part_d.csv", ("payment_year", "national_average_bid", "base_premium")):
             if int(row["payment_year"]) == payment_year:
                 return Decimal(row["national_average_bid"]), Decimal(row["base_premium"])
@@ -253,7 +253,10 @@ class Reference:
 
     @cached_property
     def raps_fixes(self) -> dict[str, str]:
-        """resend, resend_and_check or correct. A user's own list of errors may not say."""
+        """What to do about each RAPS error: resend, resend_and_check or correct.
+
+        A user's own list of errors may not say.
+        """
         rows = (row for path in self.paths("raps_errors.csv") for row in read_rows(path, ("code",)))
         return {row["code"]: row["cure"] for row in rows if row.get("cure")}
 
@@ -294,7 +297,7 @@ class Reference:
         return sorted({row["code"].strip().upper() for row in read_rows(self.paths(name)[-1], ("code",))})
 
     def paths(self, name: str) -> list[Path]:
-        """Ours, and then the user's, where they exist."""
+        """Return the shipped file and then the user's, where they exist."""
         return [folder / name for folder in self._folders if (folder / name).exists()]
 
 
@@ -310,7 +313,7 @@ def _read_chronic(path: Path) -> dict[tuple[str, str], int]:
 
 
 def shared_reference(folder: str | None) -> Reference:
-    """What ships is read once. A user's folder is read afresh, since it can change."""
+    """Return the reference data. What ships is cached. A user's folder is read each time, since it can change."""
     return Reference(folder) if folder else _as_shipped()
 
 

@@ -17,7 +17,10 @@ GRAFT_RAFT_CODES = ("C1", "C2", "I1", "I2", "E1", "E2")
 
 @dataclass(frozen=True)
 class Status:
-    """All that a month's score depends on, but for diagnoses. `medicaid` is on if any month of the year is dual."""
+    """Everything except diagnoses that a month's score depends on.
+
+    `medicaid` is true if any month of the year is dual.
+    """
 
     age: int
     sex: str

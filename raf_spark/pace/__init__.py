@@ -1,1 +1,1 @@
-"""What PACE organizations need beside scores: RAPS submissions, and frailty scores."""
+"""What PACE organizations need besides scores: RAPS submissions and frailty scores."""

@@ -35,7 +35,7 @@ MAX_ID_LENGTH = 25
 
 
 class Cluster(NamedTuple):
-    """Dates are YYYYMMDD."""
+    """A RAPS diagnosis cluster. Dates are YYYYMMDD."""
 
     member_id: str
     provider_type: str
@@ -45,7 +45,7 @@ class Cluster(NamedTuple):
 
     @property
     def diagnosis(self) -> tuple[str, str, str]:
-        """What it says, whatever the setting."""
+        """What identifies the diagnosis, whatever its provider type."""
         return self.member_id, self.through_date, self.diagnosis_code
 
     @property
@@ -60,7 +60,7 @@ class Participant(NamedTuple):
 
 
 class Claimed(NamedTuple):
-    """`reason` says why it does not count."""
+    """A cluster from one of the plan's claims. `reason` says why it is excluded."""
 
     cluster: Cluster
     claim_id: str
@@ -78,7 +78,7 @@ class Sent(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """`is_sent` says whether the submission has the cluster all the same."""
+    """A cluster that a person must correct. `is_sent` says whether the submission includes it anyway."""
 
     cluster: Cluster
     claim_ids: list[str]
@@ -89,7 +89,9 @@ class Correction(NamedTuple):
 
 @dataclass
 class AcceptedClusters:
-    """`refused` has each cluster's last sending, if that was refused. `new_ids` has each id that CMS has changed.
+    """The clusters that CMS holds.
+
+    `refused` has each cluster's last submission, if CMS rejected it. `new_ids` has the ids that CMS changed.
 
     `days` has the date of each file that a cluster was in.
     """
@@ -125,7 +127,10 @@ class AcceptedClusters:
 
 @dataclass(frozen=True)
 class SubmissionRules:
-    """The days are YYYYMMDD. `cures` and `meanings` go by error code."""
+    """The dates and error lists that govern a submission.
+
+    Days are YYYYMMDD. `cures` and `meanings` are keyed by error code.
+    """
 
     first_day: str
     last_day: str
@@ -138,7 +143,10 @@ class SubmissionRules:
 
 @dataclass
 class Submission:
-    """`clusters` has each one to send, and whether it is a delete. `people` have the ids that they are sent under."""
+    """The contents of one submission.
+
+    `clusters` has each one to send, and whether it is a delete. `people` have the ids that they are sent under.
+    """
 
     people: Mapping[str, Participant]
     clusters: dict[Cluster, bool] = field(default_factory=dict)
@@ -150,7 +158,7 @@ class Submission:
 def plan_submission(
     claimed: Iterable[Claimed], members: Mapping[str, Participant], holdings: AcceptedClusters, terms: SubmissionRules
 ) -> Submission:
-    """`counts` has the clusters that are `new`, `resent`, `deletes` and `already_held`."""
+    """Decide which clusters to send. `counts` has those that are `new`, `resent`, `deletes` and `already_held`."""
     wanted: dict[Cluster, list[str]] = defaultdict(list)
     undone: dict[Cluster, list[str]] = defaultdict(list)
     undecided: dict[Cluster, list[str]] = defaultdict(list)
@@ -235,7 +243,7 @@ def _has_changed(refusal: Sent, person: Participant) -> bool:
 
 
 def _fault(cluster: Cluster, person: Participant, terms: SubmissionRules) -> str | None:
-    """What would have the cluster refused, or would not fit its record."""
+    """Return why CMS would reject a cluster or why it would not fit its record, or None."""
     faults = {
         "contract_id is not five characters, such as H0001": not re.fullmatch("[A-Z0-9]{5}", person.contract_id or ""),
         "mbi is too long, or is not plain letters and digits": not re.fullmatch(

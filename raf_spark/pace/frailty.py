@@ -1,4 +1,6 @@
-"""A plan's frailty score: the mean of its respondents' factors, which go by the activities that they find hard."""
+"""Compute a plan's frailty score: the mean of its respondents' factors, which depend on the activities that they find
+difficult.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -30,7 +32,10 @@ class Respondent(NamedTuple):
 
 
 class PlanFrailty(TypedDict):
-    """`respondents` are those who are counted. `left_out` had a blank answer, and with none else there is no score."""
+    """One plan's frailty score.
+
+    `left_out` counts respondents with a blank answer. With no other `respondents`, there is no score.
+    """
 
     contract_id: str
     plan_id: str
@@ -146,7 +151,7 @@ def _count(cells: Cells, name: str, where: str) -> int:
 
 
 def _activities(cells: Cells, where: str) -> int | None:
-    """None if the answers do not tell."""
+    """Count the activities that a respondent finds difficult, or return None if the answers are incomplete."""
     if "adl_count" not in cells and (absent := [name for name in ACTIVITIES if name not in cells]):
         raise InputError(f"{where} there is no column {absent[0]}. Give all six activities, or adl_count.")
     answers = [_flag(cells, name, where) for name in ACTIVITIES]

@@ -51,7 +51,10 @@ OUT_OF_ORDER = (
 
 
 class RapsSummary(TypedDict):
-    """`output` is None if there was nothing to send, and `corrections` if there is nothing `to_correct`."""
+    """What `write_raps` wrote.
+
+    `output` is None if there was nothing to send, and `corrections` if there is nothing `to_correct`.
+    """
 
     output: str | None
     file_id: str
@@ -69,7 +72,7 @@ class RapsSummary(TypedDict):
 
 @dataclass(frozen=True)
 class History:
-    """`files` has the date, as YYYYMMDD, and the id of each earlier file."""
+    """The earlier submissions and returns. `files` has the date, as YYYYMMDD, and the id of each earlier file."""
 
     holdings: AcceptedClusters
     files: set[tuple[str, str]]

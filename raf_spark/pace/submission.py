@@ -27,7 +27,7 @@ RECORD = ("member_id", "claim_id", "claim_end_date", "submitted_date", "claim_ty
 
 
 def pace_members(scores: DataFrame, enrollment: DataFrame) -> DataFrame:
-    """Each with the contract of the last PACE month, and the MBI and birth date of the last span that has them."""
+    """Return the PACE members, each with the contract of their last PACE month and their latest MBI and birth date."""
     pace = scores.where(F.col("plan_type") == "PACE").groupBy("member_id")
     contracts = pace.agg(F.max_by(F.upper("contract_id"), F.array_max("months")).alias("contract_id"))
 
@@ -51,7 +51,7 @@ def participants(members: DataFrame) -> dict[str, Participant]:
 def claimed_clusters(
     diagnoses: DataFrame, claims: DataFrame, members: DataFrame, settings: Settings
 ) -> Iterator[Claimed]:
-    """One for each mapped diagnosis on each of the plan's own claims, whether or not it counts."""
+    """Yield a cluster for each mapped diagnosis on the plan's own claims, whether or not it is accepted."""
     is_own = ~F.col("fee_for_service_flag") & (F.col("claim_type") != RAPS)
     record = F.struct(*RECORD).alias("record")
     line_order = F.struct(F.size("diagnosis_codes") == 0, "claim_line_number", *ORIGIN)
@@ -85,7 +85,10 @@ def claimed_clusters(
 
 
 def sent_clusters(clusters: DataFrame) -> Iterator[Sent]:
-    """In the order of their sending. `member_id` is ours by now, and `beneficiary_id` is as it was sent."""
+    """Yield the clusters in the order they were sent.
+
+    `member_id` is ours, and `beneficiary_id` is the id that was sent.
+    """
     for row in clusters.orderBy("submitted_date", *PLACE).toLocalIterator():
         cluster = Cluster(*(row[name] or "" for name in Cluster._fields))
         is_delete = row["delete_indicator"] == "D"
@@ -123,7 +126,10 @@ class Header:
 
 
 def choose_file_id(stated: str | None, day: date, now: datetime, used: Collection[str]) -> str:
-    """By default the day, and the second in four characters. So one day's files sort in the order of their making."""
+    """Return the file id.
+
+    The default is the day plus the second in four characters, so that a day's files sort by time.
+    """
     if stated:
         if not re.fullmatch("[A-Za-z0-9]{1,10}", stated) or stated in used:
             raise InputError("--file-id must be up to ten letters and digits, and one that no earlier file has.")

@@ -1,1 +1,1 @@
-"""Join the stages and analyses to storage. Only this subpackage writes to the warehouse."""
+"""Take a run through its stages, from input files to published tables."""

@@ -157,7 +157,7 @@ def _store(run: RunContext, table: Table, rows: DataFrame) -> None:
 
 
 def _link(run: RunContext) -> None:
-    """Worked out afresh over every delivery, since a new MBI or a cancellation can reach any of them."""
+    """Link members and claims across all deliveries, since a new MBI or a cancellation can affect any of them."""
     claims = run.stored.claim_records(linked=False)
     enrollment = run.stored.delivered(run.line.table_of("enrollment"))
     formats = deliveries.formats(run.record.deliveries, CLAIMS.name)
@@ -187,7 +187,7 @@ def count_inputs(run: RunContext) -> None:
 
 
 def input_frames(run: RunContext) -> dict[str, DataFrame]:
-    """What the first gate's expectations can be about: each input's usable rows, and those that the run was given."""
+    """Return the tables of the first gate: each input's valid rows, and those of them that this run was given."""
     frames = {name: used_spans(rows) if name == "enrollment" else valid_rows(rows) for name, rows in run.inputs.items()}
     return frames | {f"delivery_{name}": rows.where(run.is_new(name)) for name, rows in frames.items()}
 

@@ -21,7 +21,9 @@ from raf_spark.warehouse.ledger import Ledger
 
 
 def inherited_parts(ledger: Ledger, record: RunRecord) -> list[DeliveryInput]:
-    """Those of the run being replaced, else of the year's or the warehouse's last run; and all appended since."""
+    """Return the inputs of the run being replaced, or else of the year's or warehouse's last run, and all appended
+    since.
+    """
     same_run = [run for run in ledger.published if run.prefix == record.prefix]
     same_year = [run for run in ledger.published if run.payment_year == record.payment_year]
     if not (forerunners := same_run or same_year or ledger.published):
@@ -41,7 +43,7 @@ def inherited_parts(ledger: Ledger, record: RunRecord) -> list[DeliveryInput]:
 
 
 def _base(ledger: Ledger, forerunners: list[RunHeader], input_name: str, is_optional: bool = False) -> RunRecord:
-    """The last of the runs. But if all that it began with is withdrawn, what that replaced comes back."""
+    """Choose the run to inherit from: the last, or the one it replaced if its first deliveries were all withdrawn."""
     for run in map(ledger.record_of, reversed(forerunners)):
         first = [part for part in parts_of(run.deliveries, input_name) if not part.appended]
         if any(map(ledger.is_available, first)) or (is_optional and not first):
@@ -52,7 +54,7 @@ def _base(ledger: Ledger, forerunners: list[RunHeader], input_name: str, is_opti
 def shareable(
     ledger: Ledger, input_name: str, files: Mapping[str, str], reading: str, damaged: Collection[tuple[str, str]] = ()
 ) -> list[str]:
-    """The stored deliveries that together hold the most of these files, each once, and no other file."""
+    """Return the stored deliveries that cover the most of these files, with no file twice and no other file."""
     candidates = {
         delivery_id: delivery
         for delivery_id, delivery in ledger.described.items()
@@ -85,7 +87,9 @@ def _by_name(files: Mapping[str, str]) -> set[tuple[str, str]]:
 
 
 def _by_folders(files: Mapping[str, str]) -> set[tuple[str, ...]]:
-    """A folder such as `claim_type=professional` holds a column of its files."""
+    """Identify files along with their partition folders, since a folder such as `claim_type=professional` holds a
+    column.
+    """
     return {
         (fingerprint, *(folder for folder in PurePosixPath(path).parent.parts if "=" in folder))
         for path, fingerprint in files.items()
@@ -97,7 +101,10 @@ def _by_folders(files: Mapping[str, str]) -> set[tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class Received:
-    """`earlier` is what the run appends to. `new` has what must be stored, and `deliveries` all that the run has."""
+    """The result of intake.
+
+    `earlier` is what the run appends to. `new` has what must be stored, and `deliveries` all that the run has.
+    """
 
     earlier: Deliveries
     new: dict[str, OpenedInput]
@@ -136,7 +143,7 @@ def receive(run: RunContext) -> Received:
 
 
 def _check_details(run: RunContext) -> None:
-    """Refuse a table of details that would be passed over, since it is joined to its input as that is read."""
+    """Refuse a table of details that would be ignored, since it is joined to its input as that is read."""
     settings = run.settings
     joined = {detail.name: kind.name for kind in run.kinds.values() for detail in DETAILS.get(kind.title, ())}
     for name in (name for name in DETAIL_NAMES if getattr(settings, name)):
@@ -150,13 +157,13 @@ def _check_details(run: RunContext) -> None:
 def _split_new_and_stored(
     run: RunContext, listing: Listing, use: DeliveryInput, earlier: Deliveries, damaged: set[tuple[str, str]]
 ) -> tuple[list[DeliveryInput], OpenedInput]:
-    """The stored parts that the run takes up, and the files that are left to read."""
+    """Return the stored inputs that the run reuses, and the files that remain to be read."""
     name = use.input
     loaded = _loaded(run, listing, use, earlier, damaged)
     unloaded = {path: fingerprint for path, fingerprint in listing.files.items() if fingerprint not in loaded}
     skipped = [path for path in listing.files if path not in unloaded]
 
-    # A file that must replace its own earlier rows is read afresh, and so is one that the run has in another place.
+    # A file that must replace its own earlier rows is read again, and so is one that the run has in another place.
     is_reread = use.mode == "add" and bool(resubmitted_files(earlier, name, unloaded))
     stored = [] if is_reread else shareable(run.ledger, name, unloaded, reader_fingerprint(name, run.settings), damaged)
     if listing.details:
@@ -180,7 +187,7 @@ def _split_new_and_stored(
 def _loaded(
     run: RunContext, listing: Listing, use: DeliveryInput, earlier: Deliveries, damaged: set[tuple[str, str]]
 ) -> set[str]:
-    """The fingerprints of the files that would add nothing."""
+    """Return the fingerprints of the files that are already loaded."""
     loaded = already_loaded(earlier, use.input, run.settings, damaged)
     if use.mode == "add" and not listing.details:
         return loaded

@@ -1,4 +1,4 @@
-"""Make a run's results visible, or clear away a run that will not be published."""
+"""Make a run's results visible, or roll back a run that will not be published."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -126,7 +126,7 @@ def _publish_tables(
 
 
 def _restore_published(turn: PublishTransaction, replaced: RunRecord | None, changed: Sequence[Table]) -> None:
-    """Restore the published run's rows, after a failure part of the way through overwriting them."""
+    """Restore the published run's rows after a failure part-way through overwriting them."""
     if any(run.run_id == turn.run.run_id and run.status == PUBLISHED for run in read_headers(turn.warehouse)):
         return
     for table in changed:
@@ -210,7 +210,7 @@ def _clean_up(run: RunContext, ledger: Ledger) -> None:
 
 
 def _delete_run_data(warehouse: Warehouse, run_ids: set[str]) -> None:
-    """All that these runs stored. Their staging goes last, since it is what shows that something is left."""
+    """Delete all that these runs stored. Their staging goes last, since it marks the cleanup as unfinished."""
     if run_ids:
         theirs = f"delivery_id IN ({sql_list(sorted(run_ids))})"
         run_all(*(partial(warehouse.delete, table, theirs) for table in tables.DELIVERED))

@@ -26,8 +26,8 @@ from raf_spark.warehouse.store import Warehouse
 Kind = TypeVar("Kind", bound=RunContext)
 STAGES = {
     "ingest": "Reading claims and enrollment",
-    "filter": "Keeping the diagnoses that count",
-    "classify": "Mapping them to HCCs",
+    "filter": "Filtering diagnoses",
+    "classify": "Mapping diagnoses to HCCs",
     "score": "Scoring",
     "publish": "Publishing",
 }
@@ -38,7 +38,7 @@ NOT_RECORDED = {"engine", "memory_limit", "spark", "remote", "master", "verbose"
 
 @dataclass(frozen=True)
 class Pipeline(Generic[Kind]):
-    """`work` has what to do in each of the STAGES."""
+    """The stages of one line of business. `work` has the function for each of the STAGES."""
 
     kind: type[Kind]
     work: Mapping[str, Callable[[Kind], None]]
@@ -115,7 +115,7 @@ class Pipeline(Generic[Kind]):
 
 
 def _waiting_run(ledger: Ledger, stage: str, year: int, model_run: str) -> RunRecord:
-    """The year's newest run, if it has done the stage before this one, or this one."""
+    """Return the year's newest run, provided that its last stage was this one or the one before."""
     names = list(STAGES)
     previous = names[names.index(stage) - 1]
     of_year = [run for run in ledger.runs if (run.payment_year, run.model_run) == (year, model_run)]

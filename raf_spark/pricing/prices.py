@@ -19,7 +19,7 @@ from raf_spark.tables.table import MONEY, RATE
 
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
-    """To rows of scores, add one month's PAYMENTS. One that is null has a `reason` or `part_d_reason`.
+    """Add one month's PAYMENTS to rows of scores. A null payment has a `reason` or a `part_d_reason`.
 
     `revenue` is what CMS pays or, without a plans file, the benchmark payment; `part_c_revenue` is Part C's share.
     `part_c_rate` and `part_d_rate` are the dollars of revenue in one point of score.
@@ -47,7 +47,7 @@ def _county_rates(like: DataFrame, terms: PaymentTerms) -> DataFrame:
 
 
 def _plan_amounts(like: DataFrame, terms: PaymentTerms) -> DataFrame:
-    """Each of PLAN_AMOUNTS has `plan_` before its name."""
+    """Return each plan's PLAN_AMOUNTS, with `plan_` before each name."""
     rows = [
         (contract_id, plan_id, plan.rate_column, *(_rounded(getattr(plan, name)) for name in PLAN_AMOUNTS))
         for (contract_id, plan_id), plan in terms.plans.items()
@@ -69,7 +69,7 @@ def _number(value: Decimal | None) -> str:
 
 
 def _steps(terms: PaymentTerms) -> list[dict[str, str]]:
-    """Each step's columns, as SQL. A step may name the columns of those before it."""
+    """Return the columns of each pricing step as SQL. A step may use the columns of earlier steps."""
     settings = terms.settings
     has_plans = terms.stated is not None
     sequestration = _number(settings.sequestration)

@@ -42,7 +42,7 @@ class RateBook:
 
 
 def read_rates(spark: SparkSession, locations: Sequence[str], settings: Settings, year: int) -> tuple[Rates, list[str]]:
-    """The year's rates, and warnings. Where books of several years are given, the payment year's are taken."""
+    """Read the year's rates, with warnings. If books of several years are given, the payment year's are used."""
     books = _books(spark, locations, settings)
     rates: Rates = {}
     warnings = []
@@ -105,7 +105,7 @@ def _book(name: str, rows: Grid) -> RateBook:
             for column in RATE_COLUMNS
         }
         if len(county) != 5 or rates.setdefault((county, is_pace), amounts) != amounts:
-            raise InputError(f"{name}, row {number}: Code must have five characters, and stand once. Correct it.")
+            raise InputError(f"{name}, row {number}: Code must have five characters and be unique. Correct it.")
     if not rates:
         raise InputError(f"{name} has no counties under its header. Get a whole copy of it.")
     year = re.search(r"20\d\d", header[places["esrd"]])
@@ -141,7 +141,7 @@ def check_counties(
 
 
 def by_fips(rates: Rates, fips_by_ssa: Mapping[str, str | None]) -> Rates:
-    """The same rates under FIPS codes. Where a county's two SSA codes disagree on a rate, it has none."""
+    """Key the rates by FIPS code. A county whose two SSA codes disagree on a rate gets none."""
     converted: Rates = {}
     for (ssa_code, is_pace), amounts in rates.items():
         if fips_code := fips_by_ssa.get(ssa_code):

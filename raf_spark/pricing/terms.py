@@ -25,7 +25,7 @@ NEW = "new"
 
 @dataclass(frozen=True)
 class Plan:
-    """`bid`, `benchmark` and `part_d_bid` are at a score of 1.0."""
+    """One plan's star rating and bid. `bid`, `benchmark` and `part_d_bid` are at a score of 1.0."""
 
     star_rating: str | None = None
     bid: Decimal | None = None
@@ -38,14 +38,17 @@ class Plan:
 
     @property
     def rate_column(self) -> str:
-        """42 CFR 422.258(d)(7). The 3.5% column is for new plans, not for those with 3.5 stars."""
+        """The rate book's column for this plan, by 42 CFR 422.258(d)(7).
+
+        The 3.5% column is for new plans, not for 3.5 stars.
+        """
         if self.star_rating == NEW:
             return "bonus_3_5"
         return "bonus_5" if Decimal(self.star_rating or 0) >= 4 else "bonus_0"
 
     @property
     def rebate_share(self) -> Decimal | None:
-        """42 CFR 422.266. A new plan counts as 3.5 stars."""
+        """The share of savings that is paid as a rebate, by 42 CFR 422.266. A new plan counts as 3.5 stars."""
         if self.star_rating is None:
             return None
         stars = Decimal("3.5" if self.star_rating == NEW else self.star_rating)
@@ -62,7 +65,7 @@ def read_plans(spark: SparkSession, location: str, settings: Settings) -> Plans:
         stars = star_rating(cells.pop("star_rating", ""), where)
         plan = Plan(stars, **{column: amount(text, f"{where} {column}") for column, text in cells.items()})
         if not all(key) or plans.setdefault(key, plan) != plan:
-            raise InputError(f"{where} contract_id and plan_id must be filled in, and stand once. Correct them.")
+            raise InputError(f"{where} contract_id and plan_id are required and must be unique. Correct them.")
         if 0 in (plan.bid, plan.benchmark):
             raise InputError(f"{where} bid and benchmark cannot be 0. Leave blank what is not known.")
     return plans
@@ -80,7 +83,10 @@ def star_rating(text: str, where: str) -> str | None:
 
 @dataclass(frozen=True)
 class PaymentTerms:
-    """`mix` says where each plan's months lie. `part_d_amounts` are the national average bid and the base premium."""
+    """A year's payment terms.
+
+    `mix` has each plan's months by county. `part_d_amounts` are the national average bid and the base premium.
+    """
 
     rates: Rates
     stated: Plans | None
@@ -119,7 +125,7 @@ class PaymentTerms:
 
 
 def read_terms(scores: DataFrame, year: PaymentYear, settings: Settings) -> tuple[PaymentTerms, list[str]]:
-    """The terms and warnings, from the files that `settings` names. `year` is that of the run which has the scores."""
+    """Read the payment terms from the files that `settings` names, with warnings. `year` is that of the scored run."""
     spark = scores.sparkSession
     reference = year.reference
     payment_year = year.settings.year
@@ -156,7 +162,7 @@ def _stabilization_warnings(scores: DataFrame, plans: Plans, most: Decimal | Non
 
 
 def _rebate(plan: Plan, savings: Decimal, cells: list[Row]) -> Decimal | None:
-    """The plan's share of its savings, at its members' mean score."""
+    """Return the plan's share of its savings, at its members' mean score."""
     if savings <= 0:
         return Decimal(0)
     scored_months = sum(cell["scored"] for cell in cells)
@@ -175,7 +181,7 @@ def plan_key() -> list[Column]:
 
 
 def plan_mix(scores: DataFrame) -> list[Row]:
-    """Months by plan and county; and those that the bid pays for, with the sum of their scores."""
+    """Count the months by plan and county, and sum the scores of those that the bid pays for."""
     months = F.size("months")
     score = F.col("risk_score")
     is_bid = score.isNotNull() & ~F.col("hospice_flag") & ~F.col("raft_code").isin(*DIALYSIS_RAFT_CODES)

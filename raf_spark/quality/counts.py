@@ -98,7 +98,7 @@ def _overlaps(first_day: Column, last_day: Column) -> Column:
 
 
 def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:
-    """Each member's number of `lines`, by all that is counted of them, so that the claims are read once for it."""
+    """Count each member's `lines` by every attribute that the gate needs, so that the claims are read only once."""
     # A numbered version is meant to be superseded, so it says nothing of ids that different claims share.
     is_original = ~null_as_false(F.col("claim_frequency_code").isin(REPLACEMENT, VOID)) & ~has_claim_version(
         F.col("version")
@@ -243,7 +243,7 @@ def _outcome_sums(period_scores: DataFrame) -> Sums:
 
 
 def count_zeros_differ(members: DataFrame) -> int:
-    """Unmatched members who would match a member without claims if leading zeros were ignored."""
+    """Count the unmatched members who would match a member without claims if leading zeros were ignored."""
     without_zeros = regex.replace("member_id", r"^0+|\.0+$", "")
     is_unmatched = F.col("reason").eqNullSafe(UNMATCHED)
     in_one_input = members.where(is_unmatched | (F.col("claim_lines") == 0))

@@ -42,7 +42,9 @@ HASHES_ARE_UNIQUE = Check(
 
 @dataclass(frozen=True)
 class Screen:
-    """`checks` are of `rows`. Each goes by the number of the check that it restates, and passes only if that would.
+    """Cheaper checks of `rows` that screen a suite's own.
+
+    Each is keyed by the number of the check that it restates, and passes only if that would.
 
     Those that go by a table's name observe its number of rows.
     """
@@ -93,7 +95,7 @@ COUNTS = ("element_count", "unexpected_count", "unexpected_percent")
 
 
 def great_expectations() -> Any:
-    """Imported late, because it takes seconds."""
+    """Import Great Expectations. That takes seconds, so it is put off until a gate needs it."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     # What it logs of a failed query can quote the data.
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
@@ -158,7 +160,8 @@ class _Validator:
 
 
 def describe(result: GateResult) -> str:
-    return f"{result['description']} ({result['type']}): {result['finding']}."
+    """Describe an expectation that was not met."""
+    return f'The check "{result["description"]}" was not met: {result["finding"]}.'
 
 
 def _expectation(gate: str, number: int | str, check: Check) -> Any:

@@ -95,7 +95,9 @@ class Scope:
 
 @dataclass(frozen=True)
 class InputTotals:
-    """`codes` counts the diagnoses of the run's period by kind, and `new_codes` those on the lines that it was given.
+    """The totals of a run's inputs.
+
+    `codes` counts the diagnoses of the run's period by kind, and `new_codes` those on the lines that it was given.
 
     `procedures` are those that the lines of the period have. `icd10_codes` counts the diagnoses that can only be of
     ICD-10, by whether they are dated before it began. `commonest` is as in `Counts`.

@@ -1,4 +1,4 @@
-"""The suites, as the files that a data engineer edits."""
+"""Load and copy the expectation suites, which are YAML files that a data engineer can edit."""
 
 import shutil
 from pathlib import Path
@@ -37,7 +37,7 @@ class Check(BaseModel):
 
 
 def load_suite(gate: str, folder: str | None) -> list[Check]:
-    """The user's file for the gate if there is one, else ours."""
+    """Load the user's suite for a gate if there is one, and otherwise the default."""
     if folder and not any(Path(folder, f"{name}.yml").is_file() for name in SUITES):
         raise InputError(f"{folder} holds no suite. `raf gates --copy-to {folder}` puts the default ones there.")
     edited = Path(folder or "", f"{gate}.yml")
@@ -55,7 +55,7 @@ def load_suite(gate: str, folder: str | None) -> list[Check]:
 
 
 def copy_suites(folder: Path) -> None:
-    """A suite that is there already may have been edited, and is left alone."""
+    """Copy the default suites into a folder. An existing file may have been edited, and is left alone."""
     folder.mkdir(parents=True, exist_ok=True)
     for suite in sorted(shipped("expectations").glob("*.yml")):
         if not (folder / suite.name).exists():

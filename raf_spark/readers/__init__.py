@@ -1,1 +1,1 @@
-"""Files and tables become the two canonical frames: claims and enrollment."""
+"""Read files and tables as the canonical frames of claims and enrollment."""

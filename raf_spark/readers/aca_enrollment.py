@@ -40,7 +40,7 @@ def canonical_aca_enrollment(source: Source, settings: Settings) -> DataFrame:
     member_id = cells.identifier("member_id", required=True)
     start, end = span_dates(cells, settings.year + 20)
     subscriber_id = cells.identifier("subscriber_id")
-    # Tuva's subscriber_id is a member_id, though the person goes by person_id.
+    # Tuva's subscriber_id is a member_id, though the person is keyed by person_id.
     own_ids = F.array(*map(cells.text, MEMBER_IDS))
     hios_id = cells.compute("hios_id", F.translate(F.upper(cells.text("plan_id")), "- ", ""))
     is_hios_id = regex.matches(hios_id, HIOS_ID)

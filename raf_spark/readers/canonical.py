@@ -101,7 +101,7 @@ def with_headers_filled(sources: Sequence[Source], uneven: DataFrame, settings: 
 
 
 def complete(sources: Sequence[Source], kind: InputKind, settings: Settings) -> DataFrame:
-    """The canonical rows, for work that stores nothing."""
+    """Return the canonical rows, for work that stores nothing."""
     rows = canonical(sources, kind, settings)
     uneven = find_partial_headers(rows, sources, checkpoint) if kind == CLAIMS else None
     return rows if uneven is None else with_headers_filled(sources, uneven, settings)
@@ -124,7 +124,10 @@ def refuse_misread(file: str, reason: str | None, settings: Settings) -> None:
 
 
 def check_rejections(rows: DataFrame, path: str, settings: Settings, may_all_fail: bool = False) -> list[str]:
-    """For commands without gates: a warning for each reason, or an error if no row can be read."""
+    """Return a warning for each reason that rows are invalid, or raise if all are.
+
+    This is for commands without gates.
+    """
     counts = rows.groupBy("rejected_reason").count().collect()
     for reason, _ in counts:
         refuse_misread(path, reason, settings)
@@ -151,7 +154,10 @@ def read_crosswalk(spark: SparkSession, settings: Settings) -> OpenedInput:
 
 
 def with_crosswalk_aliases(opened: OpenedInput) -> OpenedInput:
-    """The `mbi_crosswalk` files, as aliases. A row that cannot be read would part a member from their claims."""
+    """Add the `mbi_crosswalk` files as aliases.
+
+    An invalid row is an error, as it would separate a member from their claims.
+    """
     for source in opened.sources:
         cells = Cleaner(source)
         current = F.coalesce(cells.mbi("current_mbi"), cells.mbi("mbi"))
@@ -166,7 +172,7 @@ def with_crosswalk_aliases(opened: OpenedInput) -> OpenedInput:
 def read_linked(
     spark: SparkSession, claims: Sequence[str], enrollment: Sequence[str], settings: Settings
 ) -> tuple[DataFrame, DataFrame]:
-    """Claims and enrollment, with their members matched, for work that stores nothing. Either may be left empty."""
+    """Read claims and enrollment, and match their members, without storing anything. Either input may be empty."""
     claim_files = open_input(spark, claims, CLAIMS, settings)
     span_files = open_input(spark, enrollment, ENROLLMENT, settings)
     lines = _rows_of(spark, claim_files, CLAIMS, settings)
@@ -187,7 +193,7 @@ def read_linked(
 
 
 def _rows_of(spark: SparkSession, opened: OpenedInput, kind: InputKind, settings: Settings) -> DataFrame:
-    """With no source, an empty frame of the same columns."""
+    """Return an input's canonical rows, or an empty frame of the same columns if it has no source."""
     if opened.sources:
         return complete(opened.sources, kind, settings)
     schema = ", ".join(f"{group[0]} string" for group in kind.required)
@@ -199,7 +205,7 @@ def _rows_of(spark: SparkSession, opened: OpenedInput, kind: InputKind, settings
 
 
 def _read(source: DataFrame | str, kind: InputKind, settings: Settings) -> DataFrame:
-    """The columns are the same whatever the format, so that a caller can put several inputs together."""
+    """Read an input with the same columns whatever its format, so that a caller can combine several."""
     spark = source.sparkSession if hasattr(type(source), "sparkSession") else SparkSession.active()  # type: ignore[union-attr]
     locations = getattr(Settings.of(**{kind.name: source}), kind.name)
     if kind == CLAIMS:

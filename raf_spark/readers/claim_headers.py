@@ -1,4 +1,4 @@
-"""A claim's own values can be blank on some of its lines. A blank takes the claim's value.
+"""Fill in header values that are blank on some lines of a claim, from the claim's other lines.
 
     claim  line  bill type  procedure                bill type
     B1     1     131                        gives    131
@@ -34,7 +34,7 @@ HEADER = (
 
 
 def claims_with_partial_headers(claims: DataFrame) -> DataFrame:
-    """From canonical lines: a `key` for each claim id whose lines do not all leave the same values blank."""
+    """Return a `key` for each claim id whose lines leave different header values blank."""
     nullable = ("member_id", "claim_type", *DATES, "bill_type_code", "provider_specialty_code", "rendering_npi")
     blanks = F.hash(
         *(F.col(name).isNull() for name in (*nullable, *VERSION) if name in claims.columns),
@@ -112,7 +112,7 @@ def _only_values(names: Sequence[str], claim: Sequence[str], cells: Cleaner) -> 
 
 
 def _nearest(value: Column, record: Sequence[str]) -> Column:
-    """The line's own value, else the nearest above it, else the nearest below."""
+    """Return the line's own value, else the nearest above it, else the nearest below."""
     in_order = Window.partitionBy(*record).orderBy(*ORIGIN)
     above = F.last(value, ignorenulls=True).over(in_order.rowsBetween(Window.unboundedPreceding, 0))
     whole = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)

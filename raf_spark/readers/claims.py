@@ -90,7 +90,7 @@ UNLISTED = "the provider's taxonomy is not in CMS's crosswalk, and passes: `taxo
 
 
 def with_specialties(source: Source, settings: Settings) -> DataFrame:
-    """The source's rows, with a blank `provider_specialty_code` filled in from `provider_taxonomy_code`."""
+    """Return the source's rows, with a blank `provider_specialty_code` filled in from `provider_taxonomy_code`."""
     cells = Cleaner(source)
     if not cells.has("provider_taxonomy_code"):
         return source.rows
@@ -254,7 +254,7 @@ def _ledger_columns(cells: Cleaner, last_year: int) -> dict[str, Column]:
 
 
 def _line_number(cells: Cleaner) -> Column:
-    """No score rests on it, so one that cannot be read does not cost the line its diagnoses."""
+    """Read the line number. No score depends on it, so an invalid one does not exclude the line's diagnoses."""
     if not cells.has("claim_line_number"):
         return F.lit(None).cast("int")
     if cells.is_int("claim_line_number"):

@@ -20,7 +20,7 @@ MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", 
 ISO = r"^\d{4}-\d\d?-\d\d?$"
 WITH_SLASHES = r"^\d\d/\d\d/\d{4}$"
 YEAR = r"(\d{4}|\d\d)"
-# From 2200, which is 1906: a lower number is more likely a year standing alone. The last is 9999-12-31.
+# From 2200, which is 1906: a lower number is more likely a year by itself. The last is 9999-12-31.
 EXCEL_SERIAL = r"^(2[2-9]\d\d|[3-9]\d{3}|[1-9]\d{4}|2958465)(\.\d+)?$"
 EXCEL_EPOCH = date(1899, 12, 30)
 ONLY_DAY_FIRST = r"^(1[3-9]|2\d|3[01])[-/.](0?[1-9]|1[0-2])[-/.]\d\d"
@@ -44,7 +44,10 @@ def with_first_day(text: str) -> str:
 
 
 def iso_text(text: str, day_first: bool, last_year: int) -> Column:
-    """For the column `text`: blank where it is no date. A two-digit year falls in the hundred up to `last_year`."""
+    """Rewrite the column `text` as YYYY-MM-DD, or blank if it is not a date.
+
+    A two-digit year falls in the century up to `last_year`.
+    """
     serial = f"cast(date_add(date'{EXCEL_EPOCH}', cast(substring_index({text}, '.', 1) as int)) as string)"
     # The usual way in a US extract is spared the many steps of `_rewrite`.
     first, second, year = (f"substring({text}, {start}, {length})" for start, length in ((1, 2), (4, 2), (7, 4)))
@@ -91,7 +94,7 @@ WIDE_SPACES = "\u3000\u00a0"
 
 
 def to_half_width(text: str) -> str:
-    """SQL for the text with plain letters in place of full-width ones. Plain text takes the quick way."""
+    """Return SQL that replaces full-width characters with ASCII. Text that is already ASCII skips the work."""
     letters = sql_list([FULL_WIDTH + WIDE_SPACES, ASCII + " " * len(WIDE_SPACES)])
     return f"if(length({text}) = octet_length({text}), {text}, translate({text}, {letters}))"
 
@@ -119,11 +122,11 @@ class Cleaner:
         return self._types.get(name, "").startswith(("date", "timestamp"))
 
     def cell(self, name: str) -> Column:
-        """The cell as text, untouched."""
+        """Return the cell as text, untouched."""
         return F.expr(self.cell_sql(name))
 
     def cell_sql(self, name: str) -> str:
-        """Whole numbers lose the `.0` or exponent that their type would give them."""
+        """Return SQL for a cell as text. Whole numbers lose the `.0` or exponent that their type would give them."""
         kind = self._types.get(name)
         if kind is None:
             return "cast(null as string)"
@@ -135,7 +138,7 @@ class Cleaner:
         return f"cast({name} as string)"
 
     def text(self, name: str) -> Column:
-        """The cell trimmed, and null if it says that it is blank."""
+        """Return a cell trimmed, or null if it holds a marker for a blank."""
         if not self.has(name):
             return self.cell(name)
         if f"{name}_text" not in self._texts:
@@ -145,7 +148,7 @@ class Cleaner:
         return F.col(f"{name}_text")
 
     def is_blank(self, name: str) -> Column:
-        """For the source's own rows, before any step."""
+        """Test whether a cell of the source's own rows is blank, before any cleaning."""
         return F.expr(f"coalesce(trim({self.cell_sql(name)}), '') in ({sql_list(BLANKS)})")
 
     def draft(self, name: str, value: Column) -> None:
@@ -167,12 +170,12 @@ class Cleaner:
         return value
 
     def mbi(self, name: str) -> Column:
-        """Without the hyphens that a Medicare card has."""
+        """Return an MBI without the hyphens that a Medicare card has."""
         text = self.text(name)
         return F.when(regex.matches(text, r"^\w{4}-\w{3}-\w{4}$"), F.upper(F.translate(text, "-", ""))).otherwise(text)
 
     def code(self, name: str, width: int = 0) -> Column:
-        """Upper case, with the leading zeros that a spreadsheet took and without a final `.0` or full stop."""
+        """Return a code in upper case, with its leading zeros restored and any final `.0` or full stop removed."""
         if not self.has(name):
             return self.cell(name)
         self.text(name)
@@ -185,7 +188,7 @@ class Cleaner:
         return self.compute(name, F.expr(padded if width > 1 else draft))
 
     def choice(self, name: str, meanings: Mapping[str, str | int | bool], allowed: str | None) -> Column:
-        """What the code means. Another code rejects the row, or is null if `allowed` is None."""
+        """Map a code to its meaning. An unknown code makes the row invalid, or gives null if `allowed` is None."""
         code = self.code(name)
         cases = " ".join(f"when '{key}' then {meaning!r}" for key, meaning in meanings.items())
         if not self.has(name):
@@ -199,7 +202,10 @@ class Cleaner:
         return self.choice(name, FLAGS, "1 or 0")
 
     def optional_flag(self, name: str) -> Column:
-        """A flag that only stands in for a code or date. One that is not understood is null, and the row stays."""
+        """Read a flag that only substitutes for a code or date.
+
+        An unknown value gives null, and the row stays valid.
+        """
         value = self.choice(name, FLAGS, None)
         if self.has(name):
             self.warn(self.text(name).isNotNull() & value.isNull(), f"{name} is not 1 or 0, and was not read")
@@ -221,7 +227,7 @@ class Cleaner:
         With `month_as`, a month such as 202601 is read too, as its first or last day.
         """
         if self._types.get(name) == "timestamp":
-            # A cast would go by the session's time zone.
+            # A cast would use the session's time zone.
             return F.date_from_unix_date(F.floor(F.unix_seconds(name) / SECONDS_A_DAY).cast("int"))
         if self.is_date_typed(name) or not self.has(name):
             return (F.col(name) if self.has(name) else F.lit(None)).cast("date")
@@ -260,7 +266,7 @@ class Cleaner:
         self._warnings[warning] = F.when(when, warning)
 
     def warnings(self) -> Column:
-        """All of a row's warnings so far, or null."""
+        """Return all of a row's warnings so far, or null."""
         return (
             null_if_empty(F.concat_ws(WARNING_SEPARATOR, *self._warnings.values())) if self._warnings else null_string()
         )

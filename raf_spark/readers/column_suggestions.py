@@ -9,7 +9,9 @@ from raf_spark.readers.columns import InputKind, header_key
 
 @dataclass(frozen=True)
 class Lookalike:
-    """The patterns search a name in lower case, with an underscore around each word: `_dual_elig_cd_`.
+    """How to recognize headers that resemble one of our columns.
+
+    The patterns search a name in lower case, with an underscore around each word: `_dual_elig_cd_`.
 
     With `always`, a table's column is named even where another gives the same fact, as it would still move scores.
     """

@@ -47,13 +47,15 @@ def is_date(name: str) -> bool:
 
 
 def header_key(header: str) -> str:
-    """`Claim ID`, `claim_id` and `ClaimId` are one name."""
+    """Normalize a header, so that `Claim ID`, `claim_id` and `ClaimId` are one name."""
     return re.sub(r"[\W_]", "", header.lower())
 
 
 @dataclass(frozen=True)
 class InputKind:
-    """`required` holds groups of names, of which one each must be there. Other columns than these are not read.
+    """The columns of one kind of input.
+
+    `required` holds groups of names, and one of each group must be present. No other column is read.
 
     `other_names` has the other headers that a column may have. `line` is `aca_` for an ACA plan's input.
     """
@@ -66,7 +68,7 @@ class InputKind:
 
     @property
     def title(self) -> str:
-        """The name that tells it from the other line of business's."""
+        """The name that distinguishes this input from that of the other line of business."""
         return self.line + self.name
 
     @property
@@ -202,7 +204,7 @@ BENEFICIARIES = InputKind(
     ("LTIMCAID", "MCAID", "NEMCAID", "FBDual", "PBDual", "LTI", "ESRD"),
 )
 CMS_DIAGNOSES = InputKind("diagnoses", (("ID",), ("ICD10",)), ())
-# An ACA claim is read as any other, and goes by the day that it was paid.
+# An ACA claim is read as any other, and is dated by the day that it was paid.
 ACA_CLAIMS = replace(CLAIMS, other_names={"submitted_date": ("paid_date",)}, line="aca_")
 ACA_ENROLLMENT = InputKind(
     "enrollment",
@@ -216,7 +218,7 @@ PHARMACY = InputKind(
     (("claim_id",), MEMBER_IDS, ("dispensing_date",), ("ndc_code",)),
     ("paid_date", "quantity", "original_claim_id", "claim_record_type", "claim_status", "denied_flag"),
 )
-# Tuva's names, and those of its earlier releases. An order's code stands only for a result that has no other.
+# Tuva's names, and those of its earlier releases. An order's code is used only for a result that has no other.
 LAB_CODES = ("loinc_code", "normalized_component_code", "source_component_code", "normalized_code", "source_code")
 LAB_ORDER_CODES = ("normalized_order_code", "source_order_code")
 LAB_DATES = ("collection_datetime", "collection_date", "result_datetime", "result_date")

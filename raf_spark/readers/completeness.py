@@ -24,7 +24,10 @@ from raf_spark.tables.run_record import SourceNames
 
 @dataclass(frozen=True)
 class Fact:
-    """`columns` are an input's, and the tests are of its canonical rows. `among` names what `applies` picks."""
+    """A field that moves a score.
+
+    `columns` are the input's, and the tests are on canonical rows. `among` names the rows that `applies` picks.
+    """
 
     name: str
     label: str
@@ -40,7 +43,7 @@ def _any_of(*names: str) -> Callable[[], Column]:
 
 
 def _is_filtered_here(claim_type: str) -> Column:
-    """CMS's own verdict on a record takes the place of its bill type, procedure and specialty."""
+    """Test whether our filter judges a record. CMS's own verdict replaces its bill type, procedure and specialty."""
     return (F.col("claim_type") == claim_type) & F.col("cms_verdict").isNull()
 
 
@@ -148,7 +151,7 @@ FACTS["aca_claims"] = (
 
 
 def fact_tests(kind: InputKind) -> dict[str, Column]:
-    """What to count on an input's rows: for each fact, those that it applies to and those that have it."""
+    """Return the tests to count: for each field, the rows that it applies to and those that have it."""
     tests = {}
     for fact in FACTS[kind.title]:
         tests[f"{fact.name}_rows"] = fact.applies()
@@ -164,7 +167,9 @@ OUTCOME = ("delivery_id", "source_file", "rejected_reason", "set_aside_reason", 
 
 @dataclass
 class InputProfile:
-    """`by_file` counts each file's rows as `read` and `rejected`, and its usable rows by each test.
+    """Counts of an input's rows.
+
+    `by_file` counts each file's rows as `read` and `rejected`, and its usable rows by each test.
 
     `new` counts the same of the rows that the run was given.
     """
@@ -233,7 +238,7 @@ def by_file_and_reason(counts: Counter[tuple[str, str]]) -> list[RowsOfFile]:
 
 
 def row_warnings(counted: InputProfile, skipped: Collection[str] = ()) -> list[str]:
-    """One line for each thing that was not understood or was set aside, however many files have it."""
+    """Return one warning for each kind of value that was not understood or not used, however many files have it."""
     by_reason: dict[str, Counter[str]] = defaultdict(Counter)
     for (file, reason), rows in sorted(counted.warnings.items()):
         if reason not in skipped:
@@ -267,7 +272,9 @@ def names_of(source: Source) -> SourceNames:
 
 
 class Findings:
-    """For the kind of input with that `title`. `by_file` has its tallies, and `sources` the names in its files.
+    """What was found of each field in the input with that `title`.
+
+    `by_file` has its counts, and `sources` the names in its files.
 
     The `ignored` names draw no warning.
     """
@@ -286,7 +293,7 @@ class Findings:
         return [self._finding(fact) for fact in FACTS[self._input]]
 
     def warnings(self) -> list[str]:
-        """Each once, with the first of the files that it is about."""
+        """Return each warning once, with the first file that it is about."""
         files: dict[str, list[str]] = defaultdict(list)
         for source in self._sources:
             for warning in self._warnings(source):

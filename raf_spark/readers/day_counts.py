@@ -1,4 +1,6 @@
-"""Dates that are written as a count of days. SAS counts from 1960-01-01 and Excel from 1899-12-30, 60 years earlier.
+"""Read dates that are written as a count of days.
+
+SAS counts from 1960-01-01 and Excel from 1899-12-30, 60 years earlier.
 
     claim_end_date  under SAS    under Excel
     23804           2025-03-04   1965-03-03     SAS, since no claim is that old

@@ -47,7 +47,7 @@ MIN_TWO_DIGIT_AGE = 10
 
 
 def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
-    """A span with a `set_aside_reason` was understood, and gives no month."""
+    """Clean enrollment into canonical spans. A span with a `set_aside_reason` is valid, but gives no months."""
     cells = Cleaner(source)
     last_year = settings.year + 20
     member_id = cells.identifier("member_id", required=True)
@@ -162,7 +162,7 @@ def _medicare_status(cells: Cleaner) -> Column:
 
 
 def _esrd_flag(cells: Cleaner, status: Column) -> Column:
-    """Dialysis pays several times as much, so CMS's own status stands against a flag."""
+    """Read the ESRD flag. Dialysis pays several times as much, so CMS's own status takes precedence over it."""
     flag = cells.optional_flag("esrd_status")
     is_denied = flag & status.isin(*STATUSES_WITHOUT_ESRD)
     cells.warn(is_denied, "esrd_status is 1 but medicare_status_code shows no ESRD, so only a date can give it")
@@ -170,7 +170,10 @@ def _esrd_flag(cells: Cleaner, status: Column) -> Column:
 
 
 def _enrollment_status(cells: Cleaner, status: Column, institutional: Column) -> Column:
-    """Tuva also has ESRD and Institutional here. Its own data seldom bears those out."""
+    """Read Tuva's enrollment status.
+
+    Its values ESRD and Institutional are ignored, as Tuva's own data seldom supports them.
+    """
     word = cells.code("enrollment_status")
     has_esrd = status.isin(*ESRD_STATUSES) | cells.text("dialysis_start_date").isNotNull()
     cells.warn(
@@ -265,7 +268,7 @@ def _share_with_consecutive_starts(tables: Sequence[Source], settings: Settings)
 
 
 def _as_months(table: Source, settings: Settings) -> Source:
-    """A month that cannot be read stays as it is, for the usual cleaning to reject."""
+    """End each row with its month. A month that cannot be read is left for the usual cleaning to reject."""
     cells = Cleaner(table)
     day = cells.date(START, settings.year + 20, month_as="first")
     dates = {
@@ -285,10 +288,13 @@ def _with_warning(table: Source, warning: str) -> Source:
 
 
 def from_cost_sharing_group(group: Column) -> Column:
-    """01 to 08 have a subsidy and 09 has none. The rest are not in Part D, which says nothing."""
+    """Derive low-income status from a cost-sharing group: 01 to 08 have a subsidy and 09 has none.
+
+    Others are not in Part D.
+    """
     return F.when(regex.matches(group, "^0?[1-8]$"), "1").when(regex.matches(group, "^0?9$"), "0")
 
 
 def from_copayment_level(level: Column) -> Column:
-    """Only those with a subsidy have a level. 5 is unknown."""
+    """Derive low-income status from a copayment level. Only members with a subsidy have a level, and 5 is unknown."""
     return F.when(level.isin("1", "2", "3", "4"), "1")

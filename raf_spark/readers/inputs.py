@@ -52,7 +52,7 @@ DETAILS = {
 
 @dataclass
 class OpenedInput:
-    """An input's rows, the fingerprints of the files that they are in, and the files passed over.
+    """An input's rows, the fingerprints of its files, and the files that were skipped.
 
     `size` is the bytes of the files that are read, and of a local Delta table's folder.
     """
@@ -76,7 +76,7 @@ class OpenedInput:
 
     @property
     def formats(self) -> set[str]:
-        """Those in which a member may go by an MBI, and a record may not name the claim that it undoes."""
+        """The formats in which a member may be known by an MBI, or a record may not name the claim that it cancels."""
         deleting = {"fhir"} if self.deletions else set()
         return {source.format for source in self.sources} - {TABLE} | deleting
 
@@ -273,7 +273,10 @@ def report_files(spark: SparkSession, name: str, settings: Settings) -> list[Inp
 
 
 def _unused_mappings(sources: Sequence[Source], kind: InputKind, settings: Settings) -> list[str]:
-    """A misspelt name would leave its column blank. A member id may be meant for the other input."""
+    """Warn of mapped headers that no file has, as a misspelt one leaves its column blank.
+
+    A member id may be meant for the other input.
+    """
     read = {header_key(name) for source in sources for names in source.fields.read.values() for name in names}
     # Claims and fills share some names, and claims and enrollment share the member's.
     is_shared = kind.name in (CLAIMS.name, PHARMACY.name) and settings.claims and settings.pharmacy

@@ -35,7 +35,10 @@ class Rejections(RowsOfFile):
 
 @dataclass
 class Inspection:
-    """`records` are the file's own rows, resources or claims. Each gives one or more `rows`: claim lines or spans."""
+    """What `raf inspect` found.
+
+    `records` are the file's own rows, resources or claims. Each gives one or more `rows`: claim lines or spans.
+    """
 
     kind: str
     read_as: list[str]
@@ -70,7 +73,7 @@ DATED_BY = {
 
 
 def inspect(spark: SparkSession, location: str, kind_name: str | None, settings: Settings) -> list[Inspection]:
-    """One inspection for each kind of input that the location holds."""
+    """Return one inspection for each kind of input that the location holds."""
     inspections: list[Inspection] = []
     refusals = {}
     details = (CLAIM_LINES, CLAIM_DIAGNOSES, MEMBER_STATUS)

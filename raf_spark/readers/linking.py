@@ -1,4 +1,4 @@
-"""Links that a row cannot state by itself: whose MBI it bears, and what other records make of its claim.
+"""Link rows to what they cannot state by themselves: the member behind an MBI, and the records that change a claim.
 
     enrollment  member 007 has the MBI 1AA0
     crosswalk   1AA0 gave way to 2BB0, and 2BB0 to 3CC0
@@ -48,7 +48,7 @@ def find_links(
 
 
 def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
-    """Under the members' final ids, and with the columns FOR_THE_FILTER."""
+    """Give claims their members' final ids, and add the columns FOR_THE_FILTER."""
     rows = rename_members(add_missing_columns(claims, tables.CLAIMS.optional_types), links)
     findings = add_missing_columns(links, dict.fromkeys((*RECORD, *FINDINGS), "string")).where(
         F.col("claim_id").isNotNull()
@@ -65,7 +65,7 @@ def link_claims(claims: DataFrame, links: DataFrame) -> DataFrame:
 
 
 def link_spans(enrollment: DataFrame, links: DataFrame, formats: Collection[str]) -> DataFrame:
-    """Under the members' final ids, and with what only all of a format's files together can tell."""
+    """Give spans their members' final ids, and add what can only be derived from all of a format's files together."""
     return resolve_spans(rename_members(enrollment, links), formats)
 
 
@@ -86,7 +86,10 @@ def rename_members(rows: DataFrame, links: DataFrame) -> DataFrame:
 def member_links(
     rows: DataFrame, enrollment: DataFrame, aliases: DataFrame | None, materialize: Materialize
 ) -> DataFrame:
-    """The plan's own ids stand. Another becomes that of the one member who has had that MBI, or the newest MBI."""
+    """Map each id to its final id.
+
+    The plan's own ids stay. Another becomes that of the one member with that MBI, or the newest MBI.
+    """
     enrollment = add_missing_columns(enrollment, {"mbi": "string"})
     spans = enrollment.where(F.col("member_id").isNotNull()).select("member_id", "mbi").distinct()
     plan_members = spans.where(~F.col("member_id").eqNullSafe(F.col("mbi")))
@@ -114,7 +117,7 @@ def member_links(
 def links_to_members(
     ids: DataFrame, enrollment: DataFrame, aliases: list[DataFrame], materialize: Materialize
 ) -> DataFrame:
-    """For the `member_id`s in CMS's files, against a run's enrollment, whose ids stand even if they are MBIs."""
+    """Map the `member_id`s in CMS's files to those of a run's enrollment, whose ids are kept even if they are MBIs."""
     members = enrollment.selectExpr("member_id", "nullif(mbi, member_id) as mbi")
     pairs = union(rows.select("alias", "successor") for rows in aliases) if aliases else None
     return member_links(ids, members, pairs, materialize)
@@ -125,7 +128,7 @@ def _as_newest(ids: DataFrame, newest: DataFrame) -> DataFrame:
 
 
 def _newest_ids(aliases: DataFrame, materialize: Materialize) -> DataFrame:
-    """For each `id`, the `newest` that it is tied to, however long the chain: one that has no successor.
+    """Follow each `id` through its successors, however long the chain, to the `newest`.
 
     Each id starts with itself as its label, and takes its neighbours' least label until no label changes.
     """

@@ -30,7 +30,7 @@ from raf_spark.settings import Settings
 
 
 def dated_status(name: str, value: Column, first: Column, last: Column) -> Column:
-    """`first` and `last` are values of `month_index`, or null where there is no bound."""
+    """Build a dated status. `first` and `last` are values of `month_index`, or null where there is no bound."""
     return struct_of(name=F.lit(name), value=value, first=first.cast("int"), last=last.cast("int"))
 
 
@@ -118,7 +118,7 @@ def _cleaned(table: Source, settings: Settings) -> DataFrame:
     last = month_index(end)
 
     def ranked(name: str, value: Column) -> Column:
-        """Of two statuses that overlap, the one that starts last wins, as with spans."""
+        """Rank overlapping statuses. As with spans, the one that starts last takes precedence."""
         rank = struct_of(start=start, is_open=end.isNull(), end=end, value=value)
         return dated_status(name, value, first, last).withField("rank", rank)
 

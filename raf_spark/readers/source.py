@@ -36,7 +36,7 @@ class Fields:
         return cls(read, tuple(filter(None, others)))
 
     def with_column_groups(self, groups: Mapping[str, Sequence[str]]) -> "Fields":
-        """For a format whose own columns were read first: each of ours, from those of its group that are there."""
+        """Translate a format's own names: each of our columns is read from those of its group that are present."""
         read = {
             ours: tuple(self.read[name][0] for name in names if name in self.read) for ours, names in groups.items()
         }
@@ -73,7 +73,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Aliases:
-    """Pairs of ids of one person: `alias`, and the id that it gives way to, `successor`."""
+    """Pairs of ids of one person: an `alias`, and the `successor` that replaces it."""
 
     pairs: DataFrame
 
@@ -86,7 +86,7 @@ class Deletions:
 
 
 def origin(name: str | None = None) -> list[Column]:
-    """Where a row came from: the file, Spark's piece of it, and a number that rises by one along that piece."""
+    """Return the columns that locate a row: its file, Spark's split of that file, and its position within the split."""
     file = F.lit(name) if name else F.col("_metadata.file_path")
     block = F.spark_partition_id().cast("long") if name else F.col("_metadata.file_block_start")
     return [
@@ -108,7 +108,7 @@ def numbered(chosen: DataFrame, among: DataFrame) -> DataFrame:
 
 
 def shaped(rows: DataFrame, **columns: str | Column) -> DataFrame:
-    """Our columns, each from a Column or a column's name, beside the origin and the problem."""
+    """Select our columns, each from a Column or a column's name, along with the origin and the problem."""
     named = ((F.col(value) if isinstance(value, str) else value).alias(name) for name, value in columns.items())
     return rows.select(*named, *ORIGIN, PROBLEM)
 
@@ -119,15 +119,15 @@ def invalid_rows(rows: DataFrame, *kept: str, blank: Sequence[str]) -> DataFrame
 
 
 def plain_path(uri: str) -> str:
-    """A `source_file` as the user would write it."""
+    """Return a `source_file` as the user would write it."""
     return "/" + unquote(uri.removeprefix("file:")).lstrip("/") if uri.startswith("file:") else uri
 
 
 def file_of(source_file: str) -> str:
-    """The path without a workbook's sheet."""
+    """Return the path without a workbook's sheet."""
     return re.sub(r"(?<=\S) \[[^\[\]/]+\]$", "", plain_path(source_file))
 
 
 def add_problem(rows: DataFrame, when: Column, problem: str) -> DataFrame:
-    """A row keeps the first problem that it is given."""
+    """Mark rows as invalid. A row keeps the first problem that it is given."""
     return rows.withColumn(PROBLEM, F.coalesce(PROBLEM, F.when(when, problem)))

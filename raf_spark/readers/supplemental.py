@@ -39,7 +39,7 @@ def canonical_pharmacy(source: Source, settings: Settings) -> DataFrame:
 
 
 def ndc_of(cells: Cleaner, name: str) -> Column:
-    """As 11 digits. Dashes say which part lacks a zero; without them, a spreadsheet took the leading ones."""
+    """Normalize an NDC to 11 digits. Dashes show which part lacks a zero. Without dashes, leading zeros are added."""
     code = cells.code(name)
     parts = (F.lpad(F.split(code, "-")[place], length, "0") for place, length in enumerate(NDC_PARTS))
     ndc = F.when(regex.matches(code, UNDASHED_NDC), F.lpad(code, NDC_DIGITS, "0")).when(
@@ -60,7 +60,10 @@ RESULT = r"^([<>]=?|=)?\s*((?:\d+(?:[.,]\d+)?|[.,]\d+)(?:[Ee][-+]\d\d?)?)\s*([A-
 
 
 def canonical_labs(source: Source, settings: Settings) -> DataFrame:
-    """`comparison` is blank, or as in >60. `value` is null if the result is no number."""
+    """Clean lab results.
+
+    `comparison` is blank, or the sign in a result such as >60. `value` is null if it is not a number.
+    """
     cells = Cleaner(source)
     member_id = cells.identifier("member_id", required=True)
     day = F.coalesce(*(cells.date(name, settings.year + 20) for name in LAB_DATES))
@@ -96,7 +99,10 @@ def _loinc(cells: Cleaner) -> Column:
 
 
 def canonical_attribution(source: Source, settings: Settings) -> DataFrame:
-    """The user's own assignment stands before the payer's. A row with no `month` is earlier than any other."""
+    """Clean attribution.
+
+    The user's own assignment takes precedence over the payer's. A row with no `month` is the earliest.
+    """
     cells = Cleaner(source)
     member_id = cells.identifier("member_id", required=True)
     own, payers = (_provider(cells, name) for name in ATTRIBUTED_BY)
@@ -112,7 +118,7 @@ def canonical_attribution(source: Source, settings: Settings) -> DataFrame:
 
 
 def _provider(cells: Cleaner, name: str) -> Column:
-    """Without the `.0` that a spreadsheet gives an NPI."""
+    """Return a provider's id without the `.0` that a spreadsheet adds to an NPI."""
     return regex.replace(cells.identifier(name), r"^(\d+)\.0+$", "$1")
 
 

@@ -1,1 +1,1 @@
-"""Set a run's results beside CMS's own, and explain each difference."""
+"""Compare a run's results with CMS's reports, and explain each difference."""

@@ -23,7 +23,10 @@ from raf_spark.settings import Settings
 
 @dataclass
 class CmsFiles:
-    """Each frame is None if its files were not given. The MMRs cover `paid_months` of `contracts`."""
+    """CMS's reports as DataFrames.
+
+    Each frame is None if its files were not given. The MMRs cover `paid_months` of `contracts`.
+    """
 
     months: DataFrame | None = None
     paid_months: list[date] = field(default_factory=list)
@@ -41,7 +44,7 @@ def read_cms_files(
     settings: Settings,
     materialize: Materialize,
 ) -> CmsFiles:
-    """`enrollment` and `aliases` are the run's, and tell whose MBI each record bears."""
+    """Read CMS's reports under the run's member ids. `enrollment` and `aliases` say whose MBI each record has."""
     spark = enrollment.sparkSession
     mmr_files = report_files(spark, "mmr", settings)
     mor_files = report_files(spark, "mor", settings)

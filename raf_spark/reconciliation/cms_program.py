@@ -130,7 +130,7 @@ class Scored:
 
 
 def score_files(spark: SparkSession, beneficiaries: str, diagnoses: str, model: Model, settings: Settings) -> Scored:
-    """In order of ID. A beneficiary who cannot be read keeps a row, with no scores and a REASON."""
+    """Score the files in order of ID. An invalid beneficiary keeps a row, with no scores and a REASON."""
     everyone = read_beneficiaries(spark, beneficiaries, model, settings)
     every_code = read_diagnoses(spark, diagnoses, settings)
     rejections = check_rejections(everyone, beneficiaries, settings)
@@ -151,7 +151,7 @@ def refuse_repeated_ids(people: DataFrame, location: str) -> None:
 
 
 def in_order_of_id(scores: DataFrame, with_rejected: DataFrame | None) -> DataFrame:
-    """The rejected rows of `with_rejected` are put among the scores."""
+    """Merge the invalid rows of `with_rejected` into the scores, and sort by ID."""
     if with_rejected is not None:
         unread = with_rejected.select(F.col("member_id").alias("ID"), F.col("rejected_reason").alias("REASON"))
         scores = union([scores, unread.where(F.col("REASON").isNotNull())], padded=True)

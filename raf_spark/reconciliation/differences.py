@@ -1,4 +1,4 @@
-"""Score the members who differ again, one change at a time, to see which change gives CMS's score."""
+"""Rescore the members who differ, one change at a time, to find which change gives CMS's score."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class RescoreCase(NamedTuple):
 def compare_months(
     ours: OurResults, cms: CmsFiles, year: PaymentYear, materialize: Materialize
 ) -> tuple[DataFrame, DataFrame]:
-    """All the months compared, and those that differ with their causes."""
+    """Return all the months compared, and those that differ with their causes."""
     our_months = spread_over_months(ours.scores.where("plan_type != 'PDP'"), year.settings.year)
     compared = None
     differing_members = None
@@ -52,7 +52,7 @@ def compare_months(
         differing_members = materialize(compared.where(DIFFERS).select("member_id").distinct(), "differing_members")
 
     def narrowed(rows: DataFrame) -> DataFrame:
-        """With an MMR, only the members who differ need be scored again."""
+        """Keep the members who need rescoring. With an MMR, those are only the members who differ."""
         return rows if differing_members is None else rows.join(differing_members, "member_id", "left_semi")
 
     periods = narrowed(ours.periods)
@@ -84,7 +84,7 @@ def _mmr_periods(mmr_months: DataFrame, year: PaymentYear, materialize: Material
 
 
 def _score_cases(cases: dict[str, RescoreCase], year: PaymentYear, materialize: Materialize) -> DataFrame:
-    """For each month, `hcc_score` (CMS's HCCs, our status) and `status_score` (the other way round)."""
+    """Add two scores to each month: `hcc_score` has CMS's HCCs and our status, and `status_score` the reverse."""
     case_hccs = union(tagged(case.hccs, F.lit(name)) for name, case in cases.items())
     case_periods = union(tagged(case.periods, F.lit(name)) for name, case in cases.items())
     scores = score_hccs(materialize(case_hccs, "case_hccs"), materialize(case_periods, "case_periods"), year)
@@ -97,7 +97,7 @@ def _score_cases(cases: dict[str, RescoreCase], year: PaymentYear, materialize: 
 
 
 def _with_earlier_run(differing: DataFrame, earlier: dict[str, DataFrame], year: PaymentYear) -> DataFrame:
-    """`earlier_run` names the last of our earlier runs that has CMS's score."""
+    """Add `earlier_run`, which names the last of our earlier runs that has CMS's score."""
     differing = differing.withColumn("earlier_run", null_string())
     for name, scores in earlier.items():
         by_month = spread_over_months(scores, year.settings.year).select(

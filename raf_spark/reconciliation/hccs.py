@@ -21,7 +21,7 @@ IS_ELSEWHERE = f"(fee_for_service_flag or claim_type = '{RAPS}')"
 
 
 def pair_diagnoses(ours: DataFrame, theirs: DataFrame) -> DataFrame:
-    """One row per diagnosis of ours, with `icn` and `cms_reason`, and one for each of theirs that we lack.
+    """Return a row per diagnosis of ours, with `icn` and `cms_reason`, and one for each of CMS's that we lack.
 
     A claim id that is an ICN pairs by that. Otherwise the member, end date and code do.
     """
@@ -37,13 +37,13 @@ def pair_diagnoses(ours: DataFrame, theirs: DataFrame) -> DataFrame:
 
 
 def _best_of_day(verdicts: DataFrame, claim: str, reason: str) -> DataFrame:
-    """A day's claims cannot be told apart, so each side's best verdict is the one to compare."""
+    """Keep each side's best verdict of the day, since one day's claims cannot be told apart."""
     best = max_of(F.struct(F.col(reason) == COUNTS, claim, reason)).alias("best")
     return verdicts.groupBy(MEMBER_CODE_DAY).agg(best).select(*MEMBER_CODE_DAY, f"best.{claim}", f"best.{reason}")
 
 
 def claim_differences(pairs: DataFrame) -> DataFrame:
-    """The claims on which one side counts a diagnosis that the other does not."""
+    """Return the claims on which one side accepts a diagnosis that the other does not."""
     differing = pairs.where((F.col("reason") == COUNTS) != (F.col("cms_reason") == COUNTS))
     return differing.groupBy("member_id", "claim_id", "icn", "claim_end_date", "reason", "cms_reason").agg(
         F.sort_array(set_of("diagnosis_code")).alias("diagnosis_codes")
@@ -51,7 +51,7 @@ def claim_differences(pairs: DataFrame) -> DataFrame:
 
 
 def _verdicts(diagnoses: DataFrame, name: str, reason: str) -> DataFrame:
-    """One row per claim and code: it counts if any version of the claim does."""
+    """Return a row per claim and code. The code is accepted if it is on any accepted version of the claim."""
     rows = diagnoses.where("not reason <=> 'outside_period'").withColumnRenamed("claim_id", name)
     last = max_of(F.struct(F.col("reason").isNull().alias("counts"), "submitted_date", "claim_end_date", "reason"))
     key = [*MEMBER_CODE, name]
@@ -69,25 +69,31 @@ HCC = ["member_id", "model", "hcc"]
 
 
 def likely_diagnoses(ours: DataFrame, theirs: DataFrame | None, *, is_guess: bool) -> DataFrame:
-    """What CMS counts. Without a MAO-004, a guess is ours without the two rules that its filter lacks."""
+    """Return the diagnoses that CMS accepts.
+
+    Without a MAO-004, assume ours without the two rules that CMS's filter lacks.
+    """
     if theirs is not None:
         return union([theirs, ours.where(IS_ELSEWHERE).select(theirs.columns)])
     return ours.withColumn("reason", F.expr(f"if({IS_STRICTER}, null, reason)")) if is_guess else ours
 
 
 def mor_hccs(mor: DataFrame) -> DataFrame:
-    """As `classify` gives them. The hierarchies are not applied again: V28 would lose HCC 223."""
+    """Return the MOR's HCCs in the form that `classify` gives.
+
+    Hierarchies are not reapplied, as V28 would lose HCC 223.
+    """
     return mor.where("model is not null").selectExpr("member_id", "model", "explode(hccs) as hcc", "true as paid")
 
 
 def cms_hccs(derived: DataFrame, mor: DataFrame | None) -> DataFrame:
-    """The MOR's where it has the member's model, and else those derived from diagnoses."""
+    """Return CMS's HCCs: the MOR's if it has the member's model, and otherwise those derived from diagnoses."""
     rows = derived.select(*HCC, "paid")
     return rows if mor is None else union([mor_hccs(mor), rows.join(mor, HCC[:2], "left_anti")])
 
 
 def claim_marks(ours: DataFrame, pairs: DataFrame | None, periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """Each HCC that a claim would give, with a `mark` for how the two sides treated that claim."""
+    """Return each HCC that a claim would give, with a `mark` for how the two sides treated that claim."""
     marks = [ours.where(IS_STRICTER).selectExpr("member_id", "diagnosis_code", "'stricter' as mark")]
     if pairs is not None:
         lost = pairs.where(f"reason = '{COUNTS}' and cms_reason != '{COUNTS}'")
@@ -99,7 +105,7 @@ def claim_marks(ours: DataFrame, pairs: DataFrame | None, periods: DataFrame, ye
 def hcc_causes(
     ours: DataFrame, theirs: DataFrame, derived: DataFrame, marks: DataFrame, year: PaymentYear
 ) -> DataFrame:
-    """One row per member whose HCCs differ, with `hcc_cause`, and each difference in `hcc_detail`."""
+    """Return one row per member whose HCCs differ, with `hcc_cause`, and each difference in `hcc_detail`."""
     marked = union(
         [
             ours.selectExpr(*HCC, "if(paid, 'ours', 'dropped') as mark"),

@@ -42,7 +42,10 @@ def raps_clusters(clusters: DataFrame) -> DataFrame:
 
 
 def claim_clusters(claims: DataFrame, year: PaymentYear) -> DataFrame:
-    """Each diagnosis of each claim that the plan sends. Its error is our filter's reason for refusing the claim."""
+    """Return a cluster for each diagnosis of each claim that the plan sends.
+
+    Its error is our reason for excluding the claim.
+    """
     inpatient = facility_type_in(year.settings.inpatient_bill_types)
     provider_type = F.when(inpatient, "inpatient").when(F.col("claim_type") == "institutional", "outpatient")
     corrects = F.col("claim_frequency_code").isin(REPLACEMENT, VOID) | (F.col("chart_review") == "delete")
@@ -64,7 +67,7 @@ def claim_clusters(claims: DataFrame, year: PaymentYear) -> DataFrame:
 
 
 def in_period(clusters: DataFrame, year: PaymentYear) -> DataFrame:
-    """Those that end in the run's period, and those whose date cannot be read."""
+    """Keep the clusters that end in the run's period, and those whose date is invalid."""
     ends = F.col("through_date")
     return clusters.where(ends.between(year.run.first_day, year.run.last_day) | ends.isNull())
 
@@ -113,7 +116,7 @@ def submission_health(clusters: DataFrame, year: PaymentYear) -> Health:
 
 
 def activity_tables(clusters: DataFrame, year: PaymentYear) -> ActivityTables:
-    """A cluster whose return file is not there looks accepted."""
+    """Count the clusters by month and provider type. A cluster whose return file is missing appears accepted."""
     is_refused = null_as_false(F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE)))
     is_added = ~is_refused & F.col("is_new")
     is_duplicate = null_as_false(F.array_contains("errors", DUPLICATE))
@@ -143,7 +146,10 @@ def _month(day: str) -> Column:
 
 
 def acceptance(details: DataFrame) -> tuple[Acceptance, list[str]]:
-    """An encounter is accepted if line 000 is, and at least one other. One that was sent again counts each time."""
+    """Count accepted encounters and lines.
+
+    An encounter is accepted if line 000 and one other line are. A resent one counts each time.
+    """
     is_accepted = F.col("status") == "accepted"
     is_whole = F.col("line") == WHOLE_RECORD
     encounter = ["report", "stated_encounters", "encounter"]
@@ -181,7 +187,10 @@ def acceptance(details: DataFrame) -> tuple[Acceptance, list[str]]:
 
 
 def _errors(details: DataFrame) -> list[EncounterError]:
-    """The commonest first. Anything that is not shaped like a code is pooled, as it may be a member's."""
+    """List the errors, most common first.
+
+    Values that are not shaped like a code are pooled, as they may be member data.
+    """
     is_code = regex.matches("error_code", r"^[A-Z]?\d{1,6}$")
     errors = details.where(F.col("error_code").isNotNull()).groupBy(
         F.when(is_code, F.col("error_code")).otherwise("other").alias("code")

@@ -17,7 +17,9 @@ ROUNDING = "0.001"
 
 
 def join_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
-    """Every month that either side has, within the months and contracts that the MMRs cover."""
+    """Join our months to the MMR's, keeping every month that either side has within the months and contracts of the
+    MMRs.
+    """
     assert cms.months is not None
     theirs = cms.months.where("plan_type != 'PDP'").selectExpr(
         *MONTH,
@@ -35,7 +37,10 @@ def join_mmr(ours: DataFrame, cms: CmsFiles) -> DataFrame:
 
 
 def join_hccs(ours: DataFrame, rescored: DataFrame, cms: CmsFiles) -> DataFrame:
-    """Without an MMR, CMS's score is that of its HCCs, in our segments. A MOR alone speaks only for those in it."""
+    """Derive CMS's score from its HCCs in our segments, for when there is no MMR.
+
+    A MOR covers only the members in it.
+    """
     both = ours.join(rescored.withColumnRenamed("risk_score", "cms_risk_score"), MONTH, "left").selectExpr(
         "*", "true as is_ours", "true as is_cms", "raft_code as cms_raft_code"
     )
@@ -48,7 +53,7 @@ def join_hccs(ours: DataFrame, rescored: DataFrame, cms: CmsFiles) -> DataFrame:
 
 
 def with_causes(differing: DataFrame, has_hccs: bool) -> DataFrame:
-    """It needs `status_score` (CMS's status, our HCCs), `hcc_score` (the other way round) and `earlier_run`."""
+    """Give each difference its cause. The rows need `status_score`, `hcc_score` and `earlier_run`."""
     moves = "hcc_cause is not null and hcc_score != risk_score"
     explains = f"{moves} and abs(hcc_score - cms_risk_score) <= {ROUNDING}"
     nears = f"{has_hccs} and {moves} and abs(hcc_score - cms_risk_score) < abs(risk_score - cms_risk_score)"
@@ -81,7 +86,10 @@ def with_causes(differing: DataFrame, has_hccs: bool) -> DataFrame:
 
 
 def with_dollars(differing: DataFrame, mmr: DataFrame | None, revenue: DataFrame | None) -> DataFrame:
-    """`dollars` is ours less CMS's. A point is worth the MMR's rate, its mean for that plan, or the forecast's."""
+    """Add `dollars`, which is ours minus CMS's.
+
+    A point is priced at the MMR's rate, its mean for the plan, or the forecast's.
+    """
 
     def is_esrd(code: str) -> str:
         return f"coalesce({code} in ({sql_list(DIALYSIS_RAFT_CODES)}), false)"

@@ -57,7 +57,7 @@ def reconcile(
         InputError: The warehouse has no such run, or a report cannot be read.
 
     Example:
-        >>> summary = raf_spark.reconcile(spark, warehouse="./warehouse", mmr="plan/mmr")
+        >>> summary = raf_spark.reconcile(spark, warehouse="./warehouse", mmr="plan/cms/mmr")
         >>> "score_differences" in summary["tables"]
         True
     """
@@ -112,7 +112,7 @@ def _reconcile(
 
 
 def _earlier_scores(run: StoredRun) -> dict[str, DataFrame]:
-    """Those of the year's published runs that came before this one, in order."""
+    """Return the scores of the year's earlier published runs, in order."""
     records = {record.model_run: record for record in published_runs(run.warehouse, run.record.payment_year, None)}
     earlier = MODEL_RUNS[: MODEL_RUNS.index(run.record.model_run)]
     return {name: StoredRun(run.warehouse, records[name]).scores() for name in earlier if name in records}

@@ -53,7 +53,7 @@ NEW_ENROLLEES = ("E", "SE")
 
 
 class Prevalence(TypedDict):
-    """`share` is None where it would point to a few people."""
+    """An HCC's prevalence in the plan and the nation. `share` is None where the cell is too small to show."""
 
     hcc: str
     label: str
@@ -63,7 +63,7 @@ class Prevalence(TypedDict):
 
 
 def prevalence(run: StoredRun) -> list[Prevalence]:
-    """For the HCCs that are commonest in the nation. None at all, if V28 scores too few members."""
+    """Return the prevalence of the nation's most common HCCs, or nothing if V28 scores too few members."""
     steps = run.result(tables.MEMBER_SCORES).where((F.col("model") == MODEL) & ~F.col("raft_code").isin(*NEW_ENROLLEES))
     members = steps.select("member_id").distinct()
     paid = run.result(tables.MEMBER_HCCS).where((F.col("model") == MODEL) & F.col("paid"))
@@ -121,7 +121,7 @@ class HccCount(TypedDict):
 
 
 class HccPoints(TypedDict):
-    """`points` is what the HCC adds to the mean score."""
+    """An HCC's contribution to the mean score, in `points`."""
 
     model: str
     hcc: str
@@ -136,7 +136,10 @@ class Loss(TypedDict):
 
 
 class FunnelStep(TypedDict):
-    """Of the `total` that `start` describes, `kept` are as `end` describes."""
+    """One step of the funnel from claims to scores.
+
+    Of the `total` that `start` describes, `kept` are those that `end` describes.
+    """
 
     start: str
     end: str
@@ -200,7 +203,7 @@ def _hcc_counts(member_hccs: DataFrame) -> list[HccCount]:
 
 
 def _points(steps: DataFrame) -> list[Row]:
-    """Each HCC's members, and its part in the sum of all months' payment scores."""
+    """Return each HCC's number of members, and its contribution to the sum of all months' payment scores."""
     weight = "size(months) * double(blend_weight) * (1 - coding_adjustment) / normalization_factor / divisor as weight"
     factors = steps.selectExpr("member_id", "model", weight, "inline(factors)").where("variable like 'HCC%'")
     points = F.sum(F.col("factor") * F.col("weight"))
@@ -250,7 +253,10 @@ class CategoryCount(TypedDict):
 
 
 class AcaFigures(TypedDict):
-    """`with_hcc` is a share of the members, or None where it would point to a few."""
+    """The report's figures for an ACA run.
+
+    `with_hcc` is a share of the members, or None where the cell is too small to show.
+    """
 
     months: int
     mean: float | None

@@ -34,7 +34,7 @@ ROUND_STEPS = (1, 2, 2.5, 5, 10)
 
 
 class BridgeBar(NamedTuple):
-    """`left` and `width` are shares of the axis. `kind` is total, up or down."""
+    """One bar of a bridge chart. `left` and `width` are shares of the axis. `kind` is total, up or down."""
 
     label: str
     revenue: float
@@ -49,7 +49,7 @@ class BridgeChart(NamedTuple):
 
 
 def ticks(high: float, low: float = 0) -> list[float]:
-    """A few round values, from at most `low` to at least `high`."""
+    """Return a few round values, from at most `low` to at least `high`."""
     rough = max(high - low, MAX_TICKS) / MAX_TICKS
     power = 10 ** floor(log10(rough))
     step = next(size * power for size in ROUND_STEPS if size * power >= rough and (size * power) % 1 == 0)
@@ -58,7 +58,7 @@ def ticks(high: float, low: float = 0) -> list[float]:
 
 
 def bridge_chart(steps: list[BridgeStep]) -> BridgeChart:
-    """The axis starts below the lowest point, not at 0, so that small steps can be seen."""
+    """Lay out a bridge's bars. The axis starts below the lowest point, not at 0, so that small steps are visible."""
     levels = [steps[0]["revenue"]]
     for step in steps[1:-1]:
         levels.append(levels[-1] + step["revenue"])
@@ -121,7 +121,7 @@ def _templates() -> Environment:
 
 
 def _body(pages: Environment, run: StoredRun) -> Markup:
-    """One line of business's part of the page. Its own template has escaped it."""
+    """Render one line of business's part of the page. Its own template has already escaped it."""
     name, shown = ("aca.html", aca_figures(run)) if run.record.is_aca else ("medicare.html", figures(run))
     summaries = read_summaries(run.warehouse, run.record)
     return Markup(pages.get_template(name).render(shown, run=run.record, summaries=summaries, fewest=MIN_CELL_SIZE))

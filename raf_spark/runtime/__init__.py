@@ -1,1 +1,1 @@
-"""Java, the SparkSession and the terminal."""
+"""Engines, sessions, storage and logging: what all other code runs on."""

@@ -207,7 +207,7 @@ def _start(settings: Settings) -> _Engine:
 
 
 def _allow_deep_plans() -> None:
-    """Lift protobuf's limit of 100 nested messages, which a reader's plan can pass."""
+    """Lift protobuf's limit of 100 nested messages, which a reader's plan can exceed."""
     with suppress(ImportError, AttributeError):
         import_module("google._upb._message").SetAllowOversizeProtos(True)
 
@@ -278,7 +278,9 @@ def _borrowed(descriptor: int) -> Iterator[socket.socket]:
 
 
 def _as_ipv4(address: tuple[Any, ...]) -> tuple[str, int]:
-    """gRPC connects through an IPv6 socket where it can, and such a socket writes 127.0.0.1 with a prefix."""
+    """Remove the IPv6 prefix from an address. gRPC uses an IPv6 socket where it can, which writes 127.0.0.1 with a
+    prefix.
+    """
     return address[0].removeprefix("::ffff:"), address[1]
 
 

@@ -78,7 +78,7 @@ FILE_SUFFIXES = (
 
 
 class EngineChoice(NamedTuple):
-    """`reason` says why `auto` took Spark."""
+    """The chosen engine. `reason` says why `auto` chose Spark."""
 
     engine: str
     reason: str | None = None

@@ -14,7 +14,7 @@ def null_string() -> Column:
 
 
 def null_as_false(condition: Column) -> Column:
-    """False where the condition is null."""
+    """Return a condition with null replaced by false."""
     return F.coalesce(condition, F.lit(False))
 
 
@@ -23,7 +23,7 @@ def null_if_empty(text: Column) -> Column:
 
 
 def map_values(code: Column, meanings: Mapping[str, str | bool]) -> Column:
-    """What the code means, or null if it is not listed."""
+    """Map a code to its meaning, or to null if it is not listed."""
     (first, meaning), *others = meanings.items()
     result = F.when(code == first, meaning)
     for other, meaning in others:
@@ -32,7 +32,7 @@ def map_values(code: Column, meanings: Mapping[str, str | bool]) -> Column:
 
 
 def struct_of(**fields: Column) -> Column:
-    """`struct` can lose its fields' aliases inside a lambda."""
+    """Build a struct with named fields. `struct` can lose its fields' aliases inside a lambda."""
     return F.named_struct(*(part for name, value in fields.items() for part in (F.lit(name), value)))
 
 
@@ -98,7 +98,7 @@ def is_sampled_member(share: float) -> Column:
 
 
 def in_order_of(position: Column, value: Column, where: Column) -> Column:
-    """Aggregate the values for which `where` holds into an array. `collect_list` alone promises no order."""
+    """Aggregate the values for which `where` is true into an ordered array. `collect_list` alone promises no order."""
     collected = F.collect_list(F.when(where, struct_of(position=position, value=value)))
     return field_of(F.sort_array(collected), "value")
 
@@ -108,7 +108,7 @@ def first_where(items: Column, test: Callable[[Column], Column]) -> Column:
 
 
 def joined(*arrays: Column) -> Column:
-    """The items of all the arrays. `concat` would be null if any one were."""
+    """Concatenate arrays, skipping null ones. `concat` would return null if any one were null."""
     return F.flatten(F.array(*(F.coalesce(items, F.array()) for items in arrays)))
 
 
@@ -126,7 +126,7 @@ def rounded_quotient(dividend: Column, divisor: Column, places: int) -> Column:
 
 
 def try_date(text: Column) -> Column:
-    """From YYYY-MM-DD, or null."""
+    """Parse a date from YYYY-MM-DD, or return null."""
     return F.try_to_timestamp(text).cast("date")
 
 
@@ -141,13 +141,13 @@ def first_day_of(month: Column) -> Column:
 
 
 def age_on(birth_date: Column, day: Column) -> Column:
-    """Completed years. It is negative before the birth."""
+    """Return the age in completed years, which is negative before the birth."""
     is_before_birthday = _day_of_year(day) < _day_of_year(birth_date)
     return F.year(day) - F.year(birth_date) - is_before_birthday.cast("int")
 
 
 def _day_of_year(day: Column) -> Column:
-    """As MMDD, which is the same in a leap year."""
+    """Return a date's month and day as MMDD, which is the same in a leap year."""
     return F.month(day) * 100 + F.dayofmonth(day)
 
 

@@ -1,4 +1,4 @@
-"""Put an engine's failures into words that are safe to log. Its own messages can quote the data."""
+"""Turn an engine's failures into errors that are safe to log. Its own messages can quote the data."""
 
 import re
 import threading

@@ -51,7 +51,7 @@ def percent(value: float | None, signed: bool = False) -> str:
 
 
 def words(name: str) -> str:
-    """A code of ours, such as `hcc_only_cms`, as text."""
+    """Turn one of our codes, such as `hcc_only_cms`, into words."""
     return " ".join(
         SPELLINGS.get(word) or (word if place else sentence_case(word)) for place, word in enumerate(name.split("_"))
     )
@@ -62,7 +62,7 @@ def sentence_case(text: str) -> str:
 
 
 def fact_share(fact: Finding) -> str:
-    """Never rounded to none or to all."""
+    """Format the share of rows that have a field, never rounding it to 0% or 100%."""
     if fact["share"] is None:
         return f"no {fact['among']}"
     if not fact["found"]:

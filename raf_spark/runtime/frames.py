@@ -21,12 +21,15 @@ _connect_checkpoints: list[DataFrame] = []
 
 
 def recompute(frame: DataFrame, name: str) -> DataFrame:
-    """The `Materialize` that stores nothing."""
+    """Return the frame unchanged. This is the `Materialize` that stores nothing."""
     return frame
 
 
 def checkpoint(frame: DataFrame, name: str) -> DataFrame:
-    """The `Materialize` for work without a warehouse: on the executors' own disks, where the platform allows that."""
+    """Checkpoint a frame on the executors' disks, if the platform allows it.
+
+    This is the `Materialize` for work with no warehouse.
+    """
     try:
         stored = frame.localCheckpoint()
     except PySparkException:
@@ -53,12 +56,12 @@ def small_frame(spark: SparkSession, rows: Iterable[Iterable[Any]], schema: str)
 
 
 def lookup(like: DataFrame, rows: Iterable[Iterable[Any]], schema: str) -> DataFrame:
-    """A reference table, broadcast, in the session of `like`."""
+    """Build a broadcast reference table in the same session as `like`."""
     return F.broadcast(small_frame(like.sparkSession, rows, schema))
 
 
 def union(frames: Iterable[DataFrame], *, padded: bool = False) -> DataFrame:
-    """With `padded`, a column that a frame lacks is null there."""
+    """Combine frames by column name. With `padded`, a column that a frame lacks is null in its rows."""
     return reduce(_padded_union if padded else lambda first, second: first.unionByName(second), frames)
 
 
@@ -80,7 +83,10 @@ def with_columns(rows: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
 
 
 def sql_list(values: Iterable[str]) -> str:
-    """Our own constants as SQL, never a user's text. One parse is far quicker than a call to the JVM for each value."""
+    """Write our own constants as a SQL list, never a user's text.
+
+    One parse is far quicker than a JVM call for each value.
+    """
     return ", ".join("'" + value.replace("\\", "\\\\").replace("'", "\\'") + "'" for value in values)
 
 

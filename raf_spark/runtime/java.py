@@ -17,7 +17,7 @@ PACKAGE = "openjdk 21.*"
 
 
 def java_problem(home: str | Path | None) -> str | None:
-    """What is wrong with the Java in that folder, or without one, with the Java on the path."""
+    """Return what is wrong with the Java in that folder, or without one, with the Java on the path."""
     command = str(Path(home, "bin", "java")) if home else "java"
     try:
         output = subprocess.run([command, "-version"], capture_output=True, text=True, check=False).stderr

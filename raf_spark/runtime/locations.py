@@ -12,14 +12,14 @@ NAME = r"(?:[\w-]+|`[\w-]+`)"
 
 
 def local_path(location: str) -> Path | None:
-    """The absolute path of a location on this machine's file system, or None for another URI."""
+    """Return the absolute path of a location on this machine's file system, or None for another URI."""
     if location.startswith("file:"):
         return Path(unquote(urlparse(location).path))
     return None if re.match(r"[A-Za-z][\w+.-]+:/", location) else Path(location).expanduser().resolve()
 
 
 def for_spark(location: str | Path) -> str:
-    """The location as Spark must be given it, since Spark takes a bare path to be on `fs.defaultFS`."""
+    """Return a location with its scheme, since Spark takes a bare path to be on `fs.defaultFS`."""
     path = location if isinstance(location, Path) else local_path(location)
     if path is None:
         return str(location)
@@ -31,7 +31,7 @@ def for_spark(location: str | Path) -> str:
 
 
 def is_mounted(path: Path) -> bool:
-    """Whether it is one of Databricks' mounts of an object store, which have no locks or links."""
+    """Return whether a path is on one of Databricks' mounts of an object store, which have no locks or links."""
     return path.as_posix().startswith(("/Volumes/", "/dbfs/"))
 
 
@@ -84,5 +84,5 @@ def quote_dotted(name: str) -> str:
 
 
 def escape_glob(path: str) -> str:
-    """Spark reads every path as a pattern."""
+    """Escape a path's glob characters, since Spark reads every path as a pattern."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)

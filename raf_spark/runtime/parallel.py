@@ -15,7 +15,7 @@ THREADS = 3
 
 
 def run_all(*work: Callable[[], First]) -> list[First]:
-    """If one fails, those not yet begun are dropped, and the rest are waited for."""
+    """Run functions concurrently. If one fails, those not yet started are dropped and the rest are awaited."""
     with _pool(THREADS) as pool:
         return list(pool.map(partial(_run_in_step, current_step.get()), work))
 

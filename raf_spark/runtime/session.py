@@ -148,7 +148,10 @@ def _start(settings: Settings, options: dict[str, str]) -> SparkSession:
 
 @contextmanager
 def _jvm_output(verbose: bool) -> Iterator[None]:
-    """The JVM inherits our output streams for life. Its logs can quote data, so they go nowhere unless asked for."""
+    """Discard the JVM's output unless it is asked for.
+
+    It inherits our streams for life, and its logs can quote data.
+    """
     sys.stdout.flush()
     sys.stderr.flush()
     saved = {stream: os.dup(stream) for stream in (1, 2)}

@@ -37,7 +37,7 @@ class Formatted(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """A column of a long list, whose cells are not looked at for their width."""
+    """A column of a long list. Its width is set, and not measured from its cells."""
 
     header: str
     number_format: str
@@ -71,7 +71,7 @@ class Sheet:
     def table(
         self, columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Value]], has_total: bool = False
     ) -> None:
-        """`columns` has each one's header and format."""
+        """Add a table. `columns` has each column's header and format."""
         self._row += 1
         for place, (header, number_format) in enumerate(columns, 1):
             cell = self._put(place, header, TEXT)
@@ -93,7 +93,7 @@ class Sheet:
         return _filled(self._sheet.cell(self._row, place), value, number_format)
 
     def _heighten(self, characters: int) -> None:
-        """Not every spreadsheet makes room for wrapped text by itself."""
+        """Set a row's height, since not every spreadsheet program makes room for wrapped text."""
         if characters > MAX_WIDTH:
             self._sheet.row_dimensions[self._row].height = LINE_POINTS * (characters // MAX_WIDTH + 1)
 
@@ -138,7 +138,7 @@ def _font(*, bold: bool = False, italic: bool = False, size: int = 11, color: st
 
 
 def _alignment(place: int, number_format: str) -> Alignment:
-    """Text is set in from the number before it."""
+    """Return a cell's alignment. Text is indented from the number before it."""
     if number_format in (TEXT, MONTH):
         return Alignment("left", "top", wrap_text=True, indent=int(place > 1))
     return Alignment("right", "top")

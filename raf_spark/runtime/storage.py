@@ -46,7 +46,7 @@ class RemoteFile(NamedTuple):
 
 
 def remote_files(spark: SparkSession, location: str) -> list[RemoteFile]:
-    """In order of their paths, and without hidden ones such as `_SUCCESS`."""
+    """List the files in order of their paths, without hidden ones such as `_SUCCESS`."""
     if is_embedded(spark):
         require_local(location)
     try:

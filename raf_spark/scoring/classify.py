@@ -84,7 +84,7 @@ def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Dat
 
 
 def _is_provisional(models: Sequence[Model]) -> Column:
-    """Whether every code behind the category is mapped only as the code that it replaces."""
+    """Test whether every code behind a category is mapped only as the code that it replaces."""
     is_provisional = F.lit(False)
     for model in (model for model in models if model.predecessors):
         established = except_items("diagnosis_codes", F.array(*map(F.lit, model.predecessors)))
@@ -93,7 +93,7 @@ def _is_provisional(models: Sequence[Model]) -> Column:
 
 
 def people_by_model(periods: DataFrame, year: PaymentYear) -> DataFrame:
-    """One row per member and model that scores the member, with age and sex."""
+    """Return one row per member and model that scores the member, with age and sex."""
     models_by_status = {
         (plan_type, stage, portion.model.name)
         for plan_type, stage in product(PLAN_TYPES, ESRD_STAGES)
@@ -122,7 +122,10 @@ def categorize(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce
 
 
 def map_codes(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_edits: bool) -> DataFrame:
-    """Each row of `codes`, once for each `model` and `hcc` that it gives. `people` has a row per member and model."""
+    """Return each row of `codes`, once for each `model` and `hcc` that it gives.
+
+    `people` has a row per member and model.
+    """
     rows = [
         (model.name, code, mapping.hcc, ages.start, ages.stop, mapping.sex)
         for model in models
@@ -140,7 +143,7 @@ def map_codes(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_
 
 
 def feeds_model(raps_models: Sequence[str]) -> Column:
-    """Whether a row's `claim_type` is one that its `model` takes."""
+    """Test whether a row's `claim_type` is one that its `model` takes."""
     return ~F.col("claim_type").eqNullSafe(RAPS) | (F.col("model").isin(*raps_models) if raps_models else False)
 
 
@@ -204,7 +207,7 @@ def _without_discarded(masks: Masks, models: Sequence[Model]) -> dict[str, Colum
 
 
 def count_provisional(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> Provisional:
-    """The count is the same whether or not the run scores them."""
+    """Count the HCCs that depend on codes newer than CMS's tables, whether or not the run scores them."""
     options: Options = dict(year.settings) | {"successor_codes": True}
     with_successors = PaymentYear(**options)
     affected = diagnoses.where(F.col("diagnosis_code").isin(*year.successor_codes)).select("member_id")

@@ -144,7 +144,7 @@ def spread_over_months(scores: DataFrame, payment_year: int) -> DataFrame:
 
 
 def _portion_row(status: Status, portion: Portion, factors: FactorTable) -> tuple[object, ...]:
-    """A row of STATUS_SCHEMA, PORTION_SCHEMA and SEGMENT_SCHEMA. What is unknown is null."""
+    """Return a row of STATUS_SCHEMA, PORTION_SCHEMA and SEGMENT_SCHEMA. What is unknown is null."""
     factor = portion.factor
     model = portion.model
     segment = portion.segment
@@ -164,7 +164,7 @@ def _portion_row(status: Status, portion: Portion, factors: FactorTable) -> tupl
 
 
 def _raft_rows(year: PaymentYear) -> Iterator[tuple[object, ...]]:
-    """Each part's RAFT code, and what is unknown about it. Neither depends on age, sex or OREC."""
+    """Yield each part's RAFT code, and what is unknown about it. Neither depends on age, sex or OREC."""
     flag = (False, True)
     for facts in product(PLAN_TYPES, ESRD_STAGES, DUAL_STATUSES, flag, flag, flag):
         plan_type, esrd_stage, dual, institutional, low_income, new_enrollee = facts

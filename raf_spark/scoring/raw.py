@@ -35,7 +35,7 @@ class SegmentFactors(NamedTuple):
 
 
 class FactorTable:
-    """Works out each segment's factors for each kind of person, and then adds them up for each member."""
+    """Computes each segment's factors for each kind of person, and then adds them up for each member."""
 
     def __init__(self) -> None:
         self._weights: dict[tuple[Model, tuple[Decimal | None, ...]], int] = {}
@@ -55,7 +55,7 @@ class FactorTable:
         return self._rows[segment, profile]
 
     def add_raw_scores(self, rows: DataFrame, member_hccs: DataFrame) -> DataFrame:
-        """To rows with `member_id`, `model` and SEGMENT_SCHEMA, add `hccs`, `factors` and `raw_score`."""
+        """Add `hccs`, `factors` and `raw_score` to rows that have `member_id`, `model` and SEGMENT_SCHEMA."""
         models = list(dict.fromkeys(model for model, _ in self._weights))
         masks = Masks(models)
         paid = _paid_hccs(member_hccs, models, masks).hint("shuffle_hash")
@@ -90,7 +90,7 @@ def divide(score: Column, divisor: Column) -> Column:
 
 
 def age_band(age: Column, models: Sequence[Model]) -> Column:
-    """The lowest age that all the models treat as they do this one. It keeps the number of statuses small."""
+    """Return the lowest age that all the models treat as they do this one. It keeps the number of statuses small."""
     conditions = (condition for model in models for condition in model.variables.values())
     ranges = [ages for condition in conditions for trait, ages in condition.traits if trait.endswith("age")]
     no_end = parse_range("").stop

@@ -22,7 +22,7 @@ from raf_spark.tables.inputs import RAPS_ACCEPTS
 
 
 def tagged(rows: DataFrame, tag: Column) -> DataFrame:
-    """The tag must not hold a bar."""
+    """Add a tag to each `member_id`, so that one member can be scored several ways. The tag must not hold a `|`."""
     return rows.withColumn("member_id", F.concat(tag.cast("string"), F.lit("|"), "member_id"))
 
 
@@ -33,7 +33,7 @@ def untagged(rows: DataFrame) -> DataFrame:
 
 
 def hccs_of(categories: DataFrame, year: PaymentYear) -> DataFrame:
-    """What `classify` would give for rows of `member_id`, `model` and `hcc`."""
+    """Return what `classify` would give for rows of `member_id`, `model` and `hcc`."""
     unknown = {"diagnosis_codes": F.lit(None).cast("array<string>"), "first_date": F.lit(None).cast("date")}
     return apply_hierarchies(categories.select("member_id", "model", "hcc").withColumns(unknown), year.models)
 

@@ -41,7 +41,10 @@ TOO_LARGE = f"body: is over {MAX_BYTES:,} bytes. Send fewer people at a time."
 
 
 class Guard:
-    """`hosts` are the names that the server answers to. Any other may be a web page's, rebound to this address."""
+    """Checks each request's host, origin and size.
+
+    `hosts` are the server's own names. Any other may be a DNS rebinding attack.
+    """
 
     def __init__(self, app: ASGIApp, hosts: Collection[str]) -> None:
         self._app = app
@@ -100,7 +103,7 @@ def _without_port(host: str) -> str:
 
 
 async def _read_body(receive: Receive) -> bytes | None:
-    """None once it is too large. A chunked body states no length."""
+    """Read a request's body, or return None once it is too large. A chunked body states no length."""
     body = bytearray()
     while True:
         message = await receive()
@@ -222,7 +225,7 @@ def address_of(listener: socket.socket) -> str:
 
 
 def server_for(app: FastAPI) -> uvicorn.Server:
-    """With no access log, since a URL can hold a code."""
+    """Build the server. It keeps no access log, since a URL can hold a diagnosis code."""
     options = uvicorn.Config(
         app,
         access_log=False,

@@ -150,7 +150,7 @@ class MemberQuery(Request):
 
 
 def describe(errors: Iterable[ErrorDetails]) -> str:
-    """Each field and its fault, and never the value that was sent."""
+    """Describe each field's fault, without the value that was sent."""
     faults = []
     for error in list(errors)[:MAX_FAULTS]:
         if error["type"] == "json_invalid":
@@ -186,5 +186,5 @@ def refusal(status: int, message: str) -> Json:
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For OpenAPI."""
+    """Describe the error responses for OpenAPI."""
     return {status: {"model": Refusal} for status in statuses}

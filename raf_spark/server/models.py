@@ -15,7 +15,7 @@ from raf_spark.server.scores import Years
 
 @dataclass(frozen=True)
 class Span:
-    """Both ends are included. With no `most`, there is no limit."""
+    """A range that includes both ends. With no `most`, it has no upper limit."""
 
     least: int
     most: int | None
@@ -34,7 +34,7 @@ class Category:
 
 @dataclass(frozen=True)
 class CodeInModel:
-    """`reason` says why there are no categories."""
+    """A code's categories in one model. `reason` says why there are no categories."""
 
     model: str
     categories: list[Category]
@@ -73,7 +73,10 @@ class Models:
 
 @dataclass(frozen=True)
 class Variable:
-    """It is on if the person's `traits` fit, one HCC of each of the `groups` is paid, and their number fits."""
+    """A model's variable.
+
+    It applies if the person's `traits` match, one HCC of each of the `groups` is paid, and the HCC count matches.
+    """
 
     traits: dict[str, Span | None]
     groups: tuple[tuple[str, ...], ...]
@@ -90,7 +93,10 @@ class SegmentTable:
 
 @dataclass(frozen=True)
 class ModelTables:
-    """`hierarchies` gives each HCC those that it supersedes. `variables` has the demographic ones and the counts."""
+    """A model's tables.
+
+    `hierarchies` gives each HCC those that it supersedes. `variables` has the demographic ones and the counts.
+    """
 
     model: str
     payment_year: int
@@ -107,7 +113,7 @@ def model_routes(years: Years) -> APIRouter:
 
     @routes.get("/codes/{code}", response_model=Code)
     def code(code: Annotated[str, Path(max_length=100)], payment_year: int) -> Json:
-        """A code's categories and edits in each model of the year."""
+        """Return a code's categories and edits in each model of the year."""
         years.check(payment_year, "payment_year")
         cleaned = clean_code(code)
         models = (reference.model(name, year) for name, year in sorted(reference.index) if year == payment_year)
@@ -115,7 +121,7 @@ def model_routes(years: Years) -> APIRouter:
 
     @routes.get("/models", response_model=Models)
     def models() -> Json:
-        """Each model and payment year that there are tables for."""
+        """Return each model and payment year that there are tables for."""
         entries = sorted(reference.index.items())
         medicare = [ListedModel(*key, entry["source"], entry["confidence"]) for key, entry in entries]
         aca = [
@@ -126,7 +132,7 @@ def model_routes(years: Years) -> APIRouter:
 
     @routes.get("/models/{model}/{payment_year}", response_model=ModelTables)
     def model(model: str, payment_year: int) -> Json:
-        """A model's categories, hierarchies, interactions and factors."""
+        """Return a model's categories, hierarchies, interactions and factors."""
         if (model, payment_year) not in reference.index:
             raise HTTPException(404, "model: there are no such tables for that payment_year. /v1/models lists them.")
         return Json(_tables(reference.model(model, payment_year)))

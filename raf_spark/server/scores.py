@@ -43,7 +43,10 @@ MAX_KEPT = 32
 
 
 class Years:
-    """`settings` give the factors and the reference data, and the edits of a request that states none."""
+    """The server's cached calculators, by payment year.
+
+    `settings` give the factors, the reference data and the default edits.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -89,7 +92,7 @@ PERSON: TypeAdapter[Person | AcaPerson] = TypeAdapter(AnyPerson)
 
 @dataclass(frozen=True)
 class Results:
-    """In the order of `people`."""
+    """The results of a batch, in the order of `people`."""
 
     results: list[Calculation | HhsCalculation | Refusal]
 
@@ -112,17 +115,17 @@ def score_routes(years: Years) -> APIRouter:
 
     @routes.post("/score", response_model=Calculation | HhsCalculation)
     def score(person: Annotated[AnyPerson, Body()]) -> Json:
-        """One person's score, step by step, as `raf calc --json` prints it."""
+        """Return one person's score, step by step, as `raf calc --json` prints it."""
         return Json(calculation(person))
 
     @routes.post("/score/batch", response_model=Results)
     def score_batch(batch: Batch) -> Json:
-        """Up to 1,000 people. A bad one has `error`, and spoils no other."""
+        """Score up to 1,000 people. An invalid person gets an `error`, and the others are still scored."""
         return Json(Results([result(stated) for stated in batch.people]))
 
     @routes.post("/gaps", response_model=PersonGaps)
     def gaps(person: PersonWithHistory) -> Json:
-        """Each chronic HCC of the earlier codes that this year's codes have not recaptured."""
+        """Return each chronic HCC of the earlier codes that this year's codes have not recaptured."""
         earlier = _codes(person.earlier_codes, "earlier_codes")
         codes = _codes(person.codes, "codes")
         return Json(open_gaps(codes, earlier, years.calculator_for(person), _status(person), _frailty(person)))
@@ -187,7 +190,7 @@ def member_routes(access: MemberAccess) -> APIRouter:
 
     @routes.post("/members/explain", response_model=Trail | AcaTrail)
     def explain(query: MemberQuery) -> Json:
-        """One member's claims, HCCs, factors and months, as `raf explain --json` prints them."""
+        """Return one member's claims, HCCs, factors and months, as `raf explain --json` prints them."""
         asked = RunSelector(query.payment_year, query.model_run, query.benefit_year)
         try:
             return Json(access.lookup.explain(query.member_id.strip(), asked))

@@ -1,1 +1,1 @@
-"""Made-up members, claims, prices and CMS files."""
+"""Synthetic members, claims, prices and CMS reports."""

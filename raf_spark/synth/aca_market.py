@@ -1,4 +1,4 @@
-"""A made-up ACA market: three issuers in the state ZZ. Its shares and premiums are not any real market's."""
+"""Generate a synthetic ACA market: three issuers in the state ZZ. Its shares and premiums are not any real market's."""
 
 from datetime import date
 from typing import NamedTuple
@@ -27,7 +27,10 @@ MAX_FILLS = 6
 
 
 class Illness(NamedTuple):
-    """The `share` of members of those ages who have it, at mean health. Most of them fill a drug of the class `rxc`."""
+    """A condition in the synthetic market.
+
+    The `share` of members of those ages who have it, at mean health. Most of them fill a drug of the class `rxc`.
+    """
 
     code: str
     share: float
@@ -96,7 +99,7 @@ def _member_id(number: Column) -> Column:
 
 
 def _in_families(ids: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
-    """Of each six ids, the first few are a family: a subscriber, a spouse, and children, oldest first."""
+    """Group ids into families. Of each six ids, the first few are a subscriber, a spouse and children, oldest first."""
     place = F.col("id") % MAX_FAMILY_SIZE
     people = ids.withColumn("home", F.col("id") - place)
     family = SeededRandom(draws.seed, ("home",))
@@ -183,7 +186,7 @@ def _enrollment(people: DataFrame) -> DataFrame:
 
 
 def _fills(people: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
-    """A drug that is in no class has a made-up NDC."""
+    """Generate pharmacy fills. A drug that is in no class has a synthetic NDC."""
     reference = hhs_reference(None)
     hhs = reference.model_of(min((listed for _, listed in reference.index), key=lambda listed: abs(listed - year)))
     by_class = {hhs.codes[NDC, code][0].hcc: code for code in reversed(hhs.codes_of(NDC))}

@@ -13,7 +13,7 @@ from raf_spark.synth.draws import SeededRandom
 
 MODEL = ("cms-hcc-v28", 2026)
 # A line's codes share a hierarchy, and nobody draws two of them. Each takes its HCC's national rate, or a
-# made-up share after its colon. Some codes are rare ones of their HCC, chosen to bring Part D's mean score near 1.
+# synthetic share after its colon. Some codes are rare ones of their HCC, chosen to bring Part D's mean score near 1.
 NATIONAL = """
     B20
     A419
@@ -60,7 +60,7 @@ NATIONAL = """
     Z89511
     Z933
 """
-# These earn nothing in V28, and their shares are made up. Many earn in Part D.
+# These earn nothing in V28, and their shares are synthetic. Many earn in Part D.
 SYNTHETIC_RATES = """
     I10:0.62
     E785:0.55
@@ -94,7 +94,10 @@ ADMISSIONS = ("J189", "N179", "N390", "K922", "R55", "E860")
 
 
 class SyntheticCondition(NamedTuple):
-    """A member of mean health has it if the family's draw is at least `low`, and under `high`."""
+    """A condition in the synthetic plan.
+
+    A member of mean health has it if the family's draw is at least `low` and under `high`.
+    """
 
     code: str
     family: int
@@ -178,7 +181,9 @@ KINDS: dict[str | None, int] = {"original": 90, "replacement": 3, "void": 2, "ad
 def synthetic_claims(
     people: DataFrame, year: int, years: int, diagnosis_trend: float, draws: SeededRandom
 ) -> DataFrame:
-    """`back` counts years before the last. Each year, `diagnosis_trend` more of the conditions are written down.
+    """Generate a year's claims.
+
+    `back` counts years before the last. Each year, `diagnosis_trend` more conditions are coded.
 
     Those who come from another plan bring their claims with them, since CMS counts those too.
     """
@@ -279,7 +284,10 @@ def _claim_id(number: str) -> Column:
 
 
 def _codes(record: SeededRandom, visit: SeededRandom) -> Column:
-    """A stay lists most of a member's conditions, and a visit a few. A delete names its visit's first."""
+    """Choose a claim's codes: most of the member's conditions for a stay, and a few for a visit.
+
+    A delete names its visit's first.
+    """
     conditions = F.col("conditions")
     is_stay = F.col("setting") == INPATIENT
     some = F.greatest(F.size(conditions), F.lit(1))

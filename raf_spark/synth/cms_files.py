@@ -31,7 +31,7 @@ from raf_spark.scoring.payment import period_scores, score_members
 from raf_spark.synth.discrepancies import PlanAndCmsData
 from raf_spark.warehouse.export import write_file
 
-# Made-up MMRs: a file for each month of the payment year.
+# Synthetic MMRs: a file for each month of the payment year.
 
 PACE = {ours: theirs for theirs, ours in (PACE_CODES | PACE_PART_D_CODES).items()}
 ERRORS = {"rounding": Decimal("0.001"), "unexplained": Decimal("0.037")}
@@ -55,7 +55,7 @@ def write_mmr(folder: Path, periods: Iterable[Row], year: int) -> None:
 
 
 def _payments(period: Row, year: int) -> Iterator[tuple[int, dict[str, object]]]:
-    """Each record, and the month whose file has it. Some are first paid too much, and corrected in July."""
+    """Yield each MMR record with the month of its file. Some months are overpaid at first, and corrected in July."""
     score = period["risk_score"] and period["risk_score"] + ERRORS.get(period["cause"], 0)
     rate = ESRD_RATE if period["raft_code"] in DIALYSIS_RAFT_CODES else RATE
     is_corrected = score and set(FIRST_HALF) <= set(period["months"]) and period["member_id"].endswith("7")
@@ -110,14 +110,14 @@ def _status(period: Row) -> dict[str, object]:
     }
 
 
-# Made-up MOR, MAO-004 and RAPS files.
+# Synthetic MOR, MAO-004 and RAPS files.
 
 CONTRACT = {"contract_number": "H0001"}
 RECORD_TYPES = {model: kind for kind, model in reversed(MODELS.items())}
 
 
 def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: int) -> None:
-    """For the record types whose layouts we lack, it makes one up and writes that too."""
+    """Write the MOR. For record types whose layouts we lack, also write a synthetic layout."""
     layout = shipped_layout("mor_part_c")
     written = 0
     made_up = {
@@ -219,7 +219,7 @@ def _synthetic(model: Model) -> Record:
     }
 
 
-# Score a made-up population as CMS would, and write the files that CMS would send. They stream through the driver.
+# Score a synthetic population as CMS would, and write the files that CMS would send. They stream through the driver.
 
 STATUS = ("member_id", "months", "sex", "orec", "dual", "institutional", "esrd_stage")
 CLAIM = (
@@ -240,7 +240,10 @@ CLAIM = (
 def write_cms_files(
     folder: Path, world: PlanAndCmsData, year: PaymentYear, is_planted: bool, materialize: Materialize
 ) -> None:
-    """`year` has CMS's own rules. Among planted differences, some members also get a new MBI in July."""
+    """Write CMS's reports under `year`, which has CMS's own rules.
+
+    With discrepancies, some members also get a new MBI in July.
+    """
     changes = F.lit(is_planted) & F.col("member_id").endswith("3") & (F.col("cause") != "not_enrolled_here")
     later_mbi = F.when(changes, F.concat(F.lit("8Z"), "member_id")).otherwise(F.col("mbi")).alias("later_mbi")
     people = materialize(
@@ -279,7 +282,7 @@ def write_cms_files(
 
 
 def _records(lines: DataFrame) -> DataFrame:
-    """Each claim with its own verdict, as it was before any later record voided it."""
+    """Return each claim with its own verdict, as it was before any later record voided it."""
     verdict = F.when(F.col("verdict") == Verdict.UNLINKED_REVIEW.column, F.col("verdict")).otherwise(
         F.col("line_verdict")
     )

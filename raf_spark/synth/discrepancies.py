@@ -70,7 +70,7 @@ def introduce_discrepancies(
 
 
 def _choose(enrollment: DataFrame, claims: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
-    """Half of the plain members: those in whom each cause is sure to move the score, and only one way."""
+    """Choose half of the eligible members: those whose score each cause is sure to move, and in one direction only."""
     is_plain = F.expr(
         "plan_type = 'MA' and coalesce(dialysis_start_date, transplant_date) is null and dual_status_code = '00' "
         f"and long_term_institutional_flag + hospice_flag = 0 and year(part_b_start_date) < {year - 2} "

@@ -15,7 +15,7 @@ class SeededRandom:
     keys: tuple[str, ...] = ("id",)
 
     def by(self, *keys: str) -> "SeededRandom":
-        """Draws that also differ with these columns."""
+        """Return random draws that also vary with these columns."""
         return SeededRandom(self.seed, (*self.keys, *keys))
 
     def below(self, name: str | Column, limit: int | Column) -> Column:

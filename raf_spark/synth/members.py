@@ -17,7 +17,7 @@ from raf_spark.synth.prices import COUNTIES
 
 # When the synthetic population's members join and leave. Months are counted from January of the payment year.
 #
-# The rates are made up to look like a plan's; they are not statistics.
+# The rates are synthetic, chosen to look like a plan's; they are not statistics.
 
 DEATHS_A_MONTH = 0.0032
 LEAVERS_A_MONTH = 0.004
@@ -29,7 +29,10 @@ JANUARY_SWING = 0.06
 
 @dataclass(frozen=True)
 class Turnover:
-    """From month `first` to December of the payment year. Those who are there in month `first` are the founders."""
+    """The plan's joiners and leavers from month `first` to December of the payment year.
+
+    Members in month `first` are the founders.
+    """
 
     first: int
     growth: float
@@ -40,7 +43,7 @@ class Turnover:
         return range(self.first + 1, 12)
 
     def joined_by(self) -> list[float]:
-        """For the founders and then each month, the share of all the people who have joined by then."""
+        """Return the cumulative share of all people who have joined, for the founders and then for each month."""
         kept = (1 - DEATHS_A_MONTH) ** 12 * (1 - LEAVERS_A_MONTH) ** 11 * (1 - self._leaving(0))
         yearly = log((1 + self.growth) / kept)
         swings = random.Random(self.seed)
@@ -56,11 +59,11 @@ class Turnover:
         return [total / sum(joiners) for total in accumulate(joiners)]
 
     def leaving_hazard(self) -> list[float]:
-        """For month `first` and each one after, the hazard of having left that has built up by then."""
+        """Return the cumulative hazard of leaving, for month `first` and each month after it."""
         return list(accumulate((-log(1 - self._leaving(month)) for month in self.months), initial=0.0))
 
     def _leaving(self, month: int) -> float:
-        """The share who do not come back for this month. A plan that shrinks loses most in open enrollment."""
+        """Return the share of members who leave before this month. A shrinking plan loses most in open enrollment."""
         return LEAVERS_IN_JANUARY + max(-self.growth, 0) if month % 12 == 0 else LEAVERS_A_MONTH
 
 
@@ -74,7 +77,7 @@ DIALYSIS_BURDEN = 2.6
 
 
 def synthetic_people(ids: DataFrame, year: int, turnover: Turnover, draws: SeededRandom) -> DataFrame:
-    """`entered` is when a person comes into view: on joining, or for a founder in the first month."""
+    """Generate people. `entered` is the month in which a person joins, or the first month for a founder."""
     january = F.lit(date(year, 1, 1))
     entry = _how_many_below(turnover.joined_by(), draws.uniform("joins"))
     people = ids.withColumns({"member_id": F.format_string("%09d", F.col("id") + 1), "entry": entry})
@@ -122,7 +125,7 @@ def with_conditions(people: DataFrame, draws: SeededRandom) -> DataFrame:
 
 
 def _with_ages(people: DataFrame, draws: SeededRandom) -> DataFrame:
-    """`age` is that on entering."""
+    """Add each person's birth date and their `age` on entering."""
     turns_65 = (F.col("entry") > 0) & draws.chance("new to Medicare", NEW_TO_MEDICARE)
     aged = 65 + F.floor(35 * (1 - F.pow(draws.uniform("age"), 1 / 2.4)))
     disabled = 64 - F.floor(38 * F.pow(draws.uniform("age"), 2))
@@ -142,7 +145,10 @@ def _with_ages(people: DataFrame, draws: SeededRandom) -> DataFrame:
 
 
 def _with_health(people: DataFrame, year: int, turnover: Turnover, draws: SeededRandom) -> DataFrame:
-    """`burden` makes conditions likelier, and `frailty` death. Both average about 1."""
+    """Add `burden`, which makes conditions likelier, and `frailty`, which makes death likelier.
+
+    Both average about 1.
+    """
     first_year = year + turnover.first // 12 - 3
     years = year - first_year + 1
 
@@ -169,7 +175,7 @@ MEAN_MONTHS_TO_MEDICAID = 1000
 
 
 def synthetic_enrollment(people: DataFrame, last_day: date, draws: SeededRandom) -> DataFrame:
-    """As it stood on `last_day`. A few members become dual while enrolled, and have two spans."""
+    """Generate the enrollment as of `last_day`. A few members become dual while enrolled, and have two spans."""
     today = F.lit(last_day)
     is_dual = draws.chance("dual", F.when(F.col("age") < 65, 0.45).otherwise(0.19))
     months_to_medicaid = 1 + F.floor(-MEAN_MONTHS_TO_MEDICAID * F.log(draws.uniform("change")))

@@ -1,4 +1,4 @@
-"""A made-up plan of any size. The same seed gives the same rows, however Spark splits the work."""
+"""Generate a synthetic plan of any size. The same seed gives the same rows, however Spark splits the work."""
 
 import shutil
 from collections.abc import Mapping
@@ -34,7 +34,9 @@ MARK = "_SYNTHETIC"
 
 @dataclass(frozen=True)
 class Population:
-    """`members` have a month in the payment year. What was not yet known on the day `through` is left out.
+    """The parameters of a synthetic plan.
+
+    `members` have a month in the payment year. What was not yet known on the day `through` is left out.
 
     `years` of claims end with the year before the payment year. With more than one, former members are listed too.
     With `counts_known_members`, `members` are those enrolled on that day, and so each day gives another plan.
@@ -72,7 +74,7 @@ def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, 
 
 
 def _people(spark: SparkSession, population: Population, draws: SeededRandom) -> DataFrame:
-    """As many as it takes for `members` of them to have a month in the payment year."""
+    """Generate enough people for `members` of them to have a month in the payment year."""
     year = population.payment_year
     first_month = -12 * population.years if population.years > 1 else 0
     turnover = Turnover(first_month, population.growth, population.seed)
@@ -114,7 +116,9 @@ def write_population(spark: SparkSession, output: str, population: Population, f
 
 
 def _write_side_inputs(spark: SparkSession, output: str, population: Population, file_format: str) -> None:
-    """From the files just written, which are far quicker to read than to make up again."""
+    """Write pharmacy, lab and attribution files from those just written, which are far quicker to read than to
+    regenerate.
+    """
     enrollment = read_folder(spark, f"{output.rstrip('/')}/enrollment", file_format)
     claims = read_folder(spark, f"{output.rstrip('/')}/claims", file_format)
     last_day = population.through or date.max
@@ -125,7 +129,7 @@ def _write_side_inputs(spark: SparkSession, output: str, population: Population,
 
 
 def _members_where(people: DataFrame, test: Column) -> DataFrame:
-    """Filter people. Their columns are a long chain of expressions, into which a plain filter is slow to plan."""
+    """Filter people. Their columns are a long chain of expressions, on which a plain filter is slow to plan."""
     return people.withColumn("passes", unpushed(test)).where("passes").drop("passes")
 
 

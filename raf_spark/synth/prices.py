@@ -1,4 +1,4 @@
-"""Made-up rate books, plans and scenarios for the synthetic population. No figure here is CMS's."""
+"""Generate synthetic rate books, plans and scenarios. No figure here is CMS's."""
 
 from pathlib import Path
 

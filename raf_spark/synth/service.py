@@ -30,7 +30,7 @@ BENEFIT_YEAR = 2025
 
 
 class Demo:
-    """`inputs` names the folder of the made-up files."""
+    """The steps that both demos share. `inputs` names the folder of the synthetic files."""
 
     def __init__(self, spark: SparkSession, settings: Settings, inputs: str) -> None:
         self.location = settings.warehouse or f"{FOLDER}/warehouse"
@@ -67,7 +67,7 @@ class MedicareDemo(Demo):
         population = Population(
             members, PAYMENT_YEAR, years=2, through=CLAIMS_THROUGH, counts_known_members=True, suspects=True
         )
-        with Progress().step("synth", f"Making up {members:,} members and their claims"):
+        with Progress().step("synth", f"Generating {members:,} members and their claims"):
             write_population(self._spark, self._inputs, population)
 
     def score(self) -> RunRecord:
@@ -89,7 +89,7 @@ class MedicareDemo(Demo):
         )
 
     def example_member(self, record: RunRecord) -> str:
-        """One who shows a hierarchy at work."""
+        """Return a member whose HCCs show a hierarchy at work."""
         hccs = StoredRun(self._warehouse, record).result(tables.MEMBER_HCCS)
         superseded = hccs.where((F.col("model") == "cms-hcc-v28") & ~F.col("paid"))
         return superseded.agg(F.min("member_id")).collect()[0][0] or "000000001"
@@ -101,7 +101,7 @@ class AcaDemo(Demo):
 
     def generate(self, members: int) -> None:
         self._check_warehouse()
-        with Progress().step("synth", f"Making up {members:,} members and their claims"):
+        with Progress().step("synth", f"Generating {members:,} members and their claims"):
             write_market(self._spark, self._inputs, members, BENEFIT_YEAR)
 
     def score(self) -> RunRecord:
@@ -112,7 +112,7 @@ class AcaDemo(Demo):
         return aca_transfers(self._spark, progress=True, warehouse=self.location)
 
     def example_member(self, record: RunRecord) -> str:
-        """One who has both an HCC and a drug class."""
+        """Return a member who has both an HCC and a drug class."""
         scores = StoredRun(self._warehouse, record).result(tables.ACA_SCORES)
         both = scores.where((F.size("hccs") > 1) & (F.size("rxcs") > 0))
         return both.agg(F.min("member_id")).collect()[0][0] or "A00000001"

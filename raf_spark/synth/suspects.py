@@ -1,4 +1,4 @@
-"""Pharmacy claims, lab results and attribution for a made-up plan, with suspects planted in them.
+"""Generate pharmacy claims, lab results and attribution for a synthetic plan, with known suspects in them.
 
 Other members get only evidence that is normal, that just misses a rule, or that a claim sure to count explains. So in
 the final run, the planted suspects are all that there are.
@@ -27,7 +27,10 @@ MEMBERS_A_PANEL = 400
 
 
 class Sign(NamedTuple):
-    """A drug class, or a test and its unit with one result or two. `unless` has the first characters of codes."""
+    """Evidence for a suspect: a drug class, or a test with its unit and one or two results.
+
+    `unless` has code prefixes.
+    """
 
     source: str | tuple[str, str]
     results: tuple[str, ...] = ()
@@ -70,7 +73,10 @@ EXPLAINED = {"E1122": Sign("RXC_06"), "E1165": Sign(HBA1C, ("8.1",)), "B20": Sig
 def side_inputs(
     enrollment: DataFrame, claims: DataFrame, year: int, last_day: date, draws: SeededRandom
 ) -> dict[str, DataFrame]:
-    """Each input by name, and as `planted_suspects` each member and rule. Nothing is dated after `last_day`."""
+    """Generate each input by name, and `planted_suspects` with each member and rule.
+
+    Nothing is dated after `last_day`.
+    """
     draws = SeededRandom(draws.seed, ("member_id",))
     members = enrollment.select("member_id").distinct()
     planted = _planted(enrollment, claims, year, draws)
@@ -107,7 +113,7 @@ def _codes(claims: DataFrame) -> Column:
 
 
 def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
-    """Among members of the year whose model has every one of the HCCs, and who have no code of that kind at all."""
+    """Plant suspects among the year's members whose model has all the HCCs, and who have no code of that kind."""
     is_member = ~F.coalesce(F.year(F.least("enrollment_end_date", "death_date")) < year, F.lit(False))
     has_kidneys = F.coalesce("dialysis_start_date", "transplant_date").isNull()
     members = enrollment.where(is_member & has_kidneys & (F.col("plan_type") == "MA")).select("member_id").distinct()
@@ -120,7 +126,10 @@ def _planted(enrollment: DataFrame, claims: DataFrame, year: int, draws: SeededR
 
 
 def _explained(claims: DataFrame, year: int, draws: SeededRandom) -> DataFrame:
-    """No other record cites a claim whose id is odd. A fifth go without, and so may be exposed to an audit."""
+    """Generate the drugs that coded conditions imply.
+
+    A fifth lack theirs, as audit exposure. No record cites a claim with an odd id.
+    """
     is_sure = (
         regex.matches("claim_id", "[13579]$")
         & (F.col("claim_frequency_code") == "1")
@@ -149,7 +158,7 @@ def _pieces(like: DataFrame) -> DataFrame:
 
 
 def _attribution(members: DataFrame, month: date, draws: SeededRandom) -> DataFrame:
-    """To the doctors on the members' claims, two to a practice. A few members have none."""
+    """Attribute members to the doctors on their claims, with two doctors to a practice. A few members have none."""
     doctor = F.floor((F.col("member_id").cast("long") - 1) / MEMBERS_A_PANEL) * 4 + F.floor(
         4 * F.pow(draws.uniform("doctor"), 1.4)
     )

@@ -81,7 +81,7 @@ EXPECTED_REVENUE = Table(
         Column("part_d_revenue", TOTAL, "Part D's share"),
         Column("earned", TOTAL, "The revenue, if the month's members are known; else 0"),
         Column("paid", TOTAL, "What CMS pays for such a month at today's scores"),
-        Column("accrual", TOTAL, "What is earned, less what is paid; null if the forecast says that it is unknown"),
+        Column("accrual", TOTAL, "Earned revenue minus paid revenue; null if the forecast says that it is unknown"),
         *RUN_COLUMNS,
     ),
 )
@@ -156,7 +156,7 @@ RECAPTURE_RATES = Table(
         Column("value", "string", "Which HCC, provider or month"),
         Column("expected", "bigint", "How many chronic HCCs were expected again"),
         Column("recaptured", "bigint", "How many of them were seen"),
-        Column("rate", "decimal(5,4)", "The second, over the first"),
+        Column("rate", "decimal(5,4)", "The recaptured count, divided by the expected count"),
         *RUN_COLUMNS,
     ),
 )
@@ -175,7 +175,7 @@ PROVIDER_SCORES = Table(
         Column("mean_score", SCORE, "The mean Part C score of those months"),
         Column("mean_part_d_score", SCORE, "The same for Part D"),
         *RECAPTURE_RATES.pick("expected", "recaptured"),
-        Column("recapture_rate", "decimal(5,4)", "The second, over the first"),
+        Column("recapture_rate", "decimal(5,4)", "The recaptured count, divided by the expected count"),
         Column("members_with_gaps", "bigint", "How many members have an open Part C gap"),
         Column("open_gaps", "bigint", "Conditions that may be owed in Part C. One that has several gaps counts once"),
         Column("open_dollars", TOTAL, "The sum of those that have a value"),
@@ -245,7 +245,7 @@ CMS_MONTHS = Table(
     columns=(
         MEMBER_ID,
         PAYMENT_MONTH,
-        Column("reported", "date", "The month of the last MMR that speaks of it"),
+        Column("reported", "date", "The month of the last MMR that includes it"),
         *ENROLLMENT.pick("contract_id", "plan_id", "county_code", "birth_date"),
         Column("sex", "string", "As the MMR gives it"),
         Column("orec", "string", "As the MMR gives it"),

@@ -25,7 +25,10 @@ class RowsOfFile(TypedDict):
 
 
 class OddFile(TypedDict):
-    """`share` of the file's rows are as `measure` says, against `others` of the other files' rows."""
+    """A file that differs from the others of its input.
+
+    `share` of the file's rows are as `measure` says, against `others` of the other files' rows.
+    """
 
     file: str
     measure: str
@@ -34,7 +37,7 @@ class OddFile(TypedDict):
 
 
 class Unread(TypedDict):
-    """`setting` would map the name to `column`."""
+    """A column that was not read. `setting` would map its name to `column`."""
 
     name: str
     column: str
@@ -42,7 +45,7 @@ class Unread(TypedDict):
 
 
 class Finding(TypedDict):
-    """The fact was `found` on so many of the `rows` that it applies to, which `among` names."""
+    """How complete one field is. It was `found` on that many of the `rows` that it applies to, which `among` names."""
 
     fact: str
     label: str
@@ -57,7 +60,10 @@ class Finding(TypedDict):
 
 
 class RowCounts(TypedDict):
-    """`read` and `rejected` cover every delivery of the run; `new_read` and `new_rejected` what it was given."""
+    """Counts of one input's rows.
+
+    `read` and `rejected` cover every delivery of the run; `new_read` and `new_rejected` what it was given.
+    """
 
     read: int
     rejected: int
@@ -88,7 +94,10 @@ class ClaimCounts(RowCounts):
 
 
 class DeliveryCounts(TypedDict):
-    """Of the claims that a run appends. `codes` is as in `Counts`, but also has those outside the run's period."""
+    """Counts of the claims that a run appends.
+
+    `codes` is as in `Counts`, but includes those outside the run's period.
+    """
 
     lines: int
     odd_dates: int
@@ -101,7 +110,7 @@ class DeliveryCounts(TypedDict):
 
 
 class VerdictCounts(TypedDict):
-    """Each by its verdict's name. `counts` is the verdict of what counts.
+    """Counts of lines and diagnoses, keyed by verdict. The verdict `counts` means accepted.
 
     `doubted_links` counts the lines of chart reviews that count although no encounter of theirs was found, by cause.
     """
@@ -113,7 +122,9 @@ class VerdictCounts(TypedDict):
 
 
 class MemberCounts(TypedDict):
-    """`zeros_differ` counts the unmatched members who would match if leading zeros were ignored.
+    """Counts of a run's members.
+
+    `zeros_differ` counts the unmatched members who would match if leading zeros were ignored.
 
     `month_mismatches` counts those whose having a month, or none, contradicts their spans' dates. Each key that
     begins with `claims_` counts the members who have such a claim.
@@ -141,14 +152,14 @@ class MemberCounts(TypedDict):
 
 
 class SegmentCounts(TypedDict):
-    """`thousandths` is the sum of the months' scores."""
+    """Counts of one segment's months. `thousandths` is the sum of the months' scores."""
 
     months: int
     thousandths: int
 
 
 class ScoreCounts(TypedDict):
-    """`unexplained` counts months with neither a score nor a reason."""
+    """Counts of a run's scored months. `unexplained` counts months with neither a score nor a reason."""
 
     months: int
     unexplained: int
@@ -184,7 +195,10 @@ class ExcludedValue(TypedDict):
 
 
 class AcaMemberCounts(TypedDict):
-    """`reasons` counts the members who have no span in the year. `spans` and `days` are those in the year."""
+    """Counts of an ACA run's members.
+
+    `reasons` counts the members who have no span in the year. `spans` and `days` are those in the year.
+    """
 
     members: int
     on_claims: int
@@ -198,14 +212,14 @@ class AcaMemberCounts(TypedDict):
 
 
 class AcaModelCounts(TypedDict):
-    """`thousandths` is the sum of the days' scores, after the cost-sharing factor."""
+    """Counts of one age group's spans. `thousandths` is the sum of the days' scores, after the cost-sharing factor."""
 
     days: int
     thousandths: int
 
 
 class AcaScoreCounts(TypedDict):
-    """`reasons` counts spans. `unexplained` ones have neither a score nor a reason."""
+    """Counts of an ACA run's scores. `reasons` counts spans. `unexplained` ones have neither a score nor a reason."""
 
     spans: int
     members_scored: int
@@ -215,7 +229,9 @@ class AcaScoreCounts(TypedDict):
 
 
 class Counts(TypedDict, total=False):
-    """Each stage adds its own. `codes` counts diagnoses as mapped, unmapped, unknown, malformed, newer or successor.
+    """All of a run's counts.
+
+    Each stage adds its own. `codes` counts diagnoses as mapped, unmapped, unknown, malformed, newer or successor.
 
     `commonest` goes by input and column, and has the share of rows that the column's commonest value is on.
 
@@ -240,13 +256,13 @@ class Counts(TypedDict, total=False):
 
 
 def input_counts(counts: Counts) -> dict[str, RowCounts]:
-    """Of each input that the run has."""
+    """Return the row counts of each input that the run has."""
     found = {"claims": counts["claims"], "enrollment": counts["enrollment"]}
     return found | {"pharmacy": counts["pharmacy"]} if "pharmacy" in counts else found
 
 
 def counted_drugs(counts: Counts) -> dict[str, int]:
-    """An ACA run's NDCs and HCPCS drugs together, by verdict."""
+    """Count an ACA run's NDCs and HCPCS drugs together, by verdict."""
     return dict(sum((Counter(counts["aca_codes"].get(system, {})) for system in ("ndc", "hcpcs")), Counter()))
 
 

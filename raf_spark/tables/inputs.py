@@ -2,7 +2,7 @@
 
 from raf_spark.tables.table import MEMBER_ID, RATE, Column, Table
 
-# The codes that stored claims and enrollment hold. Readers write them, and the rules go by them.
+# The codes that stored claims and enrollment hold. Readers write them, and the rules depend on them.
 
 # claim_type
 PROFESSIONAL = "professional"
@@ -45,7 +45,7 @@ UNREADABLE = {
 # A row's `warning` that a gate judges, so that a run does not print it as well.
 NEGATIVE_AMOUNT = "paid_amount is negative, yet the row is not marked as a reversal: see claim_record_type"
 
-# What stands between two of a row's warnings.
+# The separator between a row's warnings.
 WARNING_SEPARATOR = "; "
 
 # A diagnosis's `reason`, in words.
@@ -97,8 +97,8 @@ FHIR_STATUSES = "array<struct<name: string, value: string, first: int, last: int
 
 ORIGIN_COLUMNS = (
     Column("source_file", "string", "The file or table that the row came from"),
-    Column("source_block", "bigint", "The engine's piece of that file"),
-    Column("source_position", "bigint", "A number that rises along that piece"),
+    Column("source_block", "bigint", "The engine's split of that file"),
+    Column("source_position", "bigint", "The row's position within that split"),
 )
 ORIGIN = tuple(column.name for column in ORIGIN_COLUMNS)
 DELIVERY_ID = Column("delivery_id", "string", "The id of the run that stored the row")
@@ -127,7 +127,7 @@ LEDGER_COLUMNS = (
     Column("claim_version", "int", "The plan's own number for this version of the claim", optional=True),
     Column("claim_record_type", "string", "original, reversal or adjustment", optional=True),
     Column("paid_date", "date", "When the row was paid, if it has a `claim_record_type`", optional=True),
-    Column("denied_flag", "boolean", "The plan denied the line. Only ACA scores go by this", optional=True),
+    Column("denied_flag", "boolean", "The plan denied the line. Only ACA scores use this", optional=True),
 )
 # What only one of CMS's formats tells of a span.
 SPAN_FACTS = (
@@ -206,7 +206,7 @@ CLAIM_COUNTS = Table(
         Column("code", "string", "The diagnosis or procedure, if well formed. For lines, a specialty with a letter"),
         REJECTED_REASON,
         WARNING_COLUMN,
-        Column("traits", "array<string>", "What holds for the lines, such as that they have a bill type"),
+        Column("traits", "array<string>", "What is true of the lines, such as that they have a bill type"),
         Column("lines", "bigint", "How many lines"),
         DELIVERY_ID,
     ),
@@ -252,8 +252,8 @@ ENROLLMENT = Table(
         _for_rules("states_institutional", "boolean", "The row states institutional status, as yes or no"),
         _for_rules("span_start_date", "date", "For a piece that `member_status` cut out: its whole span's first day"),
         _for_rules("span_end_date", "date", "That span's last day"),
-        _for_rules("stated_in", "string", "For FHIR, whose spans each run makes afresh: the member's latest delivery"),
-        _for_rules("set_aside_reason", "string", "Why a span that was understood gives no month"),
+        _for_rules("stated_in", "string", "For FHIR, whose spans each run derives again: the member's latest delivery"),
+        _for_rules("set_aside_reason", "string", "Why a valid span gives no months"),
         SOURCE_FORMAT,
         WARNING_COLUMN,
         *ORIGIN_COLUMNS,
@@ -269,7 +269,7 @@ ALIASES = Table(
     partitions=("delivery_id",),
     columns=(
         Column("alias", "string", "An earlier MBI, or another id"),
-        Column("successor", "string", "The id that it gives way to"),
+        Column("successor", "string", "The id that replaces it"),
         Column("input", "string", "claims, enrollment or mbi_crosswalk", optional=True),
         DELIVERY_ID,
     ),

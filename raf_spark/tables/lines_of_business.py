@@ -9,7 +9,10 @@ from raf_spark.tables.table import Table
 
 @dataclass(frozen=True)
 class LineOfBusiness:
-    """A run keeps its own copy of the `owned` results. `prefix` begins the names of the line's tables and suites."""
+    """Medicare or ACA.
+
+    A run keeps its own copy of the `owned` results. `prefix` begins the names of the line's tables and suites.
+    """
 
     prefix: str
     inputs: tuple[Table, ...]

@@ -1,4 +1,4 @@
-"""What the warehouse remembers of each run."""
+"""The tables that record each run."""
 
 from dataclasses import replace
 
@@ -147,7 +147,7 @@ MODEL_HISTORY = Table(
 
 SUMMARIES = Table(
     name="summaries",
-    row="what one forecast, reconciliation or working out of transfers printed, for the report",
+    row="what one forecast, reconciliation or transfer calculation printed, for the report",
     key=("recorded_at",),
     columns=(
         RUN_ID,

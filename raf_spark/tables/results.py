@@ -1,4 +1,4 @@
-"""What `raf run` publishes."""
+"""The tables that `raf run` publishes."""
 
 from raf_spark.tables.inputs import CLAIMS, ENROLLMENT
 from raf_spark.tables.table import BY_YEAR_AND_RUN, MEMBER_ID, RATE, RUN_COLUMNS, SCORE, Column, Table
@@ -60,11 +60,11 @@ MEMBER_SCORES = Table(
         Column("hccs", "array<string>", "The paid categories"),
         Column("factors", FACTORS, "Each variable that applies, and its factor"),
         Column("divisor", RATE, "What the sum of the factors is divided by; 1 in most segments"),
-        Column("raw_score", SCORE, "The sum of the factors, over the divisor"),
+        Column("raw_score", SCORE, "The sum of the factors, divided by the divisor"),
         Column("normalization_factor", RATE, "CMS's factor for the model and year"),
-        Column("normalized_score", SCORE, "The raw score, over that factor"),
-        Column("coding_adjustment", RATE, "CMS's cut for coding intensity, such as 0.059"),
-        Column("adjusted_score", SCORE, "The normalized score, less that cut"),
+        Column("normalized_score", SCORE, "The raw score, divided by that factor"),
+        Column("coding_adjustment", RATE, "CMS's coding intensity adjustment, such as 0.059"),
+        Column("adjusted_score", SCORE, "The normalized score, reduced by that share"),
         Column("blend_weight", RATE, "The model's share of the payment score"),
         Column("portion", "decimal(9,6)", "The adjusted score, times that weight"),
         Column("reason", "string", "What is unknown, where a step is null"),
@@ -100,7 +100,7 @@ DIAGNOSES = Table(
         *CLAIMS.pick("member_id", "claim_id"),
         Column("diagnosis_code", "string", "In upper case, without its dot"),
         *CLAIMS.pick(*EVIDENCE),
-        Column("reason", "string", "Why it does not count, or null if it does"),
+        Column("reason", "string", "Why it is excluded, or null if it is accepted"),
         *RUN_COLUMNS,
         Column("raps_status", "string", "With no eligible procedure: accepted by RAPS, or undecided", optional=True),
     ),
@@ -151,7 +151,7 @@ REJECTED_ROWS = Table(
         *CLAIMS.pick("source_file"),
         Column("row_number", "bigint", "The row's number in that file"),
         *CLAIMS.pick("member_id", "claim_id"),
-        Column("reason", "string", "What is wrong, and the cure"),
+        Column("reason", "string", "What is wrong, and how to fix it"),
         *RUN_COLUMNS,
     ),
 )

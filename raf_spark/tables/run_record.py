@@ -55,7 +55,7 @@ class InputUsage(TypedDict):
 
 
 class Delivery(TypedDict):
-    """The files that one run stored. The dicts go by input: claims, enrollment, pharmacy or mbi_crosswalk.
+    """The files that one run stored. The dicts are keyed by input: claims, enrollment, pharmacy or mbi_crosswalk.
 
     `files` maps each path to its fingerprint, and `reading` marks the rules and settings that they were read under.
     A run that shares only some of the inputs has `files` and `uses` for those alone. `stored_rows` goes by table, and
@@ -128,7 +128,7 @@ class RunHeader:
         return self.model_run == ACA_RUN
 
     def values_in(self, table: Table) -> dict[str, int | str]:
-        """What each of this run's rows has in those of the table's columns that name the run."""
+        """Return this run's value for each of the table's columns that identify a run."""
         values: tuple[int | str, ...] = (self.payment_year, self.model_run, self.payment_year, self.run_id)
         return {name: value for name, value in zip(RUN_NAMES, values, strict=True) if name in table.names}
 
@@ -172,7 +172,7 @@ def prefix_of(run_id: str) -> str:
 
 
 def current_runs(runs: Sequence[AnyRun], payment_year: int | None = None, model_run: str | None = None) -> list[AnyRun]:
-    """The last published run of each payment year and model run, oldest first."""
+    """Return the last published run of each payment year and model run, oldest first."""
     last = {run.prefix: run for run in runs if run.status == PUBLISHED}
     chosen = (r for r in last.values() if payment_year in (None, r.payment_year) and model_run in (None, r.model_run))
     return sorted(chosen, key=lambda run: run.stamp)

@@ -6,7 +6,10 @@ from typing_extensions import NotRequired, TypedDict
 
 
 class ExpectedDollars(TypedDict):
-    """`earned` is what the months so far will finally pay, and `accrual` is that less what is `paid` for them now."""
+    """Expected revenue and its accrual.
+
+    `earned` is expected revenue for the months to date, and `accrual` is that minus what is `paid` for them.
+    """
 
     revenue: float
     low: float | None
@@ -17,7 +20,7 @@ class ExpectedDollars(TypedDict):
 
 
 class ExpectedTotal(ExpectedDollars):
-    """`part_d` is None where no month has a Part D payment."""
+    """The whole year's expected revenue. `part_d` is None where no month has a Part D payment."""
 
     member_months: float
     part_c: ExpectedDollars
@@ -25,7 +28,7 @@ class ExpectedTotal(ExpectedDollars):
 
 
 class ExpectedMonth(ExpectedTotal):
-    """`is_known` tells a month whose members are known from one whose members are estimated."""
+    """One month's expected revenue. `is_known` is true if its members are known, and false if they are estimated."""
 
     month: str
     is_known: bool
@@ -37,7 +40,7 @@ class ExpectedPlan(ExpectedTotal):
 
 
 class BridgeStep(TypedDict):
-    """A bridge's first step is where it starts, and its last is the sum of all before it."""
+    """One step of a bridge. The first step is the starting amount, and the last is the sum of all before it."""
 
     step: str
     member_months: float
@@ -47,7 +50,7 @@ class BridgeStep(TypedDict):
 
 
 class Assumption(TypedDict):
-    """`unit` is share, ratio or None. An assumption that is only words has no `value`."""
+    """One assumption of a forecast. `unit` is share, ratio or None. An assumption that is only words has no `value`."""
 
     name: str
     value: float | None
@@ -56,7 +59,7 @@ class Assumption(TypedDict):
 
 
 class Expected(ExpectedTotal):
-    """`paid_by` is the model run that the accrual is against.
+    """The year as it is expected to be finally paid. `paid_by` is the model run that the accrual is against.
 
     `no_accrual`, `no_range` and `no_year_bridge` each say why there is none, and are None if there is one.
     """
@@ -80,7 +83,10 @@ class TriangleRow(TypedDict):
 
 
 class DevelopmentTriangle(TypedDict):
-    """A link ratio leads from its age to the next, and a completion factor from its age to the last."""
+    """A development triangle of mean scores.
+
+    A link ratio leads from its age to the next, and a completion factor from its age to the last.
+    """
 
     group: str
     ages: list[str]
@@ -107,11 +113,11 @@ class PastForecast(TypedDict):
 
 # What `raf forecast`, `raf reconcile` and `raf aca transfers` return, print with `--json` and store in `summaries`.
 #
-# Dates are ISO text. Each row of totals says how many members it stands for, so that the report can hide small ones.
+# Dates are ISO text. Each row of totals says how many members it covers, so that the report can hide small ones.
 
 
 class Summary(TypedDict):
-    """`tables` names those that were stored with it."""
+    """What every analysis's summary has. `tables` names those that were stored with it."""
 
     run_id: str
     tables: list[str]
@@ -119,7 +125,7 @@ class Summary(TypedDict):
 
 
 class Amounts(TypedDict):
-    """Each is None where no month has it."""
+    """Payment amounts. Each is None if no month has it."""
 
     benchmark_payment: float | None
     risk_payment: float | None
@@ -161,7 +167,7 @@ class UnpricedMonths(TypedDict):
 
 
 class Payments(TypedDict):
-    """`basis` is `payments`, or `benchmark` where there is no plans file."""
+    """A run's payments. `basis` is `payments`, or `benchmark` where there is no plans file."""
 
     basis: str
     totals: Amounts
@@ -185,7 +191,10 @@ class MonthRevenue(TypedDict):
 
 
 class Settlement(TypedDict):
-    """`basis` is `published` or `projected`. `settlement` is the change from the run before."""
+    """One model run's revenue and settlement.
+
+    `basis` is `published` or `projected`. `settlement` is the change from the run before.
+    """
 
     model_run: str
     basis: str
@@ -202,7 +211,10 @@ class ScenarioResult(TypedDict):
 
 
 class BacktestCut(TypedDict):
-    """The errors are shares of the final revenue. `naive_error` is that of doing nothing."""
+    """The backtest's result at one cut-off.
+
+    Errors are shares of the final revenue. `naive_error` is that of making no forecast.
+    """
 
     month: int
     error: float
@@ -260,7 +272,10 @@ class PracticeTotal(TypedDict):
 
 
 class GapFindings(TypedDict, total=False):
-    """All are left out with `--no-gaps`. Part D's need its model, and `practices` an attribution file."""
+    """A forecast's gaps, which `--no-gaps` leaves out.
+
+    Part D's need its model, and `practices` needs an attribution file.
+    """
 
     gaps: list[GapTotal]
     part_d_gaps: list[GapTotal]
@@ -274,7 +289,7 @@ class ForecastSummary(Summary, Payments, Outlook, GapFindings):
 
 
 class CauseTotal(TypedDict):
-    """`unpriced` counts the months that have no dollars."""
+    """The differences that have one cause. `unpriced` counts the months that have no dollars."""
 
     cause: str
     months: int
@@ -290,7 +305,7 @@ class ClaimDisagreement(TypedDict):
 
 
 class TieOut(TypedDict):
-    """Of the `months` compared, `tied` have CMS's score."""
+    """The totals of a reconciliation. Of the `months` compared, `tied` have CMS's score."""
 
     months: int
     tied: int
@@ -313,7 +328,7 @@ class PoolSums(TypedDict):
 
 
 class PoolTotal(PoolSums):
-    """`paid_out` is the sum of the segments that receive, and `balance` that of them all."""
+    """One risk pool's transfers. `paid_out` is the sum of the segments that receive, and `balance` that of them all."""
 
     pool_premium: float | None
     paid_out: float | None
@@ -326,7 +341,10 @@ class IssuerTotal(PoolSums):
 
 
 class TransferSummary(Summary):
-    """`basis` is `whole_market`, or `stated_averages` where there is a market file."""
+    """What `raf aca transfers` returns.
+
+    `basis` is `whole_market`, or `stated_averages` where there is a market file.
+    """
 
     benefit_year: int
     basis: str
@@ -393,7 +411,7 @@ class ActivityTables(TypedDict):
 
 
 class EncounterError(TypedDict):
-    """On an accepted line, an error is only a notice."""
+    """One error code of the MAO-002 reports. On an accepted line, an error is only a notice."""
 
     code: str
     description: str | None
@@ -403,7 +421,7 @@ class EncounterError(TypedDict):
 
 
 class Acceptance(TypedDict):
-    """What MAO-002 files say. `lines` leaves out line 000, which stands for the whole record."""
+    """The acceptance rates in MAO-002 files. `lines` leaves out line 000, which represents the whole record."""
 
     encounters: int
     accepted_encounters: int
@@ -415,7 +433,10 @@ class Acceptance(TypedDict):
 
 
 class Health(TypedDict):
-    """Of the `dated` clusters, `late` were sent after MAX_LAG days. `quarters` goes by provider type."""
+    """The health of the clusters that were sent.
+
+    Of the `dated` clusters, `late` were sent after MAX_LAG days. `quarters` goes by provider type.
+    """
 
     clusters: int
     duplicates: int
@@ -429,7 +450,7 @@ class Health(TypedDict):
 
 
 class HealthReport(TypedDict):
-    """`clusters` is None where only MAO-002 files were given."""
+    """What `raf health` found. `clusters` is None where only MAO-002 files were given."""
 
     clusters: Health | None
     mao002: Acceptance | None

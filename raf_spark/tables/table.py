@@ -1,4 +1,4 @@
-"""What a declaration says of a table. Types are in Spark's DDL, as text, so that this needs no Spark."""
+"""The types that declare a table. Column types are Spark DDL as text, so that this module needs no Spark."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,13 +13,15 @@ Values = dict[str, Any]
 
 
 def in_cents(value: object) -> object:
-    """A float as a decimal column takes it. Any other value stays as it is."""
+    """Round a float to cents for a decimal column. Any other value is returned unchanged."""
     return Decimal(f"{value:.2f}") if isinstance(value, float) else value
 
 
 @dataclass(frozen=True)
 class Column:
-    """An `optional` column can be absent: only some formats give it, or an earlier release did not write it.
+    """A column of a table.
+
+    An `optional` column can be absent: only some formats give it, or an earlier release did not write it.
 
     An `internal` one serves the readers' own rules, and is no part of an export.
     """
@@ -33,7 +35,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`row` says what one row is, and `key` orders the rows of an export. `input` names the input that it stores."""
+    """A table's declaration.
+
+    `row` says what one row is, and `key` orders the rows of an export. `input` names the input that it stores.
+    """
 
     name: str
     row: str
@@ -48,7 +53,7 @@ class Table:
 
     @property
     def own_names(self) -> list[str]:
-        """Without those that name the run, which are added when the rows are written."""
+        """The columns' names, without those that identify the run and are added when the rows are written."""
         return [column.name for column in self.columns if column.name not in RUN_NAMES]
 
     @property
@@ -69,7 +74,7 @@ class Table:
         return [*(name for name in (*BY_YEAR_AND_RUN, *BY_BENEFIT_YEAR) if name in self.names), *self.key]
 
     def pick(self, *names: str) -> tuple[Column, ...]:
-        """Some of the columns, for another table that has them too."""
+        """Return some of the columns, for another table that has them too."""
         by_name = {column.name: column for column in self.columns}
         return tuple(by_name[name] for name in names)
 

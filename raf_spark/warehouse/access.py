@@ -80,7 +80,7 @@ class Readable(Protocol):
         """Count the rows of a run's or an analysis's own copy of a table. Return None if there is no copy."""
 
     def commits(self, table: Table) -> list[Commit]:
-        """Our own commits, newest first."""
+        """Return our own commits, newest first."""
 
 
 class Writable(Protocol):
@@ -98,7 +98,7 @@ def commit_note(run_id: str, transaction: Transaction | None = None) -> str:
 
 
 def own_commits(history: Iterable[tuple[int, str | None]]) -> list[Commit]:
-    """From each version and its note."""
+    """Parse our own commits from each Delta version and its note."""
     ours = ((version, json.loads(note)) for version, note in history if note and note.startswith('{"format_version'))
     return [Commit(version, note["run_id"], note.get("transaction_version")) for version, note in ours]
 
@@ -110,6 +110,6 @@ def overwritten_at(warehouse: Readable, run: RunHeader, table: Table) -> int | N
 
 
 def version_for(warehouse: Readable, run: RunHeader, table: Table) -> int | None:
-    """The last version that has the run's rows, or None if the latest does."""
+    """Return the last version that has the run's rows, or None if the latest does."""
     overwritten = overwritten_at(warehouse, run, table)
     return overwritten and overwritten - 1

@@ -23,7 +23,7 @@ from raf_spark.tables.run_record import (
 
 
 class DeliveryInput(NamedTuple):
-    """One input of one delivery, as a run has it. Parts that were given in one run rank alike."""
+    """One input of one delivery, as a run uses it. Inputs that were given in one run have the same rank."""
 
     delivery_id: str
     input: str
@@ -41,7 +41,7 @@ class DeliveryInput(NamedTuple):
 
 
 def parts_of(deliveries: Deliveries, input_name: str | None = None) -> list[DeliveryInput]:
-    """In the order in which they were given."""
+    """Return a run's delivery inputs, in the order in which they were given."""
     parts = (
         DeliveryInput(delivery_id, name, **use)
         for delivery_id, delivery in deliveries.items()
@@ -52,14 +52,17 @@ def parts_of(deliveries: Deliveries, input_name: str | None = None) -> list[Deli
 
 
 def effective_inputs(deliveries: Deliveries, input_name: str) -> list[DeliveryInput]:
-    """Without what a `full` delivery has replaced. A run still lists that, in case the `full` one is withdrawn."""
+    """Return the inputs that no `full` delivery has replaced.
+
+    A run still lists the others, in case that one is withdrawn.
+    """
     parts = parts_of(deliveries, input_name)
     since = max((stamp_of(part.given_in) for part in parts if part.mode == "full"), default="")
     return [part for part in parts if stamp_of(part.given_in) >= since]
 
 
 def assemble(parts: Iterable[DeliveryInput], described: Deliveries) -> dict[str, Delivery]:
-    """What a run records of these parts. `described` has each delivery whole."""
+    """Build a run's record of these inputs. `described` has the full description of each delivery."""
     deliveries: dict[str, Delivery] = {}
     for part in sorted(parts, key=lambda part: part.order):
         whole = described[part.delivery_id]
@@ -81,10 +84,10 @@ def _uses(delivery_id: str, delivery: Delivery) -> dict[str, InputUsage]:
     return dict.fromkeys(names, InputUsage(given_in=delivery_id, appended=delivery["appended"], mode="add"))
 
 
-# Which stored files and rows stand for a run.
+# Selecting the stored files and rows that a run uses.
 #
 # A file is known by its content and by how it was read. Given again under other rules or settings, it is read again:
-# the new rows stand in place of the old, and keep the old ones' place among the deliveries.
+# the new rows replace the old, and keep the old ones' rank among the deliveries.
 
 # Before deliveries named their formats, only CCLF's claims had rules of their own.
 EARLIER_FORMATS: dict[str, list[str]] = {"claims": ["cclf"], "enrollment": []}
@@ -92,7 +95,7 @@ EARLIER_FORMATS: dict[str, list[str]] = {"claims": ["cclf"], "enrollment": []}
 
 @dataclass(frozen=True)
 class StoredFile:
-    """`reading` is None for a file that an earlier release read."""
+    """One file of a stored delivery. `reading` is None for a file that an earlier release read."""
 
     delivery_id: str
     path: str
@@ -104,7 +107,7 @@ class StoredFile:
 class RowSelection:
     """Which stored rows of one input a run has. The lists of text are values of `source_file`.
 
-    `numbers` has each delivery that stands, and its place from 1. Files that were read again are `replaced` in their
+    `numbers` has each delivery in use, and its rank from 1. Files that were read again are `replaced` in their
     old delivery, and `moved` from their new one to the old one's place. The places in `restating` are of `members`
     deliveries.
     """
@@ -137,7 +140,7 @@ def effective_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]
 
 
 def effective_names(deliveries: Deliveries, input_name: str) -> list[SourceNames]:
-    """Without those of files that have been read again."""
+    """Return the column names of the sources in use, leaving out files that have been read again."""
     standing = {(file.delivery_id, file.path) for file in effective_files(deliveries, input_name)}
     return [
         names
@@ -161,14 +164,14 @@ def is_linked(deliveries: Deliveries) -> bool:
 
 
 def has_own_enrollment(run: RunRecord) -> bool:
-    """Whether rules have changed its spans since they were stored, so that it keeps a copy of them to export."""
+    """Return whether rules have changed a run's spans since they were stored, so that it keeps a copy to export."""
     return run.format_version > 1 and (
         is_linked(run.deliveries) or bool(select_rows(run.deliveries, "enrollment").restating)
     )
 
 
 def first_delivery(deliveries: Deliveries, input_name: str, file: StoredFile) -> str:
-    """The delivery that first brought the file, however often it has been read since."""
+    """Return the delivery that first brought the file, however often it has been read since."""
     rereads = (reread for reader_id, reread in _rereads(deliveries, input_name) if reader_id == file.delivery_id)
     same = (reread for reread in rereads if _fingerprint(deliveries, reread) == file.fingerprint)
     return max((reread["ranks_as"] for reread in same), key=stamp_of, default=file.delivery_id)
@@ -189,7 +192,7 @@ def select_rows(deliveries: Deliveries, input_name: str) -> RowSelection:
 
 
 def last_holders(runs: list[RunRecord], input_name: str) -> list[tuple[RunRecord, list[str]]]:
-    """Runs can share a delivery, whose rows an export has once: through the last run that has it."""
+    """Assign each delivery to the last run that has it, so that an export has a shared delivery's rows once."""
     last = {part.delivery_id: run for run in runs for part in effective_inputs(run.deliveries, input_name)}
     if not last:
         raise InputError(f"Those runs were given no {input_name}.")
@@ -202,7 +205,10 @@ def _select_rows(deliveries: Deliveries, input_name: str) -> dict[str, Delivery]
 
 
 def _rereads(deliveries: Deliveries, input_name: str) -> Iterator[tuple[str, Reread]]:
-    """A delivery that came to a run in another way than it was stored replaces nothing there."""
+    """Yield the files that were read again.
+
+    A delivery that a run took up differently from how it was stored replaces none.
+    """
     parts = effective_inputs(deliveries, input_name)
     standing = {part.delivery_id for part in parts}
     for part in parts:

@@ -15,11 +15,11 @@ from raf_spark.warehouse.deliveries import RowSelection, select_rows
 from raf_spark.warehouse.integrity import delivered_tables
 from raf_spark.warehouse.store import Warehouse
 
-# Read the stored rows that stand for a run.
+# Reading the rows that a run uses.
 
 
 def effective_rows(rows: DataFrame, run: RunRecord, table: Table) -> DataFrame:
-    """The rows of an input that stand for a run, with `delivery` numbering the deliveries in order."""
+    """Return the rows of an input that a run uses, with `delivery` numbering the deliveries in order."""
     chosen = select_rows(run.deliveries, table.input)
     if table == tables.ENROLLMENT and "source_format" in rows.columns:
         rows = _with_own_fhir_spans(rows, run, _is_selected(chosen))
@@ -48,7 +48,7 @@ def without_restated(spans: DataFrame, deliveries: Deliveries) -> DataFrame:
 
 
 def _with_own_fhir_spans(rows: DataFrame, run: RunRecord, is_standing: Column) -> DataFrame:
-    """Each run makes FHIR's spans afresh, and stores them under its own id."""
+    """Use the run's own FHIR spans. Each run derives them again, and stores them under its own id."""
     is_fhir = F.col("source_format").eqNullSafe("fhir")
     rows = rows.where((~is_fhir & is_standing) | (is_fhir & (F.col("delivery_id") == run.run_id)))
     if "stated_in" not in rows.columns:
@@ -115,7 +115,10 @@ def _own_rows(warehouse: Warehouse, table: Table) -> DataFrame:
 
 
 def _terms(table: Table, claims: Table) -> dict[str, Column]:
-    """Lines are counted from their records. Every read compares that with the table of lines, and checks both."""
+    """Return what to count.
+
+    Lines are counted from their records, and every read compares that with the table of lines.
+    """
     lines = {claims.name: F.col("lines")} if table == tables.CLAIM_RECORDS else {}
     return {table.name: F.lit(1), **lines}
 

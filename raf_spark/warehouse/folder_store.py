@@ -32,7 +32,7 @@ from raf_spark.warehouse.store import PROPERTIES, SMALL_FILE_BYTES, Partition, W
 
 # Delete the files that a local Delta table no longer has.
 #
-# Delta's own VACUUM forgets when a file was removed once the table's retention has passed, and then goes by when the
+# Delta's own VACUUM forgets when a file was removed once the table's retention has passed, and then uses when the
 # file was written. It also writes to the log first, which fails on a full disk. This only reads the log.
 
 # The log is kept for 30 days, which can be less than a dead file is. So each vacuum notes here the files that it kept.
@@ -238,7 +238,7 @@ class FolderWarehouse(Warehouse):
 
     @contextmanager
     def _written(self, table: Table, rows: DataFrame, run_id: str, slices: int = 1) -> Iterator[PartitionedFiles]:
-        """Have the engine write the declared columns, in a folder for each partition, and divided by member."""
+        """Have the engine write the declared columns, in a folder for each partition and divided by member."""
         columns = []
         for column in table.pick(*declared_names(table, rows)):
             value = F.col(column.name).cast(column.type)

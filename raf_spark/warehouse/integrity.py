@@ -56,7 +56,10 @@ class Damage:
 
 @dataclass(frozen=True)
 class InputCheck:
-    """`reloaded` has the deliveries that are damaged but no longer needed, since their files were loaded again."""
+    """The result of checking one input.
+
+    `reloaded` has the deliveries that are damaged but no longer needed, since their files were loaded again.
+    """
 
     damage: list[Damage]
     reloaded: list[str]
@@ -213,7 +216,10 @@ def _append_command(run: RunHeader) -> str:
 
 
 class Problem(TypedDict):
-    """`table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy."""
+    """One problem that `verify` found.
+
+    `table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy.
+    """
 
     run_id: str
     table: str
@@ -222,7 +228,10 @@ class Problem(TypedDict):
 
 
 class Verification(TypedDict):
-    """`runs` are the published runs that were checked. The warehouse is whole if there are no `problems`."""
+    """The result of `verify`.
+
+    `runs` are the published runs that were checked. The warehouse is whole if there are no `problems`.
+    """
 
     runs: list[str]
     problems: list[Problem]

@@ -98,7 +98,9 @@ class Ledger:
         return cls(runs, descriptions, events, partial(load_runs, warehouse, descriptions=descriptions))
 
     def of_line(self, line: LineOfBusiness) -> "Ledger":
-        """A run sees only its own line of business, and so can neither inherit nor share the other's deliveries."""
+        """Return the ledger of one line of business, so that a run can neither inherit nor share the other line's
+        deliveries.
+        """
         return Ledger([run for run in self.runs if line_of(run) == line], self.described, self._events, self.load)
 
     @cached_property
@@ -128,7 +130,10 @@ def record_events(warehouse: Writable, events: Iterable[Event]) -> None:
 
 
 class DeliverySummary(TypedDict):
-    """`runs` were published with it, and `current_runs` are those of them that nothing has replaced."""
+    """A delivery, as `raf deliveries` lists it.
+
+    `runs` were published with it, and `current_runs` are those of them that nothing has replaced.
+    """
 
     delivery_id: str
     loaded_at: str

@@ -42,7 +42,7 @@ def replace_partition(warehouse: Warehouse, run: RunRecord, table: Table, rows: 
 
 
 class RunSnapshot:
-    """A run's own copy of its results. Readers go by it, since the run's successor overwrites the tables."""
+    """A run's own copy of its results. Readers use it, since the next run overwrites the tables."""
 
     def __init__(self, warehouse: Warehouse, run: RunRecord) -> None:
         self._warehouse = warehouse

@@ -111,7 +111,7 @@ def _files_of(run: RunRecord, input_name: str) -> Iterator[RunInput]:
             )
 
 
-# The `runs` table. A run is published once its row is there, and every reader goes by it.
+# The `runs` table. A run is published once its row is there, and every reader relies on it.
 
 # The first format that lists a run's inputs in `run_inputs`, and counts the rows that it stores.
 FLAT_FORMAT = 3
@@ -126,7 +126,7 @@ class NoSuchRunError(InputError):
 
 
 class RunSelector(NamedTuple):
-    """Which runs a user wants. None is any."""
+    """Which runs a user wants. None matches any run."""
 
     payment_year: int | None = None
     model_run: str | None = None
@@ -248,14 +248,17 @@ def all_runs(warehouse: Readable) -> list[RunHeader]:
 
 
 def published_runs(warehouse: Readable, payment_year: int | None, model_run: str | None) -> list[RunRecord]:
-    """Medicare's, unless `model_run` is ACA_RUN."""
+    """Return the published Medicare runs, or the ACA runs if `model_run` is ACA_RUN."""
     runs = all_runs(warehouse)
     chosen = [run for run in current_runs(runs, payment_year, model_run) if model_run or not run.is_aca]
     return _load_chosen(warehouse, chosen, runs)
 
 
 def runs_of_either_line(warehouse: Readable, asked: RunSelector) -> list[RunRecord]:
-    """Medicare's, and then ACA's. To name a run of one line alone leaves out the other line."""
+    """Return the published Medicare runs and then the ACA runs.
+
+    Selecting a run of one line leaves out the other line.
+    """
     runs = all_runs(warehouse)
     medicare = [run for run in runs if not run.is_aca]
     names_medicare = bool(medicare and (asked.payment_year or asked.model_run))
@@ -281,12 +284,12 @@ def _load_chosen(warehouse: Readable, chosen: list[RunHeader], runs: list[RunHea
 
 
 def latest_run(runs: list[RunRecord]) -> RunRecord:
-    """Of the latest year, the final run if there is one, else the midyear or the initial."""
+    """Return the latest year's final run if there is one, else its midyear or initial run."""
     return max(runs, key=lambda run: (run.payment_year, (*MODEL_RUNS, ACA_RUN).index(run.model_run)))
 
 
 def numbered_runs(warehouse: Readable, asked: RunSelector) -> dict[int, RunRecord]:
-    """Those asked for, each under its number among all the runs."""
+    """Return the selected runs, each keyed by its number among all the runs."""
     payment_year, model_run = asked.in_logs
     chosen = {
         number: run

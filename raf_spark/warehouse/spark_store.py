@@ -123,7 +123,7 @@ class SparkWarehouse(Warehouse):
         with (
             # By default each table's files are listed in 10,000 tasks, which takes a small cluster minutes.
             temporary_conf(self.spark, "spark.sql.sources.parallelPartitionDiscovery.parallelism", "16"),
-            # By default Delta 4 ignores RETAIN, and goes by the table's property.
+            # By default Delta 4 ignores RETAIN, and uses the table's property.
             temporary_conf(self.spark, "spark.databricks.delta.vacuum.retentionWindowIgnore.enabled", "false"),
             temporary_conf(self.spark, "spark.databricks.delta.retentionDurationCheck.enabled", "false") as may_shorten,
         ):

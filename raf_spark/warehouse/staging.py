@@ -67,7 +67,7 @@ class Staging:
 
 
 def staged_run_ids(warehouse: Warehouse, area: str) -> set[str]:
-    """The ids that have frames in the area."""
+    """Return the ids that have frames in the area."""
     if warehouse.schema:
         return {name.split("__")[1] for name in _table_names(warehouse, area)}
     if warehouse.folder:

@@ -22,7 +22,10 @@ from raf_spark.warehouse.arrow.folder import count_folder
 
 
 class Locks:
-    """Where there can be no locks, nobody waits, and nobody is ever known to be alone."""
+    """File locks for a local warehouse.
+
+    Where locks are unsupported, nothing waits and the exclusive lock is never granted.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder if folder and os.name == "posix" and not is_mounted(folder) else None
@@ -33,7 +36,7 @@ class Locks:
 
     @contextmanager
     def writing(self, table_name: str) -> Iterator[None]:
-        """Delta's commits are not atomic between processes on a local disk, so a table's writers take turns."""
+        """Hold a table's write lock, since Delta's commits are not atomic between processes on a local disk."""
         with self._held(table_name, shared=False, wait=True):
             yield
 
@@ -55,13 +58,16 @@ class Locks:
 
     @contextmanager
     def shared(self) -> Iterator[None]:
-        """Any number can be at work together. They wait for one who is `alone`."""
+        """Hold the shared lock. Any number of processes can, but they wait for a holder of `try_exclusive`."""
         with self._held("work", shared=True, wait=True):
             yield
 
     @contextmanager
     def try_exclusive(self) -> Iterator[bool]:
-        """Gives whether nobody is at work. If so, nobody can begin."""
+        """Try to take the exclusive lock, and yield whether that succeeded.
+
+        While it is held, no other work can begin.
+        """
         with self._held("work", shared=False, wait=False) as is_held:
             yield is_held
 

@@ -65,12 +65,12 @@ def analysis_ids(warehouse: Readable, run: RunHeader, command: str) -> list[str]
 
 
 def read_summaries(warehouse: Readable, run: RunRecord) -> dict[str, Summary]:
-    """Each command's last word on this run."""
+    """Return each command's latest summary for this run."""
     return {row["command"]: json.loads(row["summary"]) for row in _oldest_first(warehouse, run_id=run.run_id)}
 
 
 def read_forecasts(warehouse: Readable) -> list[PastForecast]:
-    """Every forecast, oldest first, even of runs that have since been replaced."""
+    """Return every forecast, oldest first, even of runs that have since been replaced."""
     if not (rows := _oldest_first(warehouse, command="forecast")):
         return []
     runs = {run.run_id: run for run in read_headers(warehouse)}
@@ -124,7 +124,7 @@ def _headlines(row: Values, run: RunHeader) -> Values:
 
 
 def derived_rows(warehouse: Readable, table: Table) -> list[list[object]] | None:
-    """None for a log that is stored as a table."""
+    """Return the rows of a derived log, or None for a log that is stored as a table."""
     runs = all_runs(warehouse)
     rows: list[Mapping[str, object]]
     if table == tables.RUNS:

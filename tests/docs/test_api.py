@@ -50,10 +50,10 @@ def test_the_examples_and_the_jobs_that_follow_a_run(spark, raf, tmp_path, monke
     report = []
     with warnings.catch_warnings():
         warnings.simplefilter("error", raf_spark.IgnoredSettingWarning)
-        failed, attempted = doctest.DocTestRunner().run(test, out=report.append)
+        failed, attempted = doctest.DocTestRunner(verbose=False).run(test, out=report.append)
     assert (failed, attempted >= len(API_ORDER)) == (0, True), "".join(report)
 
-    medicare = {"warehouse": "./warehouse", "rates": "plan/prices/rates.csv", "gaps": False, "mmr": "plan/mmr"}
+    medicare = {"warehouse": "./warehouse", "rates": "plan/prices/rates.csv", "gaps": False, "mmr": "plan/cms/mmr"}
     aca = {"warehouse": "./aca", "benefit_year": 2025, "append": True}
     for job, settings, key in (
         ("forecast", medicare, "tables"),

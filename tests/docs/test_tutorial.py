@@ -61,7 +61,7 @@ def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
 
 def test_a_plans_year(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert follow(steps_of("docs/how-to/live-through-a-year.md"), raf) == 9
+    assert follow(steps_of("docs/how-to/monthly-operations.md"), raf) == 9
 
 
 def test_loading_ones_own_tables(spark, raf, tmp_path, monkeypatch):

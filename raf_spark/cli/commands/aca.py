@@ -1,4 +1,4 @@
-"""`raf aca run` and `raf aca transfers`."""
+"""Commands for ACA plans: `raf aca run` and `raf aca transfers`."""
 
 from raf_spark.cli import flags
 from raf_spark.cli.command import Command, ParsedArgs, for_setting
@@ -55,7 +55,7 @@ RUN_COMMAND = Command(
 )
 TRANSFERS_COMMAND = Command(
     name="aca transfers",
-    summary="work out what each plan pays or receives",
+    summary="compute what each plan pays or receives",
     example="raf aca transfers --benefit-year 2025 --warehouse ./w --market averages.csv",
     work=transfers,
     required=(flags.WAREHOUSE,),

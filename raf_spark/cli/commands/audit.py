@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from raf_spark.audit.explain import AcaTrail
     from raf_spark.warehouse.store import Warehouse
 
-MEMBER_ID = argument("member_id", "MEMBER_ID", "as in your enrollment, with any leading zeros")
+MEMBER_ID = argument("member_id", "MEMBER_ID", "the member's id as in your enrollment, with any leading zeros")
 MAX_CLAIMS = 20
 
 
@@ -87,7 +87,7 @@ def _show_not_counted(diagnoses: list[NotCounted]) -> None:
         for row in diagnoses
         if row["reason"] != "unmapped"
     ]
-    show("", "Diagnoses that did not count", table(refused))
+    show("", "Excluded diagnoses", table(refused))
     if unmapped := sorted({row["diagnosis_code"] for row in diagnoses if row["reason"] == "unmapped"}):
         show(f"  These map to no HCC: {' '.join(unmapped)}")
 
@@ -101,7 +101,7 @@ def _show_score(score: TrailScore, hccs: list[TrailHcc]) -> None:
 
 
 def _months_table(months: list[TrailMonth]) -> Block:
-    """Months that are paid alike share a row."""
+    """Tabulate the payment scores, with one row for months that are paid alike."""
     alike: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for month in months:
         notes = []
@@ -152,7 +152,7 @@ def evidence(given: ParsedArgs) -> None:
 
 EVIDENCE_COMMAND = Command(
     name="evidence",
-    summary="export the best claims for members under audit",
+    summary="export the best supporting claims for a RADV audit",
     example="raf evidence --warehouse ./warehouse --members audit.csv --output claims.csv",
     work=evidence,
     required=(flags.WAREHOUSE, MEMBER_LIST, flags.OUTPUT),
@@ -209,7 +209,7 @@ def _hcc_changes(gained: list[str] | None, lost: list[str] | None) -> str:
 
 DIFF_COMMAND = Command(
     name="diff",
-    summary="say whose scores moved between two runs, and why",
+    summary="show whose scores changed between two runs, and why",
     example="raf diff --warehouse ./warehouse --output moved.csv",
     work=diff,
     arguments=(RUNS,),

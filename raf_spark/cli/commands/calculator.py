@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from raf_spark.server.scores import MemberAccess
 
 CODES = arguments("codes", "CODE", "ICD-10-CM codes, with or without their dots")
-AGE = number("age", "A", "on 1 February of the payment year; for HHS-HCC, on the last day enrolled")
-SEX = choice("sex", ("F", "M"), "female and male will do too", sex_code)
+AGE = number("age", "A", "age on 1 February of the payment year; for HHS-HCC, on the last day enrolled")
+SEX = choice("sex", ("F", "M"), "female and male are also accepted", sex_code)
 # Each has the name of a keyword of `calculate`.
 STATUS: tuple[Flag[Any], ...] = (
     choice("orec", range(4), "original reason for entitlement (default: 1 under 65, else 0)", int),
@@ -34,10 +34,10 @@ STATUS: tuple[Flag[Any], ...] = (
     switch("low_income", "has the Part D low-income subsidy (default: if dual)"),
     switch("new_enrollee", "under 12 months of Part B in the collection period"),
     choice("esrd_stage", ESRD_STAGES, "dialysis, or the months since a transplant"),
-    choice("plan_type", PLAN_TYPES, "default: MA", str.upper),
+    choice("plan_type", PLAN_TYPES, "the plan type (default: MA)", str.upper),
     text("frailty_score", "X", "added to the Part C score"),
 )
-METAL = choice("metal", tuple(METALS), "for HHS-HCC, which needs it; the word will do too", metal_code)
+METAL = choice("metal", tuple(METALS), "the metal level, as a letter or a word; required for HHS-HCC", metal_code)
 # Each has the name of a keyword of `calculate_aca`.
 ACA_STATUS: tuple[Flag[Any], ...] = (
     METAL,
@@ -130,7 +130,7 @@ CALC_COMMAND = Command(
 
 
 HOST = text("host", "H", "the address to listen on (default: 127.0.0.1, this machine alone)")
-PORT = number("port", "N", "default: 8000; 0 takes any that is free")
+PORT = number("port", "N", "the port to listen on (default: 8000; 0 picks a free one)")
 ALLOW_HOST = texts("allow_host", "NAME", "another name that clients call the server by; may be repeated")
 NO_TLS = "Other machines can reach this server, and it does not encrypt. Put it behind a proxy that does."
 

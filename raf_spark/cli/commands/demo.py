@@ -34,7 +34,7 @@ def _demo_aca_market(given: ParsedArgs) -> None:
     where = f"--warehouse {shlex.quote(market.location)}"
     show(
         "",
-        "The members, issuers and premiums are made up. Try next:",
+        "The members, issuers and premiums are synthetic. Try next:",
         f"  raf explain {market.example_member(record)} {where}",
         f"  raf export aca_transfers {where} --output transfers.csv",
         "  raf calc --model hhs-hcc-v08 --benefit-year 2025 --age 45 --sex F --metal silver E11.22 I50.9",
@@ -63,7 +63,7 @@ def _demo_medicare_plan(given: ParsedArgs) -> None:
     where = f"--warehouse {shlex.quote(plan.location)}"
     show(
         "",
-        "The members, rates and bids are made up. Try next:",
+        "The members, rates and bids are synthetic. Try next:",
         f"  raf explain {plan.example_member(record)} {where}",
         f"  raf export member_months {where} --output scores.csv",
         f"  raf export gaps {where} --output work-list.xlsx",
@@ -76,7 +76,7 @@ def _demo_medicare_plan(given: ParsedArgs) -> None:
 
 DEMO_COMMAND = Command(
     name="demo",
-    summary="score a small made-up plan, or an ACA market",
+    summary="score a small synthetic plan or ACA market",
     example="raf demo --members 500",
     work=demo,
     optional=(flags.MEMBERS, flags.WAREHOUSE, flags.ACA, flags.ENGINE),
@@ -89,9 +89,9 @@ THROUGH = day("through", "leave out the claims, joiners, leavers and deaths that
 GROWTH = share("growth", "how much membership grows in a year; -0.1 loses a tenth (default: 0.05)")
 DIAGNOSIS_TREND = share("diagnosis_trend", "how many more conditions are coded each year (default: 0.03)")
 CMS_FILES = switch("cms_files", "also write the MMR, MOR, MAO-004 and RAPS files that CMS would send")
-PLANT = switch("plant", "with --cms-files, plant differences of every cause, and list them")
-SUSPECTS = switch("suspects", "also write pharmacy claims, lab results and attribution, and plant suspects in them")
-FILE_FORMAT = choice("file_format", ("parquet", "csv"), "default: parquet")
+PLANT = switch("plant", "with --cms-files, add a known discrepancy of every cause, and list them")
+SUSPECTS = switch("suspects", "also write pharmacy claims, lab results and attribution, with known suspects")
+FILE_FORMAT = choice("file_format", ("parquet", "csv"), "the format of the files (default: parquet)")
 
 
 MEDICARE_ONLY = (YEARS, THROUGH, GROWTH, DIAGNOSIS_TREND, CMS_FILES, PLANT, SUSPECTS)
@@ -112,7 +112,7 @@ def _write_aca_market(given: ParsedArgs) -> None:
     output = given[flags.OUTPUT]
     members = given[flags.MEMBERS]
     spark = start_engine(given.settings, output=output)
-    with Progress().step("synth", f"Making up {members:,} members and their claims"):
+    with Progress().step("synth", f"Generating {members:,} members and their claims"):
         write_market(
             spark, output, members, given.settings.year, given.get_or(SEED, 0), given.get_or(FILE_FORMAT, "parquet")
         )
@@ -137,7 +137,7 @@ def _write_medicare_plan(given: ParsedArgs) -> None:
         diagnosis_trend=given.get_or(DIAGNOSIS_TREND, Population.diagnosis_trend),
     )
     spark = start_engine(given.settings, output=output)
-    with Progress().step("synth", f"Making up {population.members:,} members and their claims"):
+    with Progress().step("synth", f"Generating {population.members:,} members and their claims"):
         write_population(spark, output, population, given.get_or(FILE_FORMAT, "parquet"))
     more = " CMS's files are in its cms folder." if population.cms_files or population.plant else ""
     more += " Beside them are pharmacy, labs, attribution and planted_suspects." if population.suspects else ""
@@ -146,8 +146,8 @@ def _write_medicare_plan(given: ParsedArgs) -> None:
 
 SYNTH_COMMAND = Command(
     name="synth",
-    summary="make up a population",
-    example="raf synth --members 10000 --payment-year 2026 --years 2 --output made-up",
+    summary="generate synthetic members and claims",
+    example="raf synth --members 10000 --payment-year 2026 --years 2 --output synthetic",
     work=synth,
     required=(flags.MEMBERS, flags.YEAR, flags.OUTPUT),
     optional=(SEED, *MEDICARE_ONLY, flags.ACA, FILE_FORMAT, *flags.ENGINE_FLAGS),

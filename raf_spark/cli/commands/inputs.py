@@ -76,7 +76,7 @@ KIND = choice(
         "diagnoses",
         "rates",
     ),
-    "default: detected",
+    "the kind of input (default: detected)",
 )
 FORMAT = choice("format", flags.TEXT_FORMATS, flags.FORMAT_HELP)
 YEAR_LABELS = {"claims": "Ending in", "pharmacy": "Filled in", "labs": "Dated", "attribution": "Dated"}

@@ -9,7 +9,7 @@ from raf_spark.runtime.progress import Progress
 # Each has the name of a keyword of `write_raps`.
 OPTIONS = (
     marker("production", "mark the file PROD; it is TEST otherwise"),
-    marker("resend_all", "send again even the clusters that were refused for what a person must correct"),
+    marker("resend_all", "also resend clusters that CMS rejected for errors that need a manual fix"),
     text("file_id", "ID", "up to ten letters and digits (default: from the date and time)"),
     day("transaction_date", "the file's date (default: today)"),
 )
@@ -21,7 +21,7 @@ def raps(given: ParsedArgs) -> None:
     from raf_spark.pace.service import write_raps
 
     spark = start_warehouse(given.settings).spark
-    with Progress().step("raps", "Working out what to send"):
+    with Progress().step("raps", "Choosing the clusters to send"):
         summary = write_raps(spark, given[flags.OUTPUT], **given.stated(OPTIONS), **given.settings.stated)
     if given.get(flags.JSON):
         show_json(summary)
@@ -31,7 +31,7 @@ def raps(given: ParsedArgs) -> None:
         ("Sent again", summary["resent"]),
         ("Deletes", summary["deletes"]),
         ("Held by CMS, and not sent", summary["already_held"]),
-        ("For a person to look at", summary["to_correct"]),
+        ("Need manual review", summary["to_correct"]),
     ]
     show("", table(clusters, ("Clusters", "")), "")
     if summary["output"]:
@@ -43,7 +43,7 @@ def raps(given: ParsedArgs) -> None:
     else:
         show("There is nothing to send, and no submission was written.")
     if summary["corrections"]:
-        show(f"Wrote {summary['corrections']}, which says what to look at.")
+        show(f"Wrote {summary['corrections']}, which lists the clusters to review.")
     warn(summary["warnings"])
 
 

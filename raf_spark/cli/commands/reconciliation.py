@@ -52,12 +52,12 @@ def _show_reconciliation(summary: ReconciliationSummary) -> None:
     show("", f"Stored {', '.join(summary['tables'])}; see `raf export` and `raf report`.")
     warn(summary["warnings"])
     if months := sum(row["unpriced"] for row in summary["causes"]):
-        warn([f"{months:,} months lack dollars, for want of a score or a rate. An MMR or `raf forecast` gives rates."])
+        warn([f"{months:,} months lack a score or a rate, and so dollars. An MMR or `raf forecast` gives rates."])
 
 
 RECONCILE_COMMAND = Command(
     name="reconcile",
-    summary="set a run beside CMS's files, and explain each difference",
+    summary="compare a run with CMS's reports, and explain each difference",
     example="raf reconcile --warehouse ./warehouse --mmr mmr/ --mao004 mao004/",
     work=reconcile,
     required=(flags.WAREHOUSE,),
@@ -127,7 +127,7 @@ def _show_activity(title: str, rows: list[Activity]) -> None:
         (row["sent"], row["accepted"], row["refused"], row["stored"], row["duplicates"], row["deleted"]) for row in rows
     ]
     lines = [(row["provider_type"], row["service_month"], *its) for row, its in zip(rows, counts, strict=True)]
-    header = ("Provider type", "Service", "Sent", "Accepted", "Refused", "Stored", "Duplicates", "Deleted")
+    header = ("Provider type", "Service", "Sent", "Accepted", "Rejected", "Stored", "Duplicates", "Deleted")
     show("", title, table([*lines, ("Total", "", *map(sum, zip(*counts, strict=True)))], header))
 
 
@@ -142,7 +142,7 @@ def _show_acceptance(found: Acceptance) -> None:
         for row in found["errors"][:MAX_ERRORS]
     ]
     if errors:
-        show("", table(errors, ("Commonest errors", "Encounters", "Rejections", "Notices", "Description")))
+        show("", table(errors, ("Most common errors", "Encounters", "Rejections", "Notices", "Description")))
 
 
 HEALTH_COMMAND = Command(
@@ -204,7 +204,7 @@ def _under_hhs_hcc(given: ParsedArgs) -> Callable[["SparkSession"], "Scored"]:
 
 SCORE_COMMAND = Command(
     name="score",
-    summary="do what CMS's own program does",
+    summary="score input files in the format of CMS's model software",
     example="raf score --model cms-hcc-v28 --payment-year 2026 --beneficiaries b.csv --diagnoses d.csv --output s.csv",
     work=score,
     required=(flags.MODEL, flags.YEAR, BENEFICIARIES, DIAGNOSES, flags.OUTPUT),

@@ -1,4 +1,4 @@
-"""`raf reference list`, `import` and `rules`."""
+"""Commands that manage reference data: `raf reference list`, `import` and `rules`."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from raf_spark.models.reference import Reference
 
 PACKAGE = argument("package", "PACKAGE", "a folder or zip")
 SOURCE = text("source", "TEXT", "where the package came from")
-CONFIDENCE = text("confidence", "TEXT", "how far it can be trusted")
+CONFIDENCE = text("confidence", "TEXT", "a note on how reliable the package is")
 
 
 def list_models(given: ParsedArgs) -> None:

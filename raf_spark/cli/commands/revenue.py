@@ -124,7 +124,7 @@ def report(given: ParsedArgs) -> None:
 
 REPORT_COMMAND = Command(
     name="report",
-    summary="write one HTML page of aggregates",
+    summary="write an HTML report of scores and revenue",
     example="raf report --warehouse ./warehouse --output report.html",
     work=report,
     required=(flags.WAREHOUSE, flags.OUTPUT),

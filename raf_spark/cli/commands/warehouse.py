@@ -91,7 +91,7 @@ def deliveries(given: ParsedArgs) -> None:
 
 
 def years_of(delivery: DeliverySummary) -> str:
-    """The payment years and model runs whose published results have it."""
+    """List the payment years and model runs whose published results include the delivery."""
     return ", ".join(" ".join(run_id.split("_")[:2]) for run_id in delivery["current_runs"])
 
 
@@ -151,9 +151,11 @@ WITHDRAW_COMMAND = Command(
 )
 
 
-KEEP_RUNS = number("keep_runs", "N", "keep the history of so many runs of each year and model run (default: 3)")
-OLDER_THAN: Flag[float] = Flag("older_than", "delete no younger file (default: 7)", metavar="DAYS", parse=float)
-DRY_RUN = marker("dry_run", "say what would go, and change nothing")
+KEEP_RUNS = number("keep_runs", "N", "keep the history of this many runs of each year and model run (default: 3)")
+OLDER_THAN: Flag[float] = Flag(
+    "older_than", "keep files that have been unused for fewer days (default: 7)", metavar="DAYS", parse=float
+)
+DRY_RUN = marker("dry_run", "show what would be removed, and change nothing")
 
 
 def vacuum(given: ParsedArgs) -> None:

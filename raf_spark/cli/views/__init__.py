@@ -1,1 +1,1 @@
-"""What more than one command shows."""
+"""Terminal output that several commands share."""

@@ -107,7 +107,7 @@ def show_practices(summary: ForecastSummary) -> None:
         for practice in named[:MAX_PRACTICES] + unattributed
     ]
     header = ("Practice", "Members", "Mean score", "Recaptured", "Open gaps", "Value")
-    show_section("Practices with the most to close", header, rows)
+    show_section("Practices with the largest open gaps", header, rows)
 
 
 def _show_totals(title: str, counted: str, gaps: list[GapTotal]) -> None:

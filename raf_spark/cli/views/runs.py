@@ -32,7 +32,7 @@ def show_run(run: RunRecord, warehouse: str) -> None:
         show("", _segments_table(scores["segments"]))
     warn([*run.warnings, *rejection_lines(run.counts)])
     warn(f"{months:,} months lack a score: {reason}." for reason, months in scores["reasons"].items())
-    warn(f"Expected: {describe(result)}" for result in run.gates if not result["passed"])
+    warn(describe(result) for result in run.gates if not result["passed"])
 
 
 def _totals(run: RunRecord) -> Iterator[tuple[str, str]]:
@@ -56,14 +56,14 @@ def _lines(counts: Counts) -> str:
     read = counts["claims"]["read"]
     rejected = counts["claims"]["rejected"]
     kept = counts["verdicts"]["lines"].get("counts", 0)
-    return f"{read:,} read: {kept:,} kept, {read - kept - rejected:,} refused, {rejected:,} rejected"
+    return f"{read:,} read: {kept:,} accepted, {read - kept - rejected:,} excluded, {rejected:,} invalid"
 
 
 def mapped_codes(by_verdict: dict[str, int], target: str) -> str:
-    totals = f"{sum(by_verdict.values()):,} map to {target}: {by_verdict.get('counts', 0):,} count"
-    refusals = sorted(((count, why) for why, count in by_verdict.items() if why != "counts"), reverse=True)
-    commonest = ", ".join(f"{why.replace('_', ' ')} {count:,}" for count, why in refusals[:MAX_EXCLUSION_REASONS])
-    return f"{totals} (refused most: {commonest})" if refusals else totals
+    totals = f"{sum(by_verdict.values()):,} map to {target}: {by_verdict.get('counts', 0):,} accepted"
+    exclusions = sorted(((count, why) for why, count in by_verdict.items() if why != "counts"), reverse=True)
+    top = ", ".join(f"{why.replace('_', ' ')} {count:,}" for count, why in exclusions[:MAX_EXCLUSION_REASONS])
+    return f"{totals}. Top exclusions: {top}" if exclusions else totals
 
 
 def _segments_table(segments: dict[str, SegmentCounts]) -> Block:
@@ -84,7 +84,7 @@ def show_aca_run(run: RunRecord, warehouse: str) -> None:
     show("", table(models, ("Model", "Months", "Mean score")))
     warn([*run.warnings, *rejection_lines(run.counts)])
     warn(f"{spans:,} spans have no part in the transfers: {reason}." for reason, spans in scores["reasons"].items())
-    warn(f"Expected: {describe(result)}" for result in run.gates if not result["passed"])
+    warn(describe(result) for result in run.gates if not result["passed"])
 
 
 def _aca_totals(run: RunRecord) -> Iterator[tuple[str, str]]:

@@ -32,7 +32,7 @@ def show_arithmetic(factors: Mapping[str, Decimal], labels: Mapping[str, str], s
 
 
 def _plain(number: Decimal) -> str:
-    """With three places, or as many more as it needs."""
+    """Format a number with three decimal places, or more if it needs them."""
     return f"{number:.3f}" if number == round(number, 3) else f"{number.normalize():f}"
 
 
@@ -63,7 +63,7 @@ def show_aca_trail(trail: AcaTrail) -> None:
             _show_category(category)
     if trail["not_counted"] or trail["unmapped"]:
         refused = [(*_claim_row(code), code["explanation"]) for code in trail["not_counted"]]
-        show("", "Codes that did not count", table(refused))
+        show("", "Excluded codes", table(refused))
     if trail["unmapped"]:
         show(f"  These map to no HCC: {' '.join(trail['unmapped'])}")
     for span in trail["spans"]:
@@ -101,7 +101,7 @@ def _show_span(span: AcaSpan) -> None:
 
 
 def month_ranges(months: Sequence[int]) -> str:
-    """[1, 2, 3, 7] is `Jan-Mar, Jul`."""
+    """Format month numbers as ranges: [1, 2, 3, 7] becomes `Jan-Mar, Jul`."""
     ranges: list[list[int]] = []
     for month in months:
         if ranges and month == ranges[-1][-1] + 1:

@@ -50,7 +50,10 @@ class HhsCodeStep:
 
 @dataclass(frozen=True)
 class HhsCalculation:
-    """`model` is adult, child or infant. `raw_score` and `risk_score` repeat the two scores, as Medicare names them."""
+    """An ACA enrollee's score, with every step.
+
+    `model` is adult, child or infant. `raw_score` and `risk_score` repeat the two scores, as Medicare names them.
+    """
 
     model: str
     metal: str
@@ -116,13 +119,13 @@ def calculate_aca(
 
 
 def metal_code(text: str) -> str:
-    """P, G, S, B or C, from the letter or the word. Anything else is left to be refused."""
+    """Normalize a metal level to P, G, S, B or C. Any other value is returned for the caller to reject."""
     word = text.strip().upper()
     return word[0] if word.lower() in METALS.values() else word
 
 
 def clean_ndc(text: str) -> str:
-    """As 11 digits. Dashes say which part lacks a zero; without them, a spreadsheet took the leading ones."""
+    """Normalize an NDC to 11 digits. Dashes show which part lacks a zero. Without dashes, leading zeros are added."""
     code = clean_code(text)
     if re.match(DASHED_NDC, code):
         return "".join(part.zfill(length) for part, length in zip(code.split("-"), NDC_PARTS, strict=True))
@@ -131,7 +134,10 @@ def clean_ndc(text: str) -> str:
 
 @dataclass(frozen=True)
 class HhsCalculator:
-    """It knows no dates, so a code counts if it is valid at any time in the year."""
+    """Scores ACA enrollees.
+
+    It is given no service dates, so it accepts a code that is valid at any time in the year.
+    """
 
     reference: HhsReference
     hhs: HhsModel
@@ -140,7 +146,7 @@ class HhsCalculator:
     def score(
         self, codes: Mapping[str, Iterable[str]], enrollee: Enrollee, metal: str, csr_indicator: int
     ) -> HhsCalculation:
-        """`codes` goes by code system."""
+        """Score one enrollee. `codes` is keyed by code system."""
         self._check(enrollee, metal, csr_indicator)
         model = self.hhs.by_age[age_group(enrollee.age)]
         steps = tuple(
@@ -199,7 +205,7 @@ class HhsCalculator:
 
 
 def variable_labels(hhs: HhsModel, group: str, categories: Iterable[str], variables: Iterable[str]) -> dict[str, str]:
-    """The names of a person's categories, and what each of the other variables stands for."""
+    """Return the label of each of a person's categories and other variables."""
     labels = {name: hhs.labels[name] for name in categories if name in hhs.labels}
     counts_as = hhs.by_age[group].counts_as
     others = {}

@@ -44,14 +44,17 @@ def age_group(age: int) -> str:
 
 @dataclass(frozen=True)
 class HhsMapping(CodeMapping):
-    """`mce_ages` are of the day of service, and `ages` of the last day enrolled. The code is valid in the `months`."""
+    """A code's HHS-HCC mapping.
+
+    `mce_ages` apply on the day of service, and `ages` on the last day enrolled. The code is valid in `months`.
+    """
 
     months: range
 
 
 @dataclass(frozen=True)
 class CostSharing:
-    """A row of CMS's table. With no `metal` or no `state`, it holds in any."""
+    """A row of CMS's cost-sharing table. With no `metal` or no `state`, it applies to all of them."""
 
     variant: str
     metal: str | None
@@ -63,7 +66,10 @@ class CostSharing:
 
 @dataclass(frozen=True, eq=False)
 class HhsModel:
-    """`codes` goes by code system and code. Drug classes and cost factors are categories, as HCCs are."""
+    """HHS-HCC for one benefit year.
+
+    `codes` is keyed by code system and code. Drug classes and cost factors are categories, like HCCs.
+    """
 
     name: str
     benefit_year: int
@@ -86,7 +92,7 @@ class HhsModel:
         return sorted(code for its_system, code in self.codes if its_system == system)
 
     def factors(self, enrollee: Enrollee, metal: str, categories: Collection[str]) -> dict[str, Decimal]:
-        """Those that apply with the categories that the hierarchies leave."""
+        """Return the factors that apply to the categories that remain after the hierarchies."""
         model = self.by_age[age_group(enrollee.age)]
         count = model.count_of(categories)
         possible = model.open_factors(model.segments[metal], enrollee)

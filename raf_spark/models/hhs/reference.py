@@ -136,7 +136,7 @@ class HhsReference:
         return self._models[key]
 
     def cost_sharing(self, name: str, benefit_year: int) -> tuple[CostSharing, ...]:
-        """Without the wait for the whole model."""
+        """Read a model's cost-sharing factors without loading the whole model."""
         only = {"cost_sharing": HHS_TABLES["cost_sharing"]}
         return build_cost_sharing(read_tables(self.index, name, benefit_year, only)["cost_sharing"])
 
@@ -179,7 +179,7 @@ class HhsReference:
 
 
 def hhs_reference(folder: str | None) -> HhsReference:
-    """What ships is read once. A user's folder is read afresh, since it can change."""
+    """Return the HHS reference data. What ships is cached. A user's folder is read each time, since it can change."""
     return HhsReference(folder) if folder else _as_shipped()
 
 

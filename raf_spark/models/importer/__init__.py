@@ -21,7 +21,7 @@ HHS_AGES = range(70)
 
 
 def check_coverage(model: Model) -> None:
-    """A missing cell would add nothing, and so lower scores without a word."""
+    """Check that everyone has a demographic cell. A missing cell would silently lower scores."""
     cells = {name: when for name, when in model.variables.items() if _is_cell(name)}
     for age, sex, orec, dual in product(AGES, "FM", (0, 1, 2), (False, True)):
         profile = Profile(age, sex, orec, medicaid=dual, new_enrollee_medicaid=dual, full_dual=dual, esrd=dual)
@@ -39,7 +39,7 @@ def _is_cell(name: str) -> bool:
 
 
 def check_hhs_coverage(hhs: HhsModel) -> None:
-    """Everyone needs one cell, and each category that an adult or child can have needs a factor, or its group's."""
+    """Check that everyone has one cell, and that each adult and child category, or its group, has a factor."""
     for group, ages in AGE_GROUPS.items():
         model = hhs.by_age[group]
         possible = {
@@ -96,7 +96,7 @@ def import_hhs_package(
     source: str | None = None,
     confidence: str = BY_THE_USER,
 ) -> HhsModel:
-    """The same, for one of CMS's do-it-yourself packages for HHS-HCC."""
+    """Import one of CMS's do-it-yourself packages for HHS-HCC, as `import_package` does for Medicare."""
     package = HhsPackage(Path(path), model, benefit_year)
     tables = convert_hhs(package)
     built = build_hhs_model(package.model, package.year, tables)
@@ -127,7 +127,10 @@ def _store(folder: Path, entry: Row, tables: dict[str, list[Row]], columns: Mapp
 
 
 def _store_table(folder: Path, stem: str, text: str, taken: list[str]) -> str:
-    """A table that another model or year already has stands once, and is never overwritten."""
+    """Store a table and return its name.
+
+    An identical table of another model or year is shared, and never overwritten.
+    """
     if same := next((name for name in taken if (folder / name).read_text(encoding="utf-8") == text), None):
         return same
     name = next(name for name in (f"{stem}{'+' * n}.csv" for n in range(len(taken) + 1)) if name not in taken)

@@ -26,7 +26,7 @@ def segments_of(model: str, splits_grafts_by_dual: bool, divisors: Mapping[str, 
 
 
 def column_key(name: str) -> str:
-    """One key for a factor column, however CMS spelled it that year."""
+    """Return one key for a factor column, however CMS spelled it that year."""
     respelled = {"NE": "NEW_ENROLLEE", "NE_SNP": "SNP_NEW_ENROLLEE"}.get(name, name.replace("G_COMM", "GRAFT_COMM"))
     return respelled.replace("_", "").upper()
 
@@ -117,13 +117,13 @@ NAMED = {
 
 
 def special_cases(model: str, rule: str) -> dict[str, str]:
-    """What CMS's program does in code, so that its tables do not say it."""
+    """Return the conditions that CMS's software applies in code, and that its tables omit."""
     rows = read_rows(shipped("reference") / "special_cases.csv", ("model", "rule", "subject", "value"))
     return {row["subject"]: row["value"] for row in rows if (row["model"], row["rule"]) == (model, rule)}
 
 
 def condition_of(name: str, column: str = "") -> str | None:
-    """The condition of a variable that no table defines, or None if its name is not understood."""
+    """Return the condition of a variable that no table defines, or None if its name is not understood."""
     if match := re.fullmatch(BAND, name):
         return _cell(match, "age")
     if match := NEW_ENROLLEE.fullmatch(name):
@@ -139,7 +139,7 @@ def condition_of(name: str, column: str = "") -> str | None:
 
 
 def add_on_condition(name: str) -> str | None:
-    """The condition of a row in the graft and transplant tables. Most apply to everyone in their segment."""
+    """Return the condition of a row in the graft and transplant tables. Most apply to everyone in their segment."""
     if re.fullmatch(r"(FGI_)?PBD_(GE|LT)65_flag", name):
         return "partial_dual=1"
     if re.fullmatch(r"LTI_(GE|LT)65", name):
@@ -196,7 +196,7 @@ def convert(package: Package) -> dict[str, list[Row]]:
 
 
 def _hcc_name(package: Package, table: PackageTable, cell: str) -> str:
-    """CMS writes one category as `92`, `92.0`, `HCC92` or `RXHCC92`."""
+    """Normalize a category, which CMS writes as `92`, `92.0`, `HCC92` or `RXHCC92`."""
     if not (match := re.fullmatch(r"(?:RXHCC|HCC)?(\d+)(?:\.0+)?", cell, re.IGNORECASE)):
         raise table.fault(f"{cell!r} is not a category")
     return f"{'RXHCC' if package.model.startswith('rxhcc') else 'HCC'}{int(match[1])}"

@@ -43,7 +43,7 @@ class Lists:
         return next((group for group, members in self.groups.items() if hcc in members), None)
 
     def condition_of(self, name: str) -> str | None:
-        """None if the name is not understood."""
+        """Return a variable's condition, or None if its name is not understood."""
         if name in self.groups:
             return _clause("any", self.groups[name])
         if match := re.fullmatch(r"([FM])AGE_LAST_(\d+)_(?:(\d+)|GT)", name):
@@ -175,7 +175,7 @@ def _level(metal: str) -> str:
 
 
 def _hcc_name(table: PackageTable, cell: str) -> str:
-    """35.1 is HHS_HCC035_1."""
+    """Convert a category's number to its variable: 35.1 becomes HHS_HCC035_1."""
     if not (match := re.fullmatch(r"(\d+)(?:\.(\d)0*)?", cell)):
         raise table.fault(f"{cell!r} is not a category")
     return f"HHS_HCC{int(match[1]):03}" + (f"_{match[2]}" if match[2] and match[2] != "0" else "")
@@ -201,7 +201,7 @@ def _diagnoses(package: HhsPackage, infants: Lists) -> Iterator[Row]:
 
 
 def _cost_factor_tables(package: HhsPackage) -> dict[str, PackageTable]:
-    """CMS's affiliated cost factors, such as PrEP, begin in 2026."""
+    """Find the tables of CMS's affiliated cost factors, such as PrEP, which begin in 2026."""
     return {
         system: package.table(f"acf_{column}", [column, "ACF", "ACF_Age", "ACF_RXC", "ACF_HCC"])
         for system, column in DRUG_COLUMNS.items()
@@ -225,7 +225,7 @@ def _drugs(package: HhsPackage) -> Iterator[Row]:
 
 
 def _categories(package: HhsPackage, lists: dict[str, Lists]) -> list[Row]:
-    """HCCs, drug classes and cost factors. What blocks a cost factor stands above it in the hierarchy."""
+    """Return the HCCs, drug classes and cost factors. A category that blocks a cost factor supersedes it."""
     table = package.table("HCC_hierarchy", ["HHS_HCC"])
     below = {row["HHS_HCC"]: [row[name] for name in table.columns[1:] if row[name]] for row in table.rows}
     counted = below.keys() - special_cases(package.model, "uncounted").keys()

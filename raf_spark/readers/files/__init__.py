@@ -1,1 +1,1 @@
-"""Bytes into rows of text: encodings, separators, workbooks and fixed widths."""
+"""Turn bytes into rows of text: encodings, separators, workbooks and fixed widths."""

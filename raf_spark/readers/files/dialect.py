@@ -79,7 +79,10 @@ NUMERIC_DATE = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2}")
 
 @dataclass(frozen=True)
 class Dialect:
-    """`places` gives our columns' positions. `above` holds the title rows and the header."""
+    """How a delimited file was saved.
+
+    `places` gives our columns' positions. `above` holds the title rows and the header.
+    """
 
     encoding: str
     delimiter: str
@@ -140,7 +143,10 @@ def decode(path: str, head: bytes, is_whole: bool, settings: Settings) -> tuple[
 
 
 def find_header(rows: Sequence[Sequence[str]], kind: InputKind, settings: Settings) -> tuple[tuple[int, int], int]:
-    """The first row that names most columns, after how well it does. Other kinds count, to name swapped inputs."""
+    """Return the best score and the first row that has it, by the columns named.
+
+    Other inputs' columns count, to detect swapped files.
+    """
     fits = [
         (len(kind.find(row, settings.renames)), max(len(other.find(row, settings.renames)) for other in KINDS))
         for row in rows
@@ -150,7 +156,7 @@ def find_header(rows: Sequence[Sequence[str]], kind: InputKind, settings: Settin
 
 
 def header_names(head: bytes, having: str | None = None) -> set[str]:
-    """What a file's first line would name, if it were a header. With `having`, the first top line that names that."""
+    """Return the names on a file's first line. With `having`, use the first of the top lines that has that name."""
     text = head[:MAX_LINE_LENGTH].replace(b"\0", b"").lstrip().decode("ascii", "ignore")
     for line in re.split(r"[\r\n]+", text, maxsplit=MAX_TITLE_ROWS + 1)[: MAX_TITLE_ROWS + 1]:
         names = set(map(header_key, re.split(f"[{''.join(DELIMITERS)}]", line)))
@@ -185,7 +191,7 @@ def _lines(text: str, delimiter: str) -> Iterable[list[str]]:
 
 
 def _has_quoted_breaks(text: str, delimiter: str, is_whole: bool) -> bool:
-    """A stray quote is not one: read across lines, it would swallow the rows that follow it."""
+    """Test for line breaks inside quotes. A stray quote does not count, as it would swallow the rows after it."""
     has_break = False
     try:
         for row in split_rows(text, delimiter, strict=True) if '"' in text else ():
@@ -196,7 +202,7 @@ def _has_quoted_breaks(text: str, delimiter: str, is_whole: bool) -> bool:
 
 
 def _width(header: int, body: list[list[str]]) -> tuple[int, bool]:
-    """Some programs end each row with a delimiter, and some leave out its empty last cells."""
+    """Find the number of columns. Some programs end each row with a delimiter, and some omit its empty last cells."""
     usual = Counter(map(len, body)).most_common(1)[0][0] if body else header
     is_padded = usual > header and not any(any(row[header:]) for row in body if len(row) == usual)
     short = sum(len(row) < header for row in body)

@@ -21,7 +21,7 @@ from raf_spark.runtime.expressions import try_date, unpushed
 from raf_spark.runtime.frames import union
 from raf_spark.tables.inputs import ORIGIN
 
-# Record layouts: for each record type, where each field stands.
+# Record layouts: for each record type, the position of each field.
 
 COLUMNS = ("record_type", "field", "start", "length", "type")
 TYPES = ("string", "int", "decimal", "date_yyyymmdd", "month_yyyymm", "date_iso", "flag", "bit", "filler", "delimiter")
@@ -29,7 +29,7 @@ TYPES = ("string", "int", "decimal", "date_yyyymmdd", "month_yyyymm", "date_iso"
 
 @dataclass(frozen=True)
 class Field:
-    """`start` counts from 1."""
+    """A field of a fixed-width record. `start` counts from 1."""
 
     name: str
     start: int
@@ -91,7 +91,10 @@ FIX = "check the kind of file, and get a whole copy of it"
 
 
 def read_records(spark: SparkSession, files: Sequence[InputFile], lengths: Collection[int]) -> DataFrame:
-    """Each record as `line`. `is_trimmed` tells that an editor took the trailing spaces off its file's lines."""
+    """Read each record as `line`.
+
+    `is_trimmed` means that an editor removed the trailing spaces from its file's lines.
+    """
     groups: dict[bool, list[InputFile]] = {}
     for file in files:
         lines = [line for line in opening(spark, file).splitlines() if line.strip()]
@@ -108,7 +111,7 @@ def read_records(spark: SparkSession, files: Sequence[InputFile], lengths: Colle
 def cut(
     records: DataFrame, record: Record, names: Sequence[str], *, through: str, earlier_length: int | None = None
 ) -> DataFrame:
-    """The named fields, typed, in place of `line`. Even a trimmed record must reach the field `through`.
+    """Replace `line` with the named fields, typed. Even a trimmed record must reach the field `through`.
 
     A record may instead have the `earlier_length`, from before its last fields were added. Those are then blank.
     """
@@ -128,7 +131,7 @@ def text_of(field: Field) -> Column:
 
 
 def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> DataFrame:
-    """Type each field's text. `misfit` says why a record cannot be cut at all."""
+    """Convert each field's text to its type. `misfit` says why a record does not fit its layout at all."""
     kept = [name for name in records.columns if name not in ("line", "is_trimmed")]
     misfit = F.when(F.length("line") > MAX_LINE_LENGTH, LONG_LINE).otherwise(misfit)
     texts = (_unless_blank(cell, field).alias(field.name) for field, cell in cells.items())
@@ -146,7 +149,7 @@ def typed(records: DataFrame, cells: Mapping[Field, Column], misfit: Column) -> 
 
 
 def _by_position(text: Column, content: Column, lengths: Collection[int]) -> Column:
-    """Positions count bytes, unless it is the characters that add up: an accent in a name must shift nothing."""
+    """Cut a field by bytes, or by characters if that fits the record's length, so that an accent shifts nothing."""
     characters = F.length(text)
     octets = F.length(content)
     is_ascii = characters == F.octet_length(text)
@@ -184,7 +187,10 @@ def _compact_date(text: Column) -> Column:
 
 
 def _decimal(text: Column) -> Column:
-    """The sign may stand before the padding or after the number. Without a point, only zero is certain."""
+    """Parse an amount.
+
+    Its sign may precede the padding or follow the number. Without a decimal point, only zero is certain.
+    """
     size = F.translate(text, "-+ ", "").cast("decimal(14,4)")
     return F.when(
         regex.matches(text, r"^[-+0 ]*(\d{0,9}\.\d+|0)-?$"), F.when(text.contains("-"), -size).otherwise(size)

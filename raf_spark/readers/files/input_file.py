@@ -47,7 +47,9 @@ class InputFile:
         return escape_glob(self.path if self.stamp else for_spark(Path(self.real_path)))
 
     def fingerprint(self) -> str:
-        """Tells whether a file was loaded before: by content where it can be read here, else by path and time."""
+        """Return a fingerprint that shows whether the file was loaded before: by content if it is local, else by path
+        and time.
+        """
         digest = hashlib.sha256()
         if self.stamp:
             digest.update(f"{self.path} {self.size} {self.stamp}".encode())
@@ -58,7 +60,7 @@ class InputFile:
         return digest.hexdigest()[:32]
 
     def head(self, spark: SparkSession, most_lines: int = HEAD_LINES) -> tuple[bytes, bool]:
-        """The first bytes, uncompressed, and whether they are the whole file."""
+        """Return the first bytes, uncompressed, and whether they are the whole file."""
         if self.stamp:
             lines = spark.read.text(self.pattern, lineSep="\n").select(F.col("value").cast("binary"))
             rows = lines.limit(most_lines).collect()
@@ -101,7 +103,10 @@ SAMPLE_BYTES = 200
 
 
 def wide_encoding(head: bytes, *, is_stated: bool = False) -> str | None:
-    """Which UTF-16 this is, if any. Without a byte-order mark, every other byte of plain letters is zero."""
+    """Detect the byte order of UTF-16, or return None.
+
+    Without a byte-order mark, every other byte of ASCII text is zero.
+    """
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "UTF-16"
     sample = head[:SAMPLE_BYTES]
@@ -113,7 +118,7 @@ def wide_encoding(head: bytes, *, is_stated: bool = False) -> str | None:
 
 
 def opening(spark: SparkSession, file: InputFile) -> bytes:
-    """How the file would begin with one byte to a plain letter, and no byte-order mark."""
+    """Return a file's first bytes with one byte per ASCII character, and without a byte-order mark."""
     head, _ = file.head(spark)
     if encoding := wide_encoding(head):
         return head.decode(encoding, "ignore").encode()

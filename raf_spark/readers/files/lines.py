@@ -27,13 +27,13 @@ def read_lines(spark: SparkSession, files: Sequence[InputFile], separator: str |
 
 
 def read_whole(spark: SparkSession, file: InputFile) -> DataFrame:
-    """One row, with all the file's text as `value`."""
+    """Read a whole file as one row, with its text as `value`."""
     encoding = wide_encoding(file.head(spark)[0]) or "ISO-8859-1"
     return with_given_paths(splitter_for(spark).whole(file, encoding), [file])
 
 
 def carried(when: Column, value: Column) -> Column:
-    """The value on the last line so far, in this file, on which `when` holds."""
+    """Carry forward the value from the file's most recent line on which `when` is true."""
     so_far = Window.partitionBy("source_file").orderBy("source_position").rowsBetween(Window.unboundedPreceding, 0)
     return F.last(F.when(when, value), ignorenulls=True).over(so_far)
 

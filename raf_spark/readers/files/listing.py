@@ -146,7 +146,10 @@ DELTA_FOLDERS = {"_delta_log", "_change_data"}
 
 @dataclass
 class Contents:
-    """`tables` maps the name of each Delta table to its location. The two differ for a table in an archive."""
+    """The files and Delta tables at a location.
+
+    `tables` maps the name of each Delta table to its location. The two differ for a table in an archive.
+    """
 
     files: list[InputFile] = field(default_factory=list)
     tables: dict[str, str] = field(default_factory=dict)

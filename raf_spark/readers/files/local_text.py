@@ -93,7 +93,7 @@ def split_lines(chunks: Iterator[bytes], separator: str | None = None) -> Iterat
 
 
 def as_text(lines: pyarrow.BinaryArray) -> pyarrow.StringArray:
-    """Decode UTF-8. Bytes that are not UTF-8 become U+FFFD."""
+    """Decode UTF-8. Invalid bytes become U+FFFD."""
     try:
         return lines.cast(pyarrow.string())
     except pyarrow.ArrowInvalid:
@@ -124,7 +124,7 @@ def _with_lf_endings(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _as_spark_reads_utf16(lines: pyarrow.BinaryArray) -> pyarrow.BinaryArray:
-    """Spark does not count the empty lines of UTF-16, and we drop the CR of each CRLF afterwards."""
+    """Drop empty lines as Spark does in UTF-16, and then remove the CR of each CRLF."""
     not_empty = lines.filter(compute.greater(compute.binary_length(lines), 0))
     return compute.replace_substring_regex(not_empty, r"\r\z", "")
 
@@ -357,7 +357,7 @@ def _list_converter(convert_item: Converter) -> Converter:
 
 
 def _as_text(value: Any) -> str | None:
-    """Any value will do for a text field: a number, say, is kept as its JSON."""
+    """Convert any JSON value for a text field. A number, for example, is kept as its JSON text."""
     if value is None:
         return None
     text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), ensure_ascii=False)

@@ -30,7 +30,10 @@ MAX_ROWS = 100_000
 def read_grids(
     spark: SparkSession, location: str, fit: Callable[[list[str]], int], settings: Settings
 ) -> Iterator[tuple[str, Grid]]:
-    """Each file's name and rows. The header is the row that `fit` scores highest, under any delimiter or sheet."""
+    """Yield each file's name and rows.
+
+    The header is the row that `fit` scores highest, under any delimiter or sheet.
+    """
     tables, files = open_location(spark, location, settings)
     for name, table in tables.items():
         yield name, _tidy(name, _collected(table))
@@ -49,7 +52,7 @@ def first_rows(
 
 
 def amount(text: str, where: str) -> Decimal | None:
-    """Dollars, as 1,369.86, $1369.86 or 1.369,86."""
+    """Parse dollars that are written as 1,369.86, $1369.86 or 1.369,86."""
     if not text:
         return None
     bare = re.sub(r"[$\s']", "", text)
@@ -61,7 +64,7 @@ def amount(text: str, where: str) -> Decimal | None:
 
 
 def padded_code(text: str, width: int) -> str:
-    """Upper case, with the zeros that a spreadsheet took."""
+    """Return a code in upper case, with the leading zeros that a spreadsheet removed."""
     bare = re.sub(r"\.0+$", "", text.upper())
     return bare.zfill(width) if bare.isdigit() else bare
 
@@ -122,7 +125,7 @@ SMALL_IN_EXPONENT_FORM = re.compile(r"-?[0-9](\.[0-9]+)?[Ee](\+0?[0-6]|-0?[0-9])
 def named_rows(
     spark: SparkSession, location: str, kind: InputKind, settings: Settings
 ) -> Iterator[tuple[str, dict[str, str]]]:
-    """For each row that is not blank, how an error about it begins, and its cells."""
+    """Yield each row that is not blank: the prefix for an error about it, and its cells."""
     for name, rows in read_grids(spark, location, lambda row: len(kind.find(row, settings.renames)), settings):
         places = kind.match(name, rows[0], settings.renames)
         for number, row in enumerate(rows[1:], 1):

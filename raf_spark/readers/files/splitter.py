@@ -134,7 +134,10 @@ class SparkSplitter:
         return self.spark.read.text(file.pattern, wholetext=True).select(text.alias("value"), *origin())
 
     def parquet(self, files: Sequence[InputFile], root: str) -> TypedTable:
-        """Spark has no type for a timestamp in nanoseconds, but reads it as a number if the schema says so."""
+        """Open Parquet files.
+
+        Spark has no type for nanosecond timestamps, but reads them as numbers if the schema says so.
+        """
         spark = self.spark
         options = {"mergeSchema": str(bool(files[0].stamp))} | ({"basePath": for_spark(root)} if root else {})
         patterns = [file.pattern for file in files]

@@ -37,7 +37,7 @@ def read_typed(
 
 
 def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
-    """Files are read together only where their schemas agree: Spark would go by the first, and lose columns."""
+    """Read Parquet files, grouped by schema. Given different schemas, Spark would use the first and lose columns."""
     groups: dict[tuple[str, str], list[InputFile]] = {}
     for file in files:
         # Folders such as `claim_type=professional` hold a column that their files lack.
@@ -75,7 +75,10 @@ def _sample(table: TypedTable, places: Mapping[str, int], rows: DataFrame) -> Sa
 
 
 def _nanoseconds_as_dates(rows: DataFrame) -> DataFrame:
-    """A date column of whole numbers may also hold 20250304, or Excel's serial numbers, which are far smaller."""
+    """Convert nanosecond counts to dates.
+
+    The column may also hold 20250304 or Excel serial numbers, which are far smaller.
+    """
     numbers = [name for name, kind in rows.dtypes if is_date(name) and kind == "bigint"]
     if not numbers:
         return rows

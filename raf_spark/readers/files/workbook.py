@@ -52,7 +52,7 @@ def read_workbooks(
 
 
 def sheets(spark: SparkSession, file: InputFile) -> Iterator[InputSheet]:
-    """Those that are visible."""
+    """Yield a workbook's visible sheets."""
     import openpyxl
 
     if file.size > MAX_FILE_BYTES:
@@ -76,7 +76,7 @@ def sheets(spark: SparkSession, file: InputFile) -> Iterator[InputSheet]:
 
 
 def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Settings) -> list[Source]:
-    """Every sheet that has the columns is read, since long lists run over several."""
+    """Read every sheet that has the columns, since a long list can span several sheets."""
     sources = []
     refusals = []
     for sheet in sheets(spark, file):

@@ -1,1 +1,1 @@
-"""Rows into claims or enrollment. A format is a module or folder here, and an entry in `registry`."""
+"""Turn rows into claims or enrollment. Each format is a module or package here, with an entry in `registry`."""

@@ -51,7 +51,7 @@ READ_FROM = {
 
 
 def claim_lines(frames: Mapping[str, DataFrame]) -> DataFrame:
-    """`claim_family` is what a cancellation shares with its claim."""
+    """Build the claim lines. `claim_family` is the key that a cancellation shares with its claim."""
     parts = [_professional(frames["CCLF5"])] if "CCLF5" in frames else []
     headers = frames.get("CCLF1")
     for details in (frames[name] for name in LOSSES if name in frames):
@@ -77,7 +77,10 @@ def claim_fields(types: Collection[str]) -> Fields:
 
 
 def paid_amount(text: Column) -> Column:
-    """Without its sign, which a cancellation may reverse. It only pairs claims, so an odd one rejects nothing."""
+    """Parse an amount without its sign, which a cancellation may reverse.
+
+    It only pairs claims, so a bad one rejects nothing.
+    """
     digits = F.translate(text, "-+ ", "")
     return F.when(regex.matches(digits, r"^0*\d{1,12}(\.\d*)?$|^\.\d+$"), digits.cast("decimal(17,2)"))
 
@@ -239,7 +242,7 @@ def _span(begins: Column, ends: Column, *, in_hospice: bool) -> Column:
 
 
 def _with_ssa_county(records: DataFrame, settings: Settings) -> DataFrame:
-    """CCLF has FIPS codes, and the rate book SSA's."""
+    """Convert CCLF's FIPS county codes to the SSA codes that the rate book uses."""
     pairs = sorted(Reference(settings.reference).fips_by_ssa.items(), reverse=True)
     ssa_by_fips = {fips: ssa for ssa, fips in pairs if fips}
     counties = lookup(records, ssa_by_fips.items(), "fips_code string, ssa_code string")
@@ -256,7 +259,7 @@ LIKENESSES = (("claim_id",), ("payments", "codes"), ("payments",), ("codes",))
 
 
 def link_cclf_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
-    """Each cancelled claim is cited once, so that the filter's rules for voids and deadlines apply."""
+    """Link each cancelled claim to one citing claim, so that the filter's rules for voids and deadlines apply."""
     paired = materialize(pair_cancellations(_families(claims), LIKENESSES), "cclf_pairs")
     in_turn = Window.partitionBy("member_id", "family").orderBy(*in_turn_order(paired))
     following = paired.where(~F.col("is_cancellation")).withColumn("next", F.lead("turn").over(in_turn))
@@ -268,7 +271,7 @@ def link_cclf_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
 
 
 def _families(claims: DataFrame) -> DataFrame:
-    """One row per claim, of the families that have a cancellation."""
+    """Return a row per claim in the families that have a cancellation."""
     lines = claims.where(F.col("claim_family").isNotNull() & F.col("rejected_reason").isNull())
     is_cancellation, is_adjustment = (F.col("claim_frequency_code") == code for code in (VOID, REPLACEMENT))
     billed = F.concat_ws(" ", F.lit("A"), "billing_provider", "claim_start_date", "claim_end_date")
@@ -293,8 +296,10 @@ def _families(claims: DataFrame) -> DataFrame:
 
 
 def _citing_claim() -> Column:
-    """The cancellation, unless an adjustment came no later. That then replaces the claim, so that after the final
-    deadline it keeps the codes which both have."""
+    """Return the claim that undoes another: its cancellation, or an adjustment that came no later.
+
+    An adjustment replaces the claim, so that after the final deadline the codes that both have are kept.
+    """
     came_later = F.coalesce(F.col("next.effective_date") > F.col("partner.effective_date"), F.lit(False))
     return F.when(F.col("next.is_adjustment") & ~came_later, F.col("next.claim_id")).otherwise(
         F.col("partner.claim_id")
@@ -320,7 +325,10 @@ def is_cclf(path: str, head: bytes) -> bool:
 def read_cclf(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
-    """One folder can be given as both claims and enrollment: each takes its own files."""
+    """Read the CCLF files of one input.
+
+    A folder can be given as both claims and enrollment, and each takes its own files.
+    """
     by_type = _by_type(spark, files)
     wanted = {CLAIMS: tuple(CLAIM_FIELDS), ENROLLMENT: ("CCLF8",)}.get(kind, ())
     if not (used := {name: by_type[name] for name in (*wanted, "CCLF9") if name in by_type}):
@@ -351,7 +359,7 @@ def _type_by_name(path: str) -> str | None:
 
 
 def _type_by_shape(head: bytes) -> str | None:
-    """The type whose length the first records have, with a date where its first date belongs."""
+    """Detect a file's type from its record length and the position of its first date."""
     lines = head.splitlines()[:20]
     for name, record in shipped_layout("cclf").items():
         date = next(field for field in record.values() if field.type == "date_iso")
@@ -380,7 +388,7 @@ def _by_type(spark: SparkSession, files: Sequence[InputFile]) -> dict[str, list[
 def _without_empty_files(
     spark: SparkSession, by_type: Mapping[str, list[InputFile]]
 ) -> tuple[dict[str, list[InputFile]], tuple[str, ...]]:
-    """A quiet month may leave one file of a delivery empty, but not all of them."""
+    """Drop empty files. A quiet month may leave one file of a delivery empty, but not all of them."""
     empty = [file for group in by_type.values() for file in group if not opening(spark, file).strip(b" \t\r\n\x1a")]
     filled = {name: kept for name, group in by_type.items() if (kept := [file for file in group if file not in empty])}
     if not filled or (by_type.keys() - {"CCLF9"} and not filled.keys() - {"CCLF9"}):

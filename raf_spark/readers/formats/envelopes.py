@@ -1,4 +1,7 @@
-"""Check the headers and trailers of CMS's reports. A fault refuses the file: part of a report would pass for all."""
+"""Check the headers and trailers of CMS's reports.
+
+A fault stops the read, so that part of a report is never taken for all of it.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -24,7 +27,9 @@ def envelope_problems(
     slack: Collection[int] = (0,),
     key: Column | None = None,
 ) -> DataFrame:
-    """`counted` picks the records that the trailer's `count` covers, and `key` is what it repeats of its header.
+    """Check headers and trailers.
+
+    `counted` picks the records in the trailer's `count`, and `key` is what it repeats from its header.
 
     With no `count`, the records are not counted.
     """

@@ -17,14 +17,14 @@ FINDINGS = (
     # What the filter knows this claim and the cited one by, where their ids are not enough.
     "claim_key",
     "cited_key",
-    # Why this claim does not stand: voided, replaced, superseded or not_final.
+    # Why this claim is not current: voided, replaced, superseded or not_final.
     "linked_verdict",
     "linked_warning",
 )
 
 
 def as_links(records: DataFrame, **findings: Column) -> DataFrame:
-    """A row for each record of which there is something to say."""
+    """Return a row of `links` for each record that has a finding."""
     rows = add_missing_columns(with_columns(records, findings), dict.fromkeys((*RECORD, *FINDINGS), "string"))
     links = rows.select(*(F.col(name).cast("string") for name in (*RECORD, *FINDINGS)))
     return links.where(F.coalesce(*FINDINGS).isNotNull())
@@ -39,7 +39,7 @@ def records_of(claims: DataFrame, source_format: str) -> DataFrame:
 #     id  kind          payment  codes
 #     1   original      80.00    I509
 #     2   original      95.00    I509
-#     3   cancellation  95.00    I509     pairs with 2, and 1 stands
+#     3   cancellation  95.00    I509     pairs with 2, and 1 remains
 #
 # Each cancellation takes one claim of its family: the likest, and of equals the earliest.
 

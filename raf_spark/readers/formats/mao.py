@@ -42,7 +42,10 @@ READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 38",)})
 
 
 def read_mao004(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
-    """Records are split at their asterisks, since widths may differ between CMS's phases of the report."""
+    """Read MAO-004 files as claims.
+
+    Records are split at their asterisks, since widths may differ between the report's phases.
+    """
     layout = shipped_layout("mao004")
     detail = layout[MAO004_DETAIL]
     places = _indices(layout[MAO004_DETAIL])
@@ -91,7 +94,10 @@ def _misfit(needed: int) -> Column:
 
 
 def _deletes() -> Column:
-    """Switches 4 to 9 have meant add and delete, and also linked and unlinked. The diagnoses' flags settle it."""
+    """Test whether a record is a delete.
+
+    Switches 4 to 9 have meant both add/delete and linked/unlinked, so its diagnoses' flags decide.
+    """
     switch = F.col("encounter_type_switch")
     flags = field_of("listed", "flag")
     adds_nothing = F.col("linked_icn").isNotNull() & F.forall(flags, lambda flag: flag != "A")
@@ -144,7 +150,7 @@ UNKNOWN_ORDER = "the line number and status are not where we know them to be: ch
 
 
 def read_mao002(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
-    """One row per detail record. `stated_encounters` is its report's own count, from the trailer."""
+    """Return one row per detail record. `stated_encounters` is its report's own count, from the trailer."""
     records = read_lines(spark, files).withColumn("fields", F.split("value", r"\*"))
     records = records.withColumn("record_type", F.translate(_field(0), "\ufeff", ""))
     is_detail = F.col("record_type") == MAO002_DETAIL

@@ -57,7 +57,7 @@ MAX_MONTHS = 240
 
 
 def read_mmr(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
-    """One row per record, without names."""
+    """Return one row per record, without names."""
     record = shipped_layout("mmr")["detail"]
     rows = cut(read_records(spark, files, [record_length(record)]), record, FIELDS, through="monthly_rate_d")
     rows = rows.withColumnRenamed("beneficiary_id", "member_id").withColumns(
@@ -88,7 +88,10 @@ QUOTIENT_PLACES = 10
 
 
 def net_months(records: DataFrame) -> DataFrame:
-    """Amounts are summed, and the latest word gives the score and status. A `withdrawn` month was taken back."""
+    """Net the records by member month.
+
+    Amounts are summed, and the latest record gives the score and status. A `withdrawn` month was reversed.
+    """
     rows = records.withColumns(
         {
             "span": F.months_between("end_month", "start_month").cast("int") + 1,
@@ -129,12 +132,12 @@ def net_months(records: DataFrame) -> DataFrame:
 
 
 def _turn() -> Column:
-    """Within one file, a month that is reversed and paid again stands as paid."""
+    """Order a file's records, so that a month that is reversed and paid again ends up as paid."""
     return F.struct("payment_month", "run_date", "is_adjustment", F.col("amount") >= 0, "source_position")
 
 
 def _latest(value: Column, is_preferred: Column) -> Column:
-    """Aggregate to the value of the latest preferred record, or if none is preferred, of the latest record."""
+    """Aggregate to the value of the latest preferred record or, if none is preferred, of the latest record."""
     return max_of(struct_of(is_preferred=is_preferred, turn=_turn(), value=value))["value"]
 
 
@@ -157,7 +160,7 @@ def _per_month(amount: str) -> Column:
 
 
 def _part_c_rate() -> Column:
-    """The last monthly rate stated, or else the one that a payment implies."""
+    """Return the last monthly rate stated, or else the one that a payment implies."""
     stated = _sum_of("monthly_rate_a", "monthly_rate_b")
     paid = _sum_of("risk_adjusted_amount_a", "risk_adjusted_amount_b")
     implied = rounded_quotient(paid, (F.col("span") * F.col("score")).cast("decimal(12,4)"), QUOTIENT_PLACES)

@@ -45,7 +45,10 @@ SCHEMA = "member_id string, record_type string, model string, hccs array<string>
 def read_mor(
     spark: SparkSession, files: Sequence[InputFile], year: PaymentYear, settings: Settings
 ) -> tuple[DataFrame, list[str]]:
-    """One row per record of the payment year, without names; and warnings. `model` is null if it is not scored."""
+    """Read a row per record of the payment year, without names, and return warnings too.
+
+    `model` is null if we do not score it.
+    """
     layout = _layout(settings)
     payment_year = year.settings.year
     header = layout[HEADER]
@@ -123,7 +126,7 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _filled(record: Record) -> Record:
-    """Without its padding, which differs between the parts and the years."""
+    """Remove a layout's filler fields, which differ between the parts and the years."""
     return {name: field for name, field in record.items() if field.type != "filler"}
 
 

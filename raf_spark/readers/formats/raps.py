@@ -27,7 +27,7 @@ from raf_spark.tables.inputs import ORIGIN, ORIGINAL, VOID
 PROVIDER_TYPES = {"01": "inpatient principal", "02": "inpatient other", "10": "outpatient", "20": "physician"}
 CLUSTER = ("provider_type", "from_date", "through_date", "delete_indicator", "diagnosis_code")
 CLUSTERS = 10
-# Where a cluster stands in what was sent. `file` is the submitter's id, and then the file's.
+# A cluster's position in what was sent. `file` is the submitter's id, and then the file's.
 PLACE = ("file", "batch", "number", "slot")
 # A changed id and a duplicate are notices, not refusals.
 NEW_ID = "500"
@@ -40,7 +40,7 @@ READ = Fields({"diagnosis_codes": ("diagnosis_code_1 to 10",)})
 def read_raps(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
-    """Each cluster is a claim of its own, named by its content, so that a delete is its void."""
+    """Read each RAPS cluster as a claim whose id is its content, so that a delete voids it."""
     clusters = read_clusters(spark, files).withColumn(PROBLEM, null_string())
     delete = F.col("delete_indicator")
     is_refused = F.exists("errors", lambda error: ~error.isin(NEW_ID, DUPLICATE))
@@ -67,7 +67,7 @@ def read_raps(
 
 
 def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
-    """One row per cluster sent, with CMS's `errors` if its return file is there too."""
+    """Return one row per cluster sent, with CMS's `errors` if its return file is there too."""
     layout = shipped_layout("raps")
     detail = layout["CCC"]
     records = read_records(spark, files, [record_length(detail)]).withColumn("record_type", F.substring("line", 1, 3))

@@ -31,7 +31,9 @@ Recognizer = Callable[[str, bytes], bool]
 
 @dataclass(frozen=True)
 class Format:
-    """`kinds` are the inputs that it can be, or None for any. `recognizes` takes a file's path and first bytes.
+    """An input format.
+
+    `kinds` are the inputs that it can be, or None for any. `recognizes` takes a file's path and first bytes.
 
     `link_claims` and `settle_spans` see the rows of every delivery, under the members' final ids.
     """
@@ -72,7 +74,7 @@ FORMATS = {
 
 
 def format_of(spark: SparkSession, file: InputFile, chosen: str | None = None) -> str:
-    """`chosen` decides among the kinds of text."""
+    """Detect a file's format. `chosen` overrides the detection for text files."""
     if (container := container_of(spark, file)) != "text":
         return container
     head = opening(spark, file)

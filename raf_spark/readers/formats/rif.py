@@ -32,7 +32,7 @@ from raf_spark.tables.inputs import INSTITUTIONAL, ORIGIN, ORIGINAL, PROFESSIONA
 
 
 def with_plain_codes(rows: DataFrame, names: Iterable[str]) -> DataFrame:
-    """In plain upper-case letters, and without an added `.0`."""
+    """Convert codes to upper-case ASCII, and remove any `.0` that a spreadsheet added."""
     present = set(rows.columns)
     plain = {
         name: F.upper(regex.replace(F.expr(to_half_width(name)), r"\.0*$", "")) for name in names if name in present
@@ -114,7 +114,7 @@ def _icd10(code: str, version: str) -> Column:
 
 
 def _claim_type(code: Column) -> Column:
-    """Anything but two digits is passed on, to be rejected."""
+    """Map RIF's claim type to ours. Anything but two digits is passed on, for the cleaning to reject."""
     known = F.when(code.like("7_"), PROFESSIONAL).when(code.like("8_"), "dme").otherwise(INSTITUTIONAL)
     return F.when(regex.matches(code, r"^\d\d$"), known).otherwise(code)
 
@@ -236,7 +236,7 @@ def _month(number: int) -> Column:
 
 
 def _ssa_county(state: Column, county: Column) -> Column:
-    """The research files give the state apart."""
+    """Return the five-digit SSA county code. The research files give the state in a separate column."""
     whole = F.concat(F.lpad(state, 2, "0"), F.lpad(county, 3, "0"))
     return F.when(F.length(county) == 5, county).when(F.length(county).between(1, 3), whole)
 
@@ -257,7 +257,10 @@ def is_rif(path: str, head: bytes) -> bool:
 def read_rif(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases]:
-    """One folder can be given as both claims and enrollment: each takes its own files."""
+    """Read the RIF files of one input.
+
+    A folder can be given as both claims and enrollment, and each takes its own files.
+    """
     heads = {file: opening(spark, file) for file in files}
     # The `columns` setting may give BENE_ID another name.
     names = {file: header_names(head, having="beneid") or header_names(head) for file, head in heads.items()}

@@ -106,7 +106,7 @@ def _chart_review(settings: Settings) -> Column:
 
 
 def _provider() -> Column:
-    """Who gave the service: the line's own provider, else the claim's, else the billing provider."""
+    """Return who gave the service: the line's own provider, else the claim's, else the billing provider."""
 
     def provider(npi: Column, taxonomy: Column) -> Column:
         return F.struct(null_if_empty(npi).alias("npi"), null_if_empty(taxonomy).alias("taxonomy"))
@@ -172,7 +172,7 @@ def link_x12_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
 
 
 def _records_of_reused_accounts(claims: DataFrame) -> DataFrame:
-    """One row per record, of the members who have an account number on records that look like different claims."""
+    """Return a row per record, for members who have one account number on records that look like different claims."""
     records = records_of(claims, "x12").groupBy(*RECORD).agg(*(F.max(name).alias(name) for name in FACTS))
     identity = ("claim_type", "billing_provider", "claim_start_date", "claim_end_date", "chart_review")
     records = records.withColumns(
@@ -189,7 +189,7 @@ def _records_of_reused_accounts(claims: DataFrame) -> DataFrame:
 def _likeliest(
     records: DataFrame, account: Column, candidates: DataFrame, name: str, *, is_named: bool = False
 ) -> DataFrame:
-    """For each record, `NAME_key`: that of the one candidate on the account which fits it best."""
+    """Add `NAME_key` to each record: the key of the candidate on the same account that matches it best."""
     other = F.col("other")
     others = candidates.select("member_id", F.col("claim_id").alias("account"), F.struct(*FACTS, "key").alias("other"))
     pairs = records.withColumn("account", account).join(others, ["member_id", "account"], "inner")
@@ -217,7 +217,7 @@ def _likeliest(
 
 
 def _with_plain_keys(records: DataFrame) -> DataFrame:
-    """An account with one claim is known by its number alone, as claims of other formats know it."""
+    """Key an account that has one claim by its number alone, which is how claims in other formats cite it."""
     is_shared = F.min("key").over(_account()) != F.max("key").over(_account())
     records = records.withColumn("claim_key", F.when(is_shared, F.col("key")))
     shared_keys = set_over("claim_key", Window.partitionBy("member_id"))

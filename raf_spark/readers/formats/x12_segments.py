@@ -44,7 +44,10 @@ INTERCHANGE = "\ue003"
 
 
 def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[DataFrame, tuple[str, ...]]:
-    """Warnings, and a row per segment: `tag`, and `elements`, each a list of its components."""
+    """Return a row per segment, and warnings.
+
+    A row has a `tag` and `elements`, each of which is a list of components.
+    """
     segments = _segments(spark, files, ())
     surveys = _survey(segments)
     mixed_paths = {plain_path(survey["source_file"]) for survey in surveys if survey["has_other_terminator"]}
@@ -60,7 +63,7 @@ def read_segments(spark: SparkSession, files: Sequence[InputFile]) -> tuple[Data
 
 
 def element(number: int, component: int = 0, segment: str = "elements") -> Column:
-    """As X12 numbers them: CLM05-3 is element(5, 2)."""
+    """Return an element by its X12 position: CLM05-3 is element(5, 2)."""
     return null_if_empty(F.get(F.get(segment, number), component))
 
 
@@ -79,7 +82,7 @@ def refuse_other_transactions(path: str, head: bytes) -> None:
 
 
 def separators(path: str, head: bytes) -> tuple[str, ...]:
-    """The element, component and segment separators of the first interchange."""
+    """Return the element, component and segment separators of the first interchange."""
     text = head.lstrip()[:1000].decode("latin-1")
     parts = text.split(text[3], ISA_ELEMENTS) if text.startswith("ISA") and len(text) > 3 else []
     ending = parts[ISA_ELEMENTS].lstrip("\r\n") if len(parts) > ISA_ELEMENTS else ""
@@ -115,7 +118,7 @@ def _segments(spark: SparkSession, plain: Sequence[InputFile], mixed: Sequence[I
 
 
 def _hides_an_interchange(text: Column) -> Column:
-    """Whether an ISA segment lies in the text with more beside it, as when it has another terminator."""
+    """Test whether text holds an ISA segment and more, which happens when that interchange has another terminator."""
     return F.when(text.contains("ISA"), regex.matches(text, ISA) & ~regex.matches(text, f"^{ISA}$")).otherwise(False)
 
 
@@ -149,7 +152,7 @@ def _split(segment: Column, element_mark: Column, component_mark: Column) -> Col
 
 
 def _survey(segments: DataFrame) -> list[Row]:
-    """One row per file."""
+    """Summarize the segments, with a row for each file."""
     tag = F.col("tag")
     is_malformed = tag.isNull() | ~regex.matches(tag, "^[A-Z][A-Z0-9]{1,2}$") | (F.size("elements") < 2)
     declared = F.when((tag == "SE") & regex.matches(element(1), r"^\d{1,9}$"), element(1).cast("int")).otherwise(0)
@@ -172,7 +175,7 @@ def _refuse_damage(survey: Row) -> None:
     if is_unclosed or survey["last_tag"] != "IEA" or survey["has_other_terminator"]:
         raise InputError(f"{path} is cut off or damaged: an ISA, GS or ST lacks its end. Get a whole copy of it.")
     if number := survey["first_malformed"]:
-        raise InputError(f"{path}, segment {number}: this is no X12 segment. Get a whole copy of it.")
+        raise InputError(f"{path}, segment {number}: this is not an X12 segment. Get a whole copy of it.")
     if survey["has_other_transactions"]:
         raise WrongInputError(f"{path} holds X12 transactions other than 837 claims. Leave it out.")
 
@@ -186,7 +189,7 @@ OUTSIDE = -1
 
 
 def gather_claims(segments: DataFrame) -> DataFrame:
-    """A diagnosis or service that stands outside any claim gets a row of its own, with no `clm`."""
+    """Group each claim's segments into one row. A diagnosis or service outside any claim gets a row with no `clm`."""
     tag = F.col("tag")
     position = F.col("position")
     in_header = F.col("loop") == "CLM"
@@ -221,7 +224,7 @@ def gather_claims(segments: DataFrame) -> DataFrame:
 
 
 def checked_date(text: Column) -> Column:
-    """Anything but CCYYMMDD is left unreadable, to be rejected."""
+    """Accept a date only as CCYYMMDD. Anything else is made unreadable, for the cleaning to reject."""
     return F.when(regex.matches(text, r"^\d{8}$"), text).otherwise(F.concat(F.lit("?"), text))
 
 
@@ -230,12 +233,12 @@ def _is(tag: str, qualifier: str) -> Column:
 
 
 def _npi() -> Column:
-    """Empty where a provider is named without one."""
+    """Return a provider's NPI, which is empty if the provider is named without one."""
     return F.coalesce(element(9), F.lit(""))
 
 
 def _day(qualifier: str, end: int, where: Column) -> Column:
-    """The first day of a date or range, or with an `end` of -1 its last."""
+    """Return the first day of a date or range, or with an `end` of -1 its last."""
     return F.when(where & _is("DTP", qualifier), checked_date(F.substring_index(element(3), "-", end)))
 
 

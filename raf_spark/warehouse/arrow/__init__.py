@@ -1,1 +1,1 @@
-"""Read a folder warehouse with delta-rs and Arrow, so with no Java. Each read has a twin in Spark."""
+"""Read a folder warehouse with delta-rs and Arrow, with no Java. Each read has a counterpart on Spark."""

@@ -115,7 +115,7 @@ def _between(before: str, text: pyarrow.Array, after: str) -> pyarrow.Array:
 
 
 def _as_java(number: float) -> str:
-    """Java writes 0.0005 as 5.0E-4."""
+    """Format numbers as Java does, which writes 0.0005 as 5.0E-4."""
     if not number or 1e-3 <= abs(number) < 1e7:
         return repr(number)
     digits, _, exponent = f"{Decimal(repr(number)).normalize():E}".partition("E")
@@ -128,7 +128,7 @@ MEMBERS_AT_ONCE = 100_000
 
 
 def export(folder: Folder, table: Table, asked: RunSelector, write: Callable[[Iterable[pyarrow.Table]], None]) -> None:
-    """`write` is called again if a run is replaced while it is being read."""
+    """Pass a table's slices to `write`. It is called again if a run is replaced while it is being read."""
 
     def read(runs: list[RunRecord]) -> None:
         slices = _input_slices(folder, runs, table) if table.input else _result_slices(folder, runs, table)
@@ -167,7 +167,7 @@ def _input_slices(folder: Folder, records: list[RunRecord], table: Table) -> Ite
 
 
 def _slices(run: FolderRun) -> list[Members]:
-    """They cover every id, whether or not the run has it."""
+    """Divide the members into slices that cover every possible id, whether or not the run has it."""
     ids = run.result(line_of(run.record).members, Members())["member_id"].drop_null().sort()
     edges = [ids[place].as_py() for place in range(MEMBERS_AT_ONCE, len(ids), MEMBERS_AT_ONCE)]
     return [Members(first, beyond) for first, beyond in pairwise([None, *edges, None])]

@@ -24,12 +24,12 @@ from raf_spark.warehouse.deliveries import RowSelection, has_own_enrollment, is_
 from raf_spark.warehouse.integrity import analysis_damage, deliveries_to_skip, has_copy, own_rows_damage, require_whole
 from raf_spark.warehouse.summaries import Analysis
 
-# The inputs that stand for a run, under the members' final ids.
+# The inputs that a run uses, under the members' final ids.
 
 DELIVERY_ID = field("delivery_id")
 IS_READABLE = field("rejected_reason").is_null()
 RECORD = ("member_id", "claim_id", "claim_variant")
-# The internal columns that say which rows stand, and which link is whose.
+# The internal columns that say which rows are used, and which link is whose.
 NEEDED = ("claim_variant", "set_aside_reason")
 
 
@@ -45,7 +45,7 @@ class FolderInputs:
         return {"claims": self.claims, "enrollment": self._enrollment, "pharmacy": self._fills}[table.input](members)
 
     def claims(self, members: Members, columns: Sequence[str] = ()) -> pyarrow.Table:
-        """The lines that could be read. Only with no `columns` are they whole, with what linking found."""
+        """Return the valid claim lines. They have what linking found only if `columns` is not given."""
         stands = _is_selected(select_rows(self._run.deliveries, "claims")) & IS_READABLE
         lines = self._stored(
             self._line.table_of("claims"), members, stands, ["member_id", *columns] if columns else None
@@ -60,7 +60,7 @@ class FolderInputs:
         return _without_internal(lines, tables.CLAIMS)
 
     def _enrollment(self, members: Members) -> pyarrow.Table:
-        """The spans that are used."""
+        """Return the spans that are used."""
         table = self._line.table_of("enrollment")
         if has_own_enrollment(self._run):
             if not has_copy(self._folder, self._run, table):
@@ -96,7 +96,7 @@ class FolderInputs:
     def _stored(
         self, table: Table, members: Members, stands: compute.Expression, columns: list[str] | None = None
     ) -> pyarrow.Table:
-        """Of those members, and of any id that is renamed to one of them."""
+        """Return the stored rows of those members, and of any id that is renamed to one of them."""
         rows = self._open(table)
         unneeded = {column.name for column in table.columns if column.internal and column.name not in NEEDED}
         columns = columns or [name for name in rows.schema.names if name not in unneeded]

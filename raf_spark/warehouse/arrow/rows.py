@@ -1,4 +1,4 @@
-"""Small steps on Arrow's tables."""
+"""Helpers for Arrow tables."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,10 @@ PLAIN_TYPES = {
 
 
 class Members(NamedTuple):
-    """The ids from `first` up to, but without, `beyond`. None is no limit, and a null id comes before all others."""
+    """The member ids from `first` up to, but not including, `beyond`.
+
+    None means no limit, and a null id sorts first.
+    """
 
     first: str | None = None
     beyond: str | None = None
@@ -50,7 +53,7 @@ def arrow_type(declared: str) -> pyarrow.DataType:
 
 
 def with_column(rows: pyarrow.Table, name: str, values: pyarrow.Array) -> pyarrow.Table:
-    """In its place, or else at the end."""
+    """Replace a column in its position, or else add it at the end."""
     if name in rows.column_names:
         return rows.set_column(rows.column_names.index(name), name, values)
     return rows.append_column(name, values)
@@ -64,23 +67,23 @@ def add_missing_columns(rows: pyarrow.Table, types: Mapping[str, str]) -> pyarro
 
 
 def looked_up(keys: pyarrow.Array, known_keys: pyarrow.Array, values: pyarrow.Array) -> pyarrow.Array:
-    """Null for a key that is null, or not known."""
+    """Look up each key. The result is null for a key that is null or unknown."""
     return values.take(compute.index_in(keys, known_keys, skip_nulls=True))
 
 
 def exploded(rows: pyarrow.Table, lists: str) -> tuple[pyarrow.Table, pyarrow.Array]:
-    """A row for each item of that column, and the items."""
+    """Return a row for each item of that column, and the items."""
     items = rows[lists].combine_chunks()
     return rows.drop_columns(lists).take(compute.list_parent_indices(items)), compute.list_flatten(items)
 
 
 def union(parts: Sequence[pyarrow.Table]) -> pyarrow.Table:
-    """A column that a part lacks is null there."""
+    """Combine tables by column name. A column that a table lacks is null in its rows."""
     return pyarrow.concat_tables(parts, promote_options="default")
 
 
 def in_order(rows: pyarrow.Table, names: Sequence[str]) -> pyarrow.Table:
-    """As Spark sorts: nulls first, and lists of months item by item."""
+    """Sort rows as Spark does: nulls first, and lists of months item by item."""
     keys = {}
     for name in names:
         values = rows[name]

@@ -62,15 +62,15 @@ def with_deleted_claims_marked(claims: DataFrame, deletions: DataFrame) -> DataF
     return marked.withColumn("resource_status", status).select(claims.columns)
 
 
-# Which of FHIR's claims stand, over all deliveries.
+# Which FHIR claims are current, over all deliveries.
 #
 #     id  identifier  status     related
 #     r1  N100        active                    replaced: r2 cites its identifier
-#     r2  N101        active     prior N100     stands
+#     r2  N101        active     prior N100     current
 #     r3  N200        cancelled                 ended, and no rival to a claim that cites it
 #     r4  N300        active     replacedby     replaced, by its own word
 #
-# Before any of that, of two versions of one resource the later `meta.lastUpdated` stands, and a deleted resource is
+# Before any of that, of two versions of one resource the later `meta.lastUpdated` wins, and a deleted resource is
 # gone. So is a claim from Medicare's shared systems, once the National Claims History has its control number.
 
 RELATED = f"array<struct<claim: {REFERENCE}, reference: {IDENTIFIER}, relationship: {CONCEPT}>>"
@@ -88,7 +88,7 @@ UNMATCHED = "the claim that it adjusts or voids is not loaded"
 
 
 def adjustment_facts() -> dict[str, Column]:
-    """What a resource says of itself. It needs `stated` and `bill_type_code`."""
+    """Return what a resource says about adjustments. The rows need `stated` and `bill_type_code`."""
     status = F.col("status")
     cites = F.filter(F.transform(_related("prior", "replaces"), _citation), lambda cited: cited["value"].isNotNull())
     in_category = F.filter(
@@ -132,7 +132,7 @@ def _citation(related: Column) -> Column:
 
 
 def link_fhir_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
-    """FHIR has no date of submission, so no deadline bears on this, and the verdicts are given here."""
+    """Decide which FHIR claims are voided or replaced. FHIR has no submission date, so no deadline applies."""
     records = materialize(_records(claims), "fhir_records")
     current = records.where(~F.col("is_outdated"))
     citations = materialize(_citations(current, claims), "fhir_citations")
@@ -162,7 +162,7 @@ def link_fhir_claims(claims: DataFrame, materialize: Materialize) -> DataFrame:
 
 
 def _records(claims: DataFrame) -> DataFrame:
-    """One row per version of a resource."""
+    """Return one row per version of a resource."""
     records = (
         records_of(claims, "fhir")
         .groupBy(*RECORD)
@@ -206,7 +206,7 @@ def _shared_copy_verdict() -> Column:
 
 
 def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
-    """One row per citation and claim that it names, or with no `cited` if it names none."""
+    """Return one row per citation and claim that it names, or with no `cited` if it names none."""
     citing = current.where(~F.col("resource_status").eqNullSafe(NO_CLAIM) & ~F.col("cancels_by_control_number"))
     citations = citing.select(*RECORD, "is_void", F.explode("cites").alias("citation"))
     other = F.struct("claim_id", "claim_variant").alias("cited")
@@ -232,7 +232,10 @@ def _citations(current: DataFrame, claims: DataFrame) -> DataFrame:
 
 
 def _cancels_by_control_number() -> Column:
-    """A void of CMS's that cites no other number than its own. The claim sent in its place may bear that too."""
+    """Test for a CMS void that cites only its own control number.
+
+    The claim that replaces it may have that number too.
+    """
     control_number = F.col("control_number")
     cites_another = null_as_false(F.exists("cites", lambda cited: cited["value"] != control_number))
     return null_as_false(
@@ -254,13 +257,16 @@ def _cancelled_by_control_number(current: DataFrame) -> DataFrame:
 
 
 def _cancelled_under_other_formats(current: DataFrame, claims: DataFrame) -> DataFrame:
-    """The claims that came with a void's own id in another format, or were stored by an earlier release."""
+    """Return the claims that have a void's id but came in another format, or were stored by an earlier release."""
     others = claims.where(~F.col("source_format").eqNullSafe("fhir") & F.col("rejected_reason").isNull())
     return others.join(current.where("is_void"), ["member_id", "claim_id"], "left_semi").select(*RECORD)
 
 
 def _has_later_rival() -> Column:
-    """Of several standing adjustments of one claim, the last updated stands, and then the greater id."""
+    """Test whether a later adjustment of the same claim exists.
+
+    The last updated takes precedence, and then the greater id.
+    """
     is_rival = F.col("target").isNotNull() & F.col("verdict").isNull() & ~F.col("is_void")
     turn = F.when(is_rival, F.struct("updated_at", "claim_id"))
     return turn < max_of(turn, over=Window.partitionBy("member_id", "target"))

@@ -84,7 +84,7 @@ def claim_lines(lines: DataFrame, names: Names) -> DataFrame:
 
 
 def _stated() -> Column:
-    """All that the claim states under the name of an extension or a code system."""
+    """Return all that the claim states under the name of an extension or a code system."""
     extensions = (named_values(F.col(name)) for name in ("extension", "facility.extension"))
     return joined(codings(field_of("supportingInfo", "code")), F.col("type.coding"), *extensions)
 
@@ -105,7 +105,10 @@ def _header() -> dict[str, Column]:
 
 
 def _claim_type() -> Column:
-    """CMS calls some institutional claims professional in FHIR's own terms, so Medicare's types come first."""
+    """Derive the claim type.
+
+    Medicare's own types come first, since CMS gives some institutional claims FHIR's professional type.
+    """
     medicare = F.col("medicare_type")
     general = code(F.col("type.coding"), f"(?i)claim-?type$|{NO_SYSTEM}")
     by_number = (
@@ -155,7 +158,7 @@ def _is_final(diagnosis: Column) -> Column:
 
 
 def _diagnosis_codes(names: Names) -> Column:
-    """Null for each diagnosis that has no code of ICD-10."""
+    """Return a claim's diagnosis codes, with null for each diagnosis that has no ICD-10 code."""
     icd10 = f"{ending_in(*names['diagnosis_codes'])}|{NO_SYSTEM}"
     return F.transform("final_diagnoses", lambda one: code(one["diagnosisCodeableConcept"]["coding"], icd10))
 
@@ -171,7 +174,7 @@ def _check_diagnoses(claims: DataFrame) -> DataFrame:
 
 
 def _providers() -> Column:
-    """Those of the care team who may have given the line's service, the likeliest first."""
+    """Return the care team members who may have given the line's service, with the likeliest first."""
 
     def has_role(member: Column, roles: tuple[str, ...]) -> Column:
         return null_as_false(F.exists(member["role"]["coding"], lambda coding: coding["code"].isin(*roles)))

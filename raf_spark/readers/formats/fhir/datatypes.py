@@ -52,12 +52,12 @@ ELEMENTS: Names = {
 
 
 def with_mapped(names: Names, settings: Settings) -> Names:
-    """The `columns` setting can name more extensions or code systems for each of our columns."""
+    """Add the extensions and code systems that the `columns` setting names for each of our columns."""
     return {ours: (*settings.renames.get(ours, ()), *theirs) for ours, theirs in names.items()}
 
 
 def fields(names: Names, seen: Collection[str]) -> Fields:
-    """`seen` holds the names that the files have."""
+    """Describe which fields were read. `seen` holds the names that the files have."""
     known = {ours: {name.lower() for name in (*theirs, *OTHER_NAMES.get(ours, ()))} for ours, theirs in names.items()}
     read = {
         ours: (*ELEMENTS.get(ours, ()), *(name for name in sorted(seen) if name.lower() in theirs))
@@ -83,7 +83,7 @@ MALFORMED = "the line is not a whole, well-formed FHIR resource: export it again
 
 
 def resources(lines: DataFrame, which: Column, schema: str) -> DataFrame:
-    """The chosen lines, parsed into the columns of `schema`."""
+    """Parse the chosen lines into the columns of `schema`."""
     parsed = splitter_for(lines.sparkSession).parse_json(F.col("value"), schema)
     # Through a generator, or Spark would parse the line again for each column.
     rows = lines.where(which).select("resource", *ORIGIN, F.inline(F.array(parsed)))
@@ -94,12 +94,12 @@ def resources(lines: DataFrame, which: Column, schema: str) -> DataFrame:
 
 
 def ending_in(*names: str) -> str:
-    """A pattern for the URL of an extension or code system that has one of these names."""
+    """Return a pattern for the URL of an extension or code system that has one of these names."""
     return f"(?i)(^|[/:])({'|'.join(map(re.escape, names))})/?$"
 
 
 def codings(concepts: Column) -> Column:
-    """All the codings of an array of concepts."""
+    """Return all the codings of an array of concepts."""
     return F.flatten(F.filter(field_of(concepts, "coding"), lambda coding: coding.isNotNull()))
 
 
@@ -108,12 +108,12 @@ def is_of(coding: Column, system: str) -> Column:
 
 
 def code(coding: Column, system: str) -> Column:
-    """The first code whose system matches a pattern."""
+    """Return the first code whose system matches a pattern."""
     return first_where(coding, lambda one: is_of(one, system))["code"]
 
 
 def named_values(extensions: Column) -> Column:
-    """Extensions as codings: each URL as the system, and its value as the code, whatever type that has."""
+    """Convert extensions to codings, with each URL as the system and its value, of any type, as the code."""
 
     def as_coding(extension: Column) -> Column:
         in_concept = F.get(extension["valueCodeableConcept"]["coding"], 0)["code"]
@@ -124,7 +124,7 @@ def named_values(extensions: Column) -> Column:
 
 
 def referred_id(reference: Column) -> Column:
-    """`Patient/12/_history/3`, a whole URL and `urn:uuid:12` all refer to 12."""
+    """Return the id in a reference. `Patient/12/_history/3`, a whole URL and `urn:uuid:12` all refer to 12."""
     bare = regex.replace(reference["reference"], "/_history/.*|^urn:uuid:", "")
     return F.coalesce(F.substring_index(bare, "/", -1), reference["identifier"]["value"])
 
@@ -134,7 +134,7 @@ def last_updated() -> Column:
 
 
 def day_of(moment: Column) -> Column:
-    """The date as it was written, in the writer's own time zone.
+    """Return the date as it was written, in the writer's own time zone.
 
     FHIR puts the year first. 04/03/2025 could be either day, so it is left unreadable, to be rejected.
     """

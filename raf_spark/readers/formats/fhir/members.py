@@ -67,7 +67,10 @@ NO_PATIENT = "the resource names no patient: give it an id, or a beneficiary"
 
 
 def member_resources(lines: DataFrame, names: Names) -> DataFrame:
-    """One row per resource. Each of its `statuses` gives one of our columns a `value` from one month to another."""
+    """Return one row per resource.
+
+    Each of its `statuses` gives one of our columns a `value` from one month to another.
+    """
     resource = F.col("resource")
     status = F.coalesce("status", F.lit("active"))
     rows = resources(lines, resource.isNull() | resource.isin("Patient", "Coverage"), SCHEMA)
@@ -116,7 +119,7 @@ def member_resources(lines: DataFrame, names: Names) -> DataFrame:
 
 
 def patient_aliases(lines: DataFrame) -> DataFrame:
-    """A patient's id and earlier MBIs give way to the current MBI, and a merged patient's id to the survivor's."""
+    """Map a patient's id and earlier MBIs to the current MBI, and a merged patient's id to the survivor's."""
 
     def pairs(aliases: Column, successor: Column) -> Column:
         return F.transform(aliases, lambda alias: struct_of(alias=alias, successor=successor))
@@ -193,7 +196,10 @@ def _monthly_codes(extensions: Sequence[str]) -> Column:
 
 
 def _by_month(name: str, values: Column) -> Column:
-    """Versions 1 and 2 give each month of one year. January and December stand for the time before and after it."""
+    """Read the monthly codes of versions 1 and 2.
+
+    January also covers the time before that year, and December the time after.
+    """
     year = F.col("stated_year")
 
     def of_month(value: Column, place: Column) -> Column:
@@ -282,7 +288,7 @@ def spans(resources: DataFrame, deletions: DataFrame | None, merges: Mapping[str
 
 
 def _latest_versions(resources: DataFrame) -> DataFrame:
-    """The later `meta.lastUpdated` stands; then the later delivery, file and line."""
+    """Keep each resource's latest version: by `meta.lastUpdated`, and then by delivery, file and line."""
     delivery = ["delivery"] if "delivery" in resources.columns else []
     order = (F.col(name).desc() for name in ("updated_at", *delivery, "source_file", "source_position"))
     place = F.row_number().over(Window.partitionBy("member_id", "resource", "resource_id").orderBy(*order))
@@ -302,7 +308,10 @@ def _under_survivors(resources: DataFrame, merges: Mapping[str, str]) -> DataFra
 
 
 def _by_member(resources: DataFrame) -> DataFrame:
-    """A plan's own Coverage gives the periods, and only without one do Parts A, B and D. Medicaid's never does."""
+    """Collect each member's periods from the plan's own Coverage, or else from Parts A, B and D.
+
+    Medicaid's is never used.
+    """
     coverage = F.col("coverage")
     is_patient = coverage.isNull()
     is_ignored = F.col("is_deleted") | coverage.eqNullSafe(ANCILLARY)
@@ -316,7 +325,7 @@ def _by_member(resources: DataFrame) -> DataFrame:
     always = F.array(F.struct(earliest.alias("begins"), F.lit(None).cast("date").alias("ends")).cast(COVERAGE_PERIOD))
 
     def ranked(status: Column) -> Column:
-        """Part C's contract comes before Part D's. Otherwise what begins last holds, and then what is newest."""
+        """Rank coverage: Part C's contract before Part D's, then the latest start, and then the newest resource."""
         is_preferred = ~(status["name"].isin("contract_id", "plan_id") & coverage.eqNullSafe("Part D"))
         rank = struct_of(
             is_preferred=is_preferred, first=status["first"], updated_at=F.col("updated_at"), value=status["value"]
@@ -344,7 +353,7 @@ def _by_member(resources: DataFrame) -> DataFrame:
 
 
 def _cuts() -> Column:
-    """The first month of each piece."""
+    """Return the first month of each piece."""
     months = joined(
         F.transform("periods", lambda period: month_index(period["begins"])),
         F.transform("periods", lambda period: month_index(period["ends"]) + 1),

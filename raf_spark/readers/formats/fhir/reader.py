@@ -45,7 +45,10 @@ STATUSES = ("active", "cancelled", "draft", "entered-in-error")
 def read_fhir(
     spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings
 ) -> list[Source | Aliases | Deletions]:
-    """One folder can be given as both claims and enrollment: each takes its own resources."""
+    """Read the FHIR resources of one input.
+
+    A folder can be given as both claims and enrollment, and each takes its own.
+    """
     lines = _with_types(_json_objects(spark, files))
     surveys = _survey(lines)
     if any(survey["resource"] == BUNDLE for survey in surveys):
