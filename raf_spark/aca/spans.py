@@ -18,8 +18,7 @@ from raf_spark.tables.inputs import ORIGIN, UNREADABLE
 #     A      1 January   31 March    1 January
 #     B      1 March     30 June     1 April        March counts once
 #
-# So the spans of one issuer do not overlap from `counts_from` to `last_day`, and a claim falls in one of them at
-# most.
+# So the spans of one issuer do not overlap from `counts_from` to `last_day`, and a claim falls in one of them at most.
 
 PERSON = ("member_id", "issuer_id")
 ISSUER_DIGITS = 5

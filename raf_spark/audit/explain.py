@@ -27,8 +27,6 @@ from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
 from raf_spark.warehouse.runs import RunSelector, runs_of_either_line
 
-# One member's audit trail, from the claims to each month's score.
-
 Kind = TypeVar("Kind")
 ClaimCode = tuple[date, str, str]
 """A claim's end date, its id, and one of its codes."""

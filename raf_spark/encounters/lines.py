@@ -160,8 +160,7 @@ def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -
 #     A      2     1 May     E119 I509  36415
 #
 # Records are made once, as a delivery is stored, and hold nothing that depends on a year or a setting. So every later
-# run
-# reads them, and not the lines. Most claims have one.
+# run reads them, and not the lines. Most claims have one.
 
 
 def to_claim_records(lines: DataFrame) -> DataFrame:

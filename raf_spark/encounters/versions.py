@@ -18,10 +18,8 @@ from raf_spark.tables.inputs import ADJUSTMENT, MAX_CLAIM_VERSION, REPLACEMENT, 
 #
 #     day | claim_version | is an adjustment row | is a void | is a replacement | delivery
 #
-# The day is the day submitted, or for a row with a `claim_record_type` the day paid. So the later day wins, and a
-# blank
-# day comes first. On one day the higher version wins, then a void, then a replacement, then the later delivery. But
-# an
+# The day is the day submitted, or for a row with a `claim_record_type` the day paid. So the later day wins, and a blank
+# day comes first. On one day the higher version wins, then a void, then a replacement, then the later delivery. But an
 # adjustment row wins over a reversal of the same day, as the reversal backs out what came before the adjustment.
 
 REPLACEMENT_BIT = 20
@@ -56,8 +54,7 @@ def has_claim_version(version: Column) -> Column:
 # Let each of a member's records look at others, as a join of the records to themselves would.
 #
 # Spark shuffles both sides of every join. It needs no further shuffle for any number of these steps, once the records
-# are
-# partitioned by member. They are not windows, which the embedded engine computes slowly when there are many groups.
+# are partitioned by member. They are not windows, which the embedded engine computes slowly when there are many groups.
 
 
 def gather(

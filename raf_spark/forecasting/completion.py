@@ -42,8 +42,7 @@ from raf_spark.tables.summaries import DevelopmentTriangle, TriangleRow
 #     2026      0.95
 #
 # From 9 to 21 months the link ratio is (0.99 + 1.02) / (0.90 + 0.93) = 1.098, and from there 1.00 / 0.99 = 1.010. So
-# the
-# completion factor at 9 months is 1.098 x 1.010 = 1.109.
+# the completion factor at 9 months is 1.098 x 1.010 = 1.109.
 
 Triangle = Sequence[Sequence[float]]
 """Each row starts at the first age, and stops at the last that its year has reached."""
@@ -69,8 +68,7 @@ def completion_factors(links: Sequence[float | None]) -> list[float]:
 
 # Completion factors: how far scores rose, in earlier years, from the same day of the collection year.
 #
-# If last year's mean score was 0.80 on the claims known by 30 June, and 1.00 in the end, the factor is 1.25. A mean
-# of
+# If last year's mean score was 0.80 on the claims known by 30 June, and 1.00 in the end, the factor is 1.25. A mean of
 # 0.84 on this 30 June then projects to 1.05.
 
 FOREVER = date(9999, 12, 31)

@@ -73,8 +73,6 @@ def backtest(this: ClaimsYear, history: list[ClaimsYear], terms: PaymentTerms) -
     return results
 
 
-# The whole forecast: the year as projected and as expected, with settlements, scenarios and the backtest.
-
 NO_LAG = "Most claims have no submitted_date, so the projection cannot allow for claims still on their way."
 UNFINISHED = "The enrollment does not reach the end of the year, so the backtest takes its open spans for the truth."
 

@@ -190,9 +190,6 @@ def _has_required(others: Column) -> Column:
     return F.col("requires").isNull() | F.arrays_overlap("requires", others)
 
 
-# Which of last year's chronic HCCs have been seen again.
-
-
 def recapture(history: DataFrame) -> DataFrame:
     """Return one row per chronic HCC of an earlier year, with the provider who last reported it."""
     status = (

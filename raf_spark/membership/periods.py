@@ -121,8 +121,6 @@ def _stage(name: Column, months: Column) -> Column:
     return F.struct(name.alias("esrd_stage"), months.alias("stage_months"))
 
 
-# Cut each member's payment year into periods: sets of months with one status.
-
 OREC_BY_MEDICARE_STATUS = {"10": 0, "11": 0, "20": 1, "31": 2, "21": 3}
 NO_MEDICARE_SPAN = "has no Medicare span"
 

@@ -113,8 +113,6 @@ class Scorecard:
         return dict(self._variables[place][:2] for place in sorted(places))
 
 
-# Score one person in plain Python, keeping every step.
-
 MAX_AGE = 130
 FAILS_EDIT = "fails an age or sex edit"
 # How many statuses, and how many codes, a calculator remembers.

@@ -131,8 +131,6 @@ class Condition:
         return not any(map(lacks, self.groups)) and lacks(self.absent) and (self.count is None or count in self.count)
 
 
-# One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in these tables.
-
 # The claim type of a RAPS cluster.
 RAPS = "raps"
 

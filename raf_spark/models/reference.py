@@ -79,8 +79,6 @@ class CodeList:
         return INCOMPLETE if code in self._stems else UNKNOWN
 
 
-# The reference data: what ships with the package, overlaid by a folder of the user's.
-
 INDEX = "models.csv"
 TAKES_RAPS = "takes_raps"
 Index = dict[tuple[str, int], Row]

@@ -89,9 +89,6 @@ def _own_rows(run: RunContext, table: Table) -> DataFrame:
     return run.warehouse.read(table).where(F.col("delivery_id") == run.record.run_id)
 
 
-# Store a delivery, and count what it holds for the first gate.
-
-
 def store_delivery(run: RunContext) -> None:
     record = run.record
     received = receive(run)

@@ -15,8 +15,6 @@ from raf_spark.tables.analyses import PAYMENTS, PLACE
 from raf_spark.tables.summaries import Amounts, Payments, PlanRevenue, PlanTerms, UnpricedMonths
 from raf_spark.tables.table import MONEY, RATE
 
-# Price member months. docs/reference/payments.md gives the formulas, and says which are CMS's own.
-
 
 def price(scores: DataFrame, terms: PaymentTerms) -> DataFrame:
     """Add one month's PAYMENTS to rows of scores. A null payment has a `reason` or a `part_d_reason`.

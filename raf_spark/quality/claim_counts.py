@@ -17,8 +17,7 @@ from raf_spark.tables.inputs import PROFESSIONAL
 
 # Find a date or an id that is on a large share of an input's rows, as a placeholder or a wrong column would be.
 #
-# Values are counted in buckets by their hash, so no member's value is stored or reaches the driver. The fullest
-# bucket
+# Values are counted in buckets by their hash, so no member's value is stored or reaches the driver. The fullest bucket
 # holds the commonest value, and about 1 in BUCKETS of the others.
 
 BUCKETS = 256

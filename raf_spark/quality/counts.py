@@ -20,8 +20,7 @@ from raf_spark.tables.inputs import REPLACEMENT, VOID
 
 # Check each member's months and claims against the dates of their spans.
 #
-# The months are checked with none of the bit arithmetic that assigns them. A fault there, in our code or in an
-# engine,
+# The months are checked with none of the bit arithmetic that assigns them. A fault there, in our code or in an engine,
 # would otherwise drop members and still meet every other gate.
 
 CHECKS = ("month_mismatches", "claims_before_birth", "claims_after_death", "claims_after_enrollment")
@@ -92,9 +91,6 @@ def _touches_year(payment_year: int, carried: date | None) -> Column:
 def _overlaps(first_day: Column, last_day: Column) -> Column:
     has_ended = null_as_false(F.col("enrollment_end_date") < first_day)
     return (F.col("enrollment_start_date") <= last_day) & ~has_ended
-
-
-# What a Medicare run counts of its results, for the gates after the first. Only totals reach the driver.
 
 
 def count_lines(lines: DataFrame, is_new: Column) -> DataFrame:

@@ -22,10 +22,8 @@ from raf_spark.tables.run_record import GateResult, RunRecord
 # Restate a gate's plain checks of tables as checks of one stacked table, which Great Expectations validates quickly.
 #
 # It takes several queries for each table, and sorts a table to check its key, which together would add a third to a
-# run.
-# In the stack, each checked column is null on the other tables' rows, and these expectations pass over nulls. The
-# keys
-# become one column of hashes. A check that fails here is then validated as it was written, on its own table.
+# run. In the stack, each checked column is null on the other tables' rows, and these expectations skip nulls. The
+# keys become one column of hashes. A check that fails here is then validated as it was written, on its own table.
 
 # The expectations of uniqueness, and the argument in which each names its columns.
 KEY_ARGUMENTS = {"expect_column_values_to_be_unique": "column", "expect_compound_columns_to_be_unique": "column_list"}
@@ -46,7 +44,7 @@ class Screen:
 
     Each is keyed by the number of the check that it restates, and passes only if that would.
 
-    Those that go by a table's name observe its number of rows.
+    The checks that are keyed by a table name count its rows.
     """
 
     rows: DataFrame
@@ -86,8 +84,6 @@ def _key_of(check: Check) -> list[str]:
 def _is_of_values(check: Check) -> bool:
     return check.type in VALUE_TYPES and check.kwargs.keys() <= VALUE_ARGUMENTS
 
-
-# Run a suite, and keep only those parts of its results that cannot hold member data.
 
 COUNTS_ONLY = {"result_format": "BASIC", "partial_unexpected_count": 0}
 LIKE_PATTERN = "like_pattern"

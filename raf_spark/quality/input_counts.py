@@ -61,8 +61,6 @@ def describe_outlier_file(odd: OddFile) -> str:
     return f"in {file}, {odd['share']:.0%} of rows {odd['measure']}, against {odd['others']:.0%} in the other files"
 
 
-# What a run counts of its inputs, for the first gate. Only totals reach the driver.
-
 ENDS = {"enrollment": "enrollment_end_date", "pharmacy": "dispensing_date"}
 MAX_WARNED_FILES = 50
 MAX_YEARS_AHEAD = 5

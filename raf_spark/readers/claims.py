@@ -115,8 +115,6 @@ def _crosswalk(settings: Settings) -> dict[str, str | None]:
     return known | {taxonomy.upper(): specialty for taxonomy, specialty in settings.taxonomy_specialties.items()}
 
 
-# The canonical claims frame: one row per claim line.
-
 CLAIM_TYPES = {
     **dict.fromkeys(("PROFESSIONAL", "P", "837P"), PROFESSIONAL),
     **dict.fromkeys(("INSTITUTIONAL", "I", "837I"), INSTITUTIONAL),

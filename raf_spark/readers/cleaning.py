@@ -79,8 +79,6 @@ def _rewrite(text: str, day_first: bool, last_year: int) -> str:
     return f"regexp_extract({text}, {regex.sql(ISO)}, 0)"
 
 
-# Turn a source's cells into typed values, and give each row that cannot be read a reason.
-
 BLANKS = ("", "NULL", "Null", "null", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "None", "NONE", "none", "\\N", "-", ".")
 FLAGS = {**dict.fromkeys(("1", "Y", "YES", "T", "TRUE"), True), **dict.fromkeys(("0", "N", "NO", "F", "FALSE"), False)}
 OTHER_DATE_ORDER = "has day and month the other way round: correct it, or set `date_order`"

@@ -18,8 +18,6 @@ from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import CMS_STATUS, ESRD_STATUSES, SPAN_FACTS, STATUSES_WITHOUT_ESRD
 
-# The canonical enrollment frame: one row per span.
-
 SEXES = {**dict.fromkeys(("F", "FEMALE", "2"), "F"), **dict.fromkeys(("M", "MALE", "1"), "M")}
 UNKNOWN_SEXES = ("UNKNOWN", "U", "0", "OTHER")
 ORECS = {f"{zero}{code}": code for code in range(4) for zero in ("", "0")}

@@ -54,8 +54,6 @@ class Inspection:
     facts: list[Finding] = field(default_factory=list)
 
 
-# How an input will be read, and what is wrong with it. Only counts and column names come out.
-
 WATCHED = {
     "claims": ("hcpcs_code", "provider_specialty_code", "submitted_date"),
     "enrollment": ("birth_date", "sex", "orec", "dual_status_code", "part_b_start_date", "county_code"),

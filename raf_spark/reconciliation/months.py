@@ -9,8 +9,6 @@ from raf_spark.reconciliation.hccs import CLAIM_CAUSES
 from raf_spark.runtime.frames import collect_as, sql_list, union
 from raf_spark.tables.summaries import CauseTotal, ClaimDisagreement, TieOut
 
-# Line our member months up with CMS's, and give each that differs its cause and its dollars.
-
 MONTH = ["member_id", "payment_month"]
 DIFFERS = "not (is_ours and is_cms and risk_score <=> cms_risk_score)"
 ROUNDING = "0.001"

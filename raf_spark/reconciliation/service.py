@@ -35,8 +35,6 @@ from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.summaries import read_summaries
 
-# Reconcile a published run with CMS's files, and store the differences beside it.
-
 
 def reconcile(
     spark: SparkSession, /, *, progress: bool = False, **options: Unpack[ReconcileKeywords]

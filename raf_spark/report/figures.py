@@ -85,8 +85,6 @@ def prevalence(run: StoredRun) -> list[Prevalence]:
     return rows
 
 
-# The report's figures about scores. Only totals reach the driver.
-
 BAND_WIDTH = 0.25
 LAST_BAND = 16
 MAX_HCCS = 10
@@ -241,9 +239,6 @@ def funnel_step(
     return FunnelStep(
         start=start, end=end, total=sum(by_verdict.values()), kept=by_verdict.get("counts", 0), losses=losses
     )
-
-
-# The report's figures about an ACA run. Only totals reach the driver.
 
 
 class CategoryCount(TypedDict):

@@ -64,8 +64,6 @@ def live_files(folder: Path) -> set[Path]:
         raise refusal from None
 
 
-# Choose the engine that runs the work: the embedded one, or Apache Spark. This module does not import PySpark.
-
 AUTO = "auto"
 EMBEDDED = "embedded"
 SPARK = "spark"

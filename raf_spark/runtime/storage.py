@@ -22,8 +22,6 @@ from raf_spark.runtime.locations import escape_glob, for_spark, has_delta_log, l
 from raf_spark.runtime.temporary import SpillFolder
 from raf_spark.settings import Settings
 
-# List, read and write files through the engine, on this machine or where only Spark can reach.
-
 # These spare Spark a fifth of each write. No reader uses what they leave out. Older versions of Parquet ignore some.
 LEAN_PARQUET = {
     "parquet.page.write-checksum.enabled": "false",
@@ -182,8 +180,7 @@ def ensure_a_file(rows: DataFrame, folder: Path, file_format: str = "parquet") -
 
 # Private folders for files that must be unpacked or converted before an engine can read them.
 #
-# They hold member data, so they are removed when the process ends. They cannot go sooner, as a DataFrame that a
-# caller
+# They hold member data, so they are removed when the process ends. They cannot go sooner, as a DataFrame that a caller
 # holds may still be read from them.
 
 SCRATCH_PREFIX = "raf-unpacked-"

@@ -57,9 +57,6 @@ class Masks:
         return f"({' or '.join(tests) or 'false'})"
 
 
-# Crosswalk, age and sex edits, and hierarchies.
-
-
 def classify(diagnoses: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
     """Map accepted diagnoses to HCCs, and apply the age and sex edits and the hierarchies.
 

@@ -16,8 +16,6 @@ from raf_spark.models.hhs.model import NO_COST_SHARING, is_hhs
 from raf_spark.models.status import DualStatus, EsrdStage, PlanType
 from raf_spark.settings import ModelRunName
 
-# What a client sends. The names are those of `raf calc`'s flags.
-
 MAX_CODES = 500
 MAX_PEOPLE = 1000
 MAX_FAULTS = 5

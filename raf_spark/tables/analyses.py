@@ -199,8 +199,6 @@ SET_ASIDE_ROWS = replace(
 )
 
 
-# What `raf reconcile` stores beside a run.
-
 SCORE_DIFFERENCES = Table(
     name="score_differences",
     row="one member month in which our Part C score is not CMS's",

@@ -32,8 +32,8 @@ from raf_spark.warehouse.store import PROPERTIES, SMALL_FILE_BYTES, Partition, W
 
 # Delete the files that a local Delta table no longer has.
 #
-# Delta's own VACUUM forgets when a file was removed once the table's retention has passed, and then uses when the
-# file was written. It also writes to the log first, which fails on a full disk. This only reads the log.
+# Delta's own VACUUM forgets when a file was removed once the table's retention has passed, and then uses when the file
+# was written. It also writes to the log first, which fails on a full disk. This only reads the log.
 
 # The log is kept for 30 days, which can be less than a dead file is. So each vacuum notes here the files that it kept.
 KEPT_FILES = "_dead_files.json"

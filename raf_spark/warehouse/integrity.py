@@ -25,8 +25,6 @@ from raf_spark.warehouse.deliveries import DeliveryInput, effective_inputs, part
 from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs
 from raf_spark.warehouse.summaries import Analysis, read_analyses
 
-# Check stored rows against the counts that were recorded when they were written. Every read does so first.
-
 ANALYSIS_COMMANDS = {"forecast": "raf forecast", "reconcile": "raf reconcile", "transfers": "raf aca transfers"}
 MAX_FILES_NAMED = 5
 

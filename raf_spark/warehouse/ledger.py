@@ -50,8 +50,6 @@ class OldRuns:
         return [part.key for part in parts_of(self.descriptions) if part.key not in kept]
 
 
-# Which deliveries a warehouse has. A delivery exists once the run that stored it is published.
-
 WITHDRAWN = "withdrawn"
 REMOVED = "removed"
 

@@ -18,8 +18,6 @@ from raf_spark.warehouse.runs import FLAT_FORMAT, read_headers
 from raf_spark.warehouse.staging import Staging
 from raf_spark.warehouse.store import Warehouse, declared_names
 
-# Write and read the rows of one run.
-
 
 def with_run_columns(rows: DataFrame, run: RunHeader, table: Table) -> DataFrame:
     return rows.select("*", *(F.lit(value).alias(name) for name, value in run.values_in(table).items()))

@@ -111,8 +111,6 @@ def _files_of(run: RunRecord, input_name: str) -> Iterator[RunInput]:
             )
 
 
-# The `runs` table. A run is published once its row is there, and every reader relies on it.
-
 # The first format that lists a run's inputs in `run_inputs`, and counts the rows that it stores.
 FLAT_FORMAT = 3
 HEADER_COLUMNS = [field.name for field in fields(RunHeader)]

@@ -87,8 +87,6 @@ class Locks:
             yield is_held
 
 
-# The interface to a warehouse's Delta tables. `opening.open_warehouse` picks the class for a location.
-
 RETENTION_DAYS = 7
 SMALL_FILE_BYTES = 8 * 2**20
 PROPERTIES = {

@@ -188,8 +188,6 @@ def _as_shipped() -> HhsReference:
     return HhsReference()
 
 
-# The model, dates and lists that one benefit year is scored by.
-
 # The last day on which a claim can be paid, in the year after.
 DEADLINE = (4, 30)
 

@@ -61,8 +61,6 @@ def check_hhs_coverage(hhs: HhsModel) -> None:
                 raise InputError(f"{hhs.name}: the {group} model has no factor for {hcc}. Nothing was imported.")
 
 
-# Turn a CMS model package into reference data. Only this subpackage knows the traps in CMS's files.
-
 BY_THE_USER = "imported by the user"
 
 

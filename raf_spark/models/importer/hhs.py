@@ -118,8 +118,6 @@ def _clause(test: str, hccs: Iterable[str]) -> str:
     return f"{test}={names}" if names else ""
 
 
-# Rewrite one of CMS's do-it-yourself packages for HHS-HCC in the reference data's format.
-
 HHS_MAPPINGS = "HHS_CC_mappings"
 KNOWN_MODEL = "hhs-hcc-v08"
 VALIDITY = "valid_ICD10_"

@@ -21,8 +21,6 @@ from raf_spark.readers.files.workbook import sheets
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import ORIGIN
 
-# Read small tables, such as rate books, on the driver: as rows of text, from the header down.
-
 Grid = list[list[str]]
 MAX_ROWS = 100_000
 

@@ -252,8 +252,8 @@ def _with_ssa_county(records: DataFrame, settings: Settings) -> DataFrame:
 
 # CMS's rule for CCLF: pair each cancellation with an original or adjustment, and drop both. What remains is final.
 #
-# A family is the claims of one member with one natural key: for Part A the billing provider and the two dates, for
-# Part B the control number. Effective dates do not tell which came first.
+# A family is the claims of one member with one natural key: for Part A the billing provider and the two dates, for Part
+# B the control number. Effective dates do not tell which came first.
 
 LIKENESSES = (("claim_id",), ("payments", "codes"), ("payments",), ("codes",))
 

@@ -151,9 +151,6 @@ def _without_internal(rows: pyarrow.Table, table: Table) -> pyarrow.Table:
     return rows.select([name for name in rows.column_names if name not in internal])
 
 
-# What a published run stored, for some of its members at a time.
-
-
 class FolderRun:
     def __init__(self, folder: Folder, record: RunRecord) -> None:
         self.record = record

@@ -70,8 +70,8 @@ def with_deleted_claims_marked(claims: DataFrame, deletions: DataFrame) -> DataF
 #     r3  N200        cancelled                 ended, and no rival to a claim that cites it
 #     r4  N300        active     replacedby     replaced, by its own word
 #
-# Before any of that, of two versions of one resource the later `meta.lastUpdated` wins, and a deleted resource is
-# gone. So is a claim from Medicare's shared systems, once the National Claims History has its control number.
+# Before any of that, of two versions of one resource the later `meta.lastUpdated` wins, and a deleted resource is gone.
+# So is a claim from Medicare's shared systems, once the National Claims History has its control number.
 
 RELATED = f"array<struct<claim: {REFERENCE}, reference: {IDENTIFIER}, relationship: {CONCEPT}>>"
 # The `system` of a citation that names a resource's id, and not an identifier.

@@ -66,8 +66,6 @@ def fields(names: Names, seen: Collection[str]) -> Fields:
     return Fields(read, tuple(sorted(set(seen).difference(*read.values()))))
 
 
-# FHIR's shared data types as Spark schemas, and functions that pick values out of them.
-
 CODING = "struct<system: string, code: string>"
 CONCEPT = f"struct<coding: array<{CODING}>>"
 SIMPLE_VALUES = ("valueCode", "valueString", "valueDate", "valueBoolean", "valueInteger")
