@@ -106,7 +106,7 @@ def _inspect(opened: OpenedInput, kind: InputKind, settings: Settings) -> Inspec
     tests = {name: F.col(name).isNull() for name in WATCHED.get(kind.title, ())}
     tests |= {"diagnosis_codes": F.size("diagnosis_codes") == 0} if kind == CLAIMS else {}
     totals = rows.agg(
-        F.count_distinct(*ORIGIN),
+        F.count_distinct(F.xxhash64(*ORIGIN)),
         F.count("*"),
         F.count_if(~is_read),
         F.count_distinct(F.when(is_read, F.col("member_id"))) if kind in CLEANERS else F.lit(None),

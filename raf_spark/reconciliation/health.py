@@ -197,7 +197,7 @@ def _errors(details: DataFrame) -> list[EncounterError]:
     )
     totals = errors.agg(
         F.min(F.when(is_code, F.col("description"))).alias("description"),
-        F.count_distinct("report", "encounter").alias("encounters"),
+        F.count_distinct(F.xxhash64("report", "encounter")).alias("encounters"),
         F.count_if(F.col("status") == "rejected").alias("rejected_lines"),
         F.count_if(F.col("status") == "accepted").alias("notices"),
     )

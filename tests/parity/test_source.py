@@ -12,8 +12,8 @@ from raf_spark.runtime import regex
 ROOT = Path(__file__).parents[2]
 # Each function, and what to use in its place.
 REFUSED = {
-    "bitwise_not": "membership.months.complement",
-    "bitwiseNOT": "membership.months.complement",
+    "bitwise_not": "membership.spans.complement",
+    "bitwiseNOT": "membership.spans.complement",
     "rlike": "regex.matches",
     "regexp": "regex.matches",
     "regexp_like": "regex.matches",
@@ -75,6 +75,9 @@ def differing_forms(source):
                 yield "comparing structs in SQL"
         if isinstance(node, ast.Subscript) and ast.unparse(node.slice).startswith("F."):
             yield "a column as an index"
+        is_unique_count = isinstance(node, ast.Call) and ast.unparse(node.func) == "F.count_distinct"
+        if is_unique_count and (len(node.args) > 1 or isinstance(node.args[0], ast.Starred)):
+            yield "a unique count of several columns"
 
 
 @pytest.mark.parametrize(
@@ -85,6 +88,7 @@ def differing_forms(source):
         ("F.collect_list('a').over(window)", "collecting over a window"),
         ("F.expr('collect_set(a) over (partition by b)')", "over"),
         ("F.expr('max(struct(a, b))')", "comparing structs in SQL"),
+        ("F.count_distinct(*ORIGIN)", "a unique count of several columns"),
         ("F.col('codes')[F.col('index')]", "a column as an index"),
     ],
 )
