@@ -8,7 +8,8 @@ from pathlib import Path
 
 import raf_spark
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
-from raf_spark.runtime.frames import checkpoint, small_frame
+from raf_spark.runtime import frames
+from raf_spark.runtime.frames import small_frame
 from raf_spark.runtime.storage import read_delta
 from raf_spark.settings import read_config
 
@@ -53,9 +54,9 @@ def frame(spark, rows):
     return small_frame(spark, cells, ", ".join(f"{name} string" for name in names))
 
 
-def settled(rows, name=None):
+def checkpoint(rows, name=None):
     """The same rows without their plan, so that each stage is planned and run once."""
-    return checkpoint(rows, name)
+    return frames.checkpoint(rows, name)
 
 
 def write_csv(path, rows, encoding="utf-8", **dialect):
@@ -74,17 +75,17 @@ def read_csv(path):
 
 def filtered(claims, periods, year):
     """What `filter_diagnoses` gives, but with its steps stored as in a run, which is far quicker to plan."""
-    lines = line_verdicts(settled(raf_spark.read_claims(claims, year)), periods, year, settled)
-    return settled(claim_diagnoses(lines, year))
+    lines = line_verdicts(checkpoint(raf_spark.read_claims(claims, year)), periods, year, checkpoint)
+    return checkpoint(claim_diagnoses(lines, year))
 
 
 def score_months(enrollment, claims, **settings):
     """Every stage as a function, from DataFrames or paths."""
     year = raf_spark.PaymentYear(**settings)
-    periods = settled(raf_spark.member_periods(settled(raf_spark.read_enrollment(enrollment, year)), year))
+    periods = checkpoint(raf_spark.member_periods(checkpoint(raf_spark.read_enrollment(enrollment, year)), year))
     diagnoses = filtered(claims, periods, year)
-    hccs = settled(raf_spark.classify(diagnoses, periods, year))
-    months = raf_spark.member_months(settled(raf_spark.score_members(hccs, periods, year)), periods, year)
+    hccs = checkpoint(raf_spark.classify(diagnoses, periods, year))
+    months = raf_spark.member_months(checkpoint(raf_spark.score_members(hccs, periods, year)), periods, year)
     return [row.asDict() for row in months.collect()]
 
 
@@ -103,7 +104,7 @@ def statuses(enrollment, **settings):
     """Each member's periods in 2026, by month."""
     year = raf_spark.PaymentYear(payment_year=2026, **settings)
     found = {}
-    for period in raf_spark.member_periods(settled(raf_spark.read_enrollment(enrollment, year)), year).collect():
+    for period in raf_spark.member_periods(checkpoint(raf_spark.read_enrollment(enrollment, year)), year).collect():
         found.setdefault(period.member_id, {}).update(dict.fromkeys(period.months or [0], period))
     return found
 

@@ -88,7 +88,7 @@ def _apply_line_rules(lines: DataFrame, year: BenefitYear) -> DataFrame:
     )
     takes_drugs = is_outpatient | facility_type_in(settings.aca_inpatient_bill_types)
     is_late = null_as_false(F.col("submitted_date") > F.lit(year.deadline))
-    standing = (
+    current = (
         F.when(is_late, Verdict.AFTER_DEADLINE.column)
         .when(F.col("claim_frequency_code") == VOID, Verdict.VOID.column)
         .when(F.col("chart_review") == "delete", Verdict.DELETE_REVIEW.column)
@@ -109,7 +109,7 @@ def _apply_line_rules(lines: DataFrame, year: BenefitYear) -> DataFrame:
         "diagnosis_codes",
         F.col("submitted_date").alias("paid_date"),
         is_late.alias("is_late"),
-        F.least(standing, denied, verdict_named("linked_verdict")).alias("standing"),
+        F.least(current, denied, verdict_named("linked_verdict")).alias("standing"),
         _period_verdict(F.col("claim_end_date"), year).alias("period_verdict"),
         F.least(line_verdict, denied).alias("line_verdict"),
         other_claim_type.when(takes_drugs, COUNTS.column).otherwise(Verdict.BILL_TYPE.column).alias("drug_verdict"),

@@ -56,8 +56,8 @@ def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), indent: 
     body = [[_as_text(cell) for cell in row] for row in rows]
     titles = header or [""] * max(map(len, body), default=0)
     grid = Table(box=None, show_header=bool(header), pad_edge=False, header_style="bold")
-    for place, title in enumerate(titles):
-        cells = [row[place] for row in body]
+    for index, title in enumerate(titles):
+        cells = [row[index] for row in body]
         is_numeric = all(map(NUMBER.fullmatch, cells))
         # A narrow terminal wraps between words. An id or a number stays whole, so that it can be copied.
         longest_word = max((cell_len(word) for text in (title, *cells) for word in text.split()), default=0)

@@ -71,9 +71,9 @@ def find_rereads(earlier: Deliveries, own: Delivery, table: Table) -> list[Rerea
 
 def rereading_warnings(deliveries: Deliveries, rereads: Iterable[Reread]) -> list[str]:
     again = list(dict.fromkeys(reread["path"] for reread in rereads))
-    standing = (file for name in ("claims", "enrollment", "pharmacy") for file in effective_files(deliveries, name))
+    current = (file for name in ("claims", "enrollment", "pharmacy") for file in effective_files(deliveries, name))
     outdated = list(
-        dict.fromkeys(file.path for file in standing if not (file.reading or "").startswith(f"{RULES_VERSION}-"))
+        dict.fromkeys(file.path for file in current if not (file.reading or "").startswith(f"{RULES_VERSION}-"))
     )
     warnings = []
     if again:

@@ -48,10 +48,10 @@ def with_reviewed_key(records: DataFrame, kind: str) -> DataFrame:
         filed_under=F.when(is_review, kind),
         looked_up_by=F.when(is_review & (frequency == REPLACEMENT), kind),
     )
-    stands = F.col("version_verdict").isNull() & ~frequency.eqNullSafe(VOID)
+    is_current = F.col("version_verdict").isNull() & ~frequency.eqNullSafe(VOID)
     citations = F.filter("reviews", lambda review: review["cited_key"] != review["claim_key"])
     records = records.withColumn("citations", F.sort_array(citations))
-    return records.withColumn("reviewed_key", F.when(is_review & stands, _reviewed_claim())).drop(
+    return records.withColumn("reviewed_key", F.when(is_review & is_current, _reviewed_claim())).drop(
         "reviews", "citations"
     )
 

@@ -78,9 +78,9 @@ def baseline(priced: DataFrame, scored: Scored, membership: Membership, payment_
     rows = rows.join(membership.roster.active_members(settled), "member_id", "left")
     found = sums_by(rows, [*plan_key(), "segment"], F.lit(1))
     # A run that was carried forward can have members in a month that the enrollment does not reach.
-    standing = [(key, sums) for key, sums in found if key["segment"]] or found
+    current = [(key, sums) for key, sums in found if key["segment"]] or found
     one_month: dict[Cell, PricedSums] = defaultdict(PricedSums)
-    for key, sums in standing:
+    for key, sums in current:
         one_month[Cell(plan_of(key), key["segment"] or UNKNOWN_SEGMENT)] += sums
 
     # Before the year begins, the run lacks those of today's members who are known to leave by January.

@@ -20,7 +20,7 @@ CATEGORIES = "array<struct<model: string, hcc: string>>"
 
 
 def find_gaps(history: DataFrame) -> DataFrame:
-    """Return one row per gap, with `categories`: those that the member would have, were it closed or lost.
+    """Return one row per gap, with the `categories` that the member would have if it were closed or lost.
 
     A row whose value is `counted_under` another has the member's categories as they are, and so a value of 0.
     """
@@ -84,10 +84,10 @@ def _gaps() -> Column:
 
 
 def _with_changes(hccs: DataFrame) -> DataFrame:
-    """Add `changes`, the categories whose value this HCC's gap carries, and `owner_name`, the gap that has its own.
+    """Add `changes`, the categories whose value this gap carries, and `owner_name`, the gap that carries its value.
 
-    Each category goes to the newest model's gap that shares a diagnosis code with it. One that a more severe gap
-    supersedes goes to none, and neither does one that came late.
+    A category's value goes to the newest model's gap that shares a diagnosis code with it. No gap carries the value of
+    a category that a more severe gap supersedes, or whose claim came late.
     """
     member = Window.partitionBy("member_id")
     is_gap = F.size("gaps") > 0

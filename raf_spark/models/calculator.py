@@ -88,29 +88,29 @@ class Scorecard:
         self._by_hcc: dict[str, list[int]] = defaultdict(list)
         self._by_count: dict[int, list[int]] = defaultdict(list)
         self._demographic: list[int] = []
-        for place, (_, _, when) in enumerate(self._variables):
+        for index, (_, _, when) in enumerate(self._variables):
             if when.groups:
                 for hcc in when.groups[0]:
-                    self._by_hcc[hcc].append(place)
+                    self._by_hcc[hcc].append(index)
             elif when.count is not None:
                 for count in filter(when.count.__contains__, range(len(model.hccs) + 1)):
-                    self._by_count[count].append(place)
+                    self._by_count[count].append(index)
             else:
-                self._demographic.append(place)
+                self._demographic.append(index)
 
     def demographic_indices(self, profile: Profile) -> list[int]:
         """Return the variables that such a person has, whatever the diagnoses."""
-        return [place for place in self._demographic if self._variables[place][2].fits(profile)]
+        return [index for index in self._demographic if self._variables[index][2].fits(profile)]
 
     def factors(self, profile: Profile, demographic_places: list[int], hccs: Collection[str]) -> dict[str, Decimal]:
         """Return the factors that apply with these paid HCCs, in the segment's order."""
         places = set(demographic_places)
         possible = set(self._by_count.get(len(hccs), ())).union(*(self._by_hcc.get(hcc, ()) for hcc in hccs))
-        for place in possible:
-            when = self._variables[place][2]
+        for index in possible:
+            when = self._variables[index][2]
             if when.is_met_by(hccs, len(hccs)) and when.fits(profile):
-                places.add(place)
-        return dict(self._variables[place][:2] for place in sorted(places))
+                places.add(index)
+        return dict(self._variables[index][:2] for index in sorted(places))
 
 
 MAX_AGE = 130

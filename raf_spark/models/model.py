@@ -216,7 +216,7 @@ class Model:
 
     @cached_property
     def _indices(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.hccs)}
+        return {name: index for index, name in enumerate(self.hccs)}
 
     @cached_property
     def disease_variables(self) -> tuple[str, ...]:

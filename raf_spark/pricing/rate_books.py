@@ -86,10 +86,10 @@ def _column_indices(header: list[str]) -> dict[str, int]:
 
 def _book(name: str, rows: Grid) -> RateBook:
     header = rows[0]
-    places = _column_indices(rows[0])
-    is_pace = "plain" in places and "bonus_0" not in places
-    places |= dict.fromkeys(RATE_COLUMNS[:3], places["plain"]) if is_pace else {}
-    if not places.keys() >= {"county", *RATE_COLUMNS}:
+    indices = _column_indices(rows[0])
+    is_pace = "plain" in indices and "bonus_0" not in indices
+    indices |= dict.fromkeys(RATE_COLUMNS[:3], indices["plain"]) if is_pace else {}
+    if not indices.keys() >= {"county", *RATE_COLUMNS}:
         raise InputError(
             f"{name} is not a county rate book. It needs CMS's columns: Code, Parts A&B ESRD Rate, and Parts A&B Rate "
             "at 5%, 3.5% and 0% Bonus (for PACE, without a bonus)."
@@ -97,18 +97,18 @@ def _book(name: str, rows: Grid) -> RateBook:
     rates: Rates = {}
     for number, row in enumerate(rows[1:], 1):
         # A note under the table has no rates.
-        if not any(row[places[column]] for column in RATE_COLUMNS):
+        if not any(row[indices[column]] for column in RATE_COLUMNS):
             continue
-        county = padded_code(row[places["county"]], 5)
+        county = padded_code(row[indices["county"]], 5)
         amounts = {
-            column: amount(row[places[column]], f"{name}, row {number}: {header[places[column]]}") or None
+            column: amount(row[indices[column]], f"{name}, row {number}: {header[indices[column]]}") or None
             for column in RATE_COLUMNS
         }
         if len(county) != 5 or rates.setdefault((county, is_pace), amounts) != amounts:
             raise InputError(f"{name}, row {number}: Code must have five characters and be unique. Correct it.")
     if not rates:
         raise InputError(f"{name} has no counties under its header. Get a whole copy of it.")
-    year = re.search(r"20\d\d", header[places["esrd"]])
+    year = re.search(r"20\d\d", header[indices["esrd"]])
     return RateBook(name, int(year[0]) if year else None, is_pace, "MADE UP" in rows[1], rates)
 
 

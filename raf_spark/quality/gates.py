@@ -262,7 +262,7 @@ def _number(value: float) -> str:
 def build_data_docs(runs: Sequence[RunRecord], folder: Path) -> Path:
     """Return the path of the site's first page."""
     if folder.exists() and any(folder.glob("*")) and not (folder / "index.html").exists():
-        raise InputError(f"{folder} holds other files, which a new site would replace. Choose an empty folder.")
+        raise InputError(f"{folder} holds other files, which the Data Docs would replace. Choose an empty folder.")
     gx = great_expectations()
     context = gx.get_context(mode="ephemeral")
     backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.resolve())}

@@ -118,9 +118,9 @@ class InputKind:
                 f"in the settings: `columns: {{{missing[0]}: YOUR_NAME}}`. `raf init` drafts them."
                 + (elsewhere if missing == [DIAGNOSES[0]] and self.name == "claims" else "")
             )
-        if repeated := [name for name, places in positions.items() if len(places) > 1]:
+        if repeated := [name for name, indices in positions.items() if len(indices) > 1]:
             raise InputError(f"{source} has the column {repeated[0]} twice. Remove or rename one.")
-        return {name: places[0] for name, places in positions.items()}
+        return {name: indices[0] for name, indices in positions.items()}
 
 
 CLAIMS = InputKind(

@@ -30,9 +30,9 @@ class Fields:
     unread_codes: tuple[str, ...] = ()
 
     @classmethod
-    def of_table(cls, headers: Sequence[str], places: Mapping[str, int]) -> "Fields":
-        read = {name: (headers[place].strip(),) for name, place in places.items()}
-        others = (header.strip() for place, header in enumerate(headers) if place not in places.values())
+    def of_table(cls, headers: Sequence[str], indices: Mapping[str, int]) -> "Fields":
+        read = {name: (headers[index].strip(),) for name, index in indices.items()}
+        others = (header.strip() for index, header in enumerate(headers) if index not in indices.values())
         return cls(read, tuple(filter(None, others)))
 
     def with_column_groups(self, groups: Mapping[str, Sequence[str]]) -> "Fields":

@@ -41,7 +41,7 @@ def canonical_pharmacy(source: Source, settings: Settings) -> DataFrame:
 def ndc_of(cells: Cleaner, name: str) -> Column:
     """Normalize an NDC to 11 digits. Dashes show which part lacks a zero. Without dashes, leading zeros are added."""
     code = cells.code(name)
-    parts = (F.lpad(F.split(code, "-")[place], length, "0") for place, length in enumerate(NDC_PARTS))
+    parts = (F.lpad(F.split(code, "-")[index], length, "0") for index, length in enumerate(NDC_PARTS))
     ndc = F.when(regex.matches(code, UNDASHED_NDC), F.lpad(code, NDC_DIGITS, "0")).when(
         regex.matches(code, DASHED_NDC), F.concat(*parts)
     )

@@ -68,8 +68,8 @@ def bridge_chart(steps: list[BridgeStep]) -> BridgeChart:
 
     length = axis[-1] - axis[0]
     bars = []
-    for place, (step, (start, end)) in enumerate(zip(steps, spans, strict=True)):
-        kind = "total" if place in (0, len(steps) - 1) else "up" if end >= start else "down"
+    for index, (step, (start, end)) in enumerate(zip(steps, spans, strict=True)):
+        kind = "total" if index in (0, len(steps) - 1) else "up" if end >= start else "down"
         left = (min(start, end) - axis[0]) / length
         bars.append(BridgeBar(STEP_NAMES[step["step"]], step["revenue"], kind, left, abs(end - start) / length))
     return BridgeChart(axis, bars)

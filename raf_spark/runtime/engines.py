@@ -29,7 +29,7 @@ PLAIN_WRITER_VERSION = 2
 
 
 def tables_that_need_spark(folders: Iterable[Path]) -> list[Path]:
-    """Return those of the folders that hold such a table. A folder that holds no Delta table is ignored."""
+    """Return the folders whose Delta table has a feature that only Spark supports. Other folders are ignored."""
     return [folder for folder in sorted(folders) if has_delta_log(folder) and not _is_plain(folder)]
 
 

@@ -53,7 +53,7 @@ def percent(value: float | None, signed: bool = False) -> str:
 def words(name: str) -> str:
     """Turn one of our codes, such as `hcc_only_cms`, into words."""
     return " ".join(
-        SPELLINGS.get(word) or (word if place else sentence_case(word)) for place, word in enumerate(name.split("_"))
+        SPELLINGS.get(word) or (word if index else sentence_case(word)) for index, word in enumerate(name.split("_"))
     )
 
 

@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.utils import is_remote
 
-# Small DataFrames made on the driver.
+# Building, storing and combining frames.
 
 Materialize = Callable[[DataFrame, str], DataFrame]
 """Stores a frame under a name and reads it back, so that it is computed once and Spark knows its size."""

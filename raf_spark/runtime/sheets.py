@@ -73,18 +73,18 @@ class Sheet:
     ) -> None:
         """Add a table. `columns` has each column's header and format."""
         self._row += 1
-        for place, (header, number_format) in enumerate(columns, 1):
-            cell = self._put(place, header, TEXT)
+        for index, (header, number_format) in enumerate(columns, 1):
+            cell = self._put(index, header, TEXT)
             cell.font = _font(bold=True, color="FFFFFF")
             cell.fill = HEADER_FILL
-            cell.alignment = _alignment(place, number_format)
-            self._widen(place, header)
+            cell.alignment = _alignment(index, number_format)
+            self._widen(index, header)
         for row in rows:
             self._row += 1
-            for place, (value, (_, number_format)) in enumerate(zip(row, columns, strict=False), 1):
+            for index, (value, (_, number_format)) in enumerate(zip(row, columns, strict=False), 1):
                 plain, its_format = value if isinstance(value, Formatted) else (value, number_format)
-                self._put(place, plain, its_format).alignment = _alignment(place, number_format)
-                self._widen(place, f"{plain:,.2f}" if isinstance(plain, float) else str(plain))
+                self._put(index, plain, its_format).alignment = _alignment(index, number_format)
+                self._widen(index, f"{plain:,.2f}" if isinstance(plain, float) else str(plain))
             self._heighten(max((len(value) for value in row if isinstance(value, str)), default=0))
         for cell in self._sheet[self._row] if has_total else ():
             cell.font = _font(bold=True)
@@ -97,9 +97,9 @@ class Sheet:
         if characters > MAX_WIDTH:
             self._sheet.row_dimensions[self._row].height = LINE_POINTS * (characters // MAX_WIDTH + 1)
 
-    def _widen(self, place: int, shown: str) -> None:
-        self._widths[place] = max(self._widths.get(place, MIN_WIDTH), min(len(shown) + 3, MAX_WIDTH))
-        self._sheet.column_dimensions[get_column_letter(place)].width = self._widths[place]
+    def _widen(self, index: int, shown: str) -> None:
+        self._widths[index] = max(self._widths.get(index, MIN_WIDTH), min(len(shown) + 3, MAX_WIDTH))
+        self._sheet.column_dimensions[get_column_letter(index)].width = self._widths[index]
 
 
 def _filled(cell: Cell, value: Plain, number_format: str) -> Cell:
@@ -119,8 +119,8 @@ def add_list(book: Workbook, name: str, columns: Sequence[Listed], rows: Iterabl
     sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     headers = []
-    for place, column in enumerate(columns, 1):
-        sheet.column_dimensions[get_column_letter(place)].width = column.width
+    for index, column in enumerate(columns, 1):
+        sheet.column_dimensions[get_column_letter(index)].width = column.width
         headers.append(_filled(WriteOnlyCell(sheet), column.header, TEXT))
         headers[-1].font = _font(bold=True, color="FFFFFF")
         headers[-1].fill = HEADER_FILL

@@ -120,16 +120,16 @@ def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: i
     """Write the MOR. For record types whose layouts we lack, also write a synthetic layout."""
     layout = shipped_layout("mor_part_c")
     written = 0
-    made_up = {
+    synthetic = {
         kind: _synthetic(model) for model in models if (kind := RECORD_TYPES.get(model.name)) and kind not in layout
     }
     rows = [
         dict(zip((*COLUMNS, "notes"), (kind, *astuple(field), "MADE UP: not CMS's layout"), strict=True))
-        for kind, record in made_up.items()
+        for kind, record in synthetic.items()
         for field in record.values()
     ]
     (folder / "made_up_mor_layout.csv").write_text(to_csv(rows, (*COLUMNS, "notes")))
-    layout |= made_up
+    layout |= synthetic
     (folder / "mor").mkdir()
     with (folder / "mor" / f"HCCMODD.{year}12.txt").open("w") as file:
         month = {"run_date": date(year, 11, 11), "payment_month": date(year, 12, 1)}

@@ -11,7 +11,7 @@ from raf_spark.runtime.frames import Materialize, union
 from raf_spark.synth.claims import SPECIALTIES
 from raf_spark.synth.draws import SeededRandom
 
-# These are planted through one more claim, whose code has an HCC of its own in every model.
+# Each of these causes is introduced by one extra claim, whose code has an HCC of its own in every model.
 MARKED = ("earlier_run", "hcc_only_ours", "hcc_only_cms", "claim_not_submitted", "claim_refused", "stricter_rule")
 CAUSES = (*MARKED, "not_enrolled_here", "not_enrolled_at_cms", "segment", "age_or_status", "rounding", "unexplained")
 MARKER = "B20"

@@ -41,10 +41,12 @@ class Demo:
         self._inputs = str(folder / f"demo-{inputs}" if folder else Path(FOLDER, inputs).resolve())
 
     def _check_warehouse(self) -> None:
-        made_up = Path(self._inputs).parent
+        synthetic = Path(self._inputs).parent
         runs = load_runs(self._warehouse, read_headers(self._warehouse))
         given = (path for earlier in runs for path in earlier.settings["claims"] or [""])
-        ours = (made_up / f"{prefix}{name}" / "claims" for prefix in ("", "demo-") for name in ("inputs", "aca-inputs"))
+        ours = (
+            synthetic / f"{prefix}{name}" / "claims" for prefix in ("", "demo-") for name in ("inputs", "aca-inputs")
+        )
         if not set(map(Path, given)) <= set(ours):
             raise InputError(
                 f"{self.location} holds results that the demo would replace. Give it a warehouse of its own."

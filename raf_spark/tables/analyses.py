@@ -76,7 +76,7 @@ EXPECTED_REVENUE = Table(
         Column("members", "decimal(13,2)", "How many members, known or estimated"),
         Column("revenue", TOTAL, "The expected revenue"),
         Column("low", TOTAL, "The low end of its range. The ends of several rows do not add up to their total's"),
-        Column("high", TOTAL, "The high end"),
+        Column("high", TOTAL, "The high end of its range"),
         Column("part_c_revenue", TOTAL, "Part C's share of the revenue"),
         Column("part_d_revenue", TOTAL, "Part D's share"),
         Column("earned", TOTAL, "The revenue, if the month's members are known; else 0"),

@@ -110,13 +110,13 @@ FORECASTS = Table(
         PAYMENT_YEAR,
         MODEL_RUN,
         RECORDED_AT,
-        Column("data_through", "string", "The day up to which claims were in"),
+        Column("data_through", "string", "The day up to which claims had been received"),
         Column("enrollment_through", "string", "The day up to which members were known"),
         Column("as_scored", "decimal(21,2)", "The revenue at the run's scores, for the run's months"),
         Column("member_months", "decimal(13,2)", "The expected member months"),
         Column("expected", "decimal(21,2)", "The expected revenue"),
         Column("low", "decimal(21,2)", "The low end of its range"),
-        Column("high", "decimal(21,2)", "The high end"),
+        Column("high", "decimal(21,2)", "The high end of its range"),
     ),
 )
 

@@ -141,12 +141,12 @@ def effective_files(deliveries: Deliveries, input_name: str) -> list[StoredFile]
 
 def effective_names(deliveries: Deliveries, input_name: str) -> list[SourceNames]:
     """Return the column names of the sources in use, leaving out files that have been read again."""
-    standing = {(file.delivery_id, file.path) for file in effective_files(deliveries, input_name)}
+    current = {(file.delivery_id, file.path) for file in effective_files(deliveries, input_name)}
     return [
         names
         for delivery_id, delivery in _select_rows(deliveries, input_name).items()
         for names in delivery.get("names", {}).get(input_name, ())
-        if any((delivery_id, path) in standing for path in names["files"])
+        if any((delivery_id, path) in current for path in names["files"])
     ]
 
 
@@ -210,10 +210,10 @@ def _rereads(deliveries: Deliveries, input_name: str) -> Iterator[tuple[str, Rer
     A delivery that a run took up differently from how it was stored replaces none.
     """
     parts = effective_inputs(deliveries, input_name)
-    standing = {part.delivery_id for part in parts}
+    current = {part.delivery_id for part in parts}
     for part in parts:
         for reread in deliveries[part.delivery_id].get("rereads", ()) if part.given_in == part.delivery_id else ():
-            if reread["input"] == input_name and reread["delivery_id"] in standing:
+            if reread["input"] == input_name and reread["delivery_id"] in current:
                 yield part.delivery_id, reread
 
 

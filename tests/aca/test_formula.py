@@ -32,12 +32,12 @@ def segment(area, metal, months, score, age, premium):
     return RatingSegment(Pool("OH", "individual"), f"11111OH001000{metal}", area, "11111", metal, 1, *sums)
 
 
-def settled(segments):
+def checkpoint(segments):
     return settle(segments, None, hhs_reference(None), Decimal("0.14"))
 
 
 def test_an_areas_cost_is_its_silver_premium_at_one_age():
-    found, warnings = settled(
+    found, warnings = checkpoint(
         [segment("1", "S", 30, 1, 2, 800), segment("2", "S", 10, 1, 1, 600), segment("3", "G", 10, 1, 1, 900)]
     )
     # 400 and 600 at an ARF of 1, and (30 x 400 + 10 x 600) / 40 = 450 in the state.
@@ -46,7 +46,7 @@ def test_an_areas_cost_is_its_silver_premium_at_one_age():
 
 
 def test_without_premiums_there_is_a_reason_and_not_zero():
-    (one,), _ = settled([segment("1", "S", 12, 1, 1, 0)])
+    (one,), _ = checkpoint([segment("1", "S", 12, 1, 1, 0)])
     assert (one.transfer, one.reason[:33]) == (None, "no span in the pool has a premium")
 
 
@@ -56,5 +56,5 @@ SEGMENTS = st.builds(segment, st.sampled_from("123"), st.sampled_from("PGSB"), *
 
 @given(st.lists(SEGMENTS, min_size=1, max_size=8))
 def test_a_pool_sums_to_exactly_zero_before_rounding(segments):
-    found, _ = settled(segments)
+    found, _ = checkpoint(segments)
     assert sum(one.means.transfer(one.terms) for one in found) == 0

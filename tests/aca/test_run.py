@@ -9,8 +9,8 @@ import raf_spark
 from raf_spark import tables
 from tests.aca import market
 from tests.aca.market import HEALTHY, HEART, ON_INSULIN, SILVER, fill, span
+from tests.export_parity import assert_exports_agree, both_ways
 from tests.support import assert_as_declared, claim, inspected, write_csv
-from tests.twins import assert_exports_agree, both_ways
 
 UNREADABLE = {
     "plan": ({"plan_id": "SILVER-1"}, None, "plan_id is not a HIOS id"),

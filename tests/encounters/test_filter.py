@@ -3,7 +3,7 @@
 import pytest
 
 from raf_spark import PaymentYear, filter_diagnoses, member_periods, read_claims, read_enrollment
-from tests.support import claim, filtered, frame, settled, span
+from tests.support import checkpoint, claim, filtered, frame, span
 
 pytestmark = pytest.mark.both_engines
 LATE = "2027-02-02"
@@ -126,9 +126,9 @@ def reasons(spark, cases, enrollment=None, **settings):
     rows = [row | {"member_id": name} for name, lines in cases.items() for row in lines]
     periods = member_periods(read_enrollment(frame(spark, enrollment or [span("x")]), year), year)
     if year.run.is_final:
-        diagnoses = filtered(frame(spark, rows), settled(periods), year)
+        diagnoses = filtered(frame(spark, rows), checkpoint(periods), year)
     else:
-        diagnoses = filter_diagnoses(settled(read_claims(frame(spark, rows), year)), settled(periods), year)
+        diagnoses = filter_diagnoses(checkpoint(read_claims(frame(spark, rows), year)), checkpoint(periods), year)
     found = {name: {} for name in cases}
     for row in diagnoses.where("diagnosis_code = 'E1122'").collect():
         assert row.claim_id not in found[row.member_id]

@@ -10,7 +10,7 @@ import raf_spark
 from raf_spark.encounters.diagnoses import filter_claim_records
 from raf_spark.encounters.lines import to_claim_records
 from tests.strategies import examples
-from tests.support import claim, filtered, frame, settled
+from tests.support import checkpoint, claim, filtered, frame
 
 pytestmark = pytest.mark.both_engines
 Record = namedtuple("Record", "id frequency cites submitted codes is_eligible")
@@ -96,9 +96,9 @@ def test_claim_records_give_the_rows_that_their_lines_give_whatever_years_a_hist
     year = raf_spark.PaymentYear(payment_year=2026)
     claims = frame(spark, rows)
 
-    records = settled(to_claim_records(settled(raf_spark.read_claims(claims, year))))
+    records = checkpoint(to_claim_records(checkpoint(raf_spark.read_claims(claims, year))))
     records = records.withColumn("delivery_id", records["source_format"])
-    from_records, _ = filter_claim_records(records, {"99213", "36415"}, None, year, settled)
+    from_records, _ = filter_claim_records(records, {"99213", "36415"}, None, year, checkpoint)
 
     from_lines = filtered(claims, None, year).collect()
     assert {"outside_period", "replaced", "deleted", "superseded", None} <= {row.reason for row in from_lines}

@@ -13,7 +13,7 @@ from raf_spark.synth.population import Population, synthesize, write_inputs
 from raf_spark.synth.prices import write_prices
 from tests.forecasting.other_plan import OtherPlan
 from tests.plans import NO_GATES
-from tests.support import settled
+from tests.support import checkpoint
 
 pytestmark = [pytest.mark.long, pytest.mark.usefixtures("users_settings")]
 # Chance alone moves a year's revenue by about 1% at 10,000 members, so a miss of 2% would say little there.
@@ -46,7 +46,7 @@ def assert_close(name, as_of):
 def test_on_raf_synth(spark, tmp_path, growth, trend, seed):
     plan = Population(MEMBERS, 2026, seed, years=3, through=FINISHED, growth=growth, diagnosis_trend=trend)
     # Claims are slow to generate, and an earlier day's are those of them that had been submitted.
-    all_claims = settled(synthesize(spark, plan)[1])
+    all_claims = checkpoint(synthesize(spark, plan)[1])
     write_prices(tmp_path, 2026)
     prices = {"rates": tmp_path / "*rates.csv", "plans": tmp_path / "plans.csv"}
 

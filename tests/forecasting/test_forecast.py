@@ -8,8 +8,8 @@ import raf_spark
 from raf_spark import tables
 from raf_spark.forecasting.completion import completion
 from raf_spark.synth.population import Population, write_population
+from tests.export_parity import assert_exports_agree
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
-from tests.twins import assert_exports_agree
 
 BOOK = (
     "Code,Parts A&B 5% Bonus Rate,Parts A&B 3.5% Bonus Rate,Parts A&B 0% Bonus Rate,ESRD\n01000,1050,1035,1000,9000\n"

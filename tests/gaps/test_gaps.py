@@ -18,7 +18,7 @@ from raf_spark.models.status import Status
 from raf_spark.pricing.terms import PaymentTerms, cents
 from raf_spark.runtime.frames import small_frame
 from raf_spark.scoring.what_if import score_diagnoses
-from tests.support import frame, settled, span
+from tests.support import checkpoint, frame, span
 
 YEAR = PartC(payment_year=2026)
 MODEL = YEAR.reference.model("cms-hcc-v28", 2026)
@@ -62,17 +62,17 @@ def found(spark):
             for side, reason in reasons
             for n, hcc in enumerate(sides[side])
         ]
-        return settled(small_frame(spark, rows, EVIDENCE).withColumn("claim_end_date", F.lit(day).cast("date")))
+        return checkpoint(small_frame(spark, rows, EVIDENCE).withColumn("claim_end_date", F.lit(day).cast("date")))
 
-    periods = settled(raf_spark.member_periods(raf_spark.read_enrollment(frame(spark, spans), YEAR), YEAR))
+    periods = checkpoint(raf_spark.member_periods(raf_spark.read_enrollment(frame(spark, spans), YEAR), YEAR))
     now, before = diagnoses("2025-05-01", (0, None), (1, "procedure")), diagnoses("2024-05-01", (2, None))
-    history = settled(hcc_history(now, [before], periods, YEAR))
+    history = checkpoint(hcc_history(now, [before], periods, YEAR))
     rates = {("01000", False): dict.fromkeys(("bonus_5", "bonus_3_5", "bonus_0", "esrd"), RATE)}
     scores, terms = (
-        settled(score_diagnoses(now, periods, YEAR, settled)),
+        checkpoint(score_diagnoses(now, periods, YEAR, checkpoint)),
         PaymentTerms(rates, None, [], (None, None), YEAR.settings),
     )
-    valued = value_gaps(settled(find_gaps(history)), scores, periods, YEAR, terms, settled).collect()
+    valued = value_gaps(checkpoint(find_gaps(history)), scores, periods, YEAR, terms, checkpoint).collect()
     return people, young, valued, recapture(history)
 
 
@@ -116,7 +116,7 @@ def test_a_more_severe_hcc_closes_a_gap_and_a_milder_one_does_not(found):
         ("milder", "recapture", "HCC37", "milder", ["2-0"]),
         ("open", "recapture", "HCC37", "open", ["2-0"]),
     ]
-    told = settled(expected.where(F.col("member_id").isin(*TOLD)))
+    told = checkpoint(expected.where(F.col("member_id").isin(*TOLD)))
     assert sorted((row.member_id, row.status) for row in told.collect()) == sorted(zip(TOLD, TOLD, strict=True))
     assert {(row.value, row.expected, row.recaptured) for row in recapture_rates(told).collect()} == {
         *(("2025-05", 4, 2), ("npi", 4, 2), ("cms-hcc-v28 HCC37", 3, 1), ("cms-hcc-v28 HCC38", 1, 1)),

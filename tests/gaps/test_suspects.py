@@ -14,8 +14,8 @@ from raf_spark.models.hhs.model import NDC
 from raf_spark.models.hhs.reference import hhs_reference
 from raf_spark.settings import Settings
 from raf_spark.synth.population import Population, write_population
+from tests.export_parity import assert_exports_agree
 from tests.support import assert_as_declared, claim, inspected, read_csv, span, write_csv
-from tests.twins import assert_exports_agree
 
 HHS = hhs_reference(None).model("hhs-hcc-v08", 2026)
 NDCS = {HHS.codes[NDC, code][0].hcc: code for code in HHS.codes_of(NDC)}

@@ -9,9 +9,9 @@ from pyarrow import parquet
 
 import raf_spark
 from raf_spark.errors import DamageError
+from tests.export_parity import WAYS, assert_exports_agree, both_ways
 from tests.plans import HEART, LUNG, Killed, Plan, before_commit, raising
 from tests.support import claim, span
-from tests.twins import WAYS, assert_exports_agree, both_ways
 
 SCORES = {"1": (12, HEART), "2": (12, LUNG)}
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pytest
 
+from tests.export_parity import INPUTS, assert_exports_agree
 from tests.plans import Killed, Plan, before_commit, before_publishing, raising
 from tests.support import claim, span
-from tests.twins import INPUTS, assert_exports_agree
 
 MEMBERS = ("a", "b", "c", "d")
 CODES = ("I509", "J441", "E1122", "C61", "F331", "N185")

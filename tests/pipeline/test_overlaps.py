@@ -9,9 +9,9 @@ from raf_spark.errors import InputError, RafError
 from raf_spark.forecasting import service
 from raf_spark.pipeline import ingest
 from raf_spark.pipeline import publish as publishing
+from tests.export_parity import assert_exports_agree
 from tests.plans import HEALTHY, HEART, LUNG, Killed, Plan, before_call, before_commit, before_publishing, raising
 from tests.support import claim, span, write_csv
-from tests.twins import assert_exports_agree
 
 RESULTS = ("member_months", "member_scores", "member_hccs", "members", "diagnoses")
 BOTH_APPENDED = {"1": (12, HEART), "2": (12, LUNG)}

@@ -10,7 +10,7 @@ from raf_spark.encounters.diagnoses import line_verdicts
 from raf_spark.encounters.verdicts import Verdict
 from raf_spark.scoring import what_if
 from tests.plans import Plan
-from tests.support import claim, frame, settled, span
+from tests.support import checkpoint, claim, frame, span
 
 
 @pytest.fixture
@@ -73,9 +73,9 @@ def test_a_placeholder_is_no_link_and_a_link_to_nothing_is_reported(plan):
 def test_an_unlinked_review_that_counts_by_a_mao_004_alone_is_reported(spark):
     year = raf_spark.PaymentYear(payment_year=2027)
     lines = raf_spark.read_claims(frame(spark, [review("1", None), review("pace", None)]), year)
-    lines = settled(lines.drop("cms_verdict").selectExpr("*", "'counts' as cms_verdict"))
+    lines = checkpoint(lines.drop("cms_verdict").selectExpr("*", "'counts' as cms_verdict"))
     spans = raf_spark.read_enrollment(frame(spark, [span("1"), span("pace", plan_type="PACE")]), year)
-    periods = settled(raf_spark.member_periods(spans, year))
-    judged = line_verdicts(lines, periods, year, settled).where(f"verdict = {Verdict.COUNTS.value}").collect()
+    periods = checkpoint(raf_spark.member_periods(spans, year))
+    judged = line_verdicts(lines, periods, year, checkpoint).where(f"verdict = {Verdict.COUNTS.value}").collect()
     assert {row.member_id: row.link_doubt for row in judged} == {"1": ALLOWED_BY_CMS, "pace": None}
     assert "Only a MAO-004's allowed flag makes 1 chart review line count" in link_warnings({ALLOWED_BY_CMS: 1})[0]

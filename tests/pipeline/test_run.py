@@ -10,8 +10,8 @@ from deltalake import DeltaTable
 import raf_spark
 from raf_spark.runtime.storage import read_delta
 from raf_spark.warehouse.folder_store import FolderWarehouse
+from tests.export_parity import assert_exports_agree
 from tests.support import ANSWERS, assert_months_match, claim, read_csv, span, write_csv
-from tests.twins import assert_exports_agree
 
 ENROLLMENT = [
     span("007"),

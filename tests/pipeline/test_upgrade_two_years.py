@@ -11,9 +11,9 @@ import pytest
 from deltalake import DeltaTable
 
 import raf_spark
+from tests.export_parity import assert_exports_agree
 from tests.plans import HEALTHY, HEART, Killed, Plan, before_commit, raising
 from tests.support import read_csv
-from tests.twins import assert_exports_agree
 from tests.warehouse.test_run_inputs import used_rows
 
 ARCHIVES = Path(__file__).parents[1] / "warehouses"

@@ -10,9 +10,9 @@ from pyspark.sql import functions as F
 import raf_spark
 from raf_spark.synth.population import Population, write_population
 from raf_spark.warehouse.folder_store import FolderWarehouse
+from tests.export_parity import INPUTS, assert_exports_agree, both_ways
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
-from tests.twins import INPUTS, assert_exports_agree, both_ways
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 import raf_spark
 from raf_spark.runtime.frames import union
 from tests.readers.shapes import claim_shapes, enrollment_shapes, random_plan
-from tests.support import settled
+from tests.support import checkpoint
 
 YEAR = raf_spark.PaymentYear(payment_year=2026)
 SCORES = ("raft_code", "risk_score", "part_d_raft_code", "part_d_risk_score", "hospice_flag")
@@ -17,7 +17,7 @@ PLAIN = "csv"
 
 def read_each(shapes, name, read):
     return {
-        shape: settled(read(settings[name], raf_spark.PaymentYear(payment_year=2026, **settings)))
+        shape: checkpoint(read(settings[name], raf_spark.PaymentYear(payment_year=2026, **settings)))
         for shape, settings in shapes
     }
 
@@ -25,7 +25,7 @@ def read_each(shapes, name, read):
 def stacked(frames):
     """Put a copy of the plan's members in for each case, so that one pass scores them all."""
     copies = (rows.withColumn("member_id", F.concat_ws("|", F.lit(case), "member_id")) for case, rows in frames.items())
-    return settled(union(copies, padded=True))
+    return checkpoint(union(copies, padded=True))
 
 
 def by_case(rows, *names):
@@ -47,9 +47,11 @@ def test_every_shape_gives_the_same_scores(spark, tmp_path, seed):
     for rows in (all_lines, all_spans):
         assert rows.where("rejected_reason is not null").select("member_id", "rejected_reason").collect() == []
 
-    periods = settled(raf_spark.member_periods(all_spans, YEAR))
-    diagnoses = settled(raf_spark.filter_diagnoses(all_lines, periods, YEAR))
-    scores = settled(raf_spark.score_members(settled(raf_spark.classify(diagnoses, periods, YEAR)), periods, YEAR))
+    periods = checkpoint(raf_spark.member_periods(all_spans, YEAR))
+    diagnoses = checkpoint(raf_spark.filter_diagnoses(all_lines, periods, YEAR))
+    scores = checkpoint(
+        raf_spark.score_members(checkpoint(raf_spark.classify(diagnoses, periods, YEAR)), periods, YEAR)
+    )
     months = by_case(raf_spark.member_months(scores, periods, YEAR), "payment_month", *SCORES)
 
     # The plan itself says which codes count and who has which month. A cough, R05, maps to no HCC.

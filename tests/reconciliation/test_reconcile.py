@@ -7,9 +7,9 @@ from raf_spark import tables
 from raf_spark.reconciliation.hccs import CLAIM_CAUSES
 from raf_spark.synth.discrepancies import CAUSES
 from raf_spark.synth.population import Population, write_population
+from tests.export_parity import assert_exports_agree
 from tests.readers.formats.test_cms_reports import MAO004, mmr, saved
 from tests.support import assert_as_declared, claim, read_csv, span, write_csv
-from tests.twins import assert_exports_agree
 
 CMS_RULES = {"provider_type_rule": False, "audio_only_rule": False}
 

@@ -8,11 +8,11 @@ import raf_spark
 from raf_spark.models.reference import Reference
 from raf_spark.synth import claims as conditions
 from raf_spark.synth.population import Population, synthesize, write_population
-from tests.support import score_months, settled
+from tests.support import checkpoint, score_months
 
 
 def test_population_looks_like_a_plan(spark):
-    enrollment, claims = map(settled, synthesize(spark, Population(2000, 2026, seed=1)))
+    enrollment, claims = map(checkpoint, synthesize(spark, Population(2000, 2026, seed=1)))
     months = score_months(enrollment, claims, payment_year=2026)
     assert 18 < claims.count() / 2000 < 22
     assert 0.9 < mean(row["risk_score"] for row in months if row["raft_code"]) < 1.1

@@ -13,9 +13,9 @@ from raf_spark.audit.explain import FolderExplainer
 from raf_spark.warehouse.arrow import export
 from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.runs import RunSelector, published_runs
+from tests.export_parity import INPUTS, WAYS, assert_exports_agree, both_ways
 from tests.plans import HEART, LUNG, Plan
 from tests.support import claim, span
-from tests.twins import INPUTS, WAYS, assert_exports_agree, both_ways
 
 ARCHIVES = Path(__file__).parents[1] / "warehouses"
 AWKWARD_IDS = ("=1+1", "-12", " -1x", 'a "b", c', "Zoë", "😀", "\uff21", "a;b")

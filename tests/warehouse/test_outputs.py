@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
+from tests.export_parity import WAYS
 from tests.plans import Plan
 from tests.support import claim, span
-from tests.twins import WAYS
 
 TERMINATED_WHILE_WRITING = """
 import os, signal, sys

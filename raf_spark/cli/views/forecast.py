@@ -69,9 +69,9 @@ def show_expected(summary: ForecastSummary) -> None:
 def _show_bridge(title: str, steps: list[BridgeStep]) -> None:
     has_part_d = any(step["part_d"] for step in steps)
     rows = []
-    for place, step in enumerate(steps):
+    for index, step in enumerate(steps):
         amounts = [step["part_c"], step["part_d"], step["revenue"]] if has_part_d else [step["revenue"]]
-        is_change = 0 < place < len(steps) - 1
+        is_change = 0 < index < len(steps) - 1
         shown = (dollars(amount, signed=is_change) for amount in amounts)
         rows.append((STEP_NAMES[step["step"]], round(step["member_months"]), *shown))
     show_section(title, ("", "Member months", *(("Part C", "Part D") if has_part_d else ()), "Revenue"), rows)

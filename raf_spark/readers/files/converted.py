@@ -39,25 +39,25 @@ class ConvertedTable:
     columns: list[str]
     read: Callable[[list[int]], Iterable[list[PandasSeries]]]
 
-    def select(self, places: Mapping[str, int]) -> DataFrame:
-        schema = pyarrow.schema({**dict.fromkeys(places, pyarrow.string()), "row_number": pyarrow.int64()})
-        chunks = self._chunks(list(places.values()), schema)
+    def select(self, indices: Mapping[str, int]) -> DataFrame:
+        schema = pyarrow.schema({**dict.fromkeys(indices, pyarrow.string()), "row_number": pyarrow.int64()})
+        chunks = self._chunks(list(indices.values()), schema)
         if has_scratch_folder(self.spark, self.settings):
             rows = self._through_parquet(chunks, schema)
         else:
             table = pyarrow.concat_tables([schema.empty_table(), *chunks])
-            ddl = ", ".join(f"{name} string" for name in places) + ", row_number long"
+            ddl = ", ".join(f"{name} string" for name in indices) + ", row_number long"
             rows = self.spark.createDataFrame(table.to_pandas(), ddl)
         return rows.select(
-            *places,
+            *indices,
             F.lit(self.name).alias("source_file"),
             F.lit(NUMBERED).cast("long").alias("source_block"),
             F.col("row_number").alias("source_position"),
         )
 
-    def _chunks(self, places: list[int], schema: pyarrow.Schema) -> Iterator[pyarrow.Table]:
+    def _chunks(self, indices: list[int], schema: pyarrow.Schema) -> Iterator[pyarrow.Table]:
         first = 1
-        for columns in self.read(places):
+        for columns in self.read(indices):
             count = len(columns[0])
             numbers = pyarrow.array(range(first, first + count), pyarrow.int64())
             yield pyarrow.table([*map(_as_text, columns), numbers], schema=schema)
@@ -69,7 +69,7 @@ class ConvertedTable:
             for chunk in chunks:
                 writer.write_table(chunk)
         table = splitter_for(self.spark).parquet([InputFile(str(path), path.stat().st_size)], "")
-        return table.select({name: place for place, name in enumerate(schema.names)})
+        return table.select({name: index for index, name in enumerate(schema.names)})
 
 
 def pandas_table(spark: SparkSession, frame: PandasFrame, name: str, settings: Settings) -> ConvertedTable:
@@ -79,9 +79,9 @@ def pandas_table(spark: SparkSession, frame: PandasFrame, name: str, settings: S
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     rows = frame.reset_index(levels) if levels else frame
 
-    def read(places: list[int]) -> Iterator[list[PandasSeries]]:
+    def read(indices: list[int]) -> Iterator[list[PandasSeries]]:
         for start in range(0, len(rows), CHUNK_ROWS):
-            yield [rows.iloc[start : start + CHUNK_ROWS, place] for place in places]
+            yield [rows.iloc[start : start + CHUNK_ROWS, place] for place in indices]
 
     return ConvertedTable(spark, settings, name, list(map(str, rows.columns)), read)
 
@@ -109,8 +109,8 @@ def sas_table(spark: SparkSession, file: InputFile, settings: Settings) -> Conve
     if metadata.number_rows is None:
         raise InputError(f"{file.path} does not say how many rows it has. Save it again from SAS.")
 
-    def read(places: list[int]) -> Iterator[list[PandasSeries]]:
-        names = [columns[place] for place in places]
+    def read(indices: list[int]) -> Iterator[list[PandasSeries]]:
+        names = [columns[index] for index in indices]
         for start in range(0, metadata.number_rows, CHUNK_ROWS):
             rows, _ = read_part(usecols=list(set(names)), row_offset=start, row_limit=CHUNK_ROWS)
             yield [rows[name] for name in names]

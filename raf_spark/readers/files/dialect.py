@@ -36,14 +36,14 @@ class Sample:
 
     @classmethod
     def of_rows(
-        cls, headers: Sequence[str], places: Mapping[str, int], rows: Sequence[Sequence[str]], is_whole: bool
+        cls, headers: Sequence[str], indices: Mapping[str, int], rows: Sequence[Sequence[str]], is_whole: bool
     ) -> "Sample":
-        def values_at(place: int) -> frozenset[str]:
-            return filled_values(row[place] for row in rows if place < len(row))
+        def values_at(index: int) -> frozenset[str]:
+            return filled_values(row[index] for row in rows if index < len(row))
 
         return cls(
-            dates={name: values_at(place) for name, place in places.items() if is_date(name)},
-            codes={header: values_at(place) for header, place in possible_codes(headers, places).items()},
+            dates={name: values_at(index) for name, index in indices.items() if is_date(name)},
+            codes={header: values_at(index) for header, index in possible_codes(headers, indices).items()},
             is_whole=is_whole,
         )
 
@@ -52,10 +52,10 @@ def filled_values(cells: Iterable[str]) -> frozenset[str]:
     return frozenset(cell.strip() for cell in set(cells)).difference(BLANKS)
 
 
-def possible_codes(headers: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:
+def possible_codes(headers: Sequence[str], indices: Mapping[str, int]) -> dict[str, int]:
     """Return the position of each unread column whose name is like that of a status, a type or a version."""
-    unread = ((place, header.strip()) for place, header in enumerate(headers) if place not in places.values())
-    return {header: place for place, header in unread if could_change_meaning(header)}
+    unread = ((index, header.strip()) for index, header in enumerate(headers) if index not in indices.values())
+    return {header: index for index, header in unread if could_change_meaning(header)}
 
 
 def with_samples(source: Source, samples: Sequence[Sample]) -> Source:
@@ -113,14 +113,14 @@ def sniff(path: str, head: bytes, is_whole: bool, kind: InputKind, settings: Set
     if not openings[delimiter]:
         raise InputError(f"{path} is empty. It needs at least a header row.")
     header = openings[delimiter][header_row]
-    places = kind.match(path, header, settings.renames)
+    indices = kind.match(path, header, settings.renames)
     multiline = _has_quoted_breaks(text, delimiter, is_whole) if settings.multiline is None else settings.multiline
     records = split_rows(text, delimiter) if multiline else _lines(text, delimiter)
     body = [row for row in islice(records, header_row + 1, None if is_whole else 5000) if any(row)]
     width, ragged = _width(len(header), body if is_whole else body[:-1])
     above = tuple(map(tuple, openings[delimiter][: header_row + 1]))
-    dialect = Dialect(encoding, delimiter, multiline, above, width, ragged, tuple(places.items()))
-    return dialect, Sample.of_rows(header, places, body if is_whole else body[:-1], is_whole)
+    dialect = Dialect(encoding, delimiter, multiline, above, width, ragged, tuple(indices.items()))
+    return dialect, Sample.of_rows(header, indices, body if is_whole else body[:-1], is_whole)
 
 
 def decode(path: str, head: bytes, is_whole: bool, settings: Settings) -> tuple[str, str]:

@@ -101,8 +101,8 @@ class _ParquetTable:
     def columns(self) -> list[str]:
         return list(self.dataset.schema.names)
 
-    def select(self, places: Mapping[str, int]) -> DataFrame:
-        fields = {name: self.dataset.schema.field(place) for name, place in places.items()}
+    def select(self, indices: Mapping[str, int]) -> DataFrame:
+        fields = {name: self.dataset.schema.field(place) for name, place in indices.items()}
         pieces = [
             Piece(
                 part.path, self.name or _source_file(part.path), number, partial(local_parquet.read_part, part, fields)

@@ -189,8 +189,8 @@ def _split_records(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.Ta
     if len(regular) == len(records):
         return regular
     irregular = _split_with_python(records.filter(is_irregular).to_pylist(), dialect)
-    places = [compute.indices_nonzero(mask).to_numpy() for mask in (is_regular, is_irregular)]
-    return pyarrow.concat_tables([regular, irregular]).take(numpy.argsort(numpy.concatenate(places)))
+    indices = [compute.indices_nonzero(mask).to_numpy() for mask in (is_regular, is_irregular)]
+    return pyarrow.concat_tables([regular, irregular]).take(numpy.argsort(numpy.concatenate(indices)))
 
 
 def _are_regular(records: pyarrow.StringArray, dialect: Dialect) -> pyarrow.BooleanArray:

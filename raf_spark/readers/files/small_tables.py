@@ -93,12 +93,12 @@ def _readings(spark: SparkSession, file: InputFile, settings: Settings, is_sampl
 
 
 def _collected(table: TypedTable, is_sample: bool = False) -> Grid:
-    places = {f"c{place}": place for place in range(len(table.columns))}
-    rows = table.select(places)
+    indices = {f"c{place}": place for place in range(len(table.columns))}
+    rows = table.select(indices)
     rows = rows.limit(SAMPLE_ROWS) if is_sample else rows.orderBy(*ORIGIN).limit(MAX_ROWS)
     return [
         table.columns,
-        *(["" if cell is None else str(cell) for cell in row] for row in rows.select(*places).collect()),
+        *(["" if cell is None else str(cell) for cell in row] for row in rows.select(*indices).collect()),
     ]
 
 
@@ -125,9 +125,9 @@ def named_rows(
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each row that is not blank: the prefix for an error about it, and its cells."""
     for name, rows in read_grids(spark, location, lambda row: len(kind.find(row, settings.renames)), settings):
-        places = kind.match(name, rows[0], settings.renames)
+        indices = kind.match(name, rows[0], settings.renames)
         for number, row in enumerate(rows[1:], 1):
-            cells = {column: _spelled_out(row[place]) for column, place in places.items()}
+            cells = {column: _spelled_out(row[index]) for column, index in indices.items()}
             if any(cells.values()):
                 yield f"{name}, row {number}:", cells
 

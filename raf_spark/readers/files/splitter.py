@@ -27,7 +27,7 @@ class TypedTable(Protocol):
     @property
     def columns(self) -> list[str]: ...
 
-    def select(self, places: Mapping[str, int]) -> DataFrame:
+    def select(self, indices: Mapping[str, int]) -> DataFrame:
         """Return the columns at those positions, under those names, and the ORIGIN columns."""
 
 
@@ -72,9 +72,9 @@ class FrameTable:
     def columns(self) -> list[str]:
         return self.frame.columns
 
-    def select(self, places: Mapping[str, int]) -> DataFrame:
+    def select(self, indices: Mapping[str, int]) -> DataFrame:
         headers = self.columns
-        chosen = (F.col(quote(headers[place])).alias(name) for name, place in places.items())
+        chosen = (F.col(quote(headers[index])).alias(name) for name, index in indices.items())
         return self.frame.select(*chosen, *origin(self.name))
 
 

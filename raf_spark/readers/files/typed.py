@@ -27,13 +27,13 @@ NANOS_A_DAY = 86_400 * 10**9
 def read_typed(
     table: TypedTable, name: str, kind: InputKind, settings: Settings, files: Sequence[InputFile] = ()
 ) -> Source:
-    places = kind.match(name, table.columns, settings.renames)
-    rows = _nanoseconds_as_dates(with_given_paths(table.select(places), files)).withColumn(PROBLEM, null_string())
-    fields = Fields.of_table(table.columns, places)
+    indices = kind.match(name, table.columns, settings.renames)
+    rows = _nanoseconds_as_dates(with_given_paths(table.select(indices), files)).withColumn(PROBLEM, null_string())
+    fields = Fields.of_table(table.columns, indices)
     notes = (f"{name}: typed columns", *fields.describe())
     day_first = settings.date_order == "day-first"
     source = Source(rows, paths_of(files) or (name,), fields, notes=notes, day_first=day_first)
-    return with_samples(source, [_sample(table, places, rows)])
+    return with_samples(source, [_sample(table, indices, rows)])
 
 
 def read_parquet(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
@@ -54,11 +54,11 @@ def read_sas(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, s
     return [read_typed(sas_table(spark, file, settings), file.path, kind, settings) for file in files]
 
 
-def _sample(table: TypedTable, places: Mapping[str, int], rows: DataFrame) -> Sample:
+def _sample(table: TypedTable, indices: Mapping[str, int], rows: DataFrame) -> Sample:
     """Look at the first rows, if a date column has another type or an unread column could be a code. Most need not."""
     dates = [name for name, kind in rows.dtypes if is_date(name) and not kind.startswith(("date", "timestamp"))]
-    codes = possible_codes(table.columns, places)
-    wanted = {f"c{place}": place for place in (*(places[name] for name in dates), *codes.values())}
+    codes = possible_codes(table.columns, indices)
+    wanted = {f"c{place}": place for place in (*(indices[name] for name in dates), *codes.values())}
     if not wanted:
         return Sample({}, {}, is_whole=True)
     texts = (F.col(name).cast("string") for name in wanted)
@@ -68,7 +68,7 @@ def _sample(table: TypedTable, places: Mapping[str, int], rows: DataFrame) -> Sa
         return filled_values(row[f"c{place}"] or "" for row in first_rows)
 
     return Sample(
-        dates={name: values_at(places[name]) for name in dates},
+        dates={name: values_at(indices[name]) for name in dates},
         codes={header: values_at(place) for header, place in codes.items()},
         is_whole=len(first_rows) < SAMPLE_ROWS,
     )

@@ -87,22 +87,22 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
             continue
         fit, at = find_header(opening, kind, settings)
         try:
-            places = kind.match(name, opening[at], settings.renames)
+            indices = kind.match(name, opening[at], settings.renames)
         except InputError as error:
             refusals.append((fit, name, error))
             continue
         first_rows = [*opening[at + 1 :], *islice(rows, SAMPLE_ROWS)]
-        sample = Sample.of_rows(opening[at], places, first_rows, is_whole=len(first_rows) < SAMPLE_ROWS)
+        sample = Sample.of_rows(opening[at], indices, first_rows, is_whole=len(first_rows) < SAMPLE_ROWS)
         body = [
-            (*_cells(row, places, sheet.epoch), name, NUMBERED, number, None)
+            (*_cells(row, indices, sheet.epoch), name, NUMBERED, number, None)
             for number, row in enumerate(chain(first_rows, rows), at + 2)
             if any(row)
         ]
-        dates = [n for n, column in enumerate(places) if is_date(column)]
+        dates = [n for n, column in enumerate(indices) if is_date(column)]
         day_first = is_day_first(name, date_orders(str(row[n]) for row in body for n in dates), settings)
-        schema = ", ".join(f"{column} string" for column in (*places, "source_file"))
+        schema = ", ".join(f"{column} string" for column in (*indices, "source_file"))
         frame = small_frame(spark, body, f"{schema}, source_block long, source_position long, {PROBLEM} string")
-        fields = Fields.of_table(opening[at], places)
+        fields = Fields.of_table(opening[at], indices)
         notes = (f"{name}: a worksheet", *fields.describe())
         sources.append(with_samples(Source(frame, (file.path,), fields, notes=notes, day_first=day_first), [sample]))
     if not sources:
@@ -113,9 +113,9 @@ def _read(spark: SparkSession, file: InputFile, kind: InputKind, settings: Setti
     return [replace(source, warnings=passed_over) for source in sources]
 
 
-def _cells(row: list[str], places: Mapping[str, int], epoch: date) -> Iterator[str]:
-    for column, place in places.items():
-        text = row[place] if place < len(row) else ""
+def _cells(row: list[str], indices: Mapping[str, int], epoch: date) -> Iterator[str]:
+    for column, index in indices.items():
+        text = row[index] if index < len(row) else ""
         # In the usual workbook, a number may also have been pasted from SAS. That is settled as for any table.
         is_serial = epoch != EXCEL_EPOCH and is_date(column) and re.match(EXCEL_SERIAL, text)
         yield _serial_date(text, epoch) if is_serial else text

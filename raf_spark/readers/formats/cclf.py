@@ -70,8 +70,8 @@ def loss_warnings(types: Collection[str]) -> tuple[str, ...]:
 def claim_fields(types: Collection[str]) -> Fields:
     return Fields(
         {
-            column: tuple(f"{name} {field}" for name, field in places.items() if name in types)
-            for column, places in READ_FROM.items()
+            column: tuple(f"{name} {field}" for name, field in by_type.items() if name in types)
+            for column, by_type in READ_FROM.items()
         }
     )
 

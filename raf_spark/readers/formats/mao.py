@@ -48,13 +48,13 @@ def read_mao004(spark: SparkSession, files: Sequence[InputFile], kind: InputKind
     """
     layout = shipped_layout("mao004")
     detail = layout[MAO004_DETAIL]
-    places = _indices(layout[MAO004_DETAIL])
+    indices = _indices(layout[MAO004_DETAIL])
     records = read_records(spark, files, [record_length(detail)]).withColumn("parts", F.split("line", "[*]"))
     records = records.withColumn("record_type", _part(0))
     record_type = F.col("record_type")
-    first = places["diagnosis_code_1"]
-    count = sum(name.startswith("diagnosis_code") for name in places)
-    cells = {detail[name]: _part(places[name]) for name in FIELDS}
+    first = indices["diagnosis_code_1"]
+    count = sum(name.startswith("diagnosis_code") for name in indices)
+    cells = {detail[name]: _part(indices[name]) for name in FIELDS}
     details = typed(records.where(record_type == MAO004_DETAIL), cells, _misfit(first + 2 * count))
     declared = _part(_indices(layout[MAO004_TRAILER])["record_count"])
     refuse_faults(
@@ -117,9 +117,7 @@ def _claims(details: DataFrame) -> DataFrame:
     frequency = F.coalesce(map_values(switch, FREQUENCIES), F.lit("unknown"))
     # A delete's replacement seems to cite the earlier delete. One that cites the encounter must not replace that.
     frequency = F.when(deletes & F.col("cites_encounter") & (frequency == REPLACEMENT), ORIGINAL).otherwise(frequency)
-    standing = F.filter(
-        "listed", lambda pair: (deletes | (pair["flag"] != "D")) & ~F.col("icd_version").eqNullSafe("9")
-    )
+    current = F.filter("listed", lambda pair: (deletes | (pair["flag"] != "D")) & ~F.col("icd_version").eqNullSafe("9"))
     refusal = F.coalesce(map_values(F.col("allowed_reason"), REASONS), F.lit("cms_refused"))
     return shaped(
         rows,
@@ -129,7 +127,7 @@ def _claims(details: DataFrame) -> DataFrame:
         claim_start_date="from_date",
         claim_end_date="through_date",
         submitted_date="submission_date",
-        diagnosis_codes=field_of(standing, "code"),
+        diagnosis_codes=field_of(current, "code"),
         claim_frequency_code=frequency,
         original_claim_id="linked_icn",
         chart_review=F.when(deletes, "delete").when(switch >= "4", "add"),

@@ -131,8 +131,8 @@ def _filled(record: Record) -> Record:
 
 
 def _details(records: DataFrame, record: Record) -> DataFrame:
-    places = hcc_indices(record)
-    flags = F.transform(F.lit(list(places.values())), lambda place: F.col("line").substr(place, F.lit(1)))
+    indices = hcc_indices(record)
+    flags = F.transform(F.lit(list(indices.values())), lambda place: F.col("line").substr(place, F.lit(1)))
     last = max(_filled(record).values(), key=lambda field: field.start).name
     # The birth date is read only to see that the record is in line.
     names = [name for name in ("beneficiary_id", "birth_date") if name in record]
@@ -141,7 +141,7 @@ def _details(records: DataFrame, record: Record) -> DataFrame:
     return rows.withColumns(
         {
             PROBLEM: F.coalesce(PROBLEM, F.when(is_odd, f"the id is blank, or an HCC's flag is not 1 or 0: {FIX}")),
-            "hccs": F.filter(F.lit(list(places)), lambda hcc, place: F.get("flags", place) == "1"),
+            "hccs": F.filter(F.lit(list(indices)), lambda hcc, place: F.get("flags", place) == "1"),
         }
     )
 

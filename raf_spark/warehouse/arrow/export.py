@@ -169,7 +169,7 @@ def _input_slices(folder: Folder, records: list[RunRecord], table: Table) -> Ite
 def _slices(run: FolderRun) -> list[Members]:
     """Divide the members into slices that cover every possible id, whether or not the run has it."""
     ids = run.result(line_of(run.record).members, Members())["member_id"].drop_null().sort()
-    edges = [ids[place].as_py() for place in range(MEMBERS_AT_ONCE, len(ids), MEMBERS_AT_ONCE)]
+    edges = [ids[index].as_py() for index in range(MEMBERS_AT_ONCE, len(ids), MEMBERS_AT_ONCE)]
     return [Members(first, beyond) for first, beyond in pairwise([None, *edges, None])]
 
 

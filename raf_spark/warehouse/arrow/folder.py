@@ -31,7 +31,7 @@ def scan(
     test: compute.Expression | None = None,
     columns: Sequence[str] | None = None,
 ) -> pyarrow.Table:
-    """Return the rows that pass both tests, of which the first is of `member_id` alone."""
+    """Return the rows that pass both `is_theirs`, which may test only `member_id`, and `test`."""
     both = is_theirs if test is None else is_theirs & test
 
     def narrowed(file: dataset.ParquetFileFragment) -> dataset.ParquetFileFragment:
@@ -71,9 +71,9 @@ def _has_views(file: dataset.ParquetFileFragment) -> bool:
 
 def _holding(file: dataset.ParquetFileFragment, groups: list[int], is_theirs: compute.Expression) -> list[int]:
     """Return the row groups that have one of the members. Only their ids are read."""
-    place = file.metadata.schema.names.index("member_id")
+    index = file.metadata.schema.names.index("member_id")
     # Where ids repeat, Parquet has each once in a dictionary, and testing that is enough.
-    has_dictionary = file.metadata.row_group(groups[0]).column(place).has_dictionary_page
+    has_dictionary = file.metadata.row_group(groups[0]).column(index).has_dictionary_page
     parts = []
     with file.open() as source:
         reader = parquet.ParquetFile(source, metadata=file.metadata, read_dictionary=["member_id"] * has_dictionary)

@@ -46,9 +46,9 @@ class FolderInputs:
 
     def claims(self, members: Members, columns: Sequence[str] = ()) -> pyarrow.Table:
         """Return the valid claim lines. They have what linking found only if `columns` is not given."""
-        stands = _is_selected(select_rows(self._run.deliveries, "claims")) & IS_READABLE
+        is_current = _is_selected(select_rows(self._run.deliveries, "claims")) & IS_READABLE
         lines = self._stored(
-            self._line.table_of("claims"), members, stands, ["member_id", *columns] if columns else None
+            self._line.table_of("claims"), members, is_current, ["member_id", *columns] if columns else None
         )
         if self._links is not None:
             lines = self._renamed(lines).filter(members.test)
@@ -73,8 +73,8 @@ class FolderInputs:
         return _without_internal(spans.filter(IS_READABLE & field("set_aside_reason").is_null()), table)
 
     def _fills(self, members: Members) -> pyarrow.Table:
-        stands = _is_selected(select_rows(self._run.deliveries, "pharmacy")) & IS_READABLE
-        return scan(self._open(self._line.table_of("pharmacy")), members.test, stands)
+        is_current = _is_selected(select_rows(self._run.deliveries, "pharmacy")) & IS_READABLE
+        return scan(self._open(self._line.table_of("pharmacy")), members.test, is_current)
 
     def _open(self, table: Table) -> dataset.Dataset:
         if table not in self._opened:
@@ -94,7 +94,7 @@ class FolderInputs:
         return read_files(self._links, own_files, field("claim_id").is_null(), ["member_id", "linked_id"])
 
     def _stored(
-        self, table: Table, members: Members, stands: compute.Expression, columns: list[str] | None = None
+        self, table: Table, members: Members, is_current: compute.Expression, columns: list[str] | None = None
     ) -> pyarrow.Table:
         """Return the stored rows of those members, and of any id that is renamed to one of them."""
         rows = self._open(table)
@@ -105,7 +105,7 @@ class FolderInputs:
             pairs = pyarrow.table({"member_id": self._names["linked_id"], "stored": self._names["member_id"]})
             if len(others := pairs.filter(members.test)["stored"]):
                 is_theirs |= MEMBER_ID.isin(others.combine_chunks())
-        return scan(rows, is_theirs, stands, columns)
+        return scan(rows, is_theirs, is_current, columns)
 
     def _renamed(self, rows: pyarrow.Table) -> pyarrow.Table:
         final_ids = looked_up(rows["member_id"], self._names["member_id"], self._names["linked_id"])
@@ -119,10 +119,10 @@ def _without_deliveries(rows: dataset.Dataset, delivery_ids: list[str]) -> datas
 
 
 def _is_selected(chosen: RowSelection) -> compute.Expression:
-    stands = DELIVERY_ID.isin(list(chosen.numbers))
+    is_current = DELIVERY_ID.isin(list(chosen.numbers))
     for delivery_id, source_files in chosen.replaced.items():
-        stands &= ~_is_from(delivery_id, source_files)
-    return stands
+        is_current &= ~_is_from(delivery_id, source_files)
+    return is_current
 
 
 def _is_from(delivery_id: str, source_files: list[str]) -> compute.Expression:
@@ -215,11 +215,11 @@ class FolderRun:
     def _hcc_claims(self, members: Members) -> pyarrow.Table:
         hccs, codes = exploded(self.result(tables.MEMBER_HCCS, members), "diagnosis_codes")
         counted = self.result(tables.DIAGNOSES, members).filter(field("reason").is_null())
-        # Arrow's joins carry no lists, so an HCC goes through as its place.
-        places = pyarrow.table(
+        # Arrow's joins carry no lists, so each HCC goes through the join as its row number.
+        indices = pyarrow.table(
             {"member_id": hccs["member_id"], "diagnosis_code": codes, "place": pyarrow.array(range(len(hccs)), "int64")}
         )
-        rows = counted.join(places, ["member_id", "diagnosis_code"], join_type="inner")
+        rows = counted.join(indices, ["member_id", "diagnosis_code"], join_type="inner")
         for name in ("model", "hcc", "paid", "superseded_by", "provisional"):
             rows = rows.append_column(name, hccs[name].take(rows["place"]))
         takes_raps = field("model").isin(pyarrow.array(raps_models(self.record.settings), "string"))

@@ -14,7 +14,17 @@ import raf_spark
 from raf_spark.membership.members import list_members
 from raf_spark.quality.counts import count_zeros_differ
 from raf_spark.tables.inputs import ORIGIN
-from tests.support import ANSWERS, assert_months_match, claim, frame, read_csv, score_months, settled, span, write_csv
+from tests.support import (
+    ANSWERS,
+    assert_months_match,
+    checkpoint,
+    claim,
+    frame,
+    read_csv,
+    score_months,
+    span,
+    write_csv,
+)
 
 CASE = ANSWERS / "pipeline" / "v28_2026_final"
 READERS = {"claims": raf_spark.read_claims, "enrollment": raf_spark.read_enrollment}
@@ -151,11 +161,11 @@ def test_damaged_codes_are_mended_and_rounded_ids_are_not(spark, tmp_path):
 
 def test_ids_that_match_only_without_their_zeros_are_counted(spark):
     year = raf_spark.PaymentYear(payment_year=2026)
-    spans = settled(raf_spark.read_enrollment(frame(spark, [span("007"), span("008")]), year))
-    lines = settled(raf_spark.read_claims(frame(spark, [claim("a", "7", "I10"), claim("b", "9", "I10")]), year))
-    periods = settled(raf_spark.member_periods(spans, year))
+    spans = checkpoint(raf_spark.read_enrollment(frame(spark, [span("007"), span("008")]), year))
+    lines = checkpoint(raf_spark.read_claims(frame(spark, [claim("a", "7", "I10"), claim("b", "9", "I10")]), year))
+    periods = checkpoint(raf_spark.member_periods(spans, year))
     line_counts = lines.selectExpr("member_id", "1 as lines")
-    assert count_zeros_differ(settled(list_members(periods, spans, line_counts))) == 1
+    assert count_zeros_differ(checkpoint(list_members(periods, spans, line_counts))) == 1
 
 
 def bad_files(folder):

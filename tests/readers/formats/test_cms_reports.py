@@ -12,7 +12,7 @@ from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import report_files
 from raf_spark.reconciliation.health import raps_clusters, submission_health
 from raf_spark.settings import Settings
-from tests.support import claim, filtered, frame, settled, span
+from tests.support import checkpoint, claim, filtered, frame, span
 
 YEAR = raf_spark.PaymentYear(payment_year=2026)
 
@@ -99,7 +99,7 @@ def test_mmr_segments_follow_its_codes(spark, tmp_path):
     codes = [("CF", ""), ("", "2"), ("PG", ""), ("Q9", ""), ("CN", "")]
     lines = [mmr("M1", *[f"260{n}"] * 3, "1.000", "1.00", "", *code) for n, code in enumerate(codes, 1)]
     lines += [mmr("M1", "2606", "2605", "2605", "1.000", "-1.00", "01")]
-    spans = settled(raf_spark.read_enrollment(saved(tmp_path, lines), YEAR))
+    spans = checkpoint(raf_spark.read_enrollment(saved(tmp_path, lines), YEAR))
     periods = raf_spark.member_periods(spans, YEAR).orderBy("months").collect()
     assert [(p.months, p.dual, p.esrd_stage, p.new_enrollee, p.institutional, p.plan_type) for p in periods[:3]] == [
         ([1], "full", "none", False, False, "MA"),
@@ -115,7 +115,7 @@ def test_any_sign_of_a_secondary_payer_counts_and_its_factor_is_kept(spark, tmp_
     signs = [{}, {63: "Y"}, {152: "1"}, {152: "N", 419: " 0.2500"}, {152: "0", 419: " 0.0000"}]
     months = (mmr("M1", *[f"260{n}"] * 3, "1.000", "1.00") for n in range(1, 6))
     lines = [at(495, {1: line} | sign) for line, sign in zip(months, signs, strict=True)]
-    periods = raf_spark.member_periods(settled(raf_spark.read_enrollment(saved(tmp_path, lines), YEAR)), YEAR)
+    periods = raf_spark.member_periods(checkpoint(raf_spark.read_enrollment(saved(tmp_path, lines), YEAR)), YEAR)
     assert [(p.msp_flag, p.msp_factor) for p in periods.orderBy("months").collect()] == [
         *((False, None), (True, None), (True, None), (True, Decimal("0.25")), (False, None)),
     ]
@@ -146,7 +146,7 @@ def test_mao004_verdicts_voids_replacements_and_deletes(spark, tmp_path):
 
 
 def test_raps_feeds_only_the_older_pace_model(spark, tmp_path):
-    periods = settled(
+    periods = checkpoint(
         raf_spark.member_periods(raf_spark.read_enrollment(frame(spark, [span("M1", plan_type="PACE")]), YEAR), YEAR)
     )
     encounters = filtered(frame(spark, [claim("1", "M1", "B20")]), periods, YEAR)
@@ -157,7 +157,7 @@ def test_raps_feeds_only_the_older_pace_model(spark, tmp_path):
 
 
 def test_raps_health(spark, tmp_path):
-    found = submission_health(settled(raps_clusters(read(spark, "raps", saved(tmp_path, RAPS)))), YEAR)
+    found = submission_health(checkpoint(raps_clusters(read(spark, "raps", saved(tmp_path, RAPS)))), YEAR)
     assert (found["clusters"], found["duplicate_share"], found["late"]) == (4, 0.25, 2)
     assert found["quarters"] == {"inpatient principal": [0, 0, 1, 0], "physician": [2 / 3, 0, 1 / 3, 0]}
     assert [(error["code"], error["clusters"]) for error in found["errors"]] == [("408", 1), ("502", 1)]

@@ -3,6 +3,7 @@
 import pytest
 
 import raf_spark
+from tests.export_parity import INPUTS, assert_exports_agree
 from tests.support import (
     FEEDS,
     SEPARATE_FEEDS,
@@ -12,7 +13,6 @@ from tests.support import (
     score_months,
     unpacked_feed,
 )
-from tests.twins import INPUTS, assert_exports_agree
 
 
 @pytest.mark.parametrize("name", FEEDS)

@@ -14,11 +14,11 @@ from tests.readers.writers import BLUE_BUTTON, concept, interchange, ndjson, rec
 from tests.support import (
     ANSWERS,
     assert_months_match,
+    checkpoint,
     claim,
     filtered,
     read_csv,
     score_months,
-    settled,
     span,
     write_csv,
 )
@@ -146,7 +146,7 @@ def test_fhir_spans(spark, tmp_path):
         *(patient("dead", deceasedDateTime="2026-01-05T10:00:00Z"), {"resourceType": "Organization"}),
     ]
     (tmp_path / "a.ndjson").write_text(ndjson(resources) + '{"resourceType": "Patient", "id": "cut')
-    spans = settled(raf_spark.read_enrollment(tmp_path, YEAR))
+    spans = checkpoint(raf_spark.read_enrollment(tmp_path, YEAR))
     assert [row.source_position for row in spans.where("rejected_reason is not null").collect()] == [8]
     months = {}
     for period in raf_spark.member_periods(spans, YEAR).collect():

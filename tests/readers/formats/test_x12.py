@@ -4,7 +4,7 @@ import pytest
 
 import raf_spark
 from tests.readers.writers import interchange
-from tests.support import inspected, settled, verdicts
+from tests.support import checkpoint, inspected, verdicts
 
 YEAR = raf_spark.PaymentYear(payment_year=2026)
 RADIOLOGY, INTERNAL_MEDICINE, GROUP = "2085R0202X", "207R00000X", "193200000X"
@@ -88,7 +88,7 @@ def judged(spark, path):
 
 @pytest.fixture(scope="module")
 def lines(spark, path):
-    return settled(raf_spark.read_claims(path, YEAR)).collect()
+    return checkpoint(raf_spark.read_claims(path, YEAR)).collect()
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -217,7 +217,8 @@ def _by_month(name: str, values: Column) -> Column:
 #     Dual    January 2019 to March 2026, 02      January 2019 to March 2026, full dual
 #                                                 from April 2026, non-dual
 #
-# A member's time is cut at every month in which something begins or ends, and each piece takes what holds in it.
+# A member's time is cut at every month in which something begins or ends, and each piece takes the statuses that apply
+# then.
 
 PERSONAL = ("birth_date", "gender", "death_date", "death_flag", "mbi")
 EARLIEST = "1900-01-01"
@@ -241,7 +242,7 @@ def find_merges(resources: DataFrame) -> dict[str, str]:
         F.explode("replaces").alias("merged"), F.col("member_id").alias("survivor"), "updated_at"
     )
     links = union([replaced, replacing]).dropna(subset=["merged", "survivor"])
-    # Where two links disagree, the later one holds.
+    # Where two links disagree, the later one takes precedence.
     successors = {link["merged"]: link["survivor"] for link in links.orderBy("updated_at", "survivor").collect()}
     return {merged: _survivor(merged, successors) for merged in successors}
 
