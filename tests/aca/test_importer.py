@@ -1,4 +1,4 @@
-"""A package of a few rows, laid out as CMS's do-it-yourself package is. Its figures are made up."""
+"""A package of a few rows, laid out as CMS's do-it-yourself package is. Its figures are synthetic."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""A made-up plan that shares nothing with `raf synth`, so that the forecast is not tested on one generator alone.
+"""A synthetic plan that shares nothing with `raf synth`, so that the forecast is not tested on one generator alone.
 
 People are followed month by month. Spans are renewed each January, the sick die and the well leave, some go to hospice
 or dialysis, and the plan has no claims from before a member joined.

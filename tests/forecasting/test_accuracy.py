@@ -1,4 +1,4 @@
-"""Forecast made-up plans from files as they stood on a day, and compare with what they then earned.
+"""Forecast synthetic plans from files as of a day, and compare with what they then earned.
 
 With `pytest -s`, this prints the figures of docs/reference/forecast.md.
 """

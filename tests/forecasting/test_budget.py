@@ -26,7 +26,7 @@ def test_a_month_in_any_usual_spelling(spark, tmp_path):
         (["H0001;001;3/4/2026;5"], "row 1: month is not understood"),
         (["H0001;001;3;"], "row 1: members is not a plain count"),
         (["H0001;001;3;1.250"], "row 1: members is not a plain count"),
-        (["H0001;001;3;5", "H0001;1;Mar;6"], "row 2: this plan and month stand twice"),
+        (["H0001;001;3;5", "H0001;1;Mar;6"], "row 2: this plan and month appear twice"),
         (["H0001;001;2025-03;5"], "has no month in 2026"),
     ],
 )

@@ -1,4 +1,4 @@
-"""A made-up package in CMS's layout, with the traps that CMS's own have."""
+"""A synthetic package in CMS's layout, with the traps that CMS's own have."""
 
 import shutil
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""A month's payment, worked out by hand. The rates and bids are made up."""
+"""A month's payment, worked out by hand. The rates and bids are synthetic."""
 
 from decimal import Decimal as D
 
@@ -114,7 +114,7 @@ def test_stars():
     [
         (PLANS, "not a county rate book"),
         (BOOK.replace("1050.00", "ten"), "row 2: Parts A&B 5% Bonus 2026 Rate is not an amount"),
-        (BOOK.replace("99XXX", "01000"), "stand once"),
+        (BOOK.replace("99XXX", "01000"), "be unique"),
     ],
 )
 def test_a_bad_rate_book_is_refused(spark, tmp_path, text, said):

@@ -42,7 +42,7 @@ def interchange(*transactions):
 
 
 def as_837(rows):
-    """A specialty is written as the made-up taxonomy T and its code."""
+    """A specialty is written as the synthetic taxonomy T and its code."""
     transactions = []
     for lines in by_claim(rows):
         row, is_facility = lines[0], lines[0]["claim_type"] == "institutional"

@@ -183,7 +183,7 @@ def test_fuzzed_837_is_read_or_clearly_refused(spark, tmp_path):
     assert len({row.source_position for row in rows}) >= content.count("~CLM*")
     assert {row.member_id for row in rows if not row.rejected_reason} == {"M1"}
     assert "SECRET" not in str(rows)
-    for damaged, said in ((text[:-20], "cut off"), (text.replace(b"HI*", b"\xff*"), "segment 8: this is no X12")):
+    for damaged, said in ((text[:-20], "cut off"), (text.replace(b"HI*", b"\xff*"), "segment 8: this is not an X12")):
         (tmp_path / "b.837").write_bytes(damaged)
         with pytest.raises(InputError, match=said):
             raf_spark.read_claims(tmp_path / "b.837", YEAR)

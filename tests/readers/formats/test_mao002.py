@@ -1,4 +1,4 @@
-"""The records are typed from the known order of fields. The error codes are made up."""
+"""The records are typed from the known order of fields. The error codes are synthetic."""
 
 import json
 
