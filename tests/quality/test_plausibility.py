@@ -61,8 +61,11 @@ def test_claims_long_after_the_enrollment_ends_trip_a_gate(spark, tmp_path):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        (lambda hccs: hccs.unionByName(hccs), "expect_compound_columns_to_be_unique.: 4 rows of member_hccs"),
-        (lambda hccs: hccs.withColumn("model", F.concat("model", F.lit("?"))), "be_in_set.: 2 rows of member_hccs"),
+        (lambda hccs: hccs.unionByName(hccs), "HCC once in each model.*: 4 rows of member_hccs"),
+        (
+            lambda hccs: hccs.withColumn("model", F.concat("model", F.lit("?"))),
+            "year.s models.*: 2 rows of member_hccs",
+        ),
     ],
 )
 def test_a_repeated_key_or_an_unknown_code_stops_the_run(spark, tmp_path, fault, said):

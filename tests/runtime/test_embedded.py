@@ -35,12 +35,12 @@ WINDOW = """
 import sys
 import raf_spark
 from pyspark.sql import Window, functions as F
-from raf_spark.runtime import failures, memory
+from raf_spark.runtime import embedded, failures
 
 embedded.machine_memory = lambda: 1_500_000_000
 spark = raf_spark.spark_session(engine="embedded")
 rows = spark.range(10**10).select(F.max("id").over(Window.partitionBy()).alias("greatest"))
-with failures.explained(verbose=False):
+with failures.redact_errors(verbose=False):
     rows.write.parquet(sys.argv[2]) if sys.argv[1] == "write" else rows.distinct().collect()
 """
 FREE_DEEP_PLANS = """

@@ -14,13 +14,13 @@ from tests.support import claim, span
 TERMINATED_WHILE_WRITING = """
 import os, signal, sys
 from raf_spark.cli import main
-from raf_spark.warehouse.arrow import files
+from raf_spark.warehouse.arrow import export
 
-write_csv = files._write_csv
+write_csv = export._write_csv
 def write_and_terminate(*arguments):
     write_csv(*arguments)
     os.kill(os.getpid(), signal.SIGTERM)
-files._write_csv = write_and_terminate
+export._write_csv = write_and_terminate
 main(sys.argv[1:])
 """
 
