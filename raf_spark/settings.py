@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
@@ -578,7 +579,8 @@ class Settings(
         return year
 
 
-def settings_of(task: str) -> list[str]:
+@cache
+def settings_of(task: str) -> tuple[str, ...]:
     """Return the names of the settings that a task uses."""
     names = []
     for group in GROUPS:
@@ -586,7 +588,7 @@ def settings_of(task: str) -> list[str]:
             extra: Any = field.json_schema_extra or {}
             if task in extra.get("used_by", group.used_by):
                 names.append(name)
-    return names
+    return tuple(names)
 
 
 def plain_meaning(name: str) -> str:

@@ -105,7 +105,7 @@ def aca_publish_remarks(counts: Counts) -> dict[str, str]:
 
 
 def _counted(counts: Counts) -> int:
-    return counts["aca_codes"].get(DIAGNOSIS, {}).get("counts", 0)
+    return _with_verdict(counts, "counts")
 
 
 def _in_year(counts: Counts) -> int:

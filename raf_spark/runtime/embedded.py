@@ -30,8 +30,6 @@ POLL_SECONDS = 0.1
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 PROCESS_PAGES = Path("/proc/self/statm")
 
-"""Set when a `MemoryWatch` has stopped the engine's queries, so that their error can say why."""
-
 
 class MemoryWatch:
     """Call `stop_work` whenever this process holds more than `ceiling` bytes. Outside Linux it does nothing.

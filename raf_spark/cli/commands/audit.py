@@ -9,7 +9,7 @@ from raf_spark.audit.explain_types import Diagnosis, NotCounted, Trail, TrailHcc
 from raf_spark.cli import flags
 from raf_spark.cli.command import Command, ParsedArgs, argument, arguments, number, text
 from raf_spark.cli.terminal import Block, show, show_json, table, warn
-from raf_spark.cli.views.scores import month_ranges, show_arithmetic
+from raf_spark.cli.views.scores import month_ranges, show_arithmetic, show_claims
 from raf_spark.errors import InputError
 from raf_spark.runtime.formatting import score
 from raf_spark.runtime.progress import Progress
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from raf_spark.warehouse.store import Warehouse
 
 MEMBER_ID = argument("member_id", "MEMBER_ID", "the member's id as in your enrollment, with any leading zeros")
-MAX_CLAIMS = 20
 
 
 def explain(given: ParsedArgs) -> None:
@@ -71,9 +70,7 @@ def _show_hcc(hcc: TrailHcc) -> None:
     notes = "; ".join(filter(None, (hcc["dropped"], "provisional" if hcc["provisional"] else None)))
     show(f"  {hcc['hcc']}  {hcc['label']}" + (f"  ({notes})" if notes else ""))
     claims = sorted(hcc["claims"], key=lambda claim: (claim["claim_end_date"], claim["claim_id"]))
-    show(table(map(_claim_row, claims[:MAX_CLAIMS]), indent=6))
-    if len(claims) > MAX_CLAIMS:
-        show(f"      and {len(claims) - MAX_CLAIMS:,} more; --json lists them all")
+    show_claims([_claim_row(claim) for claim in claims])
 
 
 def _claim_row(claim: Diagnosis) -> tuple[object, ...]:
@@ -132,9 +129,8 @@ MAX_PER_HCC = number("most", "N", f"claims for each HCC (default: {CLAIMS_PER_HC
 
 
 def evidence(given: ParsedArgs) -> None:
-    from raf_spark.audit.evidence import best_claims
+    from raf_spark.audit.service import evidence as choose_evidence
     from raf_spark.cli.startup import start_warehouse
-    from raf_spark.delivery.read import StoredRun
     from raf_spark.warehouse.arrow.export import check_output
     from raf_spark.warehouse.export import write_file
 
@@ -145,8 +141,7 @@ def evidence(given: ParsedArgs) -> None:
         raise InputError("--most must be at least 1.")
     spark = start_warehouse(given.settings, given[MEMBER_LIST], output=output).spark
     with Progress().step("evidence", "Choosing claims"):
-        run = StoredRun.latest(spark, given.settings)
-        write_file(best_claims(run, given[MEMBER_LIST], most, given.settings), output)
+        write_file(choose_evidence(spark, given[MEMBER_LIST], most=most, **given.settings.stated), output)
     show(f"Wrote {output}.")
 
 

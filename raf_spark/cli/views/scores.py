@@ -73,10 +73,14 @@ def show_aca_trail(trail: AcaTrail) -> None:
 def _show_category(category: AcaCategory) -> None:
     note = "" if category["paid"] else f"  (superseded by {', '.join(category['superseded_by'] or ())})"
     show(f"  {category['category']}  {category['label']}{note}")
-    claims = category["claims"]
-    show(table(map(_claim_row, claims[:MAX_CLAIMS]), indent=6))
-    if len(claims) > MAX_CLAIMS:
-        show(f"      and {len(claims) - MAX_CLAIMS:,} more; --json lists them all")
+    show_claims([_claim_row(code) for code in category["claims"]])
+
+
+def show_claims(rows: list[tuple[object, ...]]) -> None:
+    """Print the first claims behind an HCC, and how many more there are."""
+    show(table(rows[:MAX_CLAIMS], indent=6))
+    if len(rows) > MAX_CLAIMS:
+        show(f"      and {len(rows) - MAX_CLAIMS:,} more; --json lists them all")
 
 
 def _claim_row(code: AcaCode) -> tuple[object, ...]:
