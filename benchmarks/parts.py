@@ -14,7 +14,7 @@ from benchmarks import answers as quick
 from benchmarks import scoring
 from benchmarks.bench import Bench
 from benchmarks.jvm import flag_ratios
-from benchmarks.plans import appended_daily, as_a_plan_exports, five_copies
+from benchmarks.plans import appended_daily, as_a_plan_exports, five_copies, with_cms_reports
 from benchmarks.timing import Usage, python, report, report_memory, timed, usage_of
 from raf_spark.pipeline.runner import STAGES
 from raf_spark.runtime.engines import EMBEDDED, SPARK
@@ -185,6 +185,21 @@ def history(bench: Bench) -> None:
     forecast(bench, years=2)
 
 
+def settlement(bench: Bench) -> None:
+    """The sweep reads and stores a whole year of MMRs and MAO-004s. The accrual then finds them stored."""
+    data = with_cms_reports(bench)
+    run = bench.run_in_new_process(data, EMBEDDED)
+    where = ("--engine", EMBEDDED, "--warehouse", data / EMBEDDED, "--as-of", "2026-12-01")
+    first = usage_of("-m", "raf_spark", "sweep", *where, "--mmr", data / "mmr", "--mao004", data / "mao004")
+    accrued = usage_of("-m", "raf_spark", "accrual", *where)
+    again = usage_of("-m", "raf_spark", "sweep", *where)
+    report("sweep and accrual, from files / embedded raf run", first.seconds + accrued.seconds, run.seconds, most=1)
+    report("sweep and accrual, on what is stored / the same", again.seconds + accrued.seconds, run.seconds, most=1)
+    print(
+        f"  the accrual takes {accrued.seconds:.0f} s; peak memory is {max(first.gigabytes, accrued.gigabytes):.1f} GB"
+    )
+
+
 def skew(bench: Bench) -> None:
     data = bench.data(bench.members // 10)
     claims, member = bench.spark.read.parquet(str(data / "claims")), F.col("member_id")
@@ -281,5 +296,5 @@ def large(bench: Bench) -> None:
 
 
 USUAL = (engines, whole, stored, hccinfhir, messy, catalog, years, aca, answers, forecast, growth, score, skew)
-LONGEST = ("history", "appends", "jvm", "large")
-PARTS = {part.__name__: part for part in (*USUAL, history, appends, jvm, large)}
+LONGEST = ("history", "settlement", "appends", "jvm", "large")
+PARTS = {part.__name__: part for part in (*USUAL, history, settlement, appends, jvm, large)}

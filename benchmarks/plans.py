@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 import raf_spark
 from benchmarks.bench import Bench
 from raf_spark.runtime.embedded import engine_restored
+from raf_spark.synth.population import Population, write_population
 
 REJECTED_LINES_IN_1000 = 2
 UNEVEN_CLAIMS_IN_1000 = 10
@@ -36,6 +37,31 @@ def five_copies(bench: Bench, data: Path) -> Path:
             copy = rows.withColumns({column: F.concat(column, F.lit(suffix)) for column in ids})
             copy.write.parquet(str(large / name), mode="append")
     return large
+
+
+def with_cms_reports(bench: Bench) -> Path:
+    """Write a population with a backlog, and CMS's reports. Those are slow to make, so a tenth is copied ten times."""
+    tenth = bench.folder / f"{bench.members // 10}-backlog"
+    if not (tenth / "prices").exists():
+        write_population(bench.spark, str(tenth), Population(bench.members // 10, 2026, backlog=True))
+    whole = bench.scratch(f"{bench.members}-backlog")
+    for digit in "0123456789":
+        # A synthetic member id begins with 0, and the member's MBI is 9Z and that id.
+        member_id = F.concat(F.lit(digit), F.substring("member_id", 2, 99))
+        ids = {
+            "claims": {"member_id": member_id},
+            "enrollment": {"member_id": member_id, "mbi": F.concat(F.lit("9Z"), member_id)},
+        }
+        for name, columns in ids.items():
+            rows = bench.spark.read.parquet((tenth / name).as_uri()).withColumns(columns)
+            rows.write.parquet((whole / name).as_uri(), mode="append")
+        for report in ("mmr", "mao004"):
+            (whole / report).mkdir(exist_ok=True)
+            for file in (tenth / "cms" / report).iterdir():
+                (whole / report / f"{digit}.{file.name}").write_bytes(
+                    file.read_bytes().replace(b"9Z0", f"9Z{digit}".encode())
+                )
+    return whole
 
 
 def appended_daily(bench: Bench, data: Path, days: int) -> Path:

@@ -37,5 +37,11 @@ with DAG("raf_forecast", schedule=None, max_active_runs=1):
 with DAG("raf_reconcile", schedule=None, max_active_runs=1):
     job("reconcile")
 
+with DAG("raf_sweep", schedule=None, max_active_runs=1):
+    job("sweep")
+
+with DAG("raf_accrual", schedule=None, max_active_runs=1):
+    job("accrual")
+
 with DAG("raf_aca", schedule=None, max_active_runs=1):
     job("aca", "raf_aca_config")

@@ -125,6 +125,34 @@ resources:
             python_file: ../jobs/reconcile.py
             parameters: ["--config={{job.parameters.config}}"]
 
+    raf_sweep:
+      name: raf-spark sweep
+      max_concurrent_runs: 1
+      parameters:
+        - {name: config, default: ""}
+      environments: *environments
+      tasks:
+        - task_key: sweep
+          environment_key: raf
+          disable_auto_optimization: true
+          spark_python_task:
+            python_file: ../jobs/sweep.py
+            parameters: ["--config={{job.parameters.config}}"]
+
+    raf_accrual:
+      name: raf-spark accrual
+      max_concurrent_runs: 1
+      parameters:
+        - {name: config, default: ""}
+      environments: *environments
+      tasks:
+        - task_key: accrual
+          environment_key: raf
+          disable_auto_optimization: true
+          spark_python_task:
+            python_file: ../jobs/accrual.py
+            parameters: ["--config={{job.parameters.config}}"]
+
     raf_aca:
       name: raf-spark aca
       max_concurrent_runs: 1

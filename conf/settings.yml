@@ -156,6 +156,14 @@ mor_layout: []
 # The model of each MOR record type that we lack.
 mor_models: {}
 
+# --- The sweep and the accrual.
+# The day from which to count down to the final deadline. After it, additions earn nothing.
+as_of:
+# The share of what CMS still lacks that it will accept. By default it is the plan's own rate so far.
+acceptance_rate:
+# The share of the expected payment to hold back for audits.
+audit_reserve: 0
+
 # --- PACE.
 # The six characters by which CMS knows the sender of RAPS files.
 submitter_id:

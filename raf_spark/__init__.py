@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from raf_spark.runtime.session import spark_session
     from raf_spark.scoring.classify import classify
     from raf_spark.scoring.payment import member_months, score_members
+    from raf_spark.settlement.service import accrual, sweep
 
 __version__ = "0.2.0"
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "PaymentYear",
     "RafError",
     "aca_transfers",
+    "accrual",
     "calculate",
     "calculate_aca",
     "classify",
@@ -65,6 +67,7 @@ __all__ = [
     "runs",
     "score_members",
     "spark_session",
+    "sweep",
     "vacuum",
     "verify",
     "withdraw",
@@ -74,6 +77,7 @@ __all__ = [
 _MODULES = {
     "PaymentYear": "models.payment_year",
     "aca_transfers": "aca.service",
+    "accrual": "settlement.service",
     "calculate": "models.calculator",
     "calculate_aca": "models.hhs.calculator",
     "classify": "scoring.classify",
@@ -99,6 +103,7 @@ _MODULES = {
     "runs": "delivery.service",
     "score_members": "scoring.payment",
     "spark_session": "runtime.session",
+    "sweep": "settlement.service",
     "vacuum": "delivery.vacuum",
     "verify": "delivery.service",
     "withdraw": "delivery.service",

@@ -97,6 +97,9 @@ class AllKeywords(ReadingKeywords, total=False):
     mao002: Input | Sequence[Input]
     mor_layout: Input | Sequence[Input]
     mor_models: Mapping[Any, Any]
+    as_of: date | str | None
+    acceptance_rate: Decimal | float | str | None
+    audit_reserve: Decimal | float | str
     submitter_id: str | None
     risk_assessment_code: Literal["A", "B", "C"] | None
     survey: Input | None
@@ -164,6 +167,35 @@ class RunAcaKeywords(ReadingKeywords, total=False):
     aca_inpatient_bill_types: Sequence[Any]
     aca_outpatient_bill_types: Sequence[Any]
     engine: EngineName
+
+
+class SweepKeywords(ReadingKeywords, total=False):
+    warehouse: Input | None
+    msp_factor: Decimal | float | str | None
+    esrd_msp_factor: Decimal | float | str | None
+    mmr: Input | Sequence[Input]
+    mor: Input | Sequence[Input]
+    mao004: Input | Sequence[Input]
+    mao002: Input | Sequence[Input]
+    mor_layout: Input | Sequence[Input]
+    mor_models: Mapping[Any, Any]
+    as_of: date | str | None
+
+
+class AccrualKeywords(ReadingKeywords, total=False):
+    warehouse: Input | None
+    msp_factor: Decimal | float | str | None
+    esrd_msp_factor: Decimal | float | str | None
+    sequestration: Decimal | float | str
+    mmr: Input | Sequence[Input]
+    mor: Input | Sequence[Input]
+    mao004: Input | Sequence[Input]
+    mao002: Input | Sequence[Input]
+    mor_layout: Input | Sequence[Input]
+    mor_models: Mapping[Any, Any]
+    as_of: date | str | None
+    acceptance_rate: Decimal | float | str | None
+    audit_reserve: Decimal | float | str
 
 
 class ForecastKeywords(ReadingKeywords, total=False):

@@ -125,8 +125,19 @@ class Deadline(_Strict):
 RUNS = ("run", "run_aca")
 SCORERS = ("run", "compare", "calculate")
 ACA_SCORERS = ("run_aca", "calculate_aca")
-WAREHOUSE_TASKS = (*RUNS, "forecast", "reconcile", "report", "raps", "evidence", "compare", "aca_transfers")
-READERS = (*RUNS, "forecast", "reconcile", "raps", "frailty", "evidence", "compare", "aca_transfers")
+SETTLEMENTS = ("sweep", "accrual")
+WAREHOUSE_TASKS = (
+    *RUNS,
+    *SETTLEMENTS,
+    "forecast",
+    "reconcile",
+    "report",
+    "raps",
+    "evidence",
+    "compare",
+    "aca_transfers",
+)
+READERS = (*RUNS, *SETTLEMENTS, "forecast", "reconcile", "raps", "frailty", "evidence", "compare", "aca_transfers")
 ALL_TASKS = (*WAREHOUSE_TASKS, "frailty", "calculate", "calculate_aca")
 
 
@@ -333,10 +344,15 @@ class ForecastSettings(_Group):
     msp_factor: Share | None = setting(
         None,
         "The share of the risk payment that remains when Medicare is secondary payer, for months whose MMR gives none.",
+        ("forecast", *SETTLEMENTS),
     )
-    esrd_msp_factor: Share | None = setting(None, "The same share as `msp_factor`, for ESRD months.")
+    esrd_msp_factor: Share | None = setting(
+        None, "The same share as `msp_factor`, for ESRD months.", ("forecast", *SETTLEMENTS)
+    )
     esrd_rebate: bool = setting(False, "Pay the rebate in ESRD months too.")
-    sequestration: Share = setting(Decimal("0.02"), "The share of each payment that is withheld.")
+    sequestration: Share = setting(
+        Decimal("0.02"), "The share of each payment that is withheld.", ("forecast", "accrual")
+    )
     part_d_national_average_bid: Dollars | None = setting(
         None, "CMS's national average bid for the year, in place of the one in `reference/part_d.csv`."
     )
@@ -388,17 +404,35 @@ class ReconciliationSettings(_Group):
     [CMS's reports](cms-reports.md) says what is read from each.
     """
 
-    used_by: ClassVar[tuple[str, ...]] = ("reconcile",)
+    used_by: ClassVar[tuple[str, ...]] = ("reconcile", *SETTLEMENTS)
 
     mmr: Locations = setting((), "CMS's Monthly Membership Reports: a file, folder or glob.")
     mor: Locations = setting((), "CMS's Model Output Reports: a file, folder or glob.")
     mao004: Locations = setting((), "CMS's MAO-004 reports: a file, folder or glob.")
     raps: Locations = setting((), "RAPS return files and earlier submissions: a file, folder or glob.", ("raps",))
-    mao002: Locations = setting((), "CMS's MAO-002 reports: a file, folder or glob.", ())
+    mao002: Locations = setting((), "CMS's MAO-002 reports: a file, folder or glob.", SETTLEMENTS)
     mor_layout: Locations = setting(
         (), "[The layout](../how-to/tie-out-to-cms.md#supply-a-mor-layout) of MOR record types that we lack."
     )
     mor_models: dict[str, str] = setting({}, "The model of each MOR record type that we lack.")
+
+
+class SettlementSettings(_Group):
+    """The sweep and the accrual.
+
+    [Sweep before the deadline](../how-to/sweep.md) and [Book the accrual](../how-to/book-the-accrual.md) show these in
+    use.
+    """
+
+    used_by: ClassVar[tuple[str, ...]] = ("accrual",)
+
+    as_of: date | None = setting(
+        None, "The day from which to count down to the final deadline. After it, additions earn nothing.", SETTLEMENTS
+    )
+    acceptance_rate: Share | None = setting(
+        None, "The share of what CMS still lacks that it will accept. By default it is the plan's own rate so far."
+    )
+    audit_reserve: Share = setting(Decimal(0), "The share of the expected payment to hold back for audits.")
 
 
 class PaceSettings(_Group):
@@ -496,6 +530,7 @@ GROUPS: tuple[type[_Group], ...] = (
     RuleSettings,
     ForecastSettings,
     ReconciliationSettings,
+    SettlementSettings,
     PaceSettings,
     AcaSettings,
     EngineSettings,
@@ -507,6 +542,7 @@ class Settings(
     EngineSettings,
     AcaSettings,
     PaceSettings,
+    SettlementSettings,
     ReconciliationSettings,
     ForecastSettings,
     RuleSettings,

@@ -16,19 +16,24 @@ from raf_spark.audit.diff import RunHistory, choose_runs, score_changes
 from raf_spark.audit.evidence import best_claims
 from raf_spark.audit.explain import AcaTrail, Tracer
 from raf_spark.audit.explain_types import Trail
+from raf_spark.delivery.cms_reports import stored_reports
 from raf_spark.delivery.read import StoredRun
 from raf_spark.errors import InputError
 from raf_spark.keywords import CompareKeywords, EvidenceKeywords
-from raf_spark.models.payment_year import ModelRun, SingleModel
+from raf_spark.membership.periods import member_periods
+from raf_spark.models.payment_year import ModelRun, PartC, SingleModel
 from raf_spark.models.reference import Reference
+from raf_spark.pricing.monthly_rates import RateSources, mmr_rates
+from raf_spark.pricing.service import last_forecast_rates
 from raf_spark.readers.canonical import check_rejections, read_linked
+from raf_spark.reconciliation.cms_files import link_cms_files
 from raf_spark.runtime.failures import redact_errors
-from raf_spark.runtime.frames import Materialize, recompute
+from raf_spark.runtime.frames import Materialize, checkpoint, recompute
 from raf_spark.settings import Options, Settings
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.results import read_history
-from raf_spark.warehouse.runs import RunSelector, all_runs, load_runs, published_runs, runs_of_either_line
+from raf_spark.warehouse.runs import RunSelector, all_runs, latest_run, load_runs, published_runs, runs_of_either_line
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.store import Warehouse
 
@@ -112,10 +117,10 @@ def diff(
         warehouse: A folder, an object-store URI or `catalog.schema`.
         before: A run id, or its number in `raf runs`. Give both runs or neither.
         after: The run to compare with it.
-        payment_year: With no runs named, compare this year's last two. The default is the year last published.
+        payment_year: With no runs named, compare this year's last two, the earlier model run first.
 
     Returns:
-        A row per member and set of months that changed, with `cause`, `hccs_gained` and `hccs_lost`.
+        A row per member and set of months that changed, with `cause`, `hccs_gained`, `hccs_lost` and `dollars`.
 
     Raises:
         InputError: The runs were not published, or `vacuum` has trimmed their history.
@@ -139,14 +144,28 @@ class RunDiff(NamedTuple):
 def diff_runs(warehouse: Warehouse, names: list[str], payment_year: int | None) -> RunDiff:
     """Compare the two runs that are named, or else a payment year's last two."""
     before, after = load_runs(warehouse, choose_runs(all_runs(warehouse), names, payment_year))
-    return RunDiff(before, after, score_changes(_history(warehouse, before), _history(warehouse, after)))
+    rates = {year: year_rates(warehouse, year, checkpoint) for year in {before.payment_year, after.payment_year}}
+    histories = [_history(warehouse, run, rates[run.payment_year]) for run in (before, after)]
+    return RunDiff(before, after, score_changes(histories[0], histories[1], checkpoint))
 
 
-def _history(warehouse: Warehouse, run: RunRecord) -> RunHistory:
+def year_rates(warehouse: Warehouse, payment_year: int, materialize: Materialize) -> RateSources:
+    """Return the rates of the year's stored MMRs, and of its last forecast."""
+    run = StoredRun(warehouse, latest_run(published_runs(warehouse, payment_year, None)))
+    year = PartC(**run.record.settings)
+    settings = Settings.of()
+    reports = stored_reports(warehouse, ["mmr"], year, settings, materialize)
+    months = link_cms_files(reports, run, member_periods(run.enrollment(), year), settings, materialize).months
+    return RateSources(
+        None if months is None else mmr_rates(months, settings), last_forecast_rates(warehouse, payment_year)
+    )
+
+
+def _history(warehouse: Warehouse, run: RunRecord, rates: RateSources) -> RunHistory:
     if run.run_id not in warehouse.count_rows(tables.SCORE_HISTORY, "run_id"):
         raise InputError(f"`raf vacuum` has trimmed the history of the run {run.run_id}. Name a later run.")
     scores = read_history(warehouse, run, tables.SCORE_HISTORY)
-    return RunHistory(scores, read_history(warehouse, run, tables.MODEL_HISTORY))
+    return RunHistory(scores, read_history(warehouse, run, tables.MODEL_HISTORY), run.payment_year, rates)
 
 
 def compare(spark: SparkSession, from_model: str, to_model: str, /, **options: Unpack[CompareKeywords]) -> Comparison:

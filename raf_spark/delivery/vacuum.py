@@ -25,8 +25,9 @@ from raf_spark.tables.lines_of_business import MEDICARE, line_of
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING, age_of, overwritten_at
+from raf_spark.warehouse.cms_reports import current_report_files
 from raf_spark.warehouse.deliveries import parts_of
-from raf_spark.warehouse.integrity import check_input, delivered_tables
+from raf_spark.warehouse.integrity import check_input, delivered_tables, report_damage
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.results import RunSnapshot
@@ -39,6 +40,7 @@ DISK_IS_FULL = "the disk is full. Free some space or lower --older-than, and vac
 STAMPED_ID = re.compile(r".+_\d{20}")
 COMPACTED = (
     *tables.DELIVERED,
+    *tables.CMS_REPORTS,
     tables.RUNS,
     tables.RUN_INPUTS,
     tables.SUMMARIES,
@@ -120,6 +122,7 @@ def _vacuum(warehouse: Warehouse, survey: VacuumState, keep_runs: int, age: time
     old_history = [] if survey.is_being_read else _old_history(warehouse, survey, keep_runs)
     needed = {part.key for run in survey.live for part in parts_of(run.deliveries)}
     unneeded = sorted(survey.ledger.stored - needed) if survey.is_quiet else []
+    unused_reports = _unused_reports(warehouse) if survey.is_quiet else {}
     warnings = []
     if not survey.is_quiet:
         warnings.append(
@@ -140,9 +143,11 @@ def _vacuum(warehouse: Warehouse, survey: VacuumState, keep_runs: int, age: time
         _remove_frames(warehouse, survey, age)
         if warehouse.folder:
             warehouse.delete_dead_files(sound, age)
-        if not _succeeds_unless_disk_full(lambda: _remove_rows(warehouse, survey, old_history, unneeded)):
+        if not _succeeds_unless_disk_full(
+            lambda: _remove_rows(warehouse, survey, old_history, unneeded, unused_reports)
+        ):
             warnings.append(f"No history was trimmed and no delivery removed, as {DISK_IS_FULL}")
-            old_history, unneeded = [], []
+            old_history, unneeded, unused_reports = [], [], {}
         if not _succeeds_unless_disk_full(lambda: warehouse.compact([table for table in COMPACTED if table in sound])):
             warnings.append(f"Small files were not merged, as {DISK_IS_FULL}")
         warnings += warehouse.delete_dead_files(sound, age)
@@ -151,14 +156,18 @@ def _vacuum(warehouse: Warehouse, survey: VacuumState, keep_runs: int, age: time
     return VacuumSummary(
         dry_run=dry_run,
         trimmed_runs=[run_id for run_id in old_history if run_id in published],
-        removed_deliveries=list(dict.fromkeys(delivery_id for delivery_id, _ in unneeded)),
+        removed_deliveries=[*dict.fromkeys(delivery_id for delivery_id, _ in unneeded), *unused_reports],
         bytes_freed=max(size - _size(warehouse), 0) if warehouse.folder and not dry_run else None,
         warnings=warnings,
     )
 
 
 def _remove_rows(
-    warehouse: Warehouse, survey: VacuumState, old_history: list[str], unneeded: list[tuple[str, str]]
+    warehouse: Warehouse,
+    survey: VacuumState,
+    old_history: list[str],
+    unneeded: list[tuple[str, str]],
+    unused_reports: dict[str, Table],
 ) -> None:
     # `raf diff` uses the first to tell that a run is trimmed.
     for table in (tables.SCORE_HISTORY, tables.MODEL_HISTORY) if old_history else ():
@@ -166,6 +175,24 @@ def _remove_rows(
     if survey.is_quiet:
         record_events(warehouse, [(delivery_id, REMOVED, name) for delivery_id, name in unneeded])
         run_all(*(partial(_drop_unneeded_rows, warehouse, survey, table) for table in tables.DELIVERED))
+    for delivery_id, table in unused_reports.items():
+        warehouse.delete(table, f"delivery_id = {sql_list([delivery_id])}")
+
+
+def _unused_reports(warehouse: Warehouse) -> dict[str, Table]:
+    """Return the deliveries of CMS's reports that are withdrawn, or whose command was killed, each with its table."""
+    stored = {
+        delivery_id: table
+        for table in tables.REPORT_TABLES.values()
+        for delivery_id in sorted(warehouse.count_rows(table, "delivery_id"))
+    }
+    current = {file.delivery_id for file in current_report_files(warehouse)}
+    # Without locks, a command that began since the vacuum did may still be storing its delivery.
+    return {
+        delivery_id: table
+        for delivery_id, table in stored.items()
+        if delivery_id not in current and (warehouse.locks.supported or age_of(delivery_id) > MAX_WORK_TIME)
+    }
 
 
 def _succeeds_unless_disk_full(write: Callable[[], None]) -> bool:
@@ -181,7 +208,9 @@ def _succeeds_unless_disk_full(write: Callable[[], None]) -> bool:
 
 def _damaged_tables(warehouse: Warehouse, survey: VacuumState) -> list[Table]:
     checks = ((run, table) for run in survey.ledger.current for table in delivered_tables(line_of(run)))
-    return list(dict.fromkeys(table for run, table in checks if check_input(warehouse, run, table).damage))
+    damaged = list(dict.fromkeys(table for run, table in checks if check_input(warehouse, run, table).damage))
+    lost_reports = {damage.table for damage in report_damage(warehouse, current_report_files(warehouse))}
+    return damaged + [table for table in tables.CMS_REPORTS if table.name in lost_reports]
 
 
 def _read_state(warehouse: Warehouse, is_alone: bool) -> VacuumState:

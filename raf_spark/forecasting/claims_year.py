@@ -144,11 +144,14 @@ class ClaimsYear:
 
     @cached_property
     def _final_periods(self) -> DataFrame:
+        return self.final_periods_of(self.enrollment())
+
+    def final_periods_of(self, enrollment: DataFrame) -> DataFrame:
         rules = self.rules("final")
         if self.payment_year == self.current.settings.year:
             # The run's own settings keep the members that it carried forward.
             rules.settings = self.current.settings
-        return self.materialize(member_periods(self.enrollment(), rules), "periods")
+        return self.materialize(member_periods(enrollment, rules), "periods")
 
     def scores_in(self, cases: Collection[SnapshotCase], model_run: str) -> DataFrame:
         """Score the sample in each case. Each row's `tag` names its case."""

@@ -23,6 +23,7 @@ from raf_spark.forecasting.expected import (
     describe_warnings,
 )
 from raf_spark.forecasting.membership import EnrollmentHistory, Membership, as_known
+from raf_spark.forecasting.policy import policy_risks, policy_steps, rule_changes
 from raf_spark.forecasting.scenarios import Scenario, run_scenario
 from raf_spark.forecasting.yoy_bridge import LastYear, NoBridgeError, year_bridge
 from raf_spark.pricing.prices import price
@@ -172,12 +173,18 @@ def _expected(
     given: ForecastInputs, year: ExpectedYear, totals: Totals, projection: Projection, no_accrual: str | None
 ) -> Expected:
     whole_year = totals.whole_year()
+    this = given.this
+    last = given.last_year.year if given.last_year else None
+    has_risks = given.terms.settings.gaps or any(rule_changes(this, last).values())
+    risks = policy_risks(this, last, given.final_view, year.central.amounts(), given.terms) if has_risks else []
+    policy = policy_steps(risks, rule_changes(this, last))
     try:
-        from_last_year, why_not = year_bridge(given.last_year, year, given.final_view, given.terms), None
+        from_last_year, why_not = year_bridge(given.last_year, year, given.final_view, given.terms, policy), None
     except NoBridgeError as reason:
         from_last_year, why_not = [], str(reason)
     return {
         **whole_year,
+        "revenue_at_risk": risks if has_risks else None,
         "enrollment_through": last_day(year.membership.through).isoformat(),
         "paid_by": given.paying_run.record.model_run,
         "no_accrual": no_accrual if whole_year["accrual"] is None else None,

@@ -1,4 +1,4 @@
-"""Compute revenue under other models, factors, star ratings, rates or membership."""
+"""Compute revenue under other models, factors, filter rules, star ratings, rates or membership."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -28,6 +28,8 @@ class Scenario(BaseModel):
     model: str | None = None
     normalization: Decimal | None = Field(None, gt=0, lt=10, decimal_places=6)
     coding_adjustment: Share | None = None
+    unlinked_review_rule: bool | None = None
+    audio_only_rule: bool | None = None
     star_rating: str | None = None
     rate_trend: Decimal = Field(Decimal(0), gt=-1, le=1)
     membership_growth: Decimal = Field(Decimal(0), ge=-1, le=5)
@@ -63,8 +65,12 @@ def run_scenario(scenario: Scenario, this: ClaimsYear, terms: PaymentTerms, base
     scores = this.sampled(this.run.scores())
     variant = scenario.variant(this.current)
     terms_before, terms_after = _terms(scenario, terms)
+    if (scenario.unlinked_review_rule, scenario.audio_only_rule) == (None, None):
+        changed = _rescored(this, variant) if variant else scores
+    else:
+        scores, changed = _refiltered(this, scenario)
     before = _sums(scores, terms_before)
-    after = _sums(_rescored(this, variant) if variant else scores, terms_after)
+    after = _sums(changed, terms_after)
 
     score = base["mean_score"]
     score_before = before.mean_score()
@@ -94,6 +100,19 @@ def _rescored(this: ClaimsYear, variant: Variant) -> DataFrame:
     # Another model maps codes that the run did not keep.
     diagnoses = filter_lines(this.sample_claims, periods, variant, this.materialize)
     return score_diagnoses(diagnoses, periods, variant, this.materialize)
+
+
+def _refiltered(this: ClaimsYear, scenario: Scenario) -> tuple[DataFrame, DataFrame]:
+    """Score the sample before and after a scenario's rules, as a final run would. An initial run lacks a rule of it."""
+    final = this.rules("final")
+    changed = (scenario.variant(final) or final).with_rules(scenario.unlinked_review_rule, scenario.audio_only_rule)
+    periods = this.final_periods_of(this.sampled(this.enrollment()))
+
+    def scored(year: PaymentYear) -> DataFrame:
+        diagnoses = filter_lines(this.sample_claims, periods, year, this.materialize)
+        return score_diagnoses(diagnoses, periods, year, this.materialize)
+
+    return scored(final), scored(changed)
 
 
 def _terms(scenario: Scenario, terms: PaymentTerms) -> tuple[PaymentTerms, PaymentTerms]:

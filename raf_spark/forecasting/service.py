@@ -17,7 +17,7 @@ from raf_spark.forecasting.claims_year import ClaimsYear, claims_years
 from raf_spark.forecasting.estimate import PlanMonth
 from raf_spark.forecasting.forecast import ForecastInputs, compute_forecast
 from raf_spark.forecasting.scenarios import read_scenarios
-from raf_spark.forecasting.workbook import workbook_path, write_workbook
+from raf_spark.forecasting.workbook import write_workbook
 from raf_spark.forecasting.yoy_bridge import LastYear
 from raf_spark.gaps.service import compute_gaps, kept_gaps, read_side_inputs
 from raf_spark.keywords import ForecastKeywords
@@ -27,6 +27,7 @@ from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.frames import Materialize, small_frame
 from raf_spark.runtime.parallel import run_concurrently
 from raf_spark.runtime.progress import Progress
+from raf_spark.runtime.sheets import workbook_path
 from raf_spark.scoring.payment import spread_over_months
 from raf_spark.settings import Settings
 from raf_spark.tables.summaries import ExpectedTotal, ForecastSummary

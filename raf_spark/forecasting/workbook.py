@@ -1,10 +1,7 @@
 """Write a forecast's summary as an Excel workbook for finance."""
 
-from datetime import date
 from pathlib import Path
 
-from raf_spark.errors import InputError
-from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.sheets import (
     COUNT,
     DAY,
@@ -13,10 +10,11 @@ from raf_spark.runtime.sheets import (
     RATIO,
     SHARE,
     TEXT,
+    Book,
     Formatted,
     Sheet,
     Value,
-    new_workbook,
+    as_day,
     save_workbook,
 )
 from raf_spark.tables.run_record import RunRecord
@@ -37,15 +35,8 @@ TOTAL_COLUMNS = [
 ]
 
 
-def workbook_path(output: str | Path) -> Path:
-    path = local_path(str(output))
-    if path is None or path.suffix.lower() != ".xlsx" or path.is_dir():
-        raise InputError(f"--output {output} must be a file on this machine that ends in .xlsx.")
-    return path
-
-
 def write_workbook(path: Path, summary: ForecastSummary, run: RunRecord) -> None:
-    book = new_workbook()
+    book = Book()
     _summary(Sheet(book, "Summary"), summary, run)
     _months(Sheet(book, "Months"), summary)
     _plans(Sheet(book, "Plans"), summary)
@@ -70,8 +61,8 @@ def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
     facts: list[list[Value]] = [
         ["Expected member months", expected["member_months"]],
         ["Revenue as scored today", Formatted(summary["current"]["revenue"], DOLLARS)],
-        ["Claims through", Formatted(_day(summary["data_through"]), DAY)],
-        ["Members known through", Formatted(_day(expected["enrollment_through"]), DAY)],
+        ["Claims through", Formatted(as_day(summary["data_through"]), DAY)],
+        ["Members known through", Formatted(as_day(expected["enrollment_through"]), DAY)],
         ["Model run", run.model_run],
     ]
     sheet.table([("Fact", TEXT), ("Value", COUNT)], facts)
@@ -83,8 +74,8 @@ def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
         sheet.title("How the forecast has moved")
         moves: list[list[Value]] = [
             [
-                Formatted(_day(past["recorded_at"]), DAY),
-                _day(past["data_through"]),
+                Formatted(as_day(past["recorded_at"]), DAY),
+                as_day(past["data_through"]),
                 past["member_months"],
                 past["expected"],
                 past["low"],
@@ -92,7 +83,7 @@ def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
             ]
             for past in summary["earlier_forecasts"]
         ]
-        moves.append(["This one", _day(summary["data_through"]), expected["member_months"], *_dollars(expected)[:3]])
+        moves.append(["This one", as_day(summary["data_through"]), expected["member_months"], *_dollars(expected)[:3]])
         columns = [("Made on", TEXT), ("Claims through", DAY), ("Member months", COUNT), *DOLLAR_COLUMNS[:3]]
         sheet.table(columns, moves, has_total=True)
 
@@ -100,7 +91,7 @@ def _summary(sheet: Sheet, summary: ForecastSummary, run: RunRecord) -> None:
 def _months(sheet: Sheet, summary: ForecastSummary) -> None:
     expected = summary["expected"]
     rows: list[list[Value]] = [
-        [_day(month["month"]), "known" if month["is_known"] else "estimated", *_total(month)]
+        [as_day(month["month"]), "known" if month["is_known"] else "estimated", *_total(month)]
         for month in expected["months"]
     ]
     rows.append(["Total", None, *_total(expected)])
@@ -135,6 +126,24 @@ def _bridges(sheet: Sheet, summary: ForecastSummary) -> None:
         sheet.note(expected["no_year_bridge"])
     else:
         show(expected["year_bridge"])
+    if risks := expected["revenue_at_risk"]:
+        sheet.title("Revenue at risk, by contract")
+        amounts = ("At risk", "Part C", "Part D", "Step from last year")
+        by_contract: list[list[Value]] = [
+            [
+                *(STEP_NAMES[risk["rule"]], risk["contract_id"]),
+                *(risk["revenue"], risk["part_c"], risk["part_d"], risk["from_last_year"]),
+                "already left out" if risk["is_applied"] else "still counted",
+            ]
+            for risk in risks
+        ]
+        columns = [
+            ("Rule", TEXT),
+            ("Contract", TEXT),
+            *((name, DOLLARS) for name in amounts),
+            ("In the forecast", TEXT),
+        ]
+        sheet.table(columns, by_contract)
 
 
 def _triangles(sheet: Sheet, summary: ForecastSummary) -> None:
@@ -170,7 +179,3 @@ def _total(total: ExpectedTotal) -> list[Value]:
     part_c, part_d = total["part_c"], total["part_d"]
     by_part = [part_c["revenue"], part_c["accrual"], *([part_d["revenue"], part_d["accrual"]] if part_d else [])]
     return [total["member_months"], *_dollars(total), *by_part]
-
-
-def _day(text: str | None) -> date | None:
-    return date.fromisoformat(text[:10]) if text else None

@@ -4,7 +4,8 @@
     100         x 1.10    x 1.01  x 1.03   x 0.97  x 1.05  116.6
                 + 10.0    + 1.1   + 3.3    - 3.4   + 5.6
 
-Coding is what the other four leave: the change in scores within a plan and segment.
+Coding is what the other four leave: the change in scores within a plan and segment. If a rule on what counts has
+changed, its step comes last, at this year's prices.
 """
 
 from collections import defaultdict
@@ -39,7 +40,9 @@ class LastYear:
     forecast: ForecastSummary
 
 
-def year_bridge(last: LastYear | None, this: ExpectedYear, priced: DataFrame, terms: PaymentTerms) -> list[BridgeStep]:
+def year_bridge(
+    last: LastYear | None, this: ExpectedYear, priced: DataFrame, terms: PaymentTerms, policy: Mapping[str, Amount]
+) -> list[BridgeStep]:
     last_year = this.months[0] // 12 - 1
     if not last or "expected" not in last.forecast:
         raise NoBridgeError(f"It needs {last_year} at its own rates: use `raf run` and `raf forecast` for that year.")
@@ -59,7 +62,8 @@ def year_bridge(last: LastYear | None, this: ExpectedYear, priced: DataFrame, te
     rates = _rates(last, terms)
     after_members = _times(start, ByPart(members, members), end.months)
     after_mix = _times(after_members, mix, end.months)
-    before_rates = _times(end, ByPart(1 / rates.part_c, 1 / rates.part_d), end.months)
+    before_policy = end - total(policy.values())
+    before_rates = _times(before_policy, ByPart(1 / rates.part_c, 1 / rates.part_d), end.months)
     before_model = _times(before_rates, ByPart(1 / model.part_c, 1 / model.part_d), end.months)
     steps = {
         "last_year": start,
@@ -67,7 +71,8 @@ def year_bridge(last: LastYear | None, this: ExpectedYear, priced: DataFrame, te
         "mix": after_mix - after_members,
         "coding": before_model - after_mix,
         "model_and_normalization": before_rates - before_model,
-        "rates": end - before_rates,
+        "rates": before_policy - before_rates,
+        **policy,
     }
     if bool(start.part_d) != bool(end.part_d):
         steps = {name: Amount(amount.months, amount.part_c) for name, amount in steps.items()} | {"last_year": start}

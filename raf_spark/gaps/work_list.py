@@ -6,13 +6,11 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
-from openpyxl import Workbook
-
 from raf_spark import tables
 from raf_spark.errors import InputError
 from raf_spark.runtime.formatting import words
 from raf_spark.runtime.locations import local_path
-from raf_spark.runtime.sheets import DAY, DOLLARS, MAX_ROWS, TEXT, Listed, Plain, add_list, save_workbook
+from raf_spark.runtime.sheets import DAY, DOLLARS, MAX_ROWS, TEXT, Book, Listed, Plain, add_list, save_workbook
 from raf_spark.tables.table import Table, Values
 
 # In a format: a blank as wide as a W, to keep a number off the text beside it.
@@ -64,7 +62,7 @@ def write_work_list(gaps: Iterable[Values], path: Path) -> None:
         names = ((gap.get(name) is None, gap.get(name) or "") for name in ("practice", "provider", "member_id"))
         return (*names, -(gap["dollars"] or 0), gap["kind"], gap["model"], gap["hcc"], gap["run_id"])
 
-    book = Workbook(write_only=True)
+    book = Book()
     add_list(book, "Gaps", COLUMNS, map(_cells, sorted(rows, key=order)))
     add_list(book, "Practices", TOTALS, _practice_totals(rows))
     save_workbook(book, path)

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
@@ -146,6 +147,17 @@ class PaymentYear:
         """The codes that are newer than a model of the year, and replace a code that it maps."""
         new_codes = self.reference.new_codes
         return sorted({code for model in self.models for code in (*model.predecessors, *successors(model, new_codes))})
+
+    def with_rules(
+        self, unlinked_review_rule: bool | None = None, audio_only_rule: bool | None = None
+    ) -> "PaymentYear":
+        """Return a copy of this year in which either rule is switched on or off. None leaves a rule as it is."""
+        changed = copy(self)
+        if unlinked_review_rule is not None:
+            changed.run = replace(self.run, refuses_unlinked_reviews=unlinked_review_rule)
+        if audio_only_rule is not None:
+            changed.settings = self.settings.model_copy(update={"audio_only_rule": audio_only_rule})
+        return changed
 
     def portions(self, status: Status) -> list[Portion]:
         raft_codes = {"C": status.raft_code, "D": status.part_d_raft_code}

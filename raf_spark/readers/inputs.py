@@ -260,6 +260,11 @@ def skipping_warnings(paths: Sequence[str]) -> list[str]:
 
 def report_files(spark: SparkSession, name: str, settings: Settings) -> list[InputFile]:
     """Return the files of one of CMS's reports, each once. `name` is that of its format, and of its setting."""
+    return list(fingerprinted_reports(spark, name, settings).values())
+
+
+def fingerprinted_reports(spark: SparkSession, name: str, settings: Settings) -> dict[str, InputFile]:
+    """Return the files of one of CMS's reports, by fingerprint."""
     locations = getattr(settings, name)
     files = [file for location in locations for file in existing_contents(spark, location, settings).files]
     files = [file for file in files if not file.path.endswith(CORRECTIONS_SUFFIX)]
@@ -269,7 +274,7 @@ def report_files(spark: SparkSession, name: str, settings: Settings) -> list[Inp
             raise InputError(
                 f"{file.path}, line 1: this is no {name.upper()} file; it looks like {looks}. Check --{name}."
             )
-    return list({file.fingerprint(): file for file in files}.values())
+    return {file.fingerprint(): file for file in files}
 
 
 def _unused_mappings(sources: Sequence[Source], kind: InputKind, settings: Settings) -> list[str]:

@@ -6,18 +6,18 @@ from datetime import date
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
+from raf_spark import tables
+from raf_spark.delivery.cms_reports import CmsReports
+from raf_spark.delivery.read import StoredRun
+from raf_spark.encounters.diagnoses import filter_claim_records
 from raf_spark.errors import InputError
-from raf_spark.models.payment_year import PartC, PaymentYear
-from raf_spark.readers.canonical import canonical, check_rejections, read_crosswalk
-from raf_spark.readers.columns import CLAIMS
-from raf_spark.readers.files.input_file import name_of
-from raf_spark.readers.formats.mao import read_mao004
-from raf_spark.readers.formats.mmr import net_months, read_mmr, with_segments
-from raf_spark.readers.formats.mor import read_mor
-from raf_spark.readers.inputs import report_files
+from raf_spark.models.payment_year import PaymentYear
+from raf_spark.readers.canonical import read_crosswalk
+from raf_spark.readers.formats.mao import with_deletes_of_encounters
+from raf_spark.readers.formats.mmr import net_months, with_segments
 from raf_spark.readers.linking import links_to_members, rename_members
-from raf_spark.runtime.frames import Materialize, union
+from raf_spark.runtime.formatting import truncate_list
+from raf_spark.runtime.frames import Materialize, add_missing_columns, union
 from raf_spark.settings import Settings
 
 
@@ -25,63 +25,75 @@ from raf_spark.settings import Settings
 class CmsFiles:
     """CMS's reports as DataFrames.
 
-    Each frame is None if its files were not given. The MMRs cover `paid_months` of `contracts`.
+    Each frame is None if its files were not given. The MMRs cover `paid_months` of `contracts`. `mao004` has that
+    report's records, and `diagnoses` its verdict on each code after its own voids, replacements and deletes.
     """
 
     months: DataFrame | None = None
     paid_months: list[date] = field(default_factory=list)
     contracts: list[str] = field(default_factory=list)
     mor: DataFrame | None = None
+    mao004: DataFrame | None = None
     diagnoses: DataFrame | None = None
+    mao002: DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def icns(self) -> DataFrame | None:
+        """The `icn` of each of our `claim_id`s that a MAO-002 accepted."""
+        if self.mao002 is None:
+            return None
+        return self.mao002.where("is_accepted").groupBy("claim_id").agg(F.max("icn").alias("icn"))
 
-def read_cms_files(
-    enrollment: DataFrame,
-    aliases: DataFrame | None,
-    periods: DataFrame,
-    year: PartC,
-    settings: Settings,
-    materialize: Materialize,
+
+def link_cms_files(
+    reports: CmsReports, run: StoredRun, periods: DataFrame, settings: Settings, materialize: Materialize
 ) -> CmsFiles:
-    """Read CMS's reports under the run's member ids. `enrollment` and `aliases` say whose MBI each record has."""
-    spark = enrollment.sparkSession
-    mmr_files = report_files(spark, "mmr", settings)
-    mor_files = report_files(spark, "mor", settings)
-    mao004_files = report_files(spark, "mao004", settings)
-
-    cms = CmsFiles()
-    records = {}
-    if mmr_files:
-        records["mmr"] = materialize(read_mmr(spark, mmr_files), "mmr")
-    if mor_files:
-        mor, cms.warnings = read_mor(spark, mor_files, year, settings)
-        records["mor"] = materialize(mor, "mor")
-    if mao004_files:
-        claims = canonical(read_mao004(spark, mao004_files, CLAIMS, settings), CLAIMS, year.settings)
-        records["mao004"] = materialize(claims, "mao004")
-        cms.warnings += check_rejections(records["mao004"], name_of(mao004_files), settings)
-
-    ids = union(rows.select("member_id") for rows in records.values())
-    pairs = [*read_crosswalk(spark, settings).aliases, *([] if aliases is None else [aliases])]
-    links = materialize(links_to_members(ids, enrollment, pairs, materialize), "links")
+    """Put CMS's reports under the run's member ids, net the MMR, and apply the MAO-004's own corrections."""
+    # The same codes as the run kept, Part D's among them, or those would look unsent.
+    year = PaymentYear(**run.record.settings)
+    cms = CmsFiles(mao002=reports.rows.get("mao002"), warnings=list(reports.warnings))
+    records = {name: rows for name, rows in reports.rows.items() if name != "mao002"}
+    if not records:
+        return cms
+    ids = union(rows.select("member_id").distinct() for rows in records.values())
+    aliases = run.aliases()
+    pairs = [*read_crosswalk(periods.sparkSession, settings).aliases, *([] if aliases is None else [aliases])]
+    links = materialize(links_to_members(ids, run.enrollment(), pairs, materialize), "links")
     records = {name: rename_members(rows, links) for name, rows in records.items()}
 
-    if mmr_files:
-        months = with_segments(net_months(records["mmr"]))
-        cms.months = materialize(months.where(F.year("payment_month") == year.settings.year), "months")
+    if "mmr" in records:
+        cms.months = materialize(_months_of(records["mmr"], year.settings.year), "months")
         if cms.months.isEmpty():
-            raise InputError(f"{name_of(mmr_files)} pays no month of {year.settings.year}. Check the year.")
-        covered = records["mmr"].agg(F.collect_set("payment_month"), F.collect_set("contract_number"))
-        cms.paid_months, cms.contracts = covered.collect()[0]
-    if mor_files:
+            paths = truncate_list([file.path for file in reports.files_of("mmr")], 1)
+            raise InputError(f"{paths} pays no month of {year.settings.year}. Check the year.")
+        covered = reports.rows["mmr"].select("payment_month", "contract_number").distinct().collect()
+        cms.paid_months = sorted({month for month, _ in covered})
+        cms.contracts = sorted({contract for _, contract in covered} - {None})
+    if "mor" in records:
         cms.mor = materialize(_latest(records["mor"]), "mor")
-    if mao004_files:
-        # The same codes as the run kept, Part D's among them, or those would look unsent.
-        rules = PaymentYear(**dict(year.settings))
-        lines = line_verdicts(records["mao004"], periods, rules, materialize)
-        cms.diagnoses = materialize(claim_diagnoses(lines, rules), "diagnoses")
+    if "mao004" in records:
+        cms.mao004 = materialize(with_deletes_of_encounters(records["mao004"]), "mao004")
+        diagnoses, _ = filter_claim_records(_as_claim_records(cms.mao004), set(), periods, year, materialize)
+        cms.diagnoses = materialize(diagnoses, "diagnoses")
     return cms
+
+
+def _months_of(records: DataFrame, payment_year: int) -> DataFrame:
+    of_year = records.where((F.year("start_month") <= payment_year) & (F.year("end_month") >= payment_year))
+    return with_segments(net_months(of_year)).where(F.year("payment_month") == payment_year)
+
+
+def _as_claim_records(mao004: DataFrame) -> DataFrame:
+    """Add what the filter reads of a claim record. A MAO-004 has no lines, as CMS's verdict takes their place."""
+    stated = {
+        "fee_for_service_flag": F.lit(False),
+        "is_audio_only": F.lit(False),
+        "procedures": F.array().cast("array<string>"),
+        "lines": F.lit(1).cast("long"),
+    }
+    blank = {column.name: column.type for column in tables.CLAIM_RECORDS.columns if not column.optional}
+    return add_missing_columns(mao004.withColumns(stated), blank)
 
 
 def _latest(mor: DataFrame) -> DataFrame:

@@ -1,68 +1,16 @@
-"""Compare our diagnoses and HCCs with CMS's, and give each difference its cause."""
+"""Compare our HCCs with those that CMS's files show, and give each difference its cause."""
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import RAPS
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.runtime.expressions import max_of, set_of, set_over
+from raf_spark.reconciliation.pairing import COUNTS, IS_ELSEWHERE, NOT_SUBMITTED, is_delete_outstanding
+from raf_spark.runtime.expressions import set_over
 from raf_spark.runtime.frames import lookup, sql_list, union
 from raf_spark.scoring.classify import map_codes, people_by_model
 
-# Our verdict on each diagnosis, beside the MAO-004's.
-
-COUNTS = "counts"
-NOT_SUBMITTED = "not_submitted"
-NOT_OURS = "not_in_our_claims"
-MEMBER_CODE = ["member_id", "diagnosis_code"]
-MEMBER_CODE_DAY = [*MEMBER_CODE, "claim_end_date"]
-# CMS has these from elsewhere, so no MAO-004 lists them.
-IS_ELSEWHERE = f"(fee_for_service_flag or claim_type = '{RAPS}')"
-
-
-def pair_diagnoses(ours: DataFrame, theirs: DataFrame) -> DataFrame:
-    """Return a row per diagnosis of ours, with `icn` and `cms_reason`, and one for each of CMS's that we lack.
-
-    A claim id that is an ICN pairs by that. Otherwise the member, end date and code do.
-    """
-    ours = _verdicts(ours.where(f"not {IS_ELSEWHERE}"), "claim_id", "reason")
-    theirs = _verdicts(theirs, "icn", "cms_reason")
-    theirs_by_id = theirs.drop("claim_end_date").withColumn("claim_id", F.col("icn"))
-    by_id = ours.join(theirs_by_id, [*MEMBER_CODE, "claim_id"], "inner")
-
-    our_rest = _best_of_day(ours.join(by_id, [*MEMBER_CODE, "claim_id"], "left_anti"), "claim_id", "reason")
-    their_rest = _best_of_day(theirs.join(by_id, [*MEMBER_CODE, "icn"], "left_anti"), "icn", "cms_reason")
-    by_day = our_rest.join(their_rest, MEMBER_CODE_DAY, "full")
-    return union([by_id, by_day]).fillna({"reason": NOT_OURS, "cms_reason": NOT_SUBMITTED})
-
-
-def _best_of_day(verdicts: DataFrame, claim: str, reason: str) -> DataFrame:
-    """Keep each side's best verdict of the day, since one day's claims cannot be told apart."""
-    best = max_of(F.struct(F.col(reason) == COUNTS, claim, reason)).alias("best")
-    return verdicts.groupBy(MEMBER_CODE_DAY).agg(best).select(*MEMBER_CODE_DAY, f"best.{claim}", f"best.{reason}")
-
-
-def claim_differences(pairs: DataFrame) -> DataFrame:
-    """Return the claims on which one side accepts a diagnosis that the other does not."""
-    differing = pairs.where((F.col("reason") == COUNTS) != (F.col("cms_reason") == COUNTS))
-    return differing.groupBy("member_id", "claim_id", "icn", "claim_end_date", "reason", "cms_reason").agg(
-        F.sort_array(set_of("diagnosis_code")).alias("diagnosis_codes")
-    )
-
-
-def _verdicts(diagnoses: DataFrame, name: str, reason: str) -> DataFrame:
-    """Return a row per claim and code. The code is accepted if it is on any accepted version of the claim."""
-    rows = diagnoses.where("not reason <=> 'outside_period'").withColumnRenamed("claim_id", name)
-    last = max_of(F.struct(F.col("reason").isNull().alias("counts"), "submitted_date", "claim_end_date", "reason"))
-    key = [*MEMBER_CODE, name]
-    best = rows.groupBy(key).agg(last.alias("last"))
-    return best.select(*key, "last.claim_end_date", F.coalesce("last.reason", F.lit(COUNTS)).alias(reason))
-
-
-# The HCCs that CMS has, as far as its files show, and why each differs from ours.
-
 IS_STRICTER = "reason in ('provider_type', 'audio_only')"
-CLAIM_CAUSES = ("claim_refused", "claim_not_submitted", "stricter_rule")
+CLAIM_CAUSES = ("claim_refused", "claim_not_submitted", "delete_outstanding", "stricter_rule")
 # Where a member has several, the first names the difference.
 HCC_CAUSES = (*CLAIM_CAUSES, "hcc_only_ours", "hcc_only_cms")
 HCC = ["member_id", "model", "hcc"]
@@ -99,6 +47,9 @@ def claim_marks(ours: DataFrame, pairs: DataFrame | None, periods: DataFrame, ye
         lost = pairs.where(f"reason = '{COUNTS}' and cms_reason != '{COUNTS}'")
         mark = f"if(cms_reason = '{NOT_SUBMITTED}', 'unsent', 'refused') as mark"
         marks.append(lost.selectExpr("member_id", "diagnosis_code", mark))
+        marks.append(
+            pairs.where(is_delete_outstanding()).selectExpr("member_id", "diagnosis_code", "'undeleted' as mark")
+        )
     return map_codes(union(marks), people_by_model(periods, year), year.models, year.settings.mce_edits)
 
 
@@ -114,7 +65,7 @@ def hcc_causes(
             marks.select(*HCC, "mark"),
         ]
     )
-    names = ("ours", "dropped", "cms", "accepted", "stricter", "unsent", "refused")
+    names = ("ours", "dropped", "cms", "accepted", "stricter", "unsent", "refused", "undeleted")
     flags = marked.groupBy(HCC).agg(*(F.expr(f"max(mark = '{name}') as {name}") for name in names))
     ranks = [(model.name, hcc, superiors) for model in year.models for hcc, superiors in model.superiors.items()]
     rows = flags.join(lookup(flags, ranks, "model string, hcc string, superiors array<string>"), HCC[1:], "inner")
@@ -129,8 +80,10 @@ def hcc_causes(
         when ours and not cms and not outranked_in_cms then case
             when not accepted and refused then 'claim_refused'
             when not accepted and unsent then 'claim_not_submitted' else 'hcc_only_ours' end
-        when cms and not ours and not dropped and not outranked_in_ours
-            then if(stricter, 'stricter_rule', 'hcc_only_cms') end as cause"""
+        when cms and not ours and not dropped and not outranked_in_ours then case
+            when undeleted then 'delete_outstanding'
+            when stricter then 'stricter_rule' else 'hcc_only_cms' end
+        end as cause"""
     differing = rows.selectExpr(*HCC, cause).where("cause is not null")
     return differing.groupBy("member_id").agg(
         F.expr(f"min_by(cause, array_position(array({sql_list(HCC_CAUSES)}), cause)) as hcc_cause"),

@@ -7,7 +7,7 @@ from raf_spark.encounters.lines import apply_line_rules, facility_type_in
 from raf_spark.encounters.verdicts import reason_of
 from raf_spark.errors import InputError
 from raf_spark.models.payment_year import PaymentYear
-from raf_spark.readers.formats.mao import WHOLE_RECORD
+from raf_spark.readers.formats.mao import mao002_encounters
 from raf_spark.readers.formats.raps import DUPLICATE, NEW_ID, PROVIDER_TYPES
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import null_as_false, null_string, without_nulls
@@ -148,23 +148,14 @@ def _month(day: str) -> Column:
 def acceptance(details: DataFrame) -> tuple[Acceptance, list[str]]:
     """Count accepted encounters and lines.
 
-    An encounter is accepted if line 000 and one other line are. A resent one counts each time.
+    A resent encounter counts each time.
     """
-    is_accepted = F.col("status") == "accepted"
-    is_whole = F.col("line") == WHOLE_RECORD
-    encounter = ["report", "stated_encounters", "encounter"]
-    # A line has a record for each of its errors.
-    lines = details.groupBy(*encounter, "line").agg(F.min(is_accepted).alias("is_accepted"))
-    encounters = lines.groupBy(encounter).agg(
-        F.count_if(~is_whole).alias("lines"),
-        F.count_if(~is_whole & F.col("is_accepted")).alias("accepted_lines"),
-        F.max(is_whole & F.col("is_accepted")).alias("is_whole_accepted"),
-    )
     reports = (
-        encounters.groupBy(encounter[:2])
+        mao002_encounters(details)
+        .groupBy("report", "stated_encounters")
         .agg(
             F.count("*").alias("encounters"),
-            F.count_if(F.col("is_whole_accepted") & (F.col("accepted_lines") > 0)).alias("accepted"),
+            F.count_if("is_accepted").alias("accepted"),
             *(F.sum(name).alias(name) for name in ("lines", "accepted_lines")),
         )
         .collect()

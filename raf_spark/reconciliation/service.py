@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame, SparkSession
 from typing_extensions import Unpack
 
 from raf_spark import tables
+from raf_spark.delivery.cms_reports import read_reports, stored_reports
 from raf_spark.delivery.read import StoredRun
 from raf_spark.errors import InputError
 from raf_spark.keywords import ReconcileKeywords
@@ -13,9 +14,9 @@ from raf_spark.readers.canonical import check_rejections, read_linked
 from raf_spark.readers.formats.mao import read_mao002
 from raf_spark.readers.formats.raps import read_clusters
 from raf_spark.readers.inputs import report_files
-from raf_spark.reconciliation.cms_files import read_cms_files
+from raf_spark.reconciliation.cms_files import link_cms_files
 from raf_spark.reconciliation.differences import OurResults, compare_months
-from raf_spark.reconciliation.hccs import claim_differences, mor_hccs, pair_diagnoses
+from raf_spark.reconciliation.hccs import mor_hccs
 from raf_spark.reconciliation.health import (
     acceptance,
     activity_tables,
@@ -24,6 +25,7 @@ from raf_spark.reconciliation.health import (
     submission_health,
 )
 from raf_spark.reconciliation.months import tie_out, with_dollars
+from raf_spark.reconciliation.pairing import claim_differences, pair_diagnoses
 from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.frames import Materialize, checkpoint
 from raf_spark.runtime.progress import Progress
@@ -34,6 +36,8 @@ from raf_spark.warehouse.analyses import publish_analysis, read_analysis
 from raf_spark.warehouse.runs import published_runs
 from raf_spark.warehouse.staging import scratch
 from raf_spark.warehouse.summaries import read_summaries
+
+COMPARED = ("mmr", "mor", "mao004")
 
 
 def reconcile(
@@ -46,7 +50,7 @@ def reconcile(
     Args:
         spark: The session to use.
         progress: Show each step on standard error.
-        **options: `warehouse` is required, with at least one of `mmr`, `mor` and `mao004`.
+        **options: `warehouse` is required. With none of `mmr`, `mor` and `mao004`, the stored reports are used.
 
     Returns:
         What `raf reconcile --json` prints.
@@ -60,8 +64,6 @@ def reconcile(
         True
     """
     settings = Settings.for_task("reconcile", options)
-    if not (settings.mmr or settings.mor or settings.mao004):
-        raise InputError("Give at least one of --mmr, --mor and --mao004.")
     with redact_errors(settings.verbose):
         run = StoredRun.latest(spark, settings)
         with scratch(run.warehouse, run.record.run_id) as materialize:
@@ -73,13 +75,20 @@ def _reconcile(
 ) -> ReconciliationSummary:
     year = PartC(**run.record.settings)
     with progress.step("read", "Reading CMS's files"):
-        enrollment = run.enrollment()
-        periods = materialize(member_periods(enrollment, year), "periods")
-        cms = read_cms_files(enrollment, run.aliases(), periods, year, settings, materialize)
+        if any(getattr(settings, name) for name in COMPARED):
+            reports = read_reports(run.warehouse.spark, COMPARED, year, settings, materialize)
+        else:
+            reports = stored_reports(run.warehouse, COMPARED, year, settings, materialize)
+        if not reports.rows:
+            raise InputError("Give at least one of --mmr, --mor and --mao004.")
+        periods = materialize(member_periods(run.enrollment(), year), "periods")
+        cms = link_cms_files(reports, run, periods, settings, materialize)
 
     with progress.step("compare", "Explaining the differences"):
         diagnoses = run.result(tables.DIAGNOSES)
-        pairs = None if cms.diagnoses is None else materialize(pair_diagnoses(diagnoses, cms.diagnoses), "pairs")
+        pairs = None
+        if cms.diagnoses is not None:
+            pairs = pair_diagnoses(diagnoses, cms.diagnoses, run.claims(), None, materialize)
         ours = OurResults(run.scores(), periods, diagnoses, run.result(tables.MEMBER_HCCS), _earlier_scores(run), pairs)
         compared, differing = compare_months(ours, cms, year, materialize)
         differences = materialize(with_dollars(differing, cms.months, _revenue(run)), "differences")
@@ -97,11 +106,10 @@ def _reconcile(
     with progress.step("save", "Publishing"):
         our_months = run.record.counts["scores"]["months"]
         totals = tie_out(compared, our_months, differences, frames.get(tables.CLAIM_DIFFERENCES))
-        given = {"mmr": settings.mmr, "mor": settings.mor, "mao004": settings.mao004}
         summary: ReconciliationSummary = {
             **totals,
             "run_id": run.record.run_id,
-            "files": [name for name, locations in given.items() if locations],
+            "files": list(reports.rows),
             "tables": [table.name for table in frames],
             "warnings": cms.warnings,
         }

@@ -21,6 +21,8 @@ from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.temporary import atomic_write
 from raf_spark.settings import Settings
+from raf_spark.tables.inputs import REMOVED_REASONS
+from raf_spark.tables.settlement import ACCRUAL_LINES, ACTION_NAMES, accrual_lines
 from raf_spark.tables.summaries import GROUP_NAMES, STEP_NAMES, BridgeStep
 from raf_spark.warehouse.export import write_file
 from raf_spark.warehouse.opening import open_warehouse
@@ -116,7 +118,14 @@ def _templates() -> Environment:
         loader=PackageLoader("raf_spark.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     pages.filters |= formatting.FILTERS | {"count": count, "masked": masked}
-    pages.globals |= {"ticks": ticks, "bridge_chart": bridge_chart, "group_names": GROUP_NAMES}
+    pages.globals |= {"ticks": ticks, "bridge_chart": bridge_chart, "accrual_lines": accrual_lines}
+    pages.globals |= {
+        "group_names": GROUP_NAMES,
+        "step_names": STEP_NAMES,
+        "action_names": ACTION_NAMES,
+        "accrual_names": ACCRUAL_LINES,
+        "removed_reasons": REMOVED_REASONS,
+    }
     return pages
 
 

@@ -1,6 +1,7 @@
 """Format numbers and lists for people to read. An unknown value is shown as a dash."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 from raf_spark.tables.counts import Finding
 
@@ -26,6 +27,10 @@ def dollars(value: float | None, signed: bool = False) -> str:
     if value is None:
         return "-"
     return f"{'-' if round(value) < 0 else '+' * (signed and round(value) > 0)}${abs(value):,.0f}"
+
+
+def exact_dollars(value: float | Decimal | None) -> str:
+    return "-" if value is None else f"{'-' * (value < 0)}${abs(value):,.2f}"
 
 
 def short_dollars(value: float | None) -> str:

@@ -1,5 +1,6 @@
 """Write tables to an Excel workbook, with numbers and dates as such, and text that is never taken for a formula."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 from io import BytesIO
@@ -11,6 +12,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from raf_spark.errors import InputError
+from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.temporary import atomic_write
 
 DOLLARS = "#,##0.00;-#,##0.00"
@@ -48,25 +51,39 @@ Plain = str | float | date | None
 Value = Plain | Formatted
 
 
+class Book(Workbook):  # type: ignore[misc]
+    """A write-only workbook, so that a long list takes little memory. Each `Sheet` is written as the book is saved."""
+
+    def __init__(self) -> None:
+        super().__init__(write_only=True)
+        self.unwritten: list[Sheet] = []
+
+
 class Sheet:
     """Tables and notes, one below the other."""
 
-    def __init__(self, book: Workbook, name: str) -> None:
+    def __init__(self, book: Book, name: str) -> None:
         self._sheet = book.create_sheet(name)
         self._sheet.sheet_view.showGridLines = False
         self._sheet.page_setup.orientation = "landscape"
         self._sheet.page_setup.fitToHeight = 0
         self._sheet.sheet_properties.pageSetUpPr.fitToPage = True
         self._row = 0
+        self._cells: dict[int, list[Cell]] = defaultdict(list)
         self._widths: dict[int, int] = {}
+        book.unwritten.append(self)
+
+    def write(self) -> None:
+        for row in range(1, self._row + 1):
+            self._sheet.append(self._cells[row])
 
     def title(self, text: str) -> None:
         self._row += 2 if self._row else 1
-        self._put(1, text, TEXT).font = _font(bold=True, size=13)
+        self._put(text, TEXT).font = _font(bold=True, size=13)
 
     def note(self, text: str) -> None:
         self._row += 1
-        self._put(1, text, TEXT).font = _font(italic=True)
+        self._put(text, TEXT).font = _font(italic=True)
 
     def table(
         self, columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Value]], has_total: bool = False
@@ -74,7 +91,7 @@ class Sheet:
         """Add a table. `columns` has each column's header and format."""
         self._row += 1
         for index, (header, number_format) in enumerate(columns, 1):
-            cell = self._put(index, header, TEXT)
+            cell = self._put(header, TEXT)
             cell.font = _font(bold=True, color="FFFFFF")
             cell.fill = HEADER_FILL
             cell.alignment = _alignment(index, number_format)
@@ -83,14 +100,17 @@ class Sheet:
             self._row += 1
             for index, (value, (_, number_format)) in enumerate(zip(row, columns, strict=False), 1):
                 plain, its_format = value if isinstance(value, Formatted) else (value, number_format)
-                self._put(index, plain, its_format).alignment = _alignment(index, number_format)
+                self._put(plain, its_format).alignment = _alignment(index, number_format)
                 self._widen(index, f"{plain:,.2f}" if isinstance(plain, float) else str(plain))
             self._heighten(max((len(value) for value in row if isinstance(value, str)), default=0))
-        for cell in self._sheet[self._row] if has_total else ():
+        for cell in self._cells[self._row] if has_total else ():
             cell.font = _font(bold=True)
 
-    def _put(self, place: int, value: Plain, number_format: str) -> Cell:
-        return _filled(self._sheet.cell(self._row, place), value, number_format)
+    def _put(self, value: Plain, number_format: str) -> Cell:
+        """Add a cell at the end of the current row."""
+        cell = _filled(WriteOnlyCell(self._sheet), value, number_format)
+        self._cells[self._row].append(cell)
+        return cell
 
     def _heighten(self, characters: int) -> None:
         """Set a row's height, since not every spreadsheet program makes room for wrapped text."""
@@ -114,8 +134,8 @@ def _filled(cell: Cell, value: Plain, number_format: str) -> Cell:
     return cell
 
 
-def add_list(book: Workbook, name: str, columns: Sequence[Listed], rows: Iterable[Sequence[Plain]]) -> None:
-    """Add a sheet of one table, with a filter on each column, to a write-only workbook."""
+def add_list(book: Book, name: str, columns: Sequence[Listed], rows: Iterable[Sequence[Plain]]) -> None:
+    """Add a sheet of one table, with a filter on each column."""
     sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     headers = []
@@ -144,13 +164,21 @@ def _alignment(place: int, number_format: str) -> Alignment:
     return Alignment("right", "top")
 
 
-def new_workbook() -> Workbook:
-    book = Workbook()
-    book.remove(book.active)
-    return book
+def workbook_path(output: str | Path) -> Path:
+    path = local_path(str(output))
+    if path is None or path.suffix.lower() != ".xlsx" or path.is_dir():
+        raise InputError(f"--output {output} must be a file on this machine that ends in .xlsx.")
+    return path
 
 
-def save_workbook(book: Workbook, path: Path) -> None:
+def as_day(text: str | None) -> date | None:
+    """Turn a summary's ISO text into a date for a cell."""
+    return date.fromisoformat(text[:10]) if text else None
+
+
+def save_workbook(book: Book, path: Path) -> None:
+    for sheet in book.unwritten:
+        sheet.write()
     # A zip file is written with seeks, which a Unity Catalog volume refuses.
     content = BytesIO()
     book.save(content)

@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import count, groupby
 from pathlib import Path
 
-from pyspark.sql import DataFrame, Row
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.diagnoses import claim_diagnoses, line_verdicts
@@ -20,7 +20,7 @@ from raf_spark.models.status import DIALYSIS_RAFT_CODES
 from raf_spark.models.tables import to_csv
 from raf_spark.pricing.terms import cents
 from raf_spark.readers.canonical import read_claims, read_enrollment
-from raf_spark.readers.files.fixed_width import COLUMNS, Field, Record, record_line, shipped_layout
+from raf_spark.readers.files.fixed_width import COLUMNS, Field, Record, line_writer, record_line, shipped_layout
 from raf_spark.readers.formats.mao import REASONS
 from raf_spark.readers.formats.mmr import PACE_CODES, PACE_PART_D_CODES
 from raf_spark.readers.formats.mor import HEADER, MODELS, TRAILER
@@ -29,6 +29,7 @@ from raf_spark.runtime.frames import Materialize
 from raf_spark.scoring.classify import classify
 from raf_spark.scoring.payment import period_scores, score_members
 from raf_spark.synth.discrepancies import PlanAndCmsData
+from raf_spark.tables.table import Values
 from raf_spark.warehouse.export import write_file
 
 # Synthetic MMRs: a file for each month of the payment year.
@@ -41,24 +42,34 @@ PART_D_RATE = Decimal("200.00")
 FIRST_HALF = range(1, 7)
 
 
-def write_mmr(folder: Path, periods: Iterable[Row], year: int) -> None:
-    record = shipped_layout("mmr")["detail"]
+def write_mmr(folder: Path, periods: Iterable[Values], year: int, last_month: int) -> None:
+    line = line_writer(shipped_layout("mmr")["detail"])
     folder.mkdir()
     with ExitStack() as stack:
-        files = {n: stack.enter_context((folder / f"MONMEMD.{year}{n:02}.txt").open("w")) for n in range(1, 13)}
+        files = {
+            month: stack.enter_context((folder / f"MONMEMD.{year}{month:02}.txt").open("w"))
+            for month in range(1, last_month + 1)
+        }
         for period in periods:
-            for month, values in _payments(period, year):
+            status = _status(period)
+            for month, values in _payments(period, year, last_month):
                 paid = date(year, month, 1)
                 member = period["later_mbi" if month not in FIRST_HALF else "mbi"]
                 about = {"payment_month": paid, "run_date": paid - timedelta(20), "beneficiary_id": member}
-                files[month].write(record_line(record, **_status(period), **about, **values))
+                if month in files:
+                    files[month].write(line(status | about | values))
 
 
-def _payments(period: Row, year: int) -> Iterator[tuple[int, dict[str, object]]]:
+def _payments(period: Values, year: int, last_month: int) -> Iterator[tuple[int, dict[str, object]]]:
     """Yield each MMR record with the month of its file. Some months are overpaid at first, and corrected in July."""
     score = period["risk_score"] and period["risk_score"] + ERRORS.get(period["cause"], 0)
     rate = ESRD_RATE if period["raft_code"] in DIALYSIS_RAFT_CODES else RATE
-    is_corrected = score and set(FIRST_HALF) <= set(period["months"]) and period["member_id"].endswith("7")
+    is_corrected = (
+        score
+        and last_month not in FIRST_HALF
+        and set(FIRST_HALF) <= set(period["months"])
+        and period["member_id"].endswith("7")
+    )
     excess = Decimal("0.100") if is_corrected else 0
 
     def record(first: int, last: int, stated: Decimal | None, points: Decimal, reason: str | None) -> dict[str, object]:
@@ -90,7 +101,7 @@ def _payments(period: Row, year: int) -> Iterator[tuple[int, dict[str, object]]]
         yield 7, record(FIRST_HALF[0], FIRST_HALF[-1], score, -Decimal(excess), "26")
 
 
-def _status(period: Row) -> dict[str, object]:
+def _status(period: Values) -> dict[str, object]:
     spelled = PACE if period["plan_type"] == "PACE" else {}
     return {
         "contract_number": period["contract_id"],
@@ -116,7 +127,7 @@ CONTRACT = {"contract_number": "H0001"}
 RECORD_TYPES = {model: kind for kind, model in reversed(MODELS.items())}
 
 
-def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: int) -> None:
+def write_mor(folder: Path, members: Iterable[Values], models: list[Model], year: int) -> None:
     """Write the MOR. For record types whose layouts we lack, also write a synthetic layout."""
     layout = shipped_layout("mor_part_c")
     written = 0
@@ -142,14 +153,15 @@ def write_mor(folder: Path, members: Iterable[Row], models: list[Model], year: i
         file.write(record_line(layout[TRAILER], record_type=TRAILER, **CONTRACT, record_count=written))
 
 
-def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
+def write_mao004(folder: Path, claims: Iterable[Values], made_on: date) -> None:
     layout = shipped_layout("mao004")
+    detail_line = line_writer(layout["1"])
     about = {"report_id": "MAO-004", **CONTRACT}
     written = 0
     letters = {Verdict[reason.upper()]: letter for letter, reason in REASONS.items()}
     folder.mkdir()
-    with (folder / f"MAO004.{year}.txt").open("w") as file:
-        file.write(record_line(layout["0"], record_type="0", **about, report_date=date(year, 12, 1), file_type="TEST"))
+    with (folder / f"MAO004.{made_on.year}.txt").open("w") as file:
+        file.write(record_line(layout["0"], record_type="0", **about, report_date=made_on, file_type="TEST"))
         for claim in claims:
             switch = {"add": 4, "delete": 7}.get(claim["chart_review"], 1)
             switch += {"8": 1, "7": 2}.get(claim["claim_frequency_code"], 0)
@@ -170,12 +182,12 @@ def write_mao004(folder: Path, claims: Iterable[Row], year: int) -> None:
             flag = "D" if claim["chart_review"] == "delete" else "A"
             for number, code in enumerate(claim["diagnosis_codes"], 1):
                 values |= {f"diagnosis_code_{number}": code, f"add_delete_flag_{number}": flag}
-            file.write(record_line(layout["1"], record_type="1", **about, **values))
+            file.write(detail_line({"record_type": "1", **about, **values}))
             written += 1
         file.write(record_line(layout["9"], record_type="9", **about, record_count=written))
 
 
-def write_raps(folder: Path, diagnoses: Iterable[Row], year: int) -> None:
+def write_raps(folder: Path, diagnoses: Iterable[Values], year: int) -> None:
     """Return files, one for each day of submission, joined. Every fiftieth cluster is sent twice."""
     layout = shipped_layout("raps")
     numbers = count(1)
@@ -204,7 +216,7 @@ def write_raps(folder: Path, diagnoses: Iterable[Row], year: int) -> None:
             write("ZZZ", **sender, bbb_record_count=1)
 
 
-def _service_type(claim: Row) -> str:
+def _service_type(claim: Values) -> str:
     return "P" if claim["claim_type"] == "professional" else "I" if claim["bill_type_code"] == "111" else "O"
 
 
@@ -238,7 +250,7 @@ CLAIM = (
 
 
 def write_cms_files(
-    folder: Path, world: PlanAndCmsData, year: PaymentYear, is_planted: bool, materialize: Materialize
+    folder: Path, world: PlanAndCmsData, year: PaymentYear, is_planted: bool, mmr_months: int, materialize: Materialize
 ) -> None:
     """Write CMS's reports under `year`, which has CMS's own rules.
 
@@ -254,22 +266,23 @@ def write_cms_files(
     def judged(claims: DataFrame) -> DataFrame:
         return line_verdicts(materialize(read_claims(claims, year), "claims"), periods, year, materialize)
 
-    def named(rows: DataFrame, *order: str) -> Iterator[Row]:
-        return rows.join(people, "member_id", "inner").orderBy(*order).toLocalIterator()
+    def named(rows: DataFrame, *order: str) -> Iterator[Values]:
+        ordered = rows.join(people, "member_id", "inner").orderBy(*order)
+        return (row.asDict() for row in ordered.toLocalIterator())
 
     paid = judged(world.paid_claims)
     diagnoses = materialize(claim_diagnoses(paid, year), "diagnoses")
     steps = materialize(score_members(materialize(classify(diagnoses, periods, year), "hccs"), periods, year), "steps")
     scores = period_scores(steps, periods, year).join(periods.select(*STATUS), ["member_id", "months"], "inner")
-    write_mmr(folder / "mmr", named(scores, "member_id", "months"), year.settings.year)
+    write_mmr(folder / "mmr", named(scores, "member_id", "months"), year.settings.year, mmr_months)
     outputs = (
         steps.where("part = 'C' and segment is not null")
         .selectExpr("member_id", "model", "coalesce(hccs, array()) as hccs")
         .distinct()
     )
     write_mor(folder, named(outputs, "member_id", "model"), year.models, year.settings.year)
-    sent = _records(judged(world.sent_claims) if is_planted else paid)
-    write_mao004(folder / "mao004", named(sent, "member_id", "claim_id"), year.settings.year)
+    sent = _records(paid if world.sent_claims is world.paid_claims else judged(world.sent_claims))
+    write_mao004(folder / "mao004", named(sent, "member_id", "claim_id"), date(year.settings.year, mmr_months, 1))
     pace = diagnoses.where("reason is null").join(periods.where("plan_type = 'PACE'"), "member_id", "left_semi")
     write_raps(folder / "raps", named(pace, "submitted_date", "claim_id", "diagnosis_code"), year.settings.year)
     if is_planted:

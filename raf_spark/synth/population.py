@@ -16,7 +16,7 @@ from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.storage import read_folder, write_folder
 from raf_spark.synth.claims import synthetic_claims
 from raf_spark.synth.cms_files import write_cms_files
-from raf_spark.synth.discrepancies import PlanAndCmsData, introduce_discrepancies
+from raf_spark.synth.discrepancies import PlanAndCmsData, introduce_backlog, introduce_discrepancies
 from raf_spark.synth.draws import SeededRandom
 from raf_spark.synth.members import Turnover, synthetic_enrollment, synthetic_people, with_conditions
 from raf_spark.synth.prices import write_prices
@@ -40,6 +40,8 @@ class Population:
 
     `years` of claims end with the year before the payment year. With more than one, former members are listed too.
     With `counts_known_members`, `members` are those enrolled on that day, and so each day gives another plan.
+
+    With a `backlog`, some claims and corrections have not reached CMS. The MMRs are those of the first `mmr_months`.
     """
 
     members: int
@@ -53,6 +55,12 @@ class Population:
     diagnosis_trend: float = 0.03
     counts_known_members: bool = False
     suspects: bool = False
+    backlog: bool = False
+    mmr_months: int = 12
+
+    @property
+    def has_cms_files(self) -> bool:
+        return self.cms_files or self.plant or self.backlog
 
 
 def synthesize(spark: SparkSession, population: Population) -> tuple[DataFrame, DataFrame]:
@@ -100,10 +108,11 @@ def _people(spark: SparkSession, population: Population, draws: SeededRandom) ->
 
 def write_population(spark: SparkSession, output: str, population: Population, file_format: str = "parquet") -> None:
     folder = local_path(output)
-    has_cms_files = population.cms_files or population.plant
+    if population.plant and population.backlog:
+        raise InputError("Give --plant or --backlog, not both: a backlog would hide the planted causes.")
     refuse_others_folders(output)
     enrollment, claims = synthesize(spark, population)
-    if not has_cms_files:
+    if not population.has_cms_files:
         write_inputs(output, {"enrollment": enrollment, "claims": claims}, file_format)
     elif folder:
         _write_with_cms_files(folder, enrollment, claims, population, file_format)
@@ -159,13 +168,14 @@ def _write_with_cms_files(
     with scratch(open_warehouse(claims.sparkSession, str(cms)), "synth") as materialize:
         frames = materialize(enrollment, "enrollment"), materialize(claims, "claims")
         draws = SeededRandom(population.seed)
-        world = (
-            introduce_discrepancies(*frames, population.payment_year, draws, materialize)
-            if population.plant
-            else PlanAndCmsData.agreeing(*frames)
-        )
+        if population.plant:
+            world = introduce_discrepancies(*frames, population.payment_year, draws, materialize)
+        elif population.backlog:
+            world = introduce_backlog(*frames, population.seed)
+        else:
+            world = PlanAndCmsData.agreeing(*frames)
         write_inputs(str(folder), {"enrollment": world.enrollment, "claims": world.claims}, file_format)
-        write_cms_files(cms, world, year, population.plant, materialize)
+        write_cms_files(cms, world, year, population.plant, population.mmr_months, materialize)
     (cms / "staging").rmdir()
     for lock in cms.glob(".*.lock"):
         lock.unlink()

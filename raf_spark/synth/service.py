@@ -9,15 +9,18 @@ from pyspark.sql import functions as F
 from raf_spark import tables
 from raf_spark.aca.service import aca_transfers, run_aca
 from raf_spark.delivery.read import StoredRun
+from raf_spark.delivery.service import deliveries, withdraw
 from raf_spark.errors import InputError
 from raf_spark.forecasting.service import forecast
 from raf_spark.pipeline.run import run
 from raf_spark.report.service import write_report
 from raf_spark.runtime.progress import Progress
 from raf_spark.settings import Options, Settings
+from raf_spark.settlement.service import accrual, sweep
 from raf_spark.synth.aca_market import write_market
 from raf_spark.synth.population import Population, write_population
 from raf_spark.tables.run_record import RunRecord
+from raf_spark.tables.settlement import AccrualSummary, SweepSummary
 from raf_spark.tables.summaries import ForecastSummary, TransferSummary
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.runs import load_runs, read_headers
@@ -26,6 +29,8 @@ FOLDER = "raf-demo"
 PAYMENT_YEAR = 2026
 # Part-way through the collection year, so that there is something to forecast.
 CLAIMS_THROUGH = date(PAYMENT_YEAR - 1, 10, 31)
+# CMS's files are from a few months on, so that something has been paid.
+CMS_FILES_THROUGH = date(PAYMENT_YEAR, 3, 1)
 BENEFIT_YEAR = 2025
 
 
@@ -67,7 +72,14 @@ class MedicareDemo(Demo):
     def generate(self, members: int) -> None:
         self._check_warehouse()
         population = Population(
-            members, PAYMENT_YEAR, years=2, through=CLAIMS_THROUGH, counts_known_members=True, suspects=True
+            members,
+            PAYMENT_YEAR,
+            years=2,
+            through=CLAIMS_THROUGH,
+            counts_known_members=True,
+            suspects=True,
+            backlog=True,
+            mmr_months=CMS_FILES_THROUGH.month,
         )
         with Progress().step("synth", f"Generating {members:,} members and their claims"):
             write_population(self._spark, self._inputs, population)
@@ -89,6 +101,15 @@ class MedicareDemo(Demo):
             labs=Path(self._inputs, "labs"),
             attribution=Path(self._inputs, "attribution"),
         )
+
+    def settle(self) -> tuple[SweepSummary, AccrualSummary]:
+        # An earlier demo in this warehouse may have had other members.
+        for delivery in deliveries(self._spark, self.location):
+            if delivery["report"]:
+                withdraw(self._spark, self.location, delivery["delivery_id"])
+        options: Options = {"warehouse": self.location, "progress": True, "as_of": CMS_FILES_THROUGH}
+        reports: Options = {name: Path(self._inputs, "cms", name) for name in ("mmr", "mao004")}
+        return sweep(self._spark, **options, **reports), accrual(self._spark, **options)
 
     def example_member(self, record: RunRecord) -> str:
         """Return a member whose HCCs show a hierarchy at work."""

@@ -26,6 +26,7 @@ from raf_spark.tables.analyses import (
     SCORE_DIFFERENCES,
     SET_ASIDE_ROWS,
 )
+from raf_spark.tables.cms_reports import CMS_FILES, REPORT_TABLES
 from raf_spark.tables.inputs import (
     ALIASES,
     CLAIM_COUNTS,
@@ -58,6 +59,7 @@ from raf_spark.tables.results import (
     MEMBERS,
     REJECTED_ROWS,
 )
+from raf_spark.tables.settlement import ACCRUAL_MONTHS, SWEEP, SWEEP_NOT_LISTED, UNLINKED_REVIEWS
 
 INPUTS = (CLAIMS, ENROLLMENT)
 # Those that have rows of each delivery.
@@ -67,13 +69,21 @@ RESULTS = (MEMBER_MONTHS, MEMBER_SCORES, MEMBER_HCCS, MEMBERS, DIAGNOSES, REJECT
 GAP_LISTS = (GAPS, PART_D_GAPS, RECAPTURE, RECAPTURE_RATES, PROVIDER_SCORES)
 FORECAST = (MEMBER_REVENUE, REVENUE_TOTALS, EXPECTED_REVENUE, *GAP_LISTS, SET_ASIDE_ROWS)
 RECONCILIATION = (SCORE_DIFFERENCES, CLAIM_DIFFERENCES, CMS_MONTHS, MOR_HCCS, MOR_SCORES)
-ANALYSES = (*FORECAST, *RECONCILIATION, ACA_TRANSFERS)
+SWEEP_LISTS = (SWEEP, SWEEP_NOT_LISTED, UNLINKED_REVIEWS)
+ANALYSES = (*FORECAST, *RECONCILIATION, *SWEEP_LISTS, ACCRUAL_MONTHS, ACA_TRANSFERS)
 # The tables of each kind of analysis, by its `command` in `summaries`.
-ANALYSES_BY_COMMAND = {"forecast": FORECAST, "reconcile": RECONCILIATION, "transfers": (ACA_TRANSFERS,)}
+ANALYSES_BY_COMMAND = {
+    "forecast": FORECAST,
+    "reconcile": RECONCILIATION,
+    "sweep": SWEEP_LISTS,
+    "accrual": (ACCRUAL_MONTHS,),
+    "transfers": (ACA_TRANSFERS,),
+}
 LOGS = (FAILED_REJECTED_ROWS, RUNS, GATE_RESULTS, FORECASTS)
 HISTORY = (SCORE_HISTORY, MODEL_HISTORY, SUMMARIES, RUN_INPUTS, DELIVERY_DETAILS, DELIVERY_EVENTS)
+CMS_REPORTS = (CMS_FILES, *REPORT_TABLES.values())
 # Every Delta table that a warehouse can have.
-STORED = (*DELIVERED, *RESULTS, *ACA.owned, *ANALYSES, *HISTORY, FAILED_REJECTED_ROWS, RUNS)
+STORED = (*DELIVERED, *CMS_REPORTS, *RESULTS, *ACA.owned, *ANALYSES, *HISTORY, FAILED_REJECTED_ROWS, RUNS)
 
 # What `raf export` and `read_table` give, by name.
 EXPORTS = {table.name: table for table in (*RESULTS, HCC_CLAIMS, *ANALYSES, *INPUTS, *LOGS, *ACA.owned, *ACA.inputs)}
@@ -88,6 +98,7 @@ __all__ = [
     "ACA_PHARMACY",
     "ACA_SCORES",
     "ACA_TRANSFERS",
+    "ACCRUAL_MONTHS",
     "ALIASES",
     "ANALYSES",
     "ANALYSES_BY_COMMAND",
@@ -95,7 +106,9 @@ __all__ = [
     "CLAIM_COUNTS",
     "CLAIM_DIFFERENCES",
     "CLAIM_RECORDS",
+    "CMS_FILES",
     "CMS_MONTHS",
+    "CMS_REPORTS",
     "DELIVERED",
     "DELIVERY_DETAILS",
     "DELIVERY_EVENTS",
@@ -129,6 +142,7 @@ __all__ = [
     "RECAPTURE_RATES",
     "RECONCILIATION",
     "REJECTED_ROWS",
+    "REPORT_TABLES",
     "RESULTS",
     "REVENUE_TOTALS",
     "RUNS",
@@ -138,4 +152,8 @@ __all__ = [
     "SET_ASIDE_ROWS",
     "STORED",
     "SUMMARIES",
+    "SWEEP",
+    "SWEEP_LISTS",
+    "SWEEP_NOT_LISTED",
+    "UNLINKED_REVIEWS",
 ]

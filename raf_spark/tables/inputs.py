@@ -72,6 +72,9 @@ EXPLANATIONS = {
     "deleted": "deleted by a chart review",
 }
 
+# The reasons which say that a later record took the diagnosis back.
+REMOVED_REASONS = ("voided", "replaced", "superseded", "deleted")
+
 # Those of an ACA code, where they differ.
 ACA_EXPLANATIONS = EXPLANATIONS | {
     "denied": "the plan denied the claim",

@@ -147,11 +147,11 @@ MODEL_HISTORY = Table(
 
 SUMMARIES = Table(
     name="summaries",
-    row="what one forecast, reconciliation or transfer calculation printed, for the report",
+    row="what one analysis printed, for the report and for rolling an accrual forward",
     key=("recorded_at",),
     columns=(
         RUN_ID,
-        Column("command", "string", "forecast, reconcile or transfers"),
+        Column("command", "string", "forecast, reconcile, sweep, accrual or transfers"),
         RECORDED_AT,
         Column("summary", "string", "JSON: what the command prints with `--json`"),
         Column("analysis_id", "string", "The id under which its tables are stored", optional=True),

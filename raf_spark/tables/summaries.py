@@ -49,6 +49,23 @@ class BridgeStep(TypedDict):
     part_d: float | None
 
 
+class PolicyRisk(TypedDict):
+    """The revenue that one rule takes from one contract, or would take if it were applied.
+
+    `rule` is unlinked_reviews or audio_only. If it `is_applied`, the expected revenue already leaves this out.
+    `from_last_year` is the contract's share of the rule's step in the bridge, or None if there is no last year.
+    """
+
+    rule: str
+    contract_id: str | None
+    is_applied: bool
+    member_months: float
+    revenue: float
+    part_c: float
+    part_d: float
+    from_last_year: float | None
+
+
 class Assumption(TypedDict):
     """One assumption of a forecast. `unit` is share, ratio or None. An assumption that is only words has no `value`."""
 
@@ -62,6 +79,7 @@ class Expected(ExpectedTotal):
     """The year as it is expected to be finally paid. `paid_by` is the model run that the accrual is against.
 
     `no_accrual`, `no_range` and `no_year_bridge` each say why there is none, and are None if there is one.
+    `revenue_at_risk` is None with `--no-gaps`, unless the bridge from last year needs it.
     """
 
     enrollment_through: str
@@ -74,6 +92,7 @@ class Expected(ExpectedTotal):
     bridge: list[BridgeStep]
     year_bridge: list[BridgeStep]
     no_year_bridge: str | None
+    revenue_at_risk: list[PolicyRisk] | None
     assumptions: list[Assumption]
 
 
@@ -369,6 +388,8 @@ STEP_NAMES = {
     "coding": "Coding",
     "model_and_normalization": "Model and normalization",
     "rates": "Rates and bids",
+    "unlinked_reviews": "Unlinked chart reviews",
+    "audio_only": "Audio-only visits",
     "part_d_priced_in_one_year": "Part D, priced in one year only",
     "expected": "Expected",
 }

@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 from raf_spark import tables
 from raf_spark.errors import DamageError
 from raf_spark.runtime.formatting import truncate_list
+from raf_spark.tables.cms_reports import ReportFile
 from raf_spark.tables.lines_of_business import ACA, LineOfBusiness, line_of
 from raf_spark.tables.run_record import (
     INPUT_NAMES,
@@ -21,11 +22,11 @@ from raf_spark.tables.run_record import (
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import integrity
 from raf_spark.warehouse.access import COPIED, RESULTS, Readable
+from raf_spark.warehouse.cms_reports import by_delivery, current_report_files
 from raf_spark.warehouse.deliveries import DeliveryInput, effective_inputs, parts_of
 from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs
 from raf_spark.warehouse.summaries import Analysis, read_analyses
 
-ANALYSIS_COMMANDS = {"forecast": "raf forecast", "reconcile": "raf reconcile", "transfers": "raf aca transfers"}
 MAX_FILES_NAMED = 5
 
 
@@ -138,6 +139,22 @@ def analysis_damage(warehouse: Readable, analysis: Analysis, table: Table) -> li
     )
 
 
+def report_damage(warehouse: Readable, files: list[ReportFile]) -> list[Damage]:
+    """Compare the stored rows of CMS's reports with the counts in `cms_files`."""
+    reports = {file.report for file in files}
+    counts = {report: warehouse.count_rows(tables.REPORT_TABLES[report], "delivery_id") for report in reports}
+    damage = []
+    for delivery_id, its_files in by_delivery(files).items():
+        report = its_files[0].report
+        expected = sum(file.row_count for file in its_files)
+        count = counts[report].get(delivery_id, 0)
+        if count != expected:
+            paths = truncate_list([file.path for file in its_files], MAX_FILES_NAMED)
+            fix = f"Restore a backup, or use `raf withdraw {delivery_id}` and give {paths} again as --{report}."
+            damage.append(Damage(tables.REPORT_TABLES[report].name, delivery_id, expected, count, fix))
+    return damage
+
+
 def require_whole(warehouse: Readable, damage: list[Damage]) -> None:
     if damage:
         raise damage[0].as_error(warehouse)
@@ -162,7 +179,8 @@ def rerun(run: RunHeader) -> str:
 
 
 def redo(analysis: Analysis) -> str:
-    return f"Run `{ANALYSIS_COMMANDS[analysis.command]}` again."
+    command = "aca transfers" if analysis.command == "transfers" else analysis.command
+    return f"Run `raf {command}` again."
 
 
 def _mismatches(
@@ -216,7 +234,8 @@ def _append_command(run: RunHeader) -> str:
 class Problem(TypedDict):
     """One problem that `verify` found.
 
-    `table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy.
+    `table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy. For CMS's stored reports,
+    `run_id` is their delivery's id.
     """
 
     run_id: str
@@ -240,6 +259,10 @@ def verify_warehouse(warehouse: Readable) -> Verification:
     runs = current_runs(all_runs(warehouse))
     problems = [problem for run in runs for problem in _problems(warehouse, run)]
     problems += _unpublished_rows(warehouse, runs)
+    problems += [
+        Problem(run_id=damage.owner_id, table=damage.table, problem=damage.problem, fix=damage.fix)
+        for damage in report_damage(warehouse, current_report_files(warehouse))
+    ]
     warnings = [
         f"{run.run_id} is of warehouse format {run.format_version}, which recorded no counts of results. Its two "
         "copies of them were compared with each other."

@@ -8,9 +8,11 @@ from typing_extensions import TypedDict
 
 from raf_spark import tables
 from raf_spark.settings import EnrollmentMode
+from raf_spark.tables.cms_reports import ReportFile
 from raf_spark.tables.lines_of_business import LineOfBusiness, line_of
 from raf_spark.tables.run_record import INPUT_NAMES, PUBLISHED, Delivery, RunHeader, RunRecord, current_runs, stamp_of
 from raf_spark.warehouse.access import Readable, Writable, start_of, timestamp
+from raf_spark.warehouse.cms_reports import WITHDRAWN, all_report_files, by_delivery
 from raf_spark.warehouse.deliveries import DeliveryInput, parts_of
 from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs, read_descriptions, read_headers
 
@@ -50,7 +52,6 @@ class OldRuns:
         return [part.key for part in parts_of(self.descriptions) if part.key not in kept]
 
 
-WITHDRAWN = "withdrawn"
 REMOVED = "removed"
 
 Event = tuple[str, str, str | None]
@@ -130,7 +131,8 @@ def record_events(warehouse: Writable, events: Iterable[Event]) -> None:
 class DeliverySummary(TypedDict):
     """A delivery, as `raf deliveries` lists it.
 
-    `runs` were published with it, and `current_runs` are those of them that nothing has replaced.
+    `runs` were published with it, and `current_runs` are those of them that nothing has replaced. `report` names
+    the kind of a delivery of CMS's reports, which no run has, and is None for a run's inputs.
     """
 
     delivery_id: str
@@ -144,13 +146,34 @@ class DeliverySummary(TypedDict):
     withdrawn: bool
     runs: list[str]
     current_runs: list[str]
+    report: str | None
 
 
 def list_deliveries(warehouse: Readable) -> list[DeliverySummary]:
     ledger = Ledger.read_existing(warehouse)
-    listed = {delivery_id for delivery_id, _ in ledger.stored} | ledger.withdrawn
+    reports = by_delivery(all_report_files(warehouse))
+    listed = ({delivery_id for delivery_id, _ in ledger.stored} | ledger.withdrawn) - set(reports)
     published = ledger.load(ledger.published)
-    return [_summary(ledger, published, delivery_id) for delivery_id in sorted(listed, key=stamp_of)]
+    summaries = [_summary(ledger, published, delivery_id) for delivery_id in listed]
+    summaries += [_report_summary(files, delivery_id in ledger.withdrawn) for delivery_id, files in reports.items()]
+    return sorted(summaries, key=lambda summary: stamp_of(summary["delivery_id"]))
+
+
+def _report_summary(files: list[ReportFile], is_withdrawn: bool) -> DeliverySummary:
+    return DeliverySummary(
+        delivery_id=files[0].delivery_id,
+        loaded_at=start_of(files[0].delivery_id).isoformat(timespec="seconds"),
+        files=[file.path for file in files],
+        rows=sum(file.row_count for file in files),
+        claim_lines=0,
+        spans=0,
+        fills=0,
+        enrollment_mode=None,
+        withdrawn=is_withdrawn,
+        runs=[],
+        current_runs=[],
+        report=files[0].report,
+    )
 
 
 def _summary(ledger: Ledger, published: list[RunRecord], delivery_id: str) -> DeliverySummary:
@@ -170,4 +193,5 @@ def _summary(ledger: Ledger, published: list[RunRecord], delivery_id: str) -> De
         withdrawn=delivery_id in ledger.withdrawn,
         runs=[run.run_id for run in runs],
         current_runs=[run.run_id for run in runs if run.run_id == ledger.current_id(run.prefix)],
+        report=None,
     )

@@ -77,6 +77,12 @@ def read_forecasts(warehouse: Readable) -> list[PastForecast]:
     return TypeAdapter(list[PastForecast]).validate_python([_headlines(row, runs[row["run_id"]]) for row in rows])
 
 
+def year_summaries(warehouse: Readable, payment_year: int, command: str) -> list[Summary]:
+    """Return every summary of one command for a payment year, oldest first, even of runs that have been replaced."""
+    rows = _oldest_first(warehouse, command=command)
+    return [json.loads(row["summary"]) for row in rows if row["run_id"].startswith(f"{payment_year}_")]
+
+
 def analyses_with(warehouse: Readable, runs: list[RunRecord], table: Table) -> list[tuple[RunRecord, Analysis]]:
     """Return the runs whose latest analyses have the table, each with that analysis.
 

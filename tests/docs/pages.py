@@ -27,8 +27,10 @@ TABLE_GROUPS = {
     "Results of `raf run`": (*tables.RESULTS, tables.HCC_CLAIMS),
     "Results of `raf forecast`": tables.FORECAST,
     "Results of `raf reconcile`": tables.RECONCILIATION,
+    "Results of `raf sweep` and `raf accrual`": (*tables.SWEEP_LISTS, tables.ACCRUAL_MONTHS),
     "Results of `raf aca run` and `raf aca transfers`": (*ACA.owned, tables.ACA_TRANSFERS),
     "Inputs, as they are stored": tables.DELIVERED,
+    "CMS's reports, as they are stored": tables.CMS_REPORTS,
     "Logs and history": (*tables.LOGS, *tables.HISTORY),
 }
 MEASURES_BY_SUITE = {
@@ -53,6 +55,8 @@ API_ORDER = [
     "compare",
     "forecast",
     "reconcile",
+    "sweep",
+    "accrual",
     "write_report",
     "write_raps",
     "frailty",

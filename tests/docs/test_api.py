@@ -58,6 +58,8 @@ def test_the_examples_and_the_jobs_that_follow_a_run(spark, raf, tmp_path, monke
     for job, settings, key in (
         ("forecast", medicare, "tables"),
         ("reconcile", medicare, "tables"),
+        ("sweep", medicare, "actions"),
+        ("accrual", medicare, "part_c"),
         ("aca", aca, "pools"),
     ):
         (tmp_path / "job.yml").write_text(json.dumps(settings))
@@ -73,8 +75,8 @@ def test_a_setting_that_a_function_ignores_draws_a_warning():
 
 def test_every_setting_has_a_function_that_uses_it():
     used = {name for task in ALL_TASKS for name in settings_of(task)}
-    # `spark_session` takes the engine's, and only `raf health` reads the MAO-002.
-    assert set(Settings.model_fields) - used <= {*EngineSettings.model_fields, "mao002"}
+    # `spark_session` takes the engine's.
+    assert set(Settings.model_fields) - used <= set(EngineSettings.model_fields)
 
 
 def test_a_command_does_not_warn_of_other_commands_settings(tmp_path):

@@ -11,6 +11,7 @@ from raf_spark.cli.commands import (
     reference,
     revenue,
     runs,
+    settlement,
     warehouse,
 )
 
@@ -27,6 +28,7 @@ TOPICS = {
     "Explain scores": (audit.EXPLAIN_COMMAND, audit.EVIDENCE_COMMAND, audit.DIFF_COMMAND, audit.COMPARE_COMMAND),
     "Forecast revenue": (revenue.FORECAST_COMMAND, revenue.REPORT_COMMAND),
     "Tie out to CMS": (reconciliation.RECONCILE_COMMAND, reconciliation.HEALTH_COMMAND, reconciliation.SCORE_COMMAND),
+    "Settle a payment year": (settlement.SWEEP_COMMAND, settlement.ACCRUAL_COMMAND),
     "PACE and ACA plans": (pace.RAPS_COMMAND, pace.FRAILTY_COMMAND, aca.RUN_COMMAND, aca.TRANSFERS_COMMAND),
     "Score one person": (calculator.CALC_COMMAND, calculator.SERVE_COMMAND),
     "Manage the warehouse": (

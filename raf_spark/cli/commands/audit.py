@@ -11,7 +11,7 @@ from raf_spark.cli.command import Command, ParsedArgs, argument, arguments, numb
 from raf_spark.cli.terminal import Block, show, show_json, table, warn
 from raf_spark.cli.views.scores import month_ranges, show_arithmetic, show_claims
 from raf_spark.errors import InputError
-from raf_spark.runtime.formatting import score
+from raf_spark.runtime.formatting import exact_dollars, pluralize, score
 from raf_spark.runtime.progress import Progress
 from raf_spark.tables.counts import mean_part_c
 
@@ -188,14 +188,27 @@ def diff(given: ParsedArgs) -> None:
             month_ranges(row["months"]),
             row["risk_score_before"],
             row["risk_score_after"],
+            exact_dollars(row["dollars"]),
             row["cause"],
             _hcc_changes(row["hccs_gained"], row["hccs_lost"]),
         )
         for row in largest
     ]
-    show(table(causes, ("Cause", "Members", "Months")), "")
-    show("The largest moves in Part C", table(moves, ("Member", "Months", "Before", "After", "Cause", "HCCs")), "")
+    totals = [
+        (row["cause"], row["members"], row["months"], *map(exact_dollars, (row["dollars"], row["part_d_dollars"])))
+        for row in causes
+    ]
+    show(table(totals, ("Cause", "Members", "Months", "Part C", "Part D")), "")
+    show(
+        "The largest moves in Part C",
+        table(moves, ("Member", "Months", "Before", "After", "Dollars", "Cause", "HCCs")),
+        "",
+    )
     show(f"Wrote {output}." if output else "--output FILE.csv lists every member.")
+    if unpriced := sum(row["unpriced"] for row in causes):
+        warn(
+            [f"Dollars leave out {pluralize(unpriced, 'month')} with no score or no rate. `raf forecast` gives rates."]
+        )
 
 
 def _hcc_changes(gained: list[str] | None, lost: list[str] | None) -> str:

@@ -6,6 +6,7 @@ from raf_spark.cli import flags
 from raf_spark.cli.command import Command, ParsedArgs, choice, day, number, share, switch
 from raf_spark.cli.terminal import show
 from raf_spark.cli.views.forecast import show_outlook, show_practices, show_suspects
+from raf_spark.cli.views.settlement import show_accrual, show_sweep
 from raf_spark.runtime.progress import Progress
 
 MEMBERS = 1000
@@ -55,18 +56,22 @@ def _demo_medicare_plan(given: ParsedArgs) -> None:
     record = plan.score()
     show_run(record, plan.location)
     summary = plan.forecast()
+    swept, accrued = plan.settle()
     page = plan.write_report()
     show_outlook(summary)
     show_suspects(summary)
     show_practices(summary)
+    show_sweep(swept)
+    show_accrual(accrued)
 
     where = f"--warehouse {shlex.quote(plan.location)}"
     show(
         "",
-        "The members, rates and bids are synthetic. Try next:",
+        "The members, rates, bids and CMS's files are synthetic. Try next:",
         f"  raf explain {plan.example_member(record)} {where}",
         f"  raf export member_months {where} --output scores.csv",
         f"  raf export gaps {where} --output work-list.xlsx",
+        f"  raf sweep {where} --output sweep.xlsx",
         f"  raf gates {where} --docs {FOLDER}/data-docs --open",
         "  raf calc --payment-year 2026 --age 74 --sex F E11.22 I50.9",
         "",
@@ -90,11 +95,12 @@ GROWTH = share("growth", "how much membership grows in a year; -0.1 loses a tent
 DIAGNOSIS_TREND = share("diagnosis_trend", "how many more conditions are coded each year (default: 0.03)")
 CMS_FILES = switch("cms_files", "also write the MMR, MOR, MAO-004 and RAPS files that CMS would send")
 PLANT = switch("plant", "with --cms-files, add a known discrepancy of every cause, and list them")
+BACKLOG = switch("backlog", "with --cms-files, leave some claims unsent, disallowed or undeleted, for `raf sweep`")
 SUSPECTS = switch("suspects", "also write pharmacy claims, lab results and attribution, with known suspects")
 FILE_FORMAT = choice("file_format", ("parquet", "csv"), "the format of the files (default: parquet)")
 
 
-MEDICARE_ONLY = (YEARS, THROUGH, GROWTH, DIAGNOSIS_TREND, CMS_FILES, PLANT, SUSPECTS)
+MEDICARE_ONLY = (YEARS, THROUGH, GROWTH, DIAGNOSIS_TREND, CMS_FILES, PLANT, BACKLOG, SUSPECTS)
 
 
 def synth(given: ParsedArgs) -> None:
@@ -132,6 +138,7 @@ def _write_medicare_plan(given: ParsedArgs) -> None:
         through=given.get(THROUGH),
         cms_files=bool(given.get(CMS_FILES)),
         plant=bool(given.get(PLANT)),
+        backlog=bool(given.get(BACKLOG)),
         suspects=bool(given.get(SUSPECTS)),
         growth=given.get_or(GROWTH, Population.growth),
         diagnosis_trend=given.get_or(DIAGNOSIS_TREND, Population.diagnosis_trend),
@@ -139,7 +146,7 @@ def _write_medicare_plan(given: ParsedArgs) -> None:
     spark = start_engine(given.settings, output=output)
     with Progress().step("synth", f"Generating {population.members:,} members and their claims"):
         write_population(spark, output, population, given.get_or(FILE_FORMAT, "parquet"))
-    more = " CMS's files are in its cms folder." if population.cms_files or population.plant else ""
+    more = " CMS's files are in its cms folder." if population.has_cms_files else ""
     more += " Beside them are pharmacy, labs, attribution and planted_suspects." if population.suspects else ""
     show(f"Wrote {output}/enrollment and {output}/claims.{more}")
 

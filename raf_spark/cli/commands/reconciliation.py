@@ -10,8 +10,9 @@ from raf_spark.models.hhs.model import DIAGNOSIS, is_hhs
 from raf_spark.models.hhs.reference import hhs_reference
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import Reference
-from raf_spark.runtime.formatting import dollars, percent
+from raf_spark.runtime.formatting import dollars, percent, pluralize
 from raf_spark.runtime.progress import Progress
+from raf_spark.tables.inputs import REMOVED_REASONS
 from raf_spark.tables.summaries import (
     MAX_DUPLICATES,
     MAX_LAG,
@@ -43,6 +44,13 @@ def reconcile(given: ParsedArgs) -> None:
 
 def _show_reconciliation(summary: ReconciliationSummary) -> None:
     show("", f"{summary['tied']:,} of {summary['months']:,} member months tie out with run {summary['run_id']}.")
+    lacking = sum(row["claims"] for row in summary["claims"] if row["reason"] == "counts")
+    undeleted = sum(row["claims"] for row in summary["claims"] if row["reason"] in REMOVED_REASONS)
+    if lacking or undeleted:
+        show(
+            f"CMS lacks or disallowed {pluralize(lacking, 'claim')}, and still counts {undeleted:,} that we took back. "
+            "`raf sweep` values them."
+        )
     if left_out := summary["not_compared"]:
         show(f"{left_out:,} more were not compared: they have no Part C, or these files do not cover them.")
     if causes := [(row["cause"], row["members"], row["months"], dollars(row["dollars"])) for row in summary["causes"]]:

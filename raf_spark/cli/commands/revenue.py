@@ -1,5 +1,7 @@
 """Commands about revenue: `raf forecast` and `raf report`."""
 
+from pathlib import Path
+
 from raf_spark.cli import flags
 from raf_spark.cli.command import Command, ParsedArgs, for_setting, text
 from raf_spark.cli.terminal import show, show_json, warn
@@ -12,15 +14,20 @@ MAX_REASONS = 12
 WORKBOOK = text("output", "F.xlsx", "also write the forecast as an Excel workbook")
 
 
+def workbook_output(given: ParsedArgs) -> Path | None:
+    """Return the workbook to write, if any. A settings file's `output` may be meant for another command."""
+    from raf_spark.runtime.sheets import workbook_path
+
+    output = given.get(WORKBOOK)
+    is_ours = output and (WORKBOOK.name in given.on_command_line or output.lower().endswith(".xlsx"))
+    return workbook_path(output) if output and is_ours else None
+
+
 def forecast(given: ParsedArgs) -> None:
     from raf_spark.cli.startup import start_warehouse
     from raf_spark.forecasting.service import forecast as run_forecast
-    from raf_spark.forecasting.workbook import workbook_path
 
-    output = given.get(WORKBOOK)
-    # One settings file can serve every command, and its `output` may be meant for another.
-    is_ours = output and (WORKBOOK.name in given.on_command_line or output.lower().endswith(".xlsx"))
-    workbook = workbook_path(output) if output and is_ours else None
+    workbook = workbook_output(given)
     spark = start_warehouse(given.settings).spark
     summary = run_forecast(spark, output=workbook, progress=True, **given.settings.stated)
     if given.get(flags.JSON):
@@ -37,7 +44,7 @@ def forecast(given: ParsedArgs) -> None:
         show("", "To see the settlements, publish the initial run too: raf run --model-run initial ...")
     show("", f"Stored {', '.join(summary['tables'])}; see `raf export` and `raf report`.")
     if workbook:
-        show(f"Wrote {output}.")
+        show(f"Wrote {given[WORKBOOK]}.")
     warn(summary["warnings"])
     _warn_of_unpriced(summary["unpriced"])
 

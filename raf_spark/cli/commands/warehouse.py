@@ -99,6 +99,8 @@ def _row(delivery: DeliverySummary) -> tuple[object, ...]:
     years = years_of(delivery)
     if delivery["withdrawn"]:
         status = f"withdrawn, but still in {years}" if years else "withdrawn"
+    elif delivery["report"]:
+        status = pluralize(delivery["rows"], f"{delivery['report'].upper()} record")
     else:
         status = f"in {years}" if years else "replaced"
     names = truncate_list([path.rpartition("/")[2] for path in delivery["files"]], 2)
@@ -132,6 +134,9 @@ def withdraw(given: ParsedArgs) -> None:
 
     settings = given.settings
     delivery = withdraw_delivery(start_warehouse(settings).spark, settings.location, given[DELIVERY_ID])
+    if delivery["report"]:
+        show(f"Withdrew {delivery['delivery_id']}. The next sweep and accrual will leave it out.")
+        return
     fills = f", {delivery['fills']:,} fills" if delivery["fills"] else ""
     rows = f"{delivery['claim_lines']:,} claim lines, {delivery['spans']:,} spans{fills}"
     show(f"Withdrew {delivery['delivery_id']}: {rows}.")

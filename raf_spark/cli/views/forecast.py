@@ -59,6 +59,18 @@ def show_expected(summary: ForecastSummary) -> None:
     _show_bridge("From last year's revenue", expected["year_bridge"])
     if expected["no_year_bridge"]:
         show("", f"There is no bridge from last year. {expected['no_year_bridge']}")
+    risks = [
+        (
+            STEP_NAMES[risk["rule"]],
+            risk["contract_id"],
+            dollars(risk["revenue"]),
+            "already left out" if risk["is_applied"] else "still counted",
+            dollars(risk["from_last_year"], signed=True),
+        )
+        for risk in expected["revenue_at_risk"] or []
+    ]
+    title = "Revenue at risk, estimated on a sample" if summary["is_sampled"] else "Revenue at risk"
+    show_section(title, ("Rule", "Contract", "At risk", "In the forecast", "Step from last year"), risks)
     earlier = [
         (past["recorded_at"][:10], past["model_run"], past["data_through"], dollars(past["expected"]))
         for past in summary["earlier_forecasts"][-MAX_FORECASTS:]

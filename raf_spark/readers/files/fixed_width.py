@@ -1,7 +1,7 @@
 """Read and write CMS's fixed-width files by their record layouts."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -168,9 +168,9 @@ def _value(field: Field) -> Column:
         case "date_iso":
             return F.when(regex.matches(text, r"^\d{4}-\d\d-\d\d$"), try_date(text))
         case "date_yyyymmdd":
-            return _compact_date(text)
+            return compact_date(text)
         case "month_yyyymm":
-            return _compact_date(F.concat(text, F.lit("01")))
+            return compact_date(F.concat(text, F.lit("01")))
         case "int":
             return F.when(regex.matches(text, r"^\d{1,18}$"), text.cast("long"))
         case "decimal":
@@ -182,7 +182,7 @@ def _value(field: Field) -> Column:
     return text
 
 
-def _compact_date(text: Column) -> Column:
+def compact_date(text: Column) -> Column:
     return F.when(regex.matches(text, r"^\d{8}$"), try_date(regex.replace(text, r"(\d{4})(\d\d)", "$1-$2-")))
 
 
@@ -203,15 +203,25 @@ FILLERS = {"delimiter": "*", "bit": "0"}
 
 
 def record_line(record: Record, **values: object) -> str:
-    assert values.keys() <= record.keys()
-    return "".join(_text(field, values.get(name)) for name, field in record.items()) + "\n"
+    return line_writer(record)(values)
+
+
+def line_writer(record: Record) -> Callable[[Mapping[str, object]], str]:
+    """Return a function that formats one record's values as a line. It is quick, as it starts from a blank line."""
+    blanks = {name: _text(field, None) for name, field in record.items()}
+
+    def line(values: Mapping[str, object]) -> str:
+        filled = {name: _text(record[name], value) for name, value in values.items() if value is not None}
+        return "".join((blanks | filled).values()) + "\n"
+
+    return line
 
 
 def _text(field: Field, value: object) -> str:
     if value is None:
         return FILLERS.get(field.type, " ") * field.length
     if isinstance(value, date):
-        return f"{value:%Y%m%d}"[: field.length]
+        return value.isoformat().replace("-", "")[: field.length]
     if field.type == "flag":
         return "Y" if value else " "
     if isinstance(value, Decimal):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, SparkSession, Window, WindowSpec
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
@@ -34,8 +34,11 @@ def read_whole(spark: SparkSession, file: InputFile) -> DataFrame:
 
 def carried(when: Column, value: Column) -> Column:
     """Carry forward the value from the file's most recent line on which `when` is true."""
-    so_far = Window.partitionBy("source_file").orderBy("source_position").rowsBetween(Window.unboundedPreceding, 0)
-    return F.last(F.when(when, value), ignorenulls=True).over(so_far)
+    return F.last(F.when(when, value), ignorenulls=True).over(lines_so_far())
+
+
+def lines_so_far() -> WindowSpec:
+    return Window.partitionBy("source_file").orderBy("source_position").rowsBetween(Window.unboundedPreceding, 0)
 
 
 def refuse_first_problem(rows: DataFrame, unit: str = "line") -> None:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.readers.files.lines import carried, refuse_first_problem
+from raf_spark.readers.files.lines import lines_so_far, refuse_first_problem
 from raf_spark.readers.source import PROBLEM
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import null_as_false
@@ -41,7 +41,7 @@ def envelope_problems(
         declared = F.max(F.when(is_trailer & regex.matches(F.trim(count), r"^\d{1,18}$"), F.trim(count).cast("long")))
     repeated = F.when(is_header | is_trailer, F.lit("") if key is None else key)
     envelopes = (
-        records.withColumn("header_line", carried(is_header, line))
+        records.withColumn("header_line", F.max(F.when(is_header, line)).over(lines_so_far()))
         .groupBy("source_file", "header_line")
         .agg(
             F.count_if(counted).alias("found"),

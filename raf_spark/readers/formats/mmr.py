@@ -11,6 +11,7 @@ from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.files.lines import refuse_first_problem
 from raf_spark.readers.source import PROBLEM, Fields, Source, add_problem, shaped
 from raf_spark.runtime.expressions import map_values, max_of, null_as_false, null_string, rounded_quotient, struct_of
+from raf_spark.runtime.frames import Materialize, recompute
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import ORIGIN, UNKNOWN_SEGMENT
 
@@ -45,6 +46,7 @@ FIELDS = (
     "total_ma_payment",
     "total_part_d_payment",
     "risk_factor_d",
+    "monthly_rate_d",
     "part_d_risk_adjustment_factor_type",
     "frailty_indicator",
     "part_c_frailty_factor",
@@ -56,7 +58,7 @@ FIELDS = (
 MAX_MONTHS = 240
 
 
-def read_mmr(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
+def read_mmr(spark: SparkSession, files: Sequence[InputFile], materialize: Materialize = recompute) -> DataFrame:
     """Return one row per record, without names."""
     record = shipped_layout("mmr")["detail"]
     rows = cut(read_records(spark, files, [record_length(record)]), record, FIELDS, through="monthly_rate_d")
@@ -69,10 +71,10 @@ def read_mmr(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
     is_blank = F.col("member_id").isNull() | F.col("payment_month").isNull()
     is_misdated = ~F.months_between("end_month", "start_month").between(0, MAX_MONTHS)
     checked = add_problem(rows, is_blank, f"beneficiary_id or payment_month is blank: {FIX}")
-    refuse_first_problem(
-        add_problem(checked, is_misdated, f"the period ends before it starts, or decades after: {FIX}")
-    )
-    return rows
+    checked = add_problem(checked, is_misdated, f"the period ends before it starts, or decades after: {FIX}")
+    checked = materialize(checked, "mmr")
+    refuse_first_problem(checked)
+    return checked
 
 
 # Net the MMR's payments and adjustments into one row per member month.
@@ -81,6 +83,9 @@ def read_mmr(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
 ENDINGS = ("01", "03", "04", "05", "12", "22", "45", "65", "66")
 NO_ADJUSTMENT = "00"
 HOSPICE_CHANGE = "07"
+# Adjustment reasons that settle a change of score: at midyear, at the final run, or for an overpayment.
+PART_C_SETTLEMENTS = ("25", "26", "60")
+PART_D_SETTLEMENTS = ("37", "41", "61")
 MONEY = "decimal(11,2)"
 SCORE = "decimal(9,3)"
 # A payment for several months is spread over them to this many decimals, before the sums are rounded to cents.
@@ -91,6 +96,7 @@ def net_months(records: DataFrame) -> DataFrame:
     """Net the records by member month.
 
     Amounts are summed, and the latest record gives the score and status. A `withdrawn` month was reversed.
+    `part_c_lump_sum` and `part_d_lump_sum` are settlements that were paid without the new score being stated.
     """
     rows = records.withColumns(
         {
@@ -116,6 +122,9 @@ def net_months(records: DataFrame) -> DataFrame:
         F.sum(_per_month("total_part_d_payment")).cast(MONEY).alias("part_d_payment"),
         F.sum(_per_month("amount")).alias("net"),
         _part_c_rate().alias("part_c_rate"),
+        F.max(_unless_zero(F.abs("monthly_rate_d"))).cast("decimal(11,4)").alias("part_d_rate"),
+        _lump_sum("total_ma_payment", F.col("score"), PART_C_SETTLEMENTS).alias("part_c_lump_sum"),
+        _lump_sum("total_part_d_payment", part_d_score, PART_D_SETTLEMENTS).alias("part_d_lump_sum"),
     )
     return months.select(
         "member_id",
@@ -126,6 +135,9 @@ def net_months(records: DataFrame) -> DataFrame:
         "part_c_payment",
         "part_d_payment",
         "part_c_rate",
+        "part_d_rate",
+        "part_c_lump_sum",
+        "part_d_lump_sum",
         _is_withdrawn().alias("withdrawn"),
         *(f"last.{name}" for name in ORIGIN),
     )
@@ -168,6 +180,12 @@ def _part_c_rate() -> Column:
         _latest(F.when(stated != 0, F.abs(stated)), null_as_false(stated != 0)),
         F.max(F.when(~F.col("is_adjustment"), _unless_zero(implied))),
     ).cast("decimal(11,4)")
+
+
+def _lump_sum(amount: str, score: Column, reasons: Sequence[str]) -> Column:
+    settled = F.sum(F.when(F.col("adjustment_reason_code").isin(*reasons), _per_month(amount)))
+    is_restated = F.bool_or(F.col("is_adjustment") & score.isNotNull())
+    return F.coalesce(F.when(~is_restated, settled), F.lit(0)).cast(MONEY)
 
 
 def _is_withdrawn() -> Column:

@@ -39,7 +39,10 @@ MODELS = {
     "D": "cms-hcc-v22",
     **dict.fromkeys("BEG", "esrd-v21"),
 }
-SCHEMA = "member_id string, record_type string, model string, hccs array<string>, payment_month date, run_date string"
+SCHEMA = (
+    "member_id string, record_type string, model string, hccs array<string>, payment_month date, run_date string, "
+    "source_file string"
+)
 
 
 def read_mor(
@@ -99,6 +102,7 @@ def read_mor(
             "hccs",
             F.to_date("payment_month", "yyyyMM").alias("payment_month"),
             "run_date",
+            "source_file",
         )
         for kind, model in models.items()
     ]

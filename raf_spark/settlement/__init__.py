@@ -1,0 +1,1 @@
+"""The sweep and the accrual: what must still reach CMS, and what CMS still owes."""
