@@ -30,7 +30,7 @@ bench: java $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 bench-large: java
-	$(BIN)/python -m benchmarks history settlement appends large
+	$(BIN)/python -m benchmarks history settlement summary appends large
 
 cluster: java
 	PATH="$(abspath $(BIN)):$$PATH" conf/local-cluster.sh

@@ -30,9 +30,12 @@ nav:
       - how-to/edit-the-gates.md
   - Use the scores:
       - how-to/forecast-revenue.md
+      - how-to/cut-the-scores.md
       - how-to/work-gaps-and-audits.md
       - how-to/find-suspects.md
       - how-to/tie-out-to-cms.md
+      - how-to/sweep.md
+      - how-to/book-the-accrual.md
       - how-to/score-and-compare.md
       - how-to/run-a-pace-plan.md
       - how-to/score-aca-plans.md
@@ -59,6 +62,7 @@ nav:
       - reference/rules.md
       - reference/payments.md
       - reference/forecast.md
+      - reference/settlement.md
       - reference/suspects.md
       - reference/aca.md
       - reference/models.md

@@ -200,6 +200,18 @@ def settlement(bench: Bench) -> None:
     )
 
 
+def summary(bench: Bench) -> None:
+    """Each side is a new process, and includes starting the engine."""
+    data = bench.data(bench.members)
+    run = bench.run_in_new_process(data, EMBEDDED)
+    where = ("--engine", EMBEDDED, "--warehouse", data / EMBEDDED)
+    prices = ("--rates", data / "prices" / "rates.csv", "--plans", data / "prices" / "plans.csv")
+    usage_of("-m", "raf_spark", "forecast", *where, *prices, "--no-gaps")
+    for cuts in (["contract", "segment"], ["month"], ["enrollment_type"]):
+        usage = usage_of("-m", "raf_spark", "summary", *where, *(f"--by={cut}" for cut in cuts))
+        report(f"summary by {' and '.join(cuts)} / embedded run", usage.seconds, run.seconds, most=0.1)
+
+
 def skew(bench: Bench) -> None:
     data = bench.data(bench.members // 10)
     claims, member = bench.spark.read.parquet(str(data / "claims")), F.col("member_id")
@@ -296,5 +308,5 @@ def large(bench: Bench) -> None:
 
 
 USUAL = (engines, whole, stored, hccinfhir, messy, catalog, years, aca, answers, forecast, growth, score, skew)
-LONGEST = ("history", "settlement", "appends", "jvm", "large")
-PARTS = {part.__name__: part for part in (*USUAL, history, settlement, appends, jvm, large)}
+LONGEST = ("history", "settlement", "summary", "appends", "jvm", "large")
+PARTS = {part.__name__: part for part in (*USUAL, history, settlement, summary, appends, jvm, large)}

@@ -15,6 +15,8 @@ claim_diagnoses: []
 enrollment: []
 # Dated spans of dual, low-income, institutional, hospice or ESRD status.
 member_status: []
+# An enrollment column to keep month by month, such as a market.
+attribute: []
 # Where results are stored: a folder, an object-store URI or a `catalog.schema`.
 warehouse:
 # Score with this payment year's tables and factors, and the procedure list of the year before it.
@@ -135,7 +137,7 @@ gaps: true
 chronic_hccs:
 # Lab results, for suspects.
 labs: []
-# Each member's provider and practice.
+# Each member's provider and practice, by month. It is stored as a delivery.
 attribution: []
 # A folder of your own suspect rules. `raf reference rules` makes one.
 suspect_rules:

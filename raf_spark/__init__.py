@@ -12,6 +12,7 @@ from raf_spark.errors import GateError, IgnoredSettingWarning, InputError, RafEr
 if TYPE_CHECKING:
     from raf_spark.aca.service import aca_transfers, run_aca
     from raf_spark.audit.service import compare, diff, evidence, explain
+    from raf_spark.cuts.service import statements, summary, views
     from raf_spark.delivery.read import read_table
     from raf_spark.delivery.service import deliveries, gates, runs, verify, withdraw
     from raf_spark.delivery.vacuum import vacuum
@@ -67,9 +68,12 @@ __all__ = [
     "runs",
     "score_members",
     "spark_session",
+    "statements",
+    "summary",
     "sweep",
     "vacuum",
     "verify",
+    "views",
     "withdraw",
     "write_raps",
     "write_report",
@@ -103,9 +107,12 @@ _MODULES = {
     "runs": "delivery.service",
     "score_members": "scoring.payment",
     "spark_session": "runtime.session",
+    "statements": "cuts.service",
+    "summary": "cuts.service",
     "sweep": "settlement.service",
     "vacuum": "delivery.vacuum",
     "verify": "delivery.service",
+    "views": "cuts.service",
     "withdraw": "delivery.service",
     "write_raps": "pace.service",
     "write_report": "report.service",

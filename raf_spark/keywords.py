@@ -49,6 +49,7 @@ class AllKeywords(ReadingKeywords, total=False):
     claim_diagnoses: Input | Sequence[Input]
     enrollment: Input | Sequence[Input]
     member_status: Input | Sequence[Input]
+    attribute: Sequence[Any]
     warehouse: Input | None
     model_year: int | None
     carry_forward: bool
@@ -127,6 +128,7 @@ class RunKeywords(ReadingKeywords, total=False):
     claim_diagnoses: Input | Sequence[Input]
     enrollment: Input | Sequence[Input]
     member_status: Input | Sequence[Input]
+    attribute: Sequence[Any]
     warehouse: Input | None
     model_year: int | None
     carry_forward: bool
@@ -196,6 +198,19 @@ class AccrualKeywords(ReadingKeywords, total=False):
     as_of: date | str | None
     acceptance_rate: Decimal | float | str | None
     audit_reserve: Decimal | float | str
+
+
+class SummaryKeywords(ReadingKeywords, total=False):
+    model_run: str
+    warehouse: Input | None
+    model_year: int | None
+    attribution: Input | Sequence[Input]
+
+
+class StatementsKeywords(ReadingKeywords, total=False):
+    model_run: str
+    warehouse: Input | None
+    attribution: Input | Sequence[Input]
 
 
 class ForecastKeywords(ReadingKeywords, total=False):

@@ -92,6 +92,18 @@ def _as_cell(value: Any) -> Any:
     return "" if value is None else str(value) if isinstance(value, bool | date) else value
 
 
+def attribute_name(header: str) -> str:
+    """Return the column under which an attribute is kept: `Sales Region` becomes `sales_region`."""
+    return re.sub(r"[\W_]+", "_", header.lower()).strip("_")
+
+
+def _as_attribute_names(headers: tuple[str, ...]) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(map(attribute_name, headers)))
+    if not all(re.fullmatch(r"[a-z][a-z0-9_]*", name) for name in names):
+        raise ValueError("a name must begin with a letter, and be in ASCII. Map another header with `columns`")
+    return names
+
+
 Location = Annotated[str, WrapValidator(_as_location)]
 Locations = Annotated[tuple[Location, ...], BeforeValidator(_as_list), AfterValidator(_number_frames)]
 Cell = Annotated[str, BeforeValidator(_as_cell)]
@@ -126,9 +138,11 @@ RUNS = ("run", "run_aca")
 SCORERS = ("run", "compare", "calculate")
 ACA_SCORERS = ("run_aca", "calculate_aca")
 SETTLEMENTS = ("sweep", "accrual")
+CUTTERS = ("summary", "statements")
 WAREHOUSE_TASKS = (
     *RUNS,
     *SETTLEMENTS,
+    *CUTTERS,
     "forecast",
     "reconcile",
     "report",
@@ -137,7 +151,18 @@ WAREHOUSE_TASKS = (
     "compare",
     "aca_transfers",
 )
-READERS = (*RUNS, *SETTLEMENTS, "forecast", "reconcile", "raps", "frailty", "evidence", "compare", "aca_transfers")
+READERS = (
+    *RUNS,
+    *SETTLEMENTS,
+    *CUTTERS,
+    "forecast",
+    "reconcile",
+    "raps",
+    "frailty",
+    "evidence",
+    "compare",
+    "aca_transfers",
+)
 ALL_TASKS = (*WAREHOUSE_TASKS, "frailty", "calculate", "calculate_aca")
 
 
@@ -166,7 +191,7 @@ class RunSettings(_Group):
     model_run: ModelRunName = setting(
         "final",
         "Which of CMS's model runs (sweeps) to follow. `raf run` defaults to `final`.",
-        ("run", "forecast", "reconcile", "report", "raps", "evidence", "compare"),
+        ("run", *CUTTERS, "forecast", "reconcile", "report", "raps", "evidence", "compare"),
     )
     claims: Locations = setting(
         (), "The [claims](inputs.md#claims): a file, folder, glob or table.", (*RUNS, "compare")
@@ -188,13 +213,19 @@ class RunSettings(_Group):
         "status.",
         ("run", "compare"),
     )
+    attribute: Annotated[tuple[str, ...], BeforeValidator(_as_list), AfterValidator(_as_attribute_names)] = setting(
+        (),
+        "An enrollment column to [keep month by month](../how-to/cut-the-scores.md#keep-your-own-attributes), such as "
+        "a market.",
+        ("run",),
+    )
     warehouse: Location | None = setting(
         None, "Where results are stored: a folder, an object-store URI or a `catalog.schema`.", WAREHOUSE_TASKS
     )
     model_year: Year | None = setting(
         None,
         "Score with this payment year's tables and factors, and the procedure list of the year before it.",
-        (*SCORERS, *ACA_SCORERS),
+        (*SCORERS, *ACA_SCORERS, "summary"),
     )
     carry_forward: bool = setting(
         False,
@@ -392,7 +423,11 @@ class ForecastSettings(_Group):
         ("run", "forecast"),
     )
     labs: Locations = setting((), "Lab results, for [suspects](suspects.md#inputs).")
-    attribution: Locations = setting((), "Each member's [provider and practice](suspects.md#inputs).")
+    attribution: Locations = setting(
+        (),
+        "Each member's [provider and practice](suspects.md#inputs), by month. It is stored as a delivery.",
+        ("forecast", *CUTTERS),
+    )
     suspect_rules: Location | None = setting(
         None, "A folder of [your own suspect rules](suspects.md#the-rules). `raf reference rules` makes one."
     )

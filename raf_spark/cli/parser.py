@@ -116,6 +116,8 @@ def _checked(flag: Flag[Any], value: Any) -> object:
     """Check that a value from the settings file is one that its flag would accept."""
     if flag.style in (Style.ON, Style.ON_OR_OFF) and not isinstance(value, bool):
         raise InputError(f"Bad settings. {flag.name} must be true or false.")
+    if flag.style is Style.REPEATED:
+        return [str(item) for item in (value if isinstance(value, list) else [value])]
     if flag.style is not Style.ONE_VALUE:
         return value
     with suppress(TypeError, ValueError):

@@ -21,11 +21,11 @@ from raf_spark.readers.source import file_of
 from raf_spark.runtime.formatting import pluralize
 from raf_spark.runtime.frames import Materialize, add_missing_columns, lookup
 from raf_spark.settings import Settings
-from raf_spark.tables.cms_reports import REPORT_TABLES, ReportFile
+from raf_spark.tables.reports import CMS_REPORT_TABLES, ReportFile
 from raf_spark.tables.run_record import stamp_of
 from raf_spark.warehouse.access import new_stamp
-from raf_spark.warehouse.cms_reports import current_report_files, record_report_files
 from raf_spark.warehouse.integrity import report_damage, require_whole
+from raf_spark.warehouse.reports import current_report_files, record_report_files
 from raf_spark.warehouse.store import Warehouse
 
 COVERAGE_DATES = ("report_date", "first_day", "last_day", "first_submitted", "last_submitted")
@@ -72,8 +72,8 @@ def store_reports(warehouse: Warehouse, year: PartC, settings: Settings, materia
     spark = warehouse.spark
     stored = {file.fingerprint for file in current_report_files(warehouse)}
     # A wrong path or kind of file is refused before any long work.
-    given = {report: _given_files(spark, report, year, settings) for report in REPORT_TABLES}
-    for report, table in REPORT_TABLES.items():
+    given = {report: _given_files(spark, report, year, settings) for report in CMS_REPORT_TABLES}
+    for report, table in CMS_REPORT_TABLES.items():
         new = {fingerprint: file for fingerprint, file in given[report].items() if fingerprint not in stored}
         if not new:
             continue
@@ -100,7 +100,7 @@ def stored_reports(
         used = of_year if of_year and report != "mao004" else its_files
         require_whole(warehouse, report_damage(warehouse, its_files))
         delivery_ids = sorted({file.delivery_id for file in used})
-        stored = warehouse.read(REPORT_TABLES[report]).where(F.col("delivery_id").isin(delivery_ids))
+        stored = warehouse.read(CMS_REPORT_TABLES[report]).where(F.col("delivery_id").isin(delivery_ids))
         rows[report] = stored.where(F.year("payment_month") == year.settings.year) if report == "mor" else stored
         files += used
     return _combine(rows, files, materialize)
@@ -142,7 +142,7 @@ def _parse(
 
     records = mao004_records(spark, files, materialize)
     claims = canonical([mao004_source(records, files)], CLAIMS, year.settings)
-    rows = materialize(claims.select(REPORT_TABLES[report].names[:-1]), "mao004")
+    rows = materialize(claims.select(CMS_REPORT_TABLES[report].names[:-1]), "mao004")
     coverage = records.selectExpr(
         *("source_file", "contract_id", "report_date", "through_date as first_day", "through_date as last_day"),
         *("submission_date as first_submitted", "submission_date as last_submitted"),

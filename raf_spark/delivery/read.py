@@ -1,24 +1,29 @@
 """Read a published run's inputs and results as DataFrames."""
 
 from dataclasses import dataclass, field
+from typing import cast
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.delivery.attribution import provider_spans, split_by_provider
 from raf_spark.errors import InputError
 from raf_spark.models.reference import raps_models
 from raf_spark.quality.claim_counts import to_claim_counts
 from raf_spark.readers.canonical import used_spans, valid_rows
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.linking import FOR_THE_FILTER, link_claims, rename_members, resolve_spans
-from raf_spark.runtime.frames import small_frame, union
+from raf_spark.runtime.frames import add_missing_columns, small_frame, union
 from raf_spark.scoring.classify import feeds_model
-from raf_spark.scoring.payment import spread_over_months
+from raf_spark.scoring.payment import spread_over_months, with_attribute_columns
 from raf_spark.settings import Settings
+from raf_spark.tables.cuts import REVENUE_COLUMNS
 from raf_spark.tables.lines_of_business import line_of
+from raf_spark.tables.results import ATTRIBUTE_VALUES
 from raf_spark.tables.run_record import RunRecord
-from raf_spark.tables.table import BY_YEAR_AND_RUN, Table, Values
+from raf_spark.tables.summaries import ForecastSummary
+from raf_spark.tables.table import BY_YEAR_AND_RUN, MONEY, Table, Values
 from raf_spark.warehouse import deliveries
 from raf_spark.warehouse.analyses import read_analysis
 from raf_spark.warehouse.deliveries import effective_inputs
@@ -26,9 +31,9 @@ from raf_spark.warehouse.effective_rows import effective_rows, effective_rows_by
 from raf_spark.warehouse.integrity import deliveries_to_skip
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.results import RunSnapshot, read_history, read_result, with_run_columns
-from raf_spark.warehouse.runs import RunSelector, latest_run, published_runs, runs_with
+from raf_spark.warehouse.runs import RunSelector, latest_run, most_advanced, published_runs, runs_with
 from raf_spark.warehouse.store import Warehouse
-from raf_spark.warehouse.summaries import derived_rows
+from raf_spark.warehouse.summaries import derived_rows, read_analyses, read_summaries
 
 # What the readers keep for their own rules is no part of an export.
 LINKING_COLUMNS = ("delivery", *FOR_THE_FILTER, "entitlement_years")
@@ -103,13 +108,50 @@ class StoredRun:
         return usable.drop(*LINKING_COLUMNS, *(column.name for column in table.columns if column.internal))
 
     def result(self, table: Table) -> DataFrame:
-        if table == tables.MEMBER_MONTHS:
-            return with_run_columns(spread_over_months(self.scores(), self.record.payment_year), self.record, table)
+        if table.name == tables.MEMBER_MONTHS.name:
+            return with_attribute_columns(self._months(self.scores()), self.record.attributes)
         return read_result(self.warehouse, self.record, table)
+
+    def analysis(self, table: Table) -> DataFrame | None:
+        """Return a table of this run's own latest analyses, or None if they lack it."""
+        has_table = any(table.name in each.tables for each in read_analyses(self.warehouse, self.record))
+        return read_analysis(self.warehouse, [self.record], table) if has_table else None
+
+    def member_revenue(self) -> DataFrame | None:
+        """Return the run's priced months. A forecast by an earlier release gets the `revenue` column that it lacks."""
+        rows = self.analysis(tables.MEMBER_REVENUE)
+        if rows is None:
+            return None
+        forecast = cast(ForecastSummary, read_summaries(self.warehouse, self.record)["forecast"])
+        part_c = F.col("benchmark_payment" if forecast["basis"] == "benchmark" else "part_c_payment")
+        earlier_release = F.coalesce(part_c + F.col("part_d_payment"), part_c, "part_d_payment").cast(MONEY)
+        return add_missing_columns(rows, {"revenue": MONEY}).withColumn(
+            "revenue", F.coalesce("revenue", earlier_release)
+        )
+
+    def current_member_months(self, providers: DataFrame | None) -> DataFrame:
+        """Return the run's months with their revenue, provider and attributes. `providers` is from `provider_spans`."""
+        months = self._months(split_by_provider(self.scores(), providers, self.record.payment_year))
+        amounts = {column.name: column.type for column in REVENUE_COLUMNS}
+        if (revenue := self.member_revenue()) is not None:
+            key = list(tables.MEMBER_MONTHS.key)
+            months = months.join(revenue.select(*key, *amounts), key, "left")
+        table = tables.CURRENT_MEMBER_MONTHS.with_attributes(self.record.attributes)
+        months = with_attribute_columns(
+            add_missing_columns(months, amounts | tables.MEMBER_MONTHS.optional_types), self.record.attributes
+        )
+        return months.select(table.names)
+
+    def _months(self, periods: DataFrame) -> DataFrame:
+        return with_run_columns(
+            spread_over_months(periods, self.record.payment_year), self.record, tables.MEMBER_MONTHS
+        )
 
     def scores(self) -> DataFrame:
         """Return the scores of `member_months`, with a row for each period in place of each month."""
-        return read_history(self.warehouse, self.record, tables.SCORE_HISTORY)
+        scores = read_history(self.warehouse, self.record, tables.SCORE_HISTORY)
+        # Another run may have added the column to the table.
+        return scores if self.record.attributes else scores.drop(ATTRIBUTE_VALUES.name)
 
     def hcc_claims(self) -> DataFrame:
         hccs = self.result(tables.MEMBER_HCCS).select(
@@ -201,6 +243,11 @@ def read_table(
         return read_analysis(store, records, declared)
     if declared.input:
         return _input_rows(store, records, declared)
+    if declared == tables.CURRENT_MEMBER_MONTHS:
+        providers = provider_spans(store)
+        return union(
+            (StoredRun(store, run).current_member_months(providers) for run in most_advanced(records)), padded=True
+        )
     if declared == tables.HCC_CLAIMS:
         return union(run.hcc_claims() for run in runs)
     return union((run.result(declared) for run in runs), padded=True)

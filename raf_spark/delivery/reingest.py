@@ -19,8 +19,9 @@ RULES_VERSION = 3
 SHARED_SETTINGS = {"columns", "values", "constants", "date_epoch", "date_order", "encoding", "multiline"}
 SETTINGS_BY_INPUT: dict[str, set[str]] = {
     "claims": {"claims_format", "taxonomy_specialties", "x12_chart_review_marker"},
-    "enrollment": {"enrollment_format", "enrollment_rows", "keep_other_payers"},
+    "enrollment": {"enrollment_format", "enrollment_rows", "keep_other_payers", "attribute"},
     "pharmacy": set(),
+    "attribution": set(),
     CROSSWALK_INPUT: set(),
 }
 

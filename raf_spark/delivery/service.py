@@ -7,10 +7,10 @@ from pyspark.sql import SparkSession
 from raf_spark.errors import InputError
 from raf_spark.runtime.failures import redact_errors
 from raf_spark.tables.run_record import GateResult, RunRecord
-from raf_spark.warehouse.cms_reports import WITHDRAWN
 from raf_spark.warehouse.integrity import Verification, verify_warehouse
 from raf_spark.warehouse.ledger import DeliverySummary, list_deliveries, record_events
 from raf_spark.warehouse.opening import open_warehouse
+from raf_spark.warehouse.reports import WITHDRAWN
 from raf_spark.warehouse.runs import RunSelector, numbered_runs
 
 
@@ -97,7 +97,7 @@ def deliveries(spark: SparkSession, warehouse: str | Path) -> list[DeliverySumma
 
 
 def withdraw(spark: SparkSession, warehouse: str | Path, delivery_id: str) -> DeliverySummary:
-    """Exclude a delivery from all later runs, sweeps and accruals.
+    """Exclude a delivery from all later runs and analyses.
 
     Published results do not change until the next run.
 

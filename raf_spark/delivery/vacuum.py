@@ -25,11 +25,11 @@ from raf_spark.tables.lines_of_business import MEDICARE, line_of
 from raf_spark.tables.run_record import FAILED, PUBLISHED, RUN_ID_FORM, RunRecord, prefix_of
 from raf_spark.tables.table import Table
 from raf_spark.warehouse.access import RESULTS, STAGING, age_of, overwritten_at
-from raf_spark.warehouse.cms_reports import current_report_files
 from raf_spark.warehouse.deliveries import parts_of
 from raf_spark.warehouse.integrity import check_input, delivered_tables, report_damage
 from raf_spark.warehouse.ledger import REMOVED, Ledger, record_events
 from raf_spark.warehouse.opening import open_warehouse
+from raf_spark.warehouse.reports import current_report_files
 from raf_spark.warehouse.results import RunSnapshot
 from raf_spark.warehouse.staging import MAX_WORK_TIME, is_being_read, remove, staged_run_ids
 from raf_spark.warehouse.store import RETENTION_DAYS, Warehouse
@@ -40,7 +40,7 @@ DISK_IS_FULL = "the disk is full. Free some space or lower --older-than, and vac
 STAMPED_ID = re.compile(r".+_\d{20}")
 COMPACTED = (
     *tables.DELIVERED,
-    *tables.CMS_REPORTS,
+    *tables.REPORTS,
     tables.RUNS,
     tables.RUN_INPUTS,
     tables.SUMMARIES,
@@ -180,7 +180,7 @@ def _remove_rows(
 
 
 def _unused_reports(warehouse: Warehouse) -> dict[str, Table]:
-    """Return the deliveries of CMS's reports that are withdrawn, or whose command was killed, each with its table."""
+    """Return the deliveries of reports that are withdrawn, or whose command was killed, each with its table."""
     stored = {
         delivery_id: table
         for table in tables.REPORT_TABLES.values()
@@ -210,7 +210,7 @@ def _damaged_tables(warehouse: Warehouse, survey: VacuumState) -> list[Table]:
     checks = ((run, table) for run in survey.ledger.current for table in delivered_tables(line_of(run)))
     damaged = list(dict.fromkeys(table for run, table in checks if check_input(warehouse, run, table).damage))
     lost_reports = {damage.table for damage in report_damage(warehouse, current_report_files(warehouse))}
-    return damaged + [table for table in tables.CMS_REPORTS if table.name in lost_reports]
+    return damaged + [table for table in tables.REPORTS if table.name in lost_reports]
 
 
 def _read_state(warehouse: Warehouse, is_alone: bool) -> VacuumState:

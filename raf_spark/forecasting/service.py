@@ -95,7 +95,7 @@ def _forecast(run: StoredRun, settings: Settings, materialize: Materialize, prog
         this.current.reference.chronic_with(chronic_hccs)
     paying = paying_run(run, published, settings.accrue_against)
     of_year = settings.model_copy(update={"payment_year": this.payment_year})
-    side = read_side_inputs(spark, run.result(tables.MEMBERS), of_year, materialize)
+    side = read_side_inputs(run, of_year, materialize)
 
     with progress.step("price", "Pricing each member month"):
         terms, warnings = read_terms(scores, this.current, settings)

@@ -15,6 +15,7 @@ from raf_spark.runtime.expressions import field_of, list_over, packed, struct_of
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
 SUSPECT = "suspect"
+TOO_LATE_TO_ACT = "Nothing. Its claim came too late for this run."
 AUDIT_EXPOSURE = "audit_exposure"
 CATEGORIES = "array<struct<model: string, hcc: string>>"
 
@@ -144,7 +145,7 @@ def action(last_service_day: date) -> Column:
     reasons = F.split("reason", " ")
     return (
         F.when(kind == AUDIT_EXPOSURE, "Check that the chart supports it. If not, delete it.")
-        .when(F.col("is_late"), "Nothing. Its claim came too late for this run.")
+        .when(F.col("is_late"), TOO_LATE_TO_ACT)
         .when(kind == RECAPTURE, f"{visit} Code it only if it is still present.")
         .when(kind == SUSPECT, f"{visit} Only a clinician can diagnose it.")
         .when(F.array_contains(reasons, "cms_refused"), "Correct the record that CMS did not accept.")
@@ -157,3 +158,12 @@ def deadline(final_deadline: date | None) -> Column:
     """Return the deadline for a row of `find_gaps`. Only what can still be gained has one."""
     can_be_gained = (F.col("kind") != AUDIT_EXPOSURE) & ~F.col("is_late")
     return F.when(can_be_gained, F.lit(final_deadline).cast("date"))
+
+
+def is_open() -> Column:
+    """Test whether a stored row of `gaps` is a condition that can still be gained, and that no other row counts."""
+    return (
+        (F.col("kind") != AUDIT_EXPOSURE)
+        & F.col("counted_under").isNull()
+        & ~F.col("action").eqNullSafe(TOO_LATE_TO_ACT)
+    )

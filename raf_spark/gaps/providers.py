@@ -1,13 +1,10 @@
 """Each provider's and practice's members, scores, recapture and gaps."""
 
-from datetime import date
-
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.gaps.finding import AUDIT_EXPOSURE, SUSPECT
-from raf_spark.readers.canonical import valid_rows
-from raf_spark.runtime.expressions import max_of, min_of, rounded_quotient
+from raf_spark.runtime.expressions import rounded_quotient
 from raf_spark.runtime.frames import collect_as
 from raf_spark.tables.analyses import TOTAL
 from raf_spark.tables.summaries import PracticeTotal
@@ -16,19 +13,6 @@ from raf_spark.tables.table import SCORE
 # What is added up, from members to providers and practices.
 COUNTS = ("expected", "recaptured", "open_gaps", "suspects", "part_d_open_gaps", "exposed_hccs")
 DOLLARS = {"open_dollars": "open_gaps", "part_d_open_dollars": "part_d_open_gaps", "exposed_dollars": "exposed_hccs"}
-
-
-def latest_providers(attribution: DataFrame, payment_year: int) -> DataFrame:
-    """Return each member's last `provider` and `practice` up to the year's end. `is_tied` if that month has several."""
-    month = F.coalesce("month", F.lit(date(1900, 1, 1)))
-    is_named = F.col("provider").isNotNull() | F.col("practice").isNotNull()
-    rows = valid_rows(attribution).where(is_named & (F.year(month) <= payment_year))
-    choice = F.struct("provider", "practice")
-    by_month = rows.groupBy("member_id", month.alias("month")).agg(
-        max_of(choice).alias("choice"), (min_of(choice) != max_of(choice)).alias("is_tied")
-    )
-    latest = by_month.groupBy("member_id").agg(max_of(F.struct("month", "choice", "is_tied")).alias("latest"))
-    return latest.select("member_id", "latest.choice.provider", "latest.choice.practice", "latest.is_tied")
 
 
 def provider_scores(

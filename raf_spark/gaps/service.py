@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import cast
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark import tables
+from raf_spark.delivery.attribution import provider_spans, providers_at_year_end, store_attribution
 from raf_spark.delivery.read import StoredRun
 from raf_spark.encounters.versions import with_fill_verdicts
 from raf_spark.forecasting.claims_year import ClaimsYear
@@ -20,7 +21,7 @@ from raf_spark.gaps.history import (
     with_final_view,
     with_findings,
 )
-from raf_spark.gaps.providers import latest_providers, practice_totals, provider_scores
+from raf_spark.gaps.providers import practice_totals, provider_scores
 from raf_spark.gaps.rules import Rules, read_rules
 from raf_spark.gaps.suspects import (
     administered_drugs,
@@ -38,7 +39,7 @@ from raf_spark.models.payment_year import OnePart, PartC, PartD
 from raf_spark.pricing.terms import PaymentTerms
 from raf_spark.readers.canonical import canonical, check_rejections, rejected_rows, valid_rows
 from raf_spark.readers.columns import ATTRIBUTION, LABS, PHARMACY, InputKind
-from raf_spark.readers.inputs import open_input
+from raf_spark.readers.inputs import OpenedInput, open_input
 from raf_spark.runtime.formatting import truncate_list
 from raf_spark.runtime.frames import Materialize, add_missing_columns, union
 from raf_spark.runtime.parallel import run_concurrently
@@ -50,49 +51,70 @@ from raf_spark.warehouse.analyses import read_analysis
 from raf_spark.warehouse.results import without_run_columns
 from raf_spark.warehouse.summaries import read_summaries
 
-# The files that only a forecast reads: pharmacy claims, lab results and attribution. None is stored.
-
-SIDE_INPUTS = (PHARMACY, LABS, ATTRIBUTION)
+# The files that no run reads: pharmacy claims, lab results and attribution. Only attribution is stored.
 
 
 @dataclass
 class SideInputs:
     """The pharmacy, lab and attribution inputs.
 
-    `rows` has each input that was given. `rules` is set if there is evidence for them.
+    `rows` has each input that was given. `rules` is set if there is evidence for them. `providers` is all the stored
+    attribution, as spans.
     """
 
     rules: Rules | None = None
     rows: dict[InputKind, DataFrame] = field(default_factory=dict)
     set_aside: list[DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    providers: DataFrame | None = None
 
 
-def read_side_inputs(
-    spark: SparkSession, members: DataFrame, settings: Settings, materialize: Materialize
-) -> SideInputs:
-    given = {kind: getattr(settings, kind.name) for kind in SIDE_INPUTS if getattr(settings, kind.name)}
+def read_side_inputs(run: StoredRun, settings: Settings, materialize: Materialize) -> SideInputs:
+    inputs = read_attribution(run, settings, materialize)
+    given = [kind for kind in (PHARMACY, LABS) if getattr(settings, kind.name)]
     if not settings.gaps:
-        return SideInputs(warnings=[f"--{kind.name} was not read, as --no-gaps leaves out its use." for kind in given])
-    inputs = SideInputs(read_rules(spark, settings) if settings.pharmacy or settings.labs else None)
-    for kind, locations in given.items():
-        opened = open_input(spark, locations, kind, settings)
-        rows = canonical(opened.sources, kind, settings)
-        if kind == LABS and inputs.rules:
-            rows = with_lab_values(rows, inputs.rules)
-        if kind == PHARMACY:
-            rows = _without_unpaid_fills(rows)
-        rows = inputs.rows[kind] = materialize(rows, kind.name)
-        name = truncate_list(locations, 1)
-        rejections = check_rejections(rows, name, settings, may_all_fail=kind == LABS)
-        inputs.warnings += [*opened.warnings, *rejections, *_remarks(kind, valid_rows(rows), members, name)]
-        if rows.isEmpty():
-            inputs.warnings.append(f"{name} has no rows.")
-        if rejections:
-            inputs.set_aside.append(rejected_rows(rows, kind.name))
+        inputs.warnings += [f"--{kind.name} was not read, as --no-gaps leaves out its use." for kind in given]
+        return inputs
+    inputs.providers = provider_spans(run.warehouse)
+    inputs.rules = read_rules(run.warehouse.spark, settings) if given else None
+    for kind in given:
+        _read_side_input(inputs, kind, run, settings, materialize)
     if inputs.set_aside:
         inputs.warnings.append("`raf export set_aside_rows` lists the rows that were not used.")
     return inputs
+
+
+def read_attribution(run: StoredRun, settings: Settings, materialize: Materialize) -> SideInputs:
+    """Read the attribution that the settings name, if any, and store its new files as a delivery."""
+    inputs = SideInputs()
+    if settings.attribution:
+        of_year = settings.model_copy(update={"payment_year": run.record.payment_year})
+        opened = _read_side_input(inputs, ATTRIBUTION, run, of_year, materialize)
+        store_attribution(run.warehouse, opened, inputs.rows[ATTRIBUTION], settings)
+    return inputs
+
+
+def _read_side_input(
+    inputs: SideInputs, kind: InputKind, run: StoredRun, settings: Settings, materialize: Materialize
+) -> OpenedInput:
+    """Add one input's rows and warnings to `inputs`."""
+    locations = getattr(settings, kind.name)
+    opened = open_input(run.warehouse.spark, locations, kind, settings)
+    rows = canonical(opened.sources, kind, settings)
+    if kind == LABS and inputs.rules:
+        rows = with_lab_values(rows, inputs.rules)
+    if kind == PHARMACY:
+        rows = _without_unpaid_fills(rows)
+    rows = inputs.rows[kind] = materialize(rows, kind.name)
+    name = truncate_list(locations, 1)
+    rejections = check_rejections(rows, name, settings, may_all_fail=kind == LABS)
+    remarks = _remarks(kind, valid_rows(rows), run.result(tables.MEMBERS), name)
+    inputs.warnings += [*opened.warnings, *rejections, *remarks]
+    if rows.isEmpty():
+        inputs.warnings.append(f"{name} has no rows.")
+    if rejections:
+        inputs.set_aside.append(rejected_rows(rows, kind.name))
+    return opened
 
 
 def _without_unpaid_fills(fills: DataFrame) -> DataFrame:
@@ -173,8 +195,8 @@ def compute_gaps(
         _, part_d_gaps = in_part_d
         result.frames[tables.PART_D_GAPS] = part_d_gaps
         result.findings["part_d_gaps"] = gap_totals(part_d_gaps)
-    if ATTRIBUTION in side.rows:
-        _add_providers(result, this, scores, side.rows[ATTRIBUTION])
+    if side.providers is not None:
+        _add_providers(result, this, scores, side.providers)
     if side.rows:
         result.frames[tables.SET_ASIDE_ROWS] = union(side.set_aside) if side.set_aside else _no_rows(this)
     return result
@@ -251,8 +273,8 @@ def _unused_rules(this: ClaimsYear, rules: Rules) -> list[str]:
     ]
 
 
-def _add_providers(result: GapTables, this: ClaimsYear, scores: DataFrame, attribution: DataFrame) -> None:
-    providers = this.materialize(latest_providers(attribution, this.payment_year), "providers")
+def _add_providers(result: GapTables, this: ClaimsYear, scores: DataFrame, spans: DataFrame) -> None:
+    providers = this.materialize(providers_at_year_end(spans, this.payment_year), "providers")
     if tied := providers.where("is_tied").count():
         result.warnings.append(
             f"{tied:,} members have several providers in their last month. The greatest id is taken."

@@ -1,6 +1,7 @@
 """Divide each member's payment year into periods: sets of months with one status."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -18,10 +19,10 @@ from raf_spark.membership.spans import (
 from raf_spark.models.calculator import MAX_AGE
 from raf_spark.models.model import AGED, DISABILITY, OLD_AGE
 from raf_spark.models.payment_year import ModelRun, PaymentYear
-from raf_spark.runtime.expressions import age_on_february_first, max_of, null_as_false, set_over
+from raf_spark.runtime.expressions import age_on_february_first, first_where, max_of, null_as_false, set_over
 from raf_spark.runtime.frames import add_missing_columns
-from raf_spark.tables.inputs import ESRD_STATUSES
-from raf_spark.tables.results import COVERAGE
+from raf_spark.tables.inputs import ATTRIBUTE_SEPARATOR, ESRD_STATUSES
+from raf_spark.tables.results import ATTRIBUTE_VALUES, COVERAGE
 
 # Who is a new enrollee: one who had under twelve months of Part B in the collection period.
 
@@ -122,6 +123,7 @@ def _stage(name: Column, months: Column) -> Column:
 
 
 OREC_BY_MEDICARE_STATUS = {"10": 0, "11": 0, "20": 1, "31": 2, "21": 3}
+MAX_LENGTH = 2**20
 NO_MEDICARE_SPAN = "has no Medicare span"
 
 
@@ -167,7 +169,19 @@ def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
         F.col("low_income_subsidy_flag").isNull().alias("assumed_low_income"),
         (null_as_false(F.col("medicaid_flag")) & F.col("dual_status_code").isNull()).alias("assumed_non_dual"),
         _reason(payment_year).alias("reason"),
+        *([_attribute_values(year.settings.attribute)] if year.settings.attribute else []),
     )
+
+
+def _attribute_values(names: Sequence[str]) -> Column:
+    """Return a span's value of each attribute, in the order of their names."""
+    pairs = F.split("attributes", ATTRIBUTE_SEPARATOR)
+
+    def value_of(name: str) -> Column:
+        pair = first_where(pairs, lambda each: F.substring(each, 1, len(name) + 1) == f"{name}=")
+        return F.substring(pair, len(name) + 2, MAX_LENGTH)
+
+    return F.array(*map(value_of, names)).cast("array<string>").alias(ATTRIBUTE_VALUES.name)
 
 
 def _assumed_orec() -> Column:

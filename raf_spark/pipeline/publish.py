@@ -133,6 +133,8 @@ def _restore_published(turn: PublishTransaction, replaced: RunRecord | None, cha
         if replaced is None or table in tables.HISTORY:
             turn.clear(table)
         else:
+            if table.name == tables.MEMBER_MONTHS.name:
+                table = tables.MEMBER_MONTHS.with_attributes(replaced.attributes)
             rows = without_run_columns(StoredRun(turn.warehouse, replaced).result(table))
             replace(turn, run=replaced, writer_id=replaced.run_id).publish_rows(table, rows)
 

@@ -25,7 +25,9 @@ from raf_spark.pipeline.runner import Pipeline
 from raf_spark.quality.counts import check_members, count_delivery, count_filtered, count_lines, count_scores
 from raf_spark.quality.input_counts import Scope
 from raf_spark.quality.measures import FILTER_MEASURES, INGEST_MEASURES, PUBLISH_MEASURES, ingest_remarks
+from raf_spark.readers.attributes import source_column
 from raf_spark.readers.columns import CLAIMS, CROSSWALK, ENROLLMENT, InputKind
+from raf_spark.runtime.formatting import truncate_list
 from raf_spark.runtime.parallel import run_concurrently
 from raf_spark.runtime.storage import works_in_slices
 from raf_spark.scoring.classify import classify, count_provisional, describe_provisional
@@ -35,12 +37,15 @@ from raf_spark.scoring.payment import (
     score_with_statuses,
     spread_over_months,
     status_request,
+    with_attribute_columns,
 )
 from raf_spark.scoring.what_if import describe_exclusions, value_exclusions
 from raf_spark.settings import Settings
+from raf_spark.tables.cuts import RESERVED_NAMES
 from raf_spark.tables.inputs import EXPLANATIONS
 from raf_spark.tables.lines_of_business import MEDICARE
 from raf_spark.tables.run_record import CROSSWALK_INPUT, RunRecord
+from raf_spark.warehouse.deliveries import effective_names
 from raf_spark.warehouse.integrity import copy_key
 
 # The embedded engine takes about 4 GB to resolve the corrections among this many claim lines.
@@ -115,11 +120,32 @@ def publish_stage(run: MedicareRun) -> None:
 
 
 def gate_inputs(run: MedicareRun) -> None:
+    _check_attributes(run)
     with run.time_gates():
         count_inputs(run)
         if run.appends("enrollment") and run.settings.enrollment_mode == "add":
             run.warn(*ending_warnings(run.enrollment, run.is_new("enrollment")))
         run.gate("ingest", INGEST_MEASURES, input_frames(run), ingest_remarks(run.counts))
+
+
+def _check_attributes(run: MedicareRun) -> None:
+    """Refuse an attribute that no enrollment file has, and warn of the files that lack one."""
+    sources = [names for names in effective_names(run.record.deliveries, "enrollment") if not names.get("is_detail")]
+    for name in run.settings.attribute:
+        if name in RESERVED_NAMES:
+            raise InputError(
+                f"--attribute {name}: the results have a column of that name already. To keep yours, give it another "
+                f"name: --attribute own_{name}, with the setting `columns: {{own_{name}: {name}}}`."
+            )
+        lacking = [names for names in sources if source_column(name) not in names["read"]]
+        files = truncate_list([path for names in lacking for path in names["files"]], 2)
+        if len(lacking) == len(sources):
+            raise InputError(
+                f"--attribute {name}: no such column was read from {files or 'the enrollment'}. Check its spelling, "
+                "and give the enrollment again if it was loaded without that attribute."
+            )
+        if lacking:
+            run.warn(f"The attribute {name} was not read from {files}, so those spans have no value for it.")
 
 
 def filter_claims(run: MedicareRun, claim_records: DataFrame, periods: DataFrame) -> tuple[DataFrame, DataFrame]:
@@ -195,7 +221,11 @@ def gate_scores(run: MedicareRun, hccs: DataFrame, scores: DataFrame, totals: Da
 
 
 def publish_results(run: MedicareRun, months: DataFrame) -> None:
-    derived = {tables.MEMBER_MONTHS: months, tables.MODEL_HISTORY: run.results.read(tables.MEMBER_SCORES)}
+    attributes = run.record.attributes
+    derived = {
+        tables.MEMBER_MONTHS.with_attributes(attributes): with_attribute_columns(months, attributes),
+        tables.MODEL_HISTORY: run.results.read(tables.MEMBER_SCORES),
+    }
     run.record.stored_rows[tables.MEMBER_MONTHS.name] = run.counts["scores"]["months"]
     run.record.stored_rows[tables.MODEL_HISTORY.name] = run.record.stored_rows[copy_key(tables.MEMBER_SCORES)]
     publish(run, (*MEDICARE.owned, tables.SCORE_HISTORY), derived)

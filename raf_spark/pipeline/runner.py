@@ -16,7 +16,7 @@ from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.progress import Progress, log_counts
 from raf_spark.runtime.session import engine_of
 from raf_spark.settings import Settings
-from raf_spark.tables.run_record import FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
+from raf_spark.tables.run_record import ACA_RUN, FAILED, FORMAT_VERSION, PUBLISHED, RunRecord
 from raf_spark.warehouse.ledger import Ledger, OldRuns
 from raf_spark.warehouse.opening import open_warehouse
 from raf_spark.warehouse.results import SupersededError
@@ -100,6 +100,7 @@ class Pipeline(Generic[Kind]):
             if OldRuns.not_upgraded(warehouse, ledger.runs).runs:
                 upgrade(warehouse)
                 ledger = Ledger.read(warehouse)
+            settings = _with_inherited_attributes(settings, model_run, ledger)
             record = new_run(settings.year, model_run, ledger.runs)
             record.based_on = ledger.current_id(record.prefix)
             record.settings = settings.model_dump(mode="json", exclude=NOT_RECORDED)
@@ -112,6 +113,15 @@ class Pipeline(Generic[Kind]):
         if run.reference.fingerprint() != record.reference_fingerprint or record.format_version != FORMAT_VERSION:
             raise RafError("raf-spark or its reference data has changed since this run's ingest. Start again there.")
         return run
+
+
+def _with_inherited_attributes(settings: Settings, model_run: str, ledger: Ledger) -> Settings:
+    """Let an append that names no attribute keep those of the run that it follows."""
+    medicare = [run for run in ledger.published if not run.is_aca]
+    same_year = [run for run in medicare if run.payment_year == settings.year]
+    if not settings.append or settings.attribute or model_run == ACA_RUN or not medicare:
+        return settings
+    return settings.model_copy(update={"attribute": tuple(ledger.record_of((same_year or medicare)[-1]).attributes)})
 
 
 def _waiting_run(ledger: Ledger, stage: str, year: int, model_run: str) -> RunRecord:

@@ -8,6 +8,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.models.status import PLAN_TYPES
+from raf_spark.readers.attributes import packed_attributes
 from raf_spark.readers.cleaning import FIRST_LATE_PLACEHOLDER, MONTH_FORMS, Cleaner
 from raf_spark.readers.columns import MONTH_HEADERS, header_key
 from raf_spark.readers.source import PROBLEM, TABLE, Source
@@ -94,6 +95,8 @@ def canonical_enrollment(source: Source, settings: Settings) -> DataFrame:
         ),
         "source_format": F.lit(source.format),
     }
+    if settings.attribute:
+        columns["attributes"] = packed_attributes(cells, settings.attribute)
     if cells.has(PIECE_START):
         columns["span_start_date"] = start
         columns["span_end_date"] = end

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pyspark.sql import DataFrame, SparkSession
 
 from raf_spark.errors import InputError
+from raf_spark.readers.attributes import with_attributes
 from raf_spark.readers.claim_details import join_details
 from raf_spark.readers.claims import without_provisional_diagnoses
 from raf_spark.readers.columns import (
@@ -181,7 +182,7 @@ def _read_listing(
     kind = listing.kind
     for name, table in listing.tables.items():
         constants = constants_for(name, kind, settings)
-        source = read_typed(table, name, _as_required(listing, constants), settings)
+        source = read_typed(table, name, _as_required(listing, constants, settings), settings)
         yield _prepared(source, constants, kind, settings)
         opened.files[name] = TABLE_FINGERPRINT
         if (folder := local_path(name)) and folder.is_dir():
@@ -201,7 +202,7 @@ def _read_listing(
             by_constants[tuple(constants_for(file.path, kind, settings).items()) if is_table else ()].append(file)
         for pairs, files in by_constants.items():
             constants = dict(pairs)
-            for part in read(spark, files, _as_required(listing, constants) if is_table else kind, settings):
+            for part in read(spark, files, _as_required(listing, constants, settings) if is_table else kind, settings):
                 if isinstance(part, Aliases):
                     opened.aliases.append(part.pairs)
                 elif isinstance(part, Deletions):
@@ -226,10 +227,11 @@ def _reader_of(name: str, files: Sequence[InputFile], kind: InputKind) -> Reader
     return known.read
 
 
-def _as_required(listing: Listing, constants: Collection[str]) -> InputKind:
+def _as_required(listing: Listing, constants: Collection[str], settings: Settings) -> InputKind:
     """Return the kind of input, without requiring the columns that a constant or a joined table supplies."""
     joined = DIAGNOSES if listing.details else ()
-    return listing.kind.not_requiring({*constants, *joined})
+    kind = with_attributes(listing.kind, settings) if listing.kind == ENROLLMENT else listing.kind
+    return kind.not_requiring({*constants, *joined})
 
 
 def _prepared(source: Source, constants: Mapping[str, str], kind: InputKind, settings: Settings) -> Source:
@@ -243,7 +245,7 @@ def _prepared(source: Source, constants: Mapping[str, str], kind: InputKind, set
 
 
 def _check_column_names(settings: Settings) -> None:
-    if unknown := sorted(settings.columns.keys() - NAMEABLE):
+    if unknown := sorted(settings.columns.keys() - NAMEABLE - set(settings.attribute)):
         raise InputError(f"The `columns` setting maps our names to yours, and {unknown[0]} is not one of ours.")
     for name in ("values", "constants", "date_epoch"):
         stated = getattr(settings, name)

@@ -102,7 +102,8 @@ def numbered(chosen: DataFrame, among: DataFrame) -> DataFrame:
     earlier = Window.partitionBy(piece[:-1]).orderBy("source_block").rowsBetween(Window.unboundedPreceding, -1)
     rows_before = F.coalesce(F.sum(F.col("last") - F.col("first") + 1).over(earlier), F.lit(0))
     offset = F.when(F.col("source_block") == NUMBERED, 0).otherwise(rows_before + 1 - F.col("first"))
-    joined = chosen.join(F.broadcast(pieces.select(*piece, offset.alias("offset"))), piece, "left")
+    # The small side goes on the left, which Sail holds in memory.
+    joined = F.broadcast(pieces.select(*piece, offset.alias("offset"))).join(chosen, piece, "right")
     numbers = {"source_position": F.col("source_position") + F.col("offset"), "source_block": F.lit(NUMBERED)}
     return joined.withColumns({name: value.cast("long") for name, value in numbers.items()}).drop("offset")
 

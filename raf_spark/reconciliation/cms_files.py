@@ -18,7 +18,10 @@ from raf_spark.readers.formats.mmr import net_months, with_segments
 from raf_spark.readers.linking import links_to_members, rename_members
 from raf_spark.runtime.formatting import truncate_list
 from raf_spark.runtime.frames import Materialize, add_missing_columns, union
+from raf_spark.runtime.storage import works_in_slices
 from raf_spark.settings import Settings
+
+MAX_RECORDS_AT_ONCE = {"mmr": 1_500_000, "mao004": 10_000_000}
 
 
 @dataclass
@@ -63,7 +66,7 @@ def link_cms_files(
     records = {name: rename_members(rows, links) for name, rows in records.items()}
 
     if "mmr" in records:
-        cms.months = materialize(_months_of(records["mmr"], year.settings.year), "months")
+        cms.months = _months_of(records["mmr"], year.settings.year, _slices(reports, "mmr"), materialize)
         if cms.months.isEmpty():
             paths = truncate_list([file.path for file in reports.files_of("mmr")], 1)
             raise InputError(f"{paths} pays no month of {year.settings.year}. Check the year.")
@@ -74,14 +77,25 @@ def link_cms_files(
         cms.mor = materialize(_latest(records["mor"]), "mor")
     if "mao004" in records:
         cms.mao004 = materialize(with_deletes_of_encounters(records["mao004"]), "mao004")
-        diagnoses, _ = filter_claim_records(_as_claim_records(cms.mao004), set(), periods, year, materialize)
+        slices = _slices(reports, "mao004")
+        diagnoses, _ = filter_claim_records(_as_claim_records(cms.mao004), set(), periods, year, materialize, slices)
         cms.diagnoses = materialize(diagnoses, "diagnoses")
     return cms
 
 
-def _months_of(records: DataFrame, payment_year: int) -> DataFrame:
+def _slices(reports: CmsReports, report: str) -> int:
+    """Return into how many slices of members to divide a report, so that the embedded engine's memory suffices."""
+    records = sum(file.row_count for file in reports.files_of(report))
+    return 1 + records // MAX_RECORDS_AT_ONCE[report] if works_in_slices(reports.rows[report].sparkSession) else 1
+
+
+def _months_of(records: DataFrame, payment_year: int, slices: int, materialize: Materialize) -> DataFrame:
     of_year = records.where((F.year("start_month") <= payment_year) & (F.year("end_month") >= payment_year))
-    return with_segments(net_months(of_year)).where(F.year("payment_month") == payment_year)
+    if slices > 1:
+        of_year = materialize(of_year, "mmr_of_year")
+    member_slice = F.pmod(F.xxhash64("member_id"), F.lit(slices))
+    months = (with_segments(net_months(of_year.where(member_slice == index))) for index in range(slices))
+    return union(materialize(rows.where(F.year("payment_month") == payment_year), "months") for rows in months)
 
 
 def _as_claim_records(mao004: DataFrame) -> DataFrame:

@@ -20,7 +20,9 @@ def pluralize(count: int, thing: str) -> str:
 
 # Numbers as people read them. What is not known is a dash.
 
-SPELLINGS = {word.lower(): word for word in ("HCC", "CMS", "HIV", "BMI", "PHQ", "eGFR", "HbA1c", "C")}
+SPELLINGS = {
+    word.lower(): word for word in ("HCC", "CMS", "HIV", "BMI", "PHQ", "eGFR", "HbA1c", "C", "D", "HCCs", "PMPM")
+}
 
 
 def dollars(value: float | None, signed: bool = False) -> str:

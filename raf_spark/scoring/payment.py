@@ -13,7 +13,7 @@ from raf_spark.models.payment_year import PaymentYear, Portion
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
 from raf_spark.runtime.frames import Sums, add_missing_columns, lookup
 from raf_spark.scoring.raw import SEGMENT_SCHEMA, FactorTable, SegmentFactors, age_band, divide
-from raf_spark.tables.results import COVERAGE
+from raf_spark.tables.results import ATTRIBUTE_VALUES, COVERAGE
 from raf_spark.tables.table import RATE, SCORE
 
 STATUS = [field.name for field in fields(Status)]
@@ -101,7 +101,8 @@ def member_months(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
         >>> "risk_score" in raf_spark.member_months(scores, periods, year).columns
         True
     """
-    return spread_over_months(period_scores(member_scores, periods, year), year.settings.year)
+    months = spread_over_months(period_scores(member_scores, periods, year), year.settings.year)
+    return with_attribute_columns(months, year.settings.attribute)
 
 
 def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYear) -> DataFrame:
@@ -133,7 +134,19 @@ def period_scores(member_scores: DataFrame, periods: DataFrame, year: PaymentYea
         F.when(F.col("C_code").isNotNull(), F.coalesce("reason", "C_reason")).alias("reason"),
         F.coalesce("reason", "D_reason").alias("part_d_reason"),
         *COVERAGE,
+        *(name for name in periods.columns if name == ATTRIBUTE_VALUES.name),
     )
+
+
+def attribute_columns(names: Sequence[str]) -> dict[str, Column]:
+    """Return each of a run's attributes, from rows that have its `attribute_values`."""
+    return {name: F.get(ATTRIBUTE_VALUES.name, index) for index, name in enumerate(names)}
+
+
+def with_attribute_columns(rows: DataFrame, names: Sequence[str]) -> DataFrame:
+    """Replace `attribute_values` with a column for each attribute."""
+    kept = (name for name in rows.columns if name != ATTRIBUTE_VALUES.name)
+    return rows.select(*kept, *(value.alias(name) for name, value in attribute_columns(names).items()))
 
 
 def spread_over_months(scores: DataFrame, payment_year: int) -> DataFrame:

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.runtime.formatting import truncate_list
 from raf_spark.runtime.frames import lookup
-from raf_spark.tables.cms_reports import ReportFile
+from raf_spark.tables.reports import ReportFile
 from raf_spark.tables.settlement import FileCoverage
 
 # A contract that no file names is covered if at least this share of its members with diagnoses are on the files.

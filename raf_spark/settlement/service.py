@@ -40,6 +40,7 @@ from raf_spark.settlement.sweep import (
     sum_of_known,
 )
 from raf_spark.settlement.workbooks import write_accrual, write_sweep
+from raf_spark.tables.reports import CMS_REPORT_TABLES
 from raf_spark.tables.settlement import ACCRUAL_LINES, LISTED_ACTIONS, AccrualSummary, ActionTotal, SweepSummary
 from raf_spark.tables.summaries import ForecastSummary
 from raf_spark.warehouse.analyses import publish_analysis
@@ -178,7 +179,7 @@ def _open_year(spark: SparkSession, settings: Settings, required: str, steps: Pr
         with steps.step("read", "Reading CMS's files"):
             part_c = PartC(**run.record.settings)
             store_reports(warehouse, part_c, settings, materialize)
-            reports = stored_reports(warehouse, tables.REPORT_TABLES, part_c, settings, materialize)
+            reports = stored_reports(warehouse, CMS_REPORT_TABLES, part_c, settings, materialize)
             _require(required, reports.rows, run.record.payment_year)
             enrollment = run.enrollment()
             periods = materialize(member_periods(enrollment, year), "periods")

@@ -15,7 +15,7 @@ from raf_spark.settlement.coverage import covered_through, missing_month_warning
 from raf_spark.settlement.position import FinalRun, Position
 from raf_spark.settlement.unlinked import unlinked_reviews
 from raf_spark.settlement.valuation import DELETE_TIER, value_rows
-from raf_spark.tables.cms_reports import ReportFile
+from raf_spark.tables.reports import ReportFile
 from raf_spark.tables.settlement import (
     ACTION_NAMES,
     CORRECT,

@@ -26,6 +26,7 @@ from raf_spark.runtime.sheets import (
     save_workbook,
 )
 from raf_spark.settlement.sweep import ACTIONS_BY_TABLE
+from raf_spark.tables.reports import REPORT_NAMES
 from raf_spark.tables.settlement import (
     ACCRUAL_LINES,
     ACTION_NAMES,
@@ -179,7 +180,7 @@ def _files(sheet: Sheet, files: Sequence[FileCoverage]) -> None:
     ]
     rows: list[list[Value]] = [
         [
-            *(file["report"].upper(), file["path"], " ".join(file["contracts"]), file["records"]),
+            *(REPORT_NAMES[file["report"]], file["path"], " ".join(file["contracts"]), file["records"]),
             *map(as_day, (file["report_date"], file["first_day"], file["last_day"])),
             *map(as_day, (file["submitted_from"], file["submitted_through"])),
             file["delivery_id"],

@@ -218,4 +218,5 @@ def synthetic_enrollment(people: DataFrame, last_day: date, draws: SeededRandom)
         F.when(plan_type == "C-SNP", "003").otherwise(draws.one_of("plan", ("001", "002"))).alias("plan_id"),
         F.format_string("99%02d0", draws.below("county", COUNTIES)).alias("county_code"),
         F.concat(F.lit("9Z"), "member_id").alias("mbi"),
+        draws.weighted("market", {"East": 5, "North": 3, "South": 2}).alias("market"),
     )

@@ -86,9 +86,13 @@ class MedicareDemo(Demo):
 
     def score(self) -> RunRecord:
         options = self._options("claims", "enrollment", payment_year=PAYMENT_YEAR)
-        return run(self._spark, progress=True, **options)
+        return run(self._spark, progress=True, **options | {"attribute": ["market"]})
 
     def forecast(self) -> ForecastSummary:
+        # An earlier demo in this warehouse may have stored reports and attribution of other members.
+        for delivery in deliveries(self._spark, self.location):
+            if delivery["report"] and not delivery["withdrawn"]:
+                withdraw(self._spark, self.location, delivery["delivery_id"])
         prices = Path(self._inputs, "prices")
         return forecast(
             self._spark,
@@ -103,10 +107,6 @@ class MedicareDemo(Demo):
         )
 
     def settle(self) -> tuple[SweepSummary, AccrualSummary]:
-        # An earlier demo in this warehouse may have had other members.
-        for delivery in deliveries(self._spark, self.location):
-            if delivery["report"]:
-                withdraw(self._spark, self.location, delivery["delivery_id"])
         options: Options = {"warehouse": self.location, "progress": True, "as_of": CMS_FILES_THROUGH}
         reports: Options = {name: Path(self._inputs, "cms", name) for name in ("mmr", "mao004")}
         return sweep(self._spark, **options, **reports), accrual(self._spark, **options)

@@ -26,7 +26,7 @@ from raf_spark.tables.analyses import (
     SCORE_DIFFERENCES,
     SET_ASIDE_ROWS,
 )
-from raf_spark.tables.cms_reports import CMS_FILES, REPORT_TABLES
+from raf_spark.tables.cuts import CURRENT_MEMBER_MONTHS
 from raf_spark.tables.inputs import (
     ALIASES,
     CLAIM_COUNTS,
@@ -50,6 +50,7 @@ from raf_spark.tables.logs import (
     SCORE_HISTORY,
     SUMMARIES,
 )
+from raf_spark.tables.reports import REPORT_FILES, REPORT_TABLES
 from raf_spark.tables.results import (
     DIAGNOSES,
     HCC_CLAIMS,
@@ -81,12 +82,15 @@ ANALYSES_BY_COMMAND = {
 }
 LOGS = (FAILED_REJECTED_ROWS, RUNS, GATE_RESULTS, FORECASTS)
 HISTORY = (SCORE_HISTORY, MODEL_HISTORY, SUMMARIES, RUN_INPUTS, DELIVERY_DETAILS, DELIVERY_EVENTS)
-CMS_REPORTS = (CMS_FILES, *REPORT_TABLES.values())
+REPORTS = (REPORT_FILES, *REPORT_TABLES.values())
 # Every Delta table that a warehouse can have.
-STORED = (*DELIVERED, *CMS_REPORTS, *RESULTS, *ACA.owned, *ANALYSES, *HISTORY, FAILED_REJECTED_ROWS, RUNS)
+STORED = (*DELIVERED, *REPORTS, *RESULTS, *ACA.owned, *ANALYSES, *HISTORY, FAILED_REJECTED_ROWS, RUNS)
 
 # What `raf export` and `read_table` give, by name.
-EXPORTS = {table.name: table for table in (*RESULTS, HCC_CLAIMS, *ANALYSES, *INPUTS, *LOGS, *ACA.owned, *ACA.inputs)}
+EXPORTS = {
+    table.name: table
+    for table in (*RESULTS, HCC_CLAIMS, CURRENT_MEMBER_MONTHS, *ANALYSES, *INPUTS, *LOGS, *ACA.owned, *ACA.inputs)
+}
 
 
 __all__ = [
@@ -106,9 +110,8 @@ __all__ = [
     "CLAIM_COUNTS",
     "CLAIM_DIFFERENCES",
     "CLAIM_RECORDS",
-    "CMS_FILES",
     "CMS_MONTHS",
-    "CMS_REPORTS",
+    "CURRENT_MEMBER_MONTHS",
     "DELIVERED",
     "DELIVERY_DETAILS",
     "DELIVERY_EVENTS",
@@ -142,6 +145,8 @@ __all__ = [
     "RECAPTURE_RATES",
     "RECONCILIATION",
     "REJECTED_ROWS",
+    "REPORTS",
+    "REPORT_FILES",
     "REPORT_TABLES",
     "RESULTS",
     "REVENUE_TOTALS",

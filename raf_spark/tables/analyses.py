@@ -47,6 +47,7 @@ MEMBER_REVENUE = Table(
         Column("reason", "string", "Why Part C has no price"),
         Column("part_d_reason", "string", "Why Part D has no price"),
         *RUN_COLUMNS,
+        Column("revenue", MONEY, "Parts C and D together or, with no plans file, the benchmark payment", optional=True),
     ),
 )
 

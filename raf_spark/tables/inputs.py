@@ -45,6 +45,9 @@ UNREADABLE = {
 # A row's `warning` that a gate judges, so that a run does not print it as well.
 NEGATIVE_AMOUNT = "paid_amount is negative, yet the row is not marked as a reversal: see claim_record_type"
 
+# The separator between a span's attributes: the ASCII unit separator.
+ATTRIBUTE_SEPARATOR = "\x1f"
+
 # The separator between a row's warnings.
 WARNING_SEPARATOR = "; "
 
@@ -251,6 +254,7 @@ ENROLLMENT = Table(
         *SPAN_FACTS,
         Column("medicaid_flag", "boolean", "From `medicaid_indicator`", optional=True),
         Column("esrd_flag", "boolean", "From `esrd_status`", optional=True),
+        _for_rules("attributes", "string", "Each attribute that was kept, as `name=value`"),
         _for_rules("states_dual", "boolean", "The row states dual status, as yes or no"),
         _for_rules("states_institutional", "boolean", "The row states institutional status, as yes or no"),
         _for_rules("span_start_date", "date", "For a piece that `member_status` cut out: its whole span's first day"),

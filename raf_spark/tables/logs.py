@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from raf_spark.tables.inputs import DELIVERY_ID
-from raf_spark.tables.results import MEMBER_SCORES, MONTH_COLUMNS, MONTHS, REJECTED_ROWS
+from raf_spark.tables.results import ATTRIBUTE_VALUES, MEMBER_SCORES, MONTH_COLUMNS, MONTHS, REJECTED_ROWS
 from raf_spark.tables.table import MEMBER_ID, MODEL_RUN, PAYMENT_YEAR, RUN_COLUMNS, RUN_ID, Column, Table
 
 RECORDED_AT = Column("recorded_at", "string", "When the row was written, in UTC")
@@ -134,7 +134,7 @@ SCORE_HISTORY = Table(
     ),
     key=("run_id", "member_id", "months"),
     partitions=("run_id",),
-    columns=(MEMBER_ID, MONTHS, *MONTH_COLUMNS, *RUN_COLUMNS),
+    columns=(MEMBER_ID, MONTHS, *MONTH_COLUMNS, *RUN_COLUMNS, ATTRIBUTE_VALUES),
 )
 
 MODEL_HISTORY = Table(

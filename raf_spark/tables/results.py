@@ -34,12 +34,15 @@ MONTH_COLUMNS = (
     Column("part_d_reason", "string", "Why there is no Part D score"),
     *ENROLLMENT.pick(*COVERAGE),
 )
+ATTRIBUTE_VALUES = Column(
+    "attribute_values", "array<string>", "The value of each attribute in the run's settings, in order", optional=True
+)
 # What a diagnosis takes from its claim, and an auditor asks for.
 EVIDENCE = ("claim_end_date", "submitted_date", "claim_type", "chart_review", "rendering_npi", "fee_for_service_flag")
 
 MEMBER_MONTHS = Table(
     name="member_months",
-    row="one member in one month",
+    row="one member in one month. Each attribute that a run keeps is a further column of text",
     key=("member_id", "payment_month"),
     partitions=BY_YEAR_AND_RUN,
     columns=(MEMBER_ID, PAYMENT_MONTH, *MONTH_COLUMNS, *RUN_COLUMNS),

@@ -159,6 +159,11 @@ class RunRecord(RunHeader):
     based_on: str | None = None
     stored_rows: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def attributes(self) -> list[str]:
+        """The names of the enrollment columns that the run keeps."""
+        return list(self.settings.get("attribute", ()))
+
 
 AnyRun = TypeVar("AnyRun", bound=RunHeader)
 

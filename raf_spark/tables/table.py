@@ -1,6 +1,7 @@
 """The types that declare a table. Column types are Spark DDL as text, so that this module needs no Spark."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -72,6 +73,11 @@ class Table:
     def order(self) -> list[str]:
         """What an export is sorted by: the year and model run, where the table has them, and then the key."""
         return [*(name for name in (*BY_YEAR_AND_RUN, *BY_BENEFIT_YEAR) if name in self.names), *self.key]
+
+    def with_attributes(self, names: Sequence[str]) -> "Table":
+        """Return the table with a column of text for each of a run's attributes."""
+        added = (Column(name, "string", "An attribute from the enrollment", optional=True) for name in names)
+        return replace(self, columns=(*self.columns, *added))
 
     def pick(self, *names: str) -> tuple[Column, ...]:
         """Return some of the columns, for another table that has them too."""

@@ -8,8 +8,8 @@ from typing_extensions import TypedDict
 from raf_spark import tables
 from raf_spark.errors import DamageError
 from raf_spark.runtime.formatting import truncate_list
-from raf_spark.tables.cms_reports import ReportFile
 from raf_spark.tables.lines_of_business import ACA, LineOfBusiness, line_of
+from raf_spark.tables.reports import ReportFile
 from raf_spark.tables.run_record import (
     INPUT_NAMES,
     TABLE_FINGERPRINT,
@@ -22,8 +22,8 @@ from raf_spark.tables.run_record import (
 from raf_spark.tables.table import Table
 from raf_spark.warehouse import integrity
 from raf_spark.warehouse.access import COPIED, RESULTS, Readable
-from raf_spark.warehouse.cms_reports import by_delivery, current_report_files
 from raf_spark.warehouse.deliveries import DeliveryInput, effective_inputs, parts_of
+from raf_spark.warehouse.reports import by_delivery, current_report_files
 from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs
 from raf_spark.warehouse.summaries import Analysis, read_analyses
 
@@ -140,7 +140,7 @@ def analysis_damage(warehouse: Readable, analysis: Analysis, table: Table) -> li
 
 
 def report_damage(warehouse: Readable, files: list[ReportFile]) -> list[Damage]:
-    """Compare the stored rows of CMS's reports with the counts in `cms_files`."""
+    """Compare the stored rows of reports with the counts in `report_files`."""
     reports = {file.report for file in files}
     counts = {report: warehouse.count_rows(tables.REPORT_TABLES[report], "delivery_id") for report in reports}
     damage = []
@@ -234,7 +234,7 @@ def _append_command(run: RunHeader) -> str:
 class Problem(TypedDict):
     """One problem that `verify` found.
 
-    `table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy. For CMS's stored reports,
+    `table` is a Delta table, or `results/TABLE` for a run's or an analysis's own copy. For a stored report,
     `run_id` is their delivery's id.
     """
 

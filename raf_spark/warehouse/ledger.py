@@ -8,12 +8,12 @@ from typing_extensions import TypedDict
 
 from raf_spark import tables
 from raf_spark.settings import EnrollmentMode
-from raf_spark.tables.cms_reports import ReportFile
 from raf_spark.tables.lines_of_business import LineOfBusiness, line_of
+from raf_spark.tables.reports import ReportFile
 from raf_spark.tables.run_record import INPUT_NAMES, PUBLISHED, Delivery, RunHeader, RunRecord, current_runs, stamp_of
 from raf_spark.warehouse.access import Readable, Writable, start_of, timestamp
-from raf_spark.warehouse.cms_reports import WITHDRAWN, all_report_files, by_delivery
 from raf_spark.warehouse.deliveries import DeliveryInput, parts_of
+from raf_spark.warehouse.reports import WITHDRAWN, all_report_files, by_delivery
 from raf_spark.warehouse.runs import FLAT_FORMAT, all_runs, load_runs, read_descriptions, read_headers
 
 # Formats 1 and 2 described every delivery again in each row of `runs`. This reads that as format 3 keeps it.
@@ -132,7 +132,7 @@ class DeliverySummary(TypedDict):
     """A delivery, as `raf deliveries` lists it.
 
     `runs` were published with it, and `current_runs` are those of them that nothing has replaced. `report` names
-    the kind of a delivery of CMS's reports, which no run has, and is None for a run's inputs.
+    the kind of a delivery of CMS's reports or of attribution, which no run has, and is None for a run's inputs.
     """
 
     delivery_id: str

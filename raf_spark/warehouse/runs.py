@@ -286,6 +286,12 @@ def latest_run(runs: list[RunRecord]) -> RunRecord:
     return max(runs, key=lambda run: (run.payment_year, (*MODEL_RUNS, ACA_RUN).index(run.model_run)))
 
 
+def most_advanced(runs: list[RunRecord]) -> list[RunRecord]:
+    """Return each payment year's final run if there is one, else its midyear or initial run, earliest year first."""
+    years = sorted({run.payment_year for run in runs})
+    return [latest_run([run for run in runs if run.payment_year == year]) for year in years]
+
+
 def numbered_runs(warehouse: Readable, asked: RunSelector) -> dict[int, RunRecord]:
     """Return the selected runs, each keyed by its number among all the runs."""
     payment_year, model_run = asked.in_logs

@@ -85,7 +85,7 @@ class SparkWarehouse(Warehouse):
 
     def commits(self, table: Table, limit: int | None = None) -> list[Commit]:
         limit_clause = f" LIMIT {limit}" if limit else ""
-        history = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(table)}{limit_clause}")
+        history = self.spark.sql(f"DESCRIBE HISTORY {self.sql_name(table)}{limit_clause}")
         return own_commits((row[0], row[1]) for row in history.select("version", "userMetadata").collect())
 
     def append(
@@ -113,11 +113,11 @@ class SparkWarehouse(Warehouse):
 
     def delete(self, table: Table, predicate: str) -> None:
         if self.exists(table):
-            self._run_sql(table, f"DELETE FROM {self._sql_name(table)} WHERE {predicate}")
+            self._run_sql(table, f"DELETE FROM {self.sql_name(table)} WHERE {predicate}")
 
     def compact(self, tables: Sequence[Table]) -> None:
         with temporary_conf(self.spark, "spark.databricks.delta.optimize.minFileSize", str(SMALL_FILE_BYTES)):
-            run_all(*(partial(self._run_sql, table, f"OPTIMIZE {self._sql_name(table)}") for table in tables))
+            run_all(*(partial(self._run_sql, table, f"OPTIMIZE {self.sql_name(table)}") for table in tables))
 
     def delete_dead_files(self, tables: Sequence[Table], age: timedelta) -> list[str]:
         with (
@@ -136,7 +136,7 @@ class SparkWarehouse(Warehouse):
         Delta forgets when a file was removed once the table's retention has passed, and then goes by when it was
         written. So a longer `age` is safe only after the retention has been as long for long enough.
         """
-        properties = {row[0]: row[1] for row in self._run_sql(table, f"SHOW TBLPROPERTIES {self._sql_name(table)}")}
+        properties = {row[0]: row[1] for row in self._run_sql(table, f"SHOW TBLPROPERTIES {self.sql_name(table)}")}
         retention = _retention(properties.get(RETENTION_PROPERTY, ""))
         now = datetime.now(timezone.utc)
         known_from = datetime.fromisoformat(properties.get(KNOWN_FROM_PROPERTY, now.isoformat()))
@@ -145,7 +145,7 @@ class SparkWarehouse(Warehouse):
             retention = timedelta(days=math.ceil(age / timedelta(days=1)))
             self._run_sql(
                 table,
-                f"ALTER TABLE {self._sql_name(table)} SET TBLPROPERTIES ("
+                f"ALTER TABLE {self.sql_name(table)} SET TBLPROPERTIES ("
                 f"'{RETENTION_PROPERTY}' = 'interval {retention.days} days', "
                 f"'{KNOWN_FROM_PROPERTY}' = '{(now + retention - known_age).isoformat()}')",
             )
@@ -157,7 +157,7 @@ class SparkWarehouse(Warehouse):
                 f"again in {math.ceil((used_age - known_age) / timedelta(days=1))} days, or lower --older-than."
             )
         hours = math.ceil(used_age / timedelta(hours=1))
-        self._run_sql(table, f"VACUUM {self._sql_name(table)} RETAIN {hours} HOURS")
+        self._run_sql(table, f"VACUUM {self.sql_name(table)} RETAIN {hours} HOURS")
         return None if used_age == age else f"This Spark deletes no file that is under {used_age.days} days old."
 
     def _version_written(self, table: Table, run_id: str, transaction: Transaction | None) -> int | None:
@@ -200,9 +200,6 @@ class SparkWarehouse(Warehouse):
         if self.schema:
             return f"{self.schema}.{quote(table.name)}"
         return f"{for_spark(self.folder or self.location)}/{table.name}"
-
-    def _sql_name(self, table: Table) -> str:
-        return self._address(table) if self.schema else f"delta.{quote(self._address(table))}"
 
     def _run_sql(self, table: Table, statement: str) -> list[Row]:
         return self._commit(table, lambda: self.spark.sql(statement).collect())

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
-from raf_spark.runtime.locations import is_catalog_schema, is_mounted, local_path, quote, quote_dotted
+from raf_spark.runtime.locations import for_spark, is_catalog_schema, is_mounted, local_path, quote, quote_dotted
 from raf_spark.runtime.storage import read_folder
 from raf_spark.tables.table import Table, Values
 from raf_spark.warehouse.access import RESULTS, Commit, Transaction
@@ -124,6 +124,14 @@ class Warehouse(ABC):
         if self.schema:
             return f"{self.schema}.{quote('__'.join(names))}"
         return "/".join([self.location, *names])
+
+    def sql_name(self, table: Table) -> str:
+        """Return a table's name as Spark SQL spells it."""
+        if self.schema:
+            return f"{self.schema}.{quote(table.name)}"
+        # Of the ways to spell a local path, both engines read only this one.
+        location = f"file://{self.folder.as_posix()}" if self.folder else for_spark(self.location)
+        return f"delta.{quote(f'{location}/{table.name}')}"
 
     def count_copy(self, owner_id: str, name: str) -> int | None:
         """See `Readable.count_copy`."""

@@ -16,8 +16,8 @@ from raf_spark.warehouse.runs import (
     RunSelector,
     all_runs,
     exported_runs,
-    latest_run,
     load_runs,
+    most_advanced,
     read_headers,
     runs_with,
 )
@@ -96,8 +96,7 @@ def analyses_with(warehouse: Readable, runs: list[RunRecord], table: Table) -> l
             + (" This one needs `raf forecast --attribution`." if table == tables.PROVIDER_SCORES else "")
         )
     if table in tables.GAP_LISTS:
-        years = {run.payment_year for run, _ in analysed}
-        latest = {latest_run([run for run, _ in analysed if run.payment_year == year]).run_id for year in years}
+        latest = {run.run_id for run in most_advanced([run for run, _ in analysed])}
         return [(run, each) for run, each in analysed if run.run_id in latest]
     return analysed
 
@@ -149,7 +148,7 @@ def derived_rows(warehouse: Readable, table: Table) -> list[list[object]] | None
 def export_warnings(warehouse: Readable, table: Table, asked: RunSelector) -> list[str]:
     """Say which model runs an export holds, if the warehouse has several for one year."""
 
-    if table.input or table in tables.LOGS or asked.model_run:
+    if table.input or table in (*tables.LOGS, tables.CURRENT_MEMBER_MONTHS) or asked.model_run:
         return []
     published = runs_with(warehouse, table, asked)
     exported = [run for run, _ in analyses_with(warehouse, published, table)] if table in tables.ANALYSES else published

@@ -18,19 +18,20 @@ from raf_spark.cli.command import Style
 from raf_spark.cli.commands import COMMANDS
 from raf_spark.quality.measures import FILTER_MEASURES, INGEST_MEASURES, PUBLISH_MEASURES
 from raf_spark.quality.suites import SUITES, load_suite
+from raf_spark.tables import cuts
 from raf_spark.tables.lines_of_business import ACA
 from raf_spark.tables.table import BY_BENEFIT_YEAR, BY_YEAR_AND_RUN
 
 ROOT = Path(__file__).parents[2]
 MARK = "<!-- `make docs` writes what follows. -->\n"
 TABLE_GROUPS = {
-    "Results of `raf run`": (*tables.RESULTS, tables.HCC_CLAIMS),
+    "Results of `raf run`": (*tables.RESULTS, tables.HCC_CLAIMS, tables.CURRENT_MEMBER_MONTHS),
     "Results of `raf forecast`": tables.FORECAST,
     "Results of `raf reconcile`": tables.RECONCILIATION,
     "Results of `raf sweep` and `raf accrual`": (*tables.SWEEP_LISTS, tables.ACCRUAL_MONTHS),
     "Results of `raf aca run` and `raf aca transfers`": (*ACA.owned, tables.ACA_TRANSFERS),
     "Inputs, as they are stored": tables.DELIVERED,
-    "CMS's reports, as they are stored": tables.CMS_REPORTS,
+    "CMS's reports and attribution, as they are stored": tables.REPORTS,
     "Logs and history": (*tables.LOGS, *tables.HISTORY),
 }
 MEASURES_BY_SUITE = {
@@ -54,6 +55,9 @@ API_ORDER = [
     "diff",
     "compare",
     "forecast",
+    "summary",
+    "statements",
+    "views",
     "reconcile",
     "sweep",
     "accrual",
@@ -128,6 +132,15 @@ def table_lines():
                 if column.name in table.own_names or not has_run_columns:
                     not_exported = " (not exported)" if column.internal else ""
                     yield f"| `{column.name}` | `{column.type}` | {column.meaning}{not_exported} |"
+    yield "\n## A summary's cuts and measures\n"
+    yield "[`raf summary`](../how-to/cut-the-scores.md) gives a column for each cut, and then the measures."
+    columns = ", ".join(f"`{name}`" for name in cuts.COLUMN_CUTS)
+    yield f"Besides your own attributes and these cuts, it takes the columns {columns}."
+    yield "\n| Cut | Is |\n|---|---|"
+    yield from (f"| `{name}` | {meaning} |" for name, meaning in cuts.CUTS.items())
+    yield "\n| Measure | Type | Meaning |\n|---|---|---|"
+    yield from (f"| `{each.name}` | `{each.type}` | {each.meaning} |" for each in (*cuts.MEASURES, *cuts.CHANGES))
+    yield f"\nEach measure but the last four is also given for last year, with `{cuts.LAST_YEAR}` before its name."
 
 
 def usage(flag):

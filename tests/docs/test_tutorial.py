@@ -1,12 +1,16 @@
 """Do what the tutorial, the README and the plan's year say, and find in the output every line that they show."""
 
+import json
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
+import raf_spark
 from raf_spark.settings import read_config
+from raf_spark.tables.cuts import CUTS
 from tests.docs.pages import ROOT
 
 # A block of code, and the paragraph that leads up to it.
@@ -54,9 +58,23 @@ def test_the_tutorial_on_ones_own_files(spark, raf, tmp_path, monkeypatch):
     assert follow([step for step in steps_of("docs/tutorial.md") if not is_demo(step)], raf) == 5
 
 
-def test_the_tutorials_demo_and_the_readme(spark, raf, tmp_path, monkeypatch):
+def test_the_demo_and_the_pages_that_start_from_it(spark, raf, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow([*filter(is_demo, steps_of("docs/tutorial.md")), *steps_of("README.md")], raf) == 3
+    for page in ("sweep", "book-the-accrual"):
+        assert follow(steps_of(f"docs/how-to/{page}.md"), raf) == 1
+    assert_every_cut_adds_up(spark, "raf-demo/warehouse")
+    assert follow(steps_of("docs/how-to/cut-the-scores.md"), raf) == 7
+
+
+def assert_every_cut_adds_up(spark, warehouse):
+    """The demo takes long to build, so this shares it."""
+    (forecast,) = raf_spark.read_table(spark, warehouse, "summaries").where("command = 'forecast'").collect()
+    revenue = json.loads(forecast["summary"], parse_float=Decimal)["current"]["revenue"]
+    for cut in ("market", *CUTS):
+        groups = raf_spark.summary(spark, cut, warehouse=warehouse).collect()
+        assert sum(group["revenue"] or 0 for group in groups) == revenue, cut
+        assert sum(group["member_months"] for group in groups) == 12_000, cut
 
 
 def test_a_plans_year(spark, raf, tmp_path, monkeypatch):

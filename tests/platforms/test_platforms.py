@@ -27,6 +27,7 @@ from tests.platforms.processes import (
     wait_until,
 )
 from tests.readers.formats.test_cms_reports import mmr, saved
+from tests.settlement.cms import mao004, record
 from tests.support import claim, span, write_csv
 
 pytestmark = pytest.mark.slow
@@ -37,7 +38,7 @@ RATE_BOOK = (
 
 
 def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
-    """Runs, a forecast with suspects, a reconciliation, a vacuum, a report, RAPS, a withdrawal and an ACA run."""
+    """Runs, a forecast, a reconciliation, a sweep, views, a vacuum, a report, RAPS, a withdrawal and an ACA run."""
 
     def command(*arguments):
         return call(raf, *arguments, *where, "--verbose", cwd=folder)
@@ -64,6 +65,11 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
 
     paid = [mmr(f"M{n}", *["2601"] * 3, "0.666", "1.00") for n in range(12)]
     assert "6 of 12 member months tie out" in command("reconcile", "--mmr", saved(folder, paid, "mmr.txt"))
+    held = [record(f"M{n}", f"10{n}", "I509", day=f"2025{n + 1:02}15") for n in range(5)]
+    swept = json.loads(command("sweep", "--mao004", mao004(folder, held), "--as-of", "2026-12-01", "--json"))
+    # The sixth member's heart failure has not reached CMS.
+    assert [action["diagnoses"] for action in swept["actions"] if action["action"] == "submit"] == [1]
+    assert "Created current_member_months" in command("views")
     command("report", "--output", "report.html")
     assert all(text in (folder / "report.html").read_text() for text in ("$73,008", "Tie-out to CMS"))
 
@@ -78,7 +84,8 @@ def assert_a_small_plan_lives(folder, *where, raf=BIN / "raf"):
     health = json.loads(command("health", *RUN[:2], "--raps", folder / "first.txt", "--json"))
     assert health["activity"]["cumulative"][0]["stored"] == 1
     command("withdraw", json.loads(moved)["run_id"])
-    assert [delivery["withdrawn"] for delivery in json.loads(command("deliveries", "--json"))] == [False, True]
+    delivered = json.loads(command("deliveries", "--json"))
+    assert [delivery["withdrawn"] for delivery in delivered if not delivery["report"]] == [False, True]
 
     spans = [market.span("1"), market.span("2", plan_id="22222OH0010001")]
     inputs = {"enrollment": spans, "claims": [claim("A", "1", "I509")], "pharmacy": [market.fill("2")]}
@@ -134,6 +141,11 @@ def connect_server(tmp_path):
 def test_a_plan_lives_in_a_catalog_through_connect(tmp_path):
     with connect_server(tmp_path) as remote:
         assert_a_small_plan_lives(tmp_path, *remote, "--warehouse", "spark_catalog.small")
+        # The view has followed the last run, which has no forecast.
+        query = "SELECT count(*), count(revenue), count(provider) FROM spark_catalog.small.current_member_months"
+        session = f"pyspark.sql.SparkSession.builder.remote({remote[1]!r}).create()"
+        script = f"import pyspark.sql; print(*{session}.sql({query!r}).first())"
+        assert call(sys.executable, "-c", script, cwd=tmp_path).split() == ["144", "0", "12"]
 
 
 def test_connect_into_a_catalog(tmp_path):

@@ -231,7 +231,7 @@ def test_the_workbooks_and_tables_hold_the_same_figures(spark, raf, plan):
     parts = [plan.accrual[name]["accrual"] for name in ("part_c", "part_d")]
     assert list(line[1:4]) == [*parts, round(sum(parts), 2)]
     stored = (*tables.SWEEP_LISTS, tables.ACCRUAL_MONTHS)
-    assert_as_declared(spark, plan.warehouse, (*stored, *tables.CMS_REPORTS[:-1]))
+    assert_as_declared(spark, plan.warehouse, (*stored, *tables.REPORTS[:-2]))
     assert_exports_agree(raf, plan.warehouse, ("sweep", "accrual_months"))
     assert "SECRET" not in str(plan.plain("mmr_records").collect())
     assert plan.problems() == []

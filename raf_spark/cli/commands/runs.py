@@ -35,6 +35,7 @@ RUN_COMMAND = Command(
         flags.CLAIM_LINES,
         flags.CLAIM_DIAGNOSES,
         flags.MEMBER_STATUS,
+        for_setting("attribute", "NAME"),
         flags.MODEL_RUN,
         flags.CLAIMS_FORMAT,
         for_setting("enrollment_format"),

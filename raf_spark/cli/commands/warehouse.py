@@ -13,6 +13,7 @@ from raf_spark.errors import DamageError
 from raf_spark.runtime.formatting import pluralize, truncate_list
 from raf_spark.runtime.locations import local_path
 from raf_spark.runtime.progress import Progress
+from raf_spark.tables.reports import REPORT_NAMES
 from raf_spark.warehouse.ledger import DeliverySummary, list_deliveries
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ def _row(delivery: DeliverySummary) -> tuple[object, ...]:
     if delivery["withdrawn"]:
         status = f"withdrawn, but still in {years}" if years else "withdrawn"
     elif delivery["report"]:
-        status = pluralize(delivery["rows"], f"{delivery['report'].upper()} record")
+        status = pluralize(delivery["rows"], f"{REPORT_NAMES[delivery['report']]} record")
     else:
         status = f"in {years}" if years else "replaced"
     names = truncate_list([path.rpartition("/")[2] for path in delivery["files"]], 2)
@@ -135,7 +136,7 @@ def withdraw(given: ParsedArgs) -> None:
     settings = given.settings
     delivery = withdraw_delivery(start_warehouse(settings).spark, settings.location, given[DELIVERY_ID])
     if delivery["report"]:
-        show(f"Withdrew {delivery['delivery_id']}. The next sweep and accrual will leave it out.")
+        show(f"Withdrew {delivery['delivery_id']}. Later commands will leave it out.")
         return
     fills = f", {delivery['fills']:,} fills" if delivery["fills"] else ""
     rows = f"{delivery['claim_lines']:,} claim lines, {delivery['spans']:,} spans{fills}"

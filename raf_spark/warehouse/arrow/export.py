@@ -17,7 +17,7 @@ from raf_spark.runtime.temporary import atomic_write
 from raf_spark.tables.lines_of_business import line_of
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import Table
-from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
+from raf_spark.warehouse.arrow.folder import Folder, NeedsSparkError, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
 from raf_spark.warehouse.arrow.rows import Members, arrow_type, in_order, union
 from raf_spark.warehouse.deliveries import last_holders
@@ -134,6 +134,8 @@ def export(folder: Folder, table: Table, asked: RunSelector, write: Callable[[It
         slices = _input_slices(folder, runs, table) if table.input else _result_slices(folder, runs, table)
         write(in_order(rows, table.order) for rows in slices)
 
+    if table == tables.CURRENT_MEMBER_MONTHS:
+        raise NeedsSparkError(f"{table.name} joins several tables, which takes an engine.")
     if table in tables.LOGS:
         write([in_order(_log(folder, table, *asked.in_logs), table.order)])
     else:

@@ -15,6 +15,7 @@ from raf_spark.models.model import RAPS
 from raf_spark.models.reference import raps_models
 from raf_spark.tables.inputs import WARNING_SEPARATOR
 from raf_spark.tables.lines_of_business import line_of
+from raf_spark.tables.results import ATTRIBUTE_VALUES
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_COLUMNS, Table, Values
 from raf_spark.warehouse.access import version_for
@@ -210,7 +211,11 @@ class FolderRun:
         rows = rows.append_column("payment_month", firsts.take(compute.subtract(months, 1)))
         front = ["member_id", "payment_month"]
         back = [column.name for column in RUN_COLUMNS]
-        return rows.select([*front, *(name for name in rows.column_names if name not in front + back), *back])
+        middle = [name for name in rows.column_names if name not in (*front, *back, ATTRIBUTE_VALUES.name)]
+        months_table = rows.select([*front, *middle, *back])
+        for index, name in enumerate(self.record.attributes):
+            months_table = months_table.append_column(name, compute.list_element(rows[ATTRIBUTE_VALUES.name], index))
+        return months_table
 
     def _hcc_claims(self, members: Members) -> pyarrow.Table:
         hccs, codes = exploded(self.result(tables.MEMBER_HCCS, members), "diagnosis_codes")

@@ -1,31 +1,33 @@
-"""The tables that store CMS's reports, so that each file need be given only once."""
+"""The tables that store CMS's reports and attribution, so that each file need be given only once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from raf_spark.tables.analyses import MOR_HCCS
 from raf_spark.tables.inputs import CLAIMS, ORIGIN_COLUMNS
-from raf_spark.tables.table import Column, Table
+from raf_spark.tables.table import MEMBER_ID, Column, Table
 
 DELIVERY_ID = Column("delivery_id", "string", "The delivery that stored the row, as `raf deliveries` lists it")
 BENEFICIARY = Column("member_id", "string", "The MBI, as the report gives it")
 BY_DELIVERY = ("delivery_id",)
 IN_FILE_ORDER = ("delivery_id", "source_file", "source_position")
 
-CMS_FILES = Table(
-    name="cms_files",
-    row="one stored file of CMS's reports. A delivery exists once its files are listed here",
+REPORT_FILES = Table(
+    name="report_files",
+    row="one stored file of CMS's reports or of attribution. A delivery exists once its files are listed here",
     key=("delivery_id", "path"),
     columns=(
         DELIVERY_ID,
-        Column("report", "string", "mmr, mor, mao004 or mao002"),
+        Column("report", "string", "mmr, mor, mao004, mao002 or attribution"),
         Column("path", "string", "The file, as it was given"),
         Column("source_file", "string", "The file as its report's table names it, or null if it has no rows there"),
-        Column("fingerprint", "string", "A hash of its content. For a MOR, the year and layouts are hashed too"),
+        Column(
+            "fingerprint", "string", "A hash of its content. For a MOR or attribution, how it was read is hashed too"
+        ),
         Column("row_count", "bigint", "How many rows it stored"),
         Column("contracts", "array<string>", "The contracts that an MMR or a MAO-004 names"),
         Column("report_date", "date", "A MAO-004's own date, or the last month that an MMR or a MOR pays"),
-        Column("first_day", "date", "The first date of service on a MAO-004, or the first month on an MMR or a MOR"),
+        Column("first_day", "date", "The first date of service on a MAO-004, or the first month of another report"),
         Column("last_day", "date", "The last such date"),
         Column("first_submitted", "date", "The first day on which a MAO-004's records were submitted"),
         Column("last_submitted", "date", "The last such day"),
@@ -111,13 +113,32 @@ MAO002_RECORDS = Table(
     ),
 )
 
+ATTRIBUTION_RECORDS = Table(
+    name="attribution_records",
+    row="one valid row of an attribution file",
+    key=("delivery_id", "member_id", "month"),
+    partitions=BY_DELIVERY,
+    columns=(
+        MEMBER_ID,
+        Column("month", "date", "The first day of the month from which it applies, or null if the row has none"),
+        Column("provider", "string", "Your own attribution, or else the payer's"),
+        Column("practice", "string", "That provider's practice"),
+        *CLAIMS.pick("source_file"),
+        DELIVERY_ID,
+    ),
+)
+# An attribution row with no month applies from this one.
+UNDATED = date(1900, 1, 1)
+
 # By the name of the report's setting.
-REPORT_TABLES = {"mmr": MMR_RECORDS, "mor": MOR_RECORDS, "mao004": MAO004_RECORDS, "mao002": MAO002_RECORDS}
+CMS_REPORT_TABLES = {"mmr": MMR_RECORDS, "mor": MOR_RECORDS, "mao004": MAO004_RECORDS, "mao002": MAO002_RECORDS}
+REPORT_TABLES = CMS_REPORT_TABLES | {"attribution": ATTRIBUTION_RECORDS}
+REPORT_NAMES = {"mmr": "MMR", "mor": "MOR", "mao004": "MAO-004", "mao002": "MAO-002", "attribution": "attribution"}
 
 
 @dataclass(frozen=True)
 class ReportFile:
-    """A row of `cms_files`."""
+    """A row of `report_files`."""
 
     delivery_id: str
     report: str
@@ -125,10 +146,10 @@ class ReportFile:
     source_file: str | None
     fingerprint: str
     row_count: int
-    contracts: list[str]
-    report_date: date | None
-    first_day: date | None
-    last_day: date | None
-    first_submitted: date | None
-    last_submitted: date | None
-    warnings: list[str]
+    contracts: list[str] = field(default_factory=list)
+    report_date: date | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    first_submitted: date | None = None
+    last_submitted: date | None = None
+    warnings: list[str] = field(default_factory=list)

@@ -1,11 +1,11 @@
-"""The record of which of CMS's report files a warehouse stores."""
+"""The record of which report files a warehouse stores: CMS's, and attribution."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
 from raf_spark import tables
-from raf_spark.tables.cms_reports import ReportFile
+from raf_spark.tables.reports import ReportFile
 from raf_spark.tables.run_record import stamp_of
 from raf_spark.warehouse.access import Readable, Writable
 
@@ -14,12 +14,12 @@ WITHDRAWN = "withdrawn"
 
 def record_report_files(warehouse: Writable, files: Sequence[ReportFile]) -> None:
     """List one delivery's files, in one commit. Its rows must be stored already."""
-    warehouse.append(tables.CMS_FILES, list(map(astuple, files)), files[0].delivery_id)
+    warehouse.append(tables.REPORT_FILES, list(map(astuple, files)), files[0].delivery_id)
 
 
 def all_report_files(warehouse: Readable) -> list[ReportFile]:
     """Return every file that was stored, oldest first, including those of withdrawn deliveries."""
-    files = (ReportFile(**row) for row in warehouse.collect(tables.CMS_FILES))
+    files = (ReportFile(**row) for row in warehouse.collect(tables.REPORT_FILES))
     return sorted(files, key=lambda file: (stamp_of(file.delivery_id), file.path))
 
 

@@ -1,0 +1,1 @@
+"""Scores by any cut: summaries, provider statements, and the views for BI tools."""
