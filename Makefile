@@ -5,7 +5,7 @@ LOCK := requirements-dev.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test test-quick test-catalog test-slow lint format docs site lock bench bench-large cluster platform-wheel install java
+.PHONY: demo test test-quick test-catalog test-slow lint format docs site lock bench bench-large bench-radv cluster platform-wheel install java
 
 demo: install
 	$(BIN)/raf demo
@@ -31,6 +31,10 @@ bench: java $(VENV)/.bench
 
 bench-large: java
 	$(BIN)/python -m benchmarks history settlement summary appends large
+
+# How often a mock audit's interval holds the true error.
+bench-radv: install
+	$(BIN)/python -m benchmarks.coverage
 
 cluster: java
 	PATH="$(abspath $(BIN)):$$PATH" conf/local-cluster.sh

@@ -36,7 +36,9 @@ nav:
       - how-to/tie-out-to-cms.md
       - how-to/sweep.md
       - how-to/book-the-accrual.md
+      - how-to/run-a-mock-audit.md
       - how-to/score-and-compare.md
+      - how-to/score-older-years.md
       - how-to/run-a-pace-plan.md
       - how-to/score-aca-plans.md
       - how-to/serve.md
@@ -63,6 +65,7 @@ nav:
       - reference/payments.md
       - reference/forecast.md
       - reference/settlement.md
+      - reference/radv.md
       - reference/suspects.md
       - reference/aca.md
       - reference/models.md

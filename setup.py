@@ -18,6 +18,7 @@ LIBRARIES = [
     "Jinja2>=3.1",
     "numpy",
     "rich>=13",
+    "scipy",
     "typing-extensions>=4.6",
 ]
 # Databricks 15.4 and 16.4 have NumPy 1. PyArrow 25.0.1 loads beside it, and 27 does not.

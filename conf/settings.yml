@@ -81,7 +81,7 @@ outpatient_bill_types: ["12", "13", "43", "71", "73", "76", "77", "85", "87"]
 deadlines: []
 # Give a full risk score to new enrollees who had Part A throughout the collection period.
 part_a_full_risk: false
-# Apply the Medicare Code Editor's age edits, as CMS's own switch does.
+# Apply the Medicare Code Editor's age and sex edits, as CMS's own switch does.
 mce_edits: true
 # Score codes newer than CMS's tables as the codes that they replace.
 successor_codes: false
@@ -165,6 +165,8 @@ as_of:
 acceptance_rate:
 # The share of the expected payment to hold back for audits.
 audit_reserve: 0
+# Dollars of Part C to hold back as well, such as a mock audit's result.
+audit_reserve_amount: 0
 
 # --- PACE.
 # The six characters by which CMS knows the sender of RAPS files.

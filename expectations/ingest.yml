@@ -13,13 +13,13 @@
 - description: Spans have a sex
   level: warn
   kwargs: {column: spans_without_sex, max_value: 0}
-- description: Diagnosis codes are shaped like ICD-10-CM
+- description: Diagnosis codes are well formed, and of the models' code set
   level: fail
   kwargs: {column: malformed_codes_share, max_value: 0.25}
 - description: Hardly any diagnosis code is malformed
   level: warn
   kwargs: {column: malformed_codes_share, max_value: 0.001}
-- description: Diagnosis codes are on the ICD-10-CM lists of 2025 to 2027
+- description: Diagnosis codes are on our lists of valid codes
   level: warn
   kwargs: {column: unknown_codes_share, max_value: 0.001}
 - description: Claims end after they start, and not years ahead
@@ -68,10 +68,10 @@
   kwargs: {column: spans_if_none_ends, max_value: 999}
 
 # The claims that a run appends, by themselves.
-- description: The appended diagnosis codes are shaped like ICD-10-CM
+- description: The appended diagnosis codes are well formed
   level: fail
   kwargs: {column: delivery_malformed_codes_share, max_value: 0.25}
-- description: The appended diagnosis codes are on the ICD-10-CM lists of 2025 to 2027
+- description: The appended diagnosis codes are on our lists of valid codes
   level: warn
   kwargs: {column: delivery_unknown_codes_share, max_value: 0.05}
 - description: The appended claims end after they start, and not years ahead

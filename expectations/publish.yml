@@ -69,7 +69,7 @@
   type: expect_column_values_to_be_in_set
   kwargs:
     column: raft_code
-    value_set: [CN, CP, CF, I, E, SE, D, ED, G1, G2, C1, C2, I1, I2, E1, E2]
+    value_set: [C, CN, CP, CF, I, E, SE, D, ED, G1, G2, C1, C2, I1, I2, E1, E2]
 - description: Each Part D RAFT code is one of CMS's
   level: fail
   table: period_scores

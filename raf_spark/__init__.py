@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from raf_spark.pace.frailty import frailty
     from raf_spark.pace.service import write_raps
     from raf_spark.pipeline.run import run
+    from raf_spark.radv.service import radv_estimate, radv_sample
     from raf_spark.readers.canonical import read_claims, read_enrollment
     from raf_spark.reconciliation.service import reconcile
     from raf_spark.report.service import export, write_report
@@ -59,6 +60,8 @@ __all__ = [
     "load_model",
     "member_months",
     "member_periods",
+    "radv_estimate",
+    "radv_sample",
     "read_claims",
     "read_enrollment",
     "read_table",
@@ -98,6 +101,8 @@ _MODULES = {
     "load_model": "models.reference",
     "member_months": "scoring.payment",
     "member_periods": "membership.periods",
+    "radv_estimate": "radv.service",
+    "radv_sample": "radv.service",
     "read_claims": "readers.canonical",
     "read_enrollment": "readers.canonical",
     "read_table": "delivery.read",

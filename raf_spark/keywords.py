@@ -101,6 +101,7 @@ class AllKeywords(ReadingKeywords, total=False):
     as_of: date | str | None
     acceptance_rate: Decimal | float | str | None
     audit_reserve: Decimal | float | str
+    audit_reserve_amount: Decimal | float | str
     submitter_id: str | None
     risk_assessment_code: Literal["A", "B", "C"] | None
     survey: Input | None
@@ -198,6 +199,7 @@ class AccrualKeywords(ReadingKeywords, total=False):
     as_of: date | str | None
     acceptance_rate: Decimal | float | str | None
     audit_reserve: Decimal | float | str
+    audit_reserve_amount: Decimal | float | str
 
 
 class SummaryKeywords(ReadingKeywords, total=False):
@@ -270,6 +272,26 @@ class RapsKeywords(ReadingKeywords, total=False):
 
 class EvidenceKeywords(ReadingKeywords, total=False):
     model_run: str
+    warehouse: Input | None
+    mor: Input | Sequence[Input]
+    mao004: Input | Sequence[Input]
+    mor_layout: Input | Sequence[Input]
+    mor_models: Mapping[Any, Any]
+
+
+class RadvSampleKeywords(ReadingKeywords, total=False):
+    model_run: str
+    warehouse: Input | None
+    msp_factor: Decimal | float | str | None
+    esrd_msp_factor: Decimal | float | str | None
+    mmr: Input | Sequence[Input]
+    mor: Input | Sequence[Input]
+    mao004: Input | Sequence[Input]
+    mor_layout: Input | Sequence[Input]
+    mor_models: Mapping[Any, Any]
+
+
+class RadvEstimateKeywords(ReadingKeywords, total=False):
     warehouse: Input | None
 
 

@@ -35,7 +35,7 @@ ModelRunName = Literal["initial", "midyear", "final"]
 MODEL_RUNS: tuple[str, ...] = get_args(ModelRunName)
 EngineName = Literal["auto", "embedded", "spark"]
 ENGINES: tuple[str, ...] = get_args(EngineName)
-TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps"]
+TextFormat = Literal["delimited", "cclf", "rif", "fhir", "x12", "mmr", "mao004", "raps", "synpuf"]
 EnrollmentMode = Literal["add", "members", "full"]
 Epoch = Literal["excel", "sas"]
 EnrollmentRows = Literal["spans", "months"]
@@ -46,6 +46,7 @@ State = Annotated[str, StringConstraints(pattern="^[A-Za-z]{2}$", to_upper=True)
 Options = dict[str, Any]
 """Settings by name, as keywords, a YAML file or a stored run give them. `Settings.of` checks them."""
 Dollars = Annotated[Decimal, Field(ge=0, lt=10**6, decimal_places=2)]
+Amount = Annotated[Decimal, Field(ge=0, lt=10**11, decimal_places=2)]
 
 
 class FrameLocation(str):
@@ -138,6 +139,7 @@ RUNS = ("run", "run_aca")
 SCORERS = ("run", "compare", "calculate")
 ACA_SCORERS = ("run_aca", "calculate_aca")
 SETTLEMENTS = ("sweep", "accrual")
+AUDITS = ("evidence", "radv_sample")
 CUTTERS = ("summary", "statements")
 WAREHOUSE_TASKS = (
     *RUNS,
@@ -147,7 +149,8 @@ WAREHOUSE_TASKS = (
     "reconcile",
     "report",
     "raps",
-    "evidence",
+    *AUDITS,
+    "radv_estimate",
     "compare",
     "aca_transfers",
 )
@@ -159,7 +162,8 @@ READERS = (
     "reconcile",
     "raps",
     "frailty",
-    "evidence",
+    *AUDITS,
+    "radv_estimate",
     "compare",
     "aca_transfers",
 )
@@ -191,7 +195,7 @@ class RunSettings(_Group):
     model_run: ModelRunName = setting(
         "final",
         "Which of CMS's model runs (sweeps) to follow. `raf run` defaults to `final`.",
-        ("run", *CUTTERS, "forecast", "reconcile", "report", "raps", "evidence", "compare"),
+        ("run", *CUTTERS, "forecast", "reconcile", "report", "raps", *AUDITS, "compare"),
     )
     claims: Locations = setting(
         (), "The [claims](inputs.md#claims): a file, folder, glob or table.", (*RUNS, "compare")
@@ -332,7 +336,7 @@ class RuleSettings(_Group):
         False, "Give a full risk score to new enrollees who had Part A throughout the collection period."
     )
     mce_edits: bool = setting(
-        True, "Apply the Medicare Code Editor's age edits, as CMS's own switch does.", (*SCORERS, *ACA_SCORERS)
+        True, "Apply the Medicare Code Editor's age and sex edits, as CMS's own switch does.", (*SCORERS, *ACA_SCORERS)
     )
     successor_codes: bool = setting(
         False,
@@ -375,10 +379,10 @@ class ForecastSettings(_Group):
     msp_factor: Share | None = setting(
         None,
         "The share of the risk payment that remains when Medicare is secondary payer, for months whose MMR gives none.",
-        ("forecast", *SETTLEMENTS),
+        ("forecast", *SETTLEMENTS, "radv_sample"),
     )
     esrd_msp_factor: Share | None = setting(
-        None, "The same share as `msp_factor`, for ESRD months.", ("forecast", *SETTLEMENTS)
+        None, "The same share as `msp_factor`, for ESRD months.", ("forecast", *SETTLEMENTS, "radv_sample")
     )
     esrd_rebate: bool = setting(False, "Pay the rebate in ESRD months too.")
     sequestration: Share = setting(
@@ -439,9 +443,11 @@ class ReconciliationSettings(_Group):
     [CMS's reports](cms-reports.md) says what is read from each.
     """
 
-    used_by: ClassVar[tuple[str, ...]] = ("reconcile", *SETTLEMENTS)
+    used_by: ClassVar[tuple[str, ...]] = ("reconcile", *SETTLEMENTS, *AUDITS)
 
-    mmr: Locations = setting((), "CMS's Monthly Membership Reports: a file, folder or glob.")
+    mmr: Locations = setting(
+        (), "CMS's Monthly Membership Reports: a file, folder or glob.", ("reconcile", *SETTLEMENTS, "radv_sample")
+    )
     mor: Locations = setting((), "CMS's Model Output Reports: a file, folder or glob.")
     mao004: Locations = setting((), "CMS's MAO-004 reports: a file, folder or glob.")
     raps: Locations = setting((), "RAPS return files and earlier submissions: a file, folder or glob.", ("raps",))
@@ -468,6 +474,10 @@ class SettlementSettings(_Group):
         None, "The share of what CMS still lacks that it will accept. By default it is the plan's own rate so far."
     )
     audit_reserve: Share = setting(Decimal(0), "The share of the expected payment to hold back for audits.")
+    audit_reserve_amount: Amount = setting(
+        Decimal(0),
+        "Dollars of Part C to hold back as well, such as [a mock audit's result](../how-to/run-a-mock-audit.md).",
+    )
 
 
 class PaceSettings(_Group):

@@ -15,7 +15,7 @@ from raf_spark.models.calculator import FAILS_EDIT, Figure, why_dropped
 from raf_spark.models.hhs.calculator import variable_labels
 from raf_spark.models.hhs.model import DIAGNOSIS, HhsModel
 from raf_spark.models.hhs.reference import BenefitYear
-from raf_spark.models.model import RAPS, CodeMapping
+from raf_spark.models.model import ICD9_PREFIX, RAPS, CodeMapping
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import NEWER, UNMAPPED, raps_models
 from raf_spark.settings import Settings
@@ -133,8 +133,13 @@ def _not_counted(
 
     # A code that maps to no HCC is not in `diagnoses` at all.
     mapped = {(diagnosis["claim_id"], diagnosis["diagnosis_code"]) for diagnosis in diagnoses}
-    for end_date, claim_id, code in claim_codes:
-        if (claim_id, code) not in mapped and code not in earning:
+    prefix = year.era.code_prefix if year else ""
+    for end_date, claim_id, stored_code in claim_codes:
+        code = stored_code.removeprefix(ICD9_PREFIX)
+        if year and stored_code != prefix + code:
+            explanation = f"is not an {year.era.code_set} code, by its claim's label or date"
+            explanations[end_date, claim_id, code, "code_set"] = explanation
+        elif (claim_id, code) not in mapped and code not in earning:
             explanations[end_date, claim_id, code, "unmapped"] = UNMAPPED
     return [
         NotCounted(claim_end_date=end_date, claim_id=claim_id, diagnosis_code=code, reason=reason, explanation=text)

@@ -13,10 +13,10 @@ from typing_extensions import Unpack
 from raf_spark import tables
 from raf_spark.audit.compare import Comparison, compare_models
 from raf_spark.audit.diff import RunHistory, choose_runs, score_changes
-from raf_spark.audit.evidence import best_claims
+from raf_spark.audit.evidence import best_claims, cms_hccs, listed_members, own_hccs
 from raf_spark.audit.explain import AcaTrail, Tracer
 from raf_spark.audit.explain_types import Trail
-from raf_spark.delivery.cms_reports import stored_reports
+from raf_spark.delivery.cms_reports import read_reports, stored_reports
 from raf_spark.delivery.read import StoredRun
 from raf_spark.errors import InputError
 from raf_spark.keywords import CompareKeywords, EvidenceKeywords
@@ -82,10 +82,10 @@ def evidence(
         spark: The session to use.
         members: A file or table with the column `member_id` or `mbi`.
         most: The number of claims to keep for each HCC.
-        **options: `warehouse` is required.
+        **options: `warehouse` is required. With `mor` or `mao004`, the HCCs are those that CMS paid.
 
     Returns:
-        A row per member, HCC and claim, ranked. A listed member with nothing to support has a `reason`.
+        A row per member, HCC and claim, ranked. A member or an HCC that has no claim has a `reason`.
 
     Raises:
         InputError: The warehouse has no such run, or `members` cannot be read.
@@ -99,7 +99,18 @@ def evidence(
     if most < 1:
         raise InputError("--most must be at least 1.")
     with redact_errors(settings.verbose):
-        return best_claims(StoredRun.latest(spark, settings), str(members), most, settings)
+        run = StoredRun.latest(spark, settings)
+        listed = listed_members(run, str(members), settings)
+        hccs = None
+        if settings.mor or settings.mao004:
+            year = PartC(**run.record.settings)
+            periods = checkpoint(member_periods(run.enrollment(), year), "periods")
+            reports = read_reports(spark, ["mor", "mao004"], year, settings, checkpoint)
+            cms = link_cms_files(reports, run, periods, settings, checkpoint)
+            hccs = cms_hccs(run, cms, periods, year)
+            for message in cms.warnings:
+                warnings.warn(message, stacklevel=2)
+        return best_claims(run, own_hccs(run) if hccs is None else hccs, listed, most)
 
 
 def diff(

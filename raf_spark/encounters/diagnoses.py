@@ -80,8 +80,8 @@ def filter_claim_records(
 
     # One frame for both, so that it is broadcast once.
     mapped = _mapped_codes(records, year)
-    of_alone = _with_codes(alone, mapped).select(*KEY, "reason", "raps_status")
-    of_related = (_best_by_claim(_with_codes(each, mapped)) for each in resolved)
+    of_alone = _with_codes(alone, mapped, year).select(*KEY, "reason", "raps_status")
+    of_related = (_best_by_claim(_with_codes(each, mapped, year)) for each in resolved)
     diagnoses = _with_raps_visits(union([of_alone, *of_related]), periods, year)
     lines = split_lines(
         union(each.select(*VERDICT_COLUMNS, "record_verdict", "link_doubt") for each in (alone, *resolved)),
@@ -116,7 +116,7 @@ def _verdict(own_verdict: str) -> Column:
 
 def line_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
     """Return a row per line and mapped code, without a shuffle. A code counts if it does on any line of its claim."""
-    return _with_codes(lines, _mapped_codes(lines, year))
+    return _with_codes(lines, _mapped_codes(lines, year), year)
 
 
 def claim_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
@@ -126,10 +126,10 @@ def claim_diagnoses(lines: DataFrame, year: PaymentYear) -> DataFrame:
 def _mapped_codes(like: DataFrame, year: PaymentYear) -> DataFrame:
     # A successor is kept even where it earns nothing, so that the run can say what hangs on it.
     mapped = sorted({*year.successor_codes, *(code for model in year.models for code in model.mappings)})
-    return lookup(like, ((code,) for code in mapped), "diagnosis_code string")
+    return lookup(like, ((year.era.code_prefix + code,) for code in mapped), "diagnosis_code string")
 
 
-def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
+def _with_codes(lines: DataFrame, mapped: DataFrame, year: PaymentYear) -> DataFrame:
     codes = lines.withColumn("diagnosis_code", F.explode("diagnosis_codes")).join(mapped, "diagnosis_code", "left_semi")
     code = F.col("diagnosis_code")
     verdict = (
@@ -141,6 +141,8 @@ def _with_codes(lines: DataFrame, mapped: DataFrame) -> DataFrame:
     is_removed = null_as_false(F.array_contains("deleted_codes", code) | ~F.array_contains("on_time_codes", code))
     raps_status = F.when(_is_excluded_by_setting() & ~is_removed, F.col("raps_status"))
     codes = codes.withColumns({"verdict": verdict, "raps_status": raps_status})
+    if prefix := year.era.code_prefix:
+        codes = codes.withColumn("diagnosis_code", F.replace(code, F.lit(prefix)))
     return codes.withColumn("reason", reason_of(F.col("verdict")))
 
 

@@ -68,9 +68,10 @@ def _raps_status(year: PaymentYear, is_by_audio: Column) -> Column:
 def _is_excluded_provider(year: PaymentYear) -> Column:
     """Test whether a line's specialty is excluded.
 
-    An unlisted code with a letter is newer than the list, and is accepted.
+    Today, an unlisted code with a letter is newer than the list, and is accepted.
     """
-    return has_unlisted_specialty(year) & regex.matches("provider_specialty_code", r"^\d+$")
+    is_numeric = regex.matches("provider_specialty_code", r"^\d+$")
+    return has_unlisted_specialty(year) & (is_numeric | F.lit(not year.run.has_encounter_filter))
 
 
 def _count_eligible(used: Set[str], year: PaymentYear) -> Column:
@@ -102,6 +103,9 @@ def with_versions(lines: DataFrame) -> DataFrame:
 
 def has_unlisted_specialty(year: PaymentYear) -> Column:
     is_listed = F.col("provider_specialty_code").isin(year.reference.specialties)
+    for code, first_day in year.reference.specialty_starts.items():
+        if first_day > year.run.first_day:
+            is_listed &= (F.col("provider_specialty_code") != code) | (F.col("claim_end_date") >= F.lit(first_day))
     return (F.col("claim_type") == PROFESSIONAL) & ~is_listed
 
 
@@ -136,6 +140,7 @@ def is_audio_only() -> Column:
 
 def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -> Column:
     settings = year.settings
+    has_filter = year.run.has_encounter_filter
     is_institutional = F.col("claim_type") == INSTITUTIONAL
     own_verdict = (
         F.when(~is_in_period(year), Verdict.OUTSIDE_PERIOD.column)
@@ -145,8 +150,8 @@ def _line_verdict(year: PaymentYear, is_eligible: Column, is_by_audio: Column) -
         .when(~F.col("claim_type").isin(PROFESSIONAL, INSTITUTIONAL), Verdict.CLAIM_TYPE.column)
         .when(is_institutional & facility_type_in(settings.inpatient_bill_types), Verdict.COUNTS.column)
         .when(is_institutional & ~facility_type_in(settings.outpatient_bill_types), Verdict.BILL_TYPE.column)
-        .when(~is_eligible, Verdict.PROCEDURE.column)
-        .when(F.lit(settings.audio_only_rule) & is_by_audio, Verdict.AUDIO_ONLY.column)
+        .when(F.lit(has_filter) & ~is_eligible, Verdict.PROCEDURE.column)
+        .when(F.lit(has_filter and settings.audio_only_rule) & is_by_audio, Verdict.AUDIO_ONLY.column)
         .when(F.lit(settings.provider_type_rule) & _is_excluded_provider(year), Verdict.PROVIDER_TYPE.column)
         .otherwise(Verdict.COUNTS.column)
     )

@@ -133,7 +133,7 @@ class Group:
 
 # New enrollees' and transplant scores use no diagnoses, and so do not develop.
 GROUPS = {
-    "community": Group(("CN", "CP", "CF", "I", "C1", "C2", "I1", "I2")),
+    "community": Group(("C", "CN", "CP", "CF", "I", "C1", "C2", "I1", "I2")),
     "dialysis": Group(("D",)),
     "part_d": Group(("D1", "D2", "D3"), "part_d_raft_code", "part_d_risk_score", "part_d_rate"),
 }

@@ -1,6 +1,6 @@
 """Each member's HCC history, and which of last year's chronic HCCs have been recaptured."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -71,11 +71,11 @@ def with_final_view(run_diagnoses: DataFrame, final_diagnoses: DataFrame) -> Dat
     return union([run_diagnoses.where(F.col("reason").isNull()).select(columns), uncounted.select(columns)])
 
 
-def with_findings(diagnoses: DataFrame, suspects: DataFrame, absent_drugs: DataFrame) -> DataFrame:
-    """Add what the rules found to the diagnoses, in the form that `hcc_history` takes."""
+def with_findings(diagnoses: DataFrame, suspects: Sequence[DataFrame], doubts: DataFrame) -> DataFrame:
+    """Add what the rules suspect, and what they doubt, to the diagnoses, in the form that `hcc_history` takes."""
     named = ["member_id", "diagnosis_code", "rule"]
-    doubted = diagnoses.join(absent_drugs.select(named), named[:2], "left")
-    return union([doubted, suspects.select(*named, F.lit(SUSPECTED).alias("reason"))], padded=True)
+    doubted = diagnoses.join(doubts.select(named), named[:2], "left")
+    return union([doubted, *(rows.select(*named, F.lit(SUSPECTED).alias("reason")) for rows in suspects)], padded=True)
 
 
 def _state(year: OnePart) -> Column:

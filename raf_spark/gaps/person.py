@@ -123,7 +123,7 @@ def _unread(codes: Sequence[str], models: Sequence[Model], year: PaymentYear) ->
     unread = []
     for code in map(clean_code, codes):
         if models and not any(code in model.mappings for model in models):
-            reason = year.reference.code_list.why_unmapped(code, models[0])
+            reason = year.reference.codes_of(year.era.code_set).why_unmapped(code, models[0])
             if reason != UNMAPPED:
                 unread.append(UnreadCode(code, reason))
     return unread

@@ -3,8 +3,9 @@
 import re
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from pyspark.sql import SparkSession
@@ -21,11 +22,14 @@ from raf_spark.settings import Settings
 
 LOINC = "loinc"
 STRENGTHS = ("weak", "moderate", "strong")
+INPATIENT = "inpatient"
+FACILITIES = ("hospital", INPATIENT)
 NOT_IN_UNITS = "[^a-z0-9%]"
 WHICH = re.compile(r"any|highest over (?P<days>[0-9]{1,4}) days|highest of the last (?P<last>[1-9][0-9]?)")
 FILES = {
     "rules": "rule suggests evidence at_least below which fewest_days look_back_months also_needs strength",
     "usual_drugs": "rule diagnoses drugs look_back_months strength",
+    "screens": "rule diagnoses confirmed_by within_days strength",
     "codes": "list system code",
     "units": "list unit times plus lowest highest",
 }
@@ -68,6 +72,20 @@ class UsualDrug:
 
 
 @dataclass(frozen=True)
+class Screen:
+    """A test of an acute diagnosis that is on one physician claim, and that no facility's claim confirms.
+
+    `diagnoses` are code prefixes. With no `within_days`, a claim from any day of the period confirms it.
+    """
+
+    name: str
+    diagnoses: tuple[str, ...]
+    confirmed_by: str
+    within_days: int | None
+    strength: str
+
+
+@dataclass(frozen=True)
 class Unit:
     """A lab unit.
 
@@ -98,6 +116,10 @@ class Rules:
     units: list[Unit]
     usual_units: Mapping[str, str]
 
+    @property
+    def names(self) -> list[str]:
+        return [*(rule.name for rule in self.suspects), *(rule.name for rule in self.usual_drugs)]
+
     def systems_of(self, list_name: str) -> set[str]:
         return {system for system, _ in self.lists[list_name]}
 
@@ -110,15 +132,7 @@ def copy_rules(folder: Path) -> None:
 
 
 def read_rules(spark: SparkSession, settings: Settings) -> Rules:
-    folder = settings.suspect_rules
-    if folder and not any(_own_files(folder, name) for name in FILES):
-        raise InputError(f"{folder} holds no rules. `raf reference rules --output {folder}` puts ours there.")
-
-    def rows(name: str, *optional: str) -> Iterator[tuple[str, Cells]]:
-        path = (_own_files(folder, name) or [shipped("reference") / "suspects" / f"{name}.csv"])[0]
-        kind = InputKind(name.replace("_", " "), tuple((column,) for column in FILES[name].split()), optional)
-        return named_rows(spark, str(path), kind, Settings())
-
+    rows = partial(_rows, spark, settings.suspect_rules)
     lists, titles = _drug_classes(settings)
     usual_units = {}
     for where, cells in rows("codes", "usual_unit"):
@@ -133,6 +147,27 @@ def read_rules(spark: SparkSession, settings: Settings) -> Rules:
     for where, cells in rows("usual_drugs"):
         rules.usual_drugs.append(_usual_drug(cells, where, rules))
     return rules
+
+
+def read_screens(spark: SparkSession, settings: Settings) -> list[Screen]:
+    screens: list[Screen] = []
+    for where, cells in _rows(spark, settings.suspect_rules, "screens"):
+        confirmed_by = cells["confirmed_by"].lower()
+        if confirmed_by not in FACILITIES:
+            raise InputError(f"{where} confirmed_by must be {' or '.join(FACILITIES)}.")
+        name = _name(cells, where, [screen.name for screen in screens])
+        days = _count(cells, "within_days", where) if cells["within_days"] else None
+        screens.append(Screen(name, _prefixes(cells, where), confirmed_by, days, _strength(cells, where)))
+    return screens
+
+
+def _rows(spark: SparkSession, folder: str | None, name: str, *optional: str) -> Iterator[tuple[str, Cells]]:
+    """Yield the rows of one table of rules: the user's own, or else ours."""
+    if folder and not any(_own_files(folder, each) for each in FILES):
+        raise InputError(f"{folder} holds no rules. `raf reference rules --output {folder}` puts ours there.")
+    path = (_own_files(folder, name) or [shipped("reference") / "suspects" / f"{name}.csv"])[0]
+    kind = InputKind(name.replace("_", " "), tuple((column,) for column in FILES[name].split()), optional)
+    return named_rows(spark, str(path), kind, Settings())
 
 
 def _own_files(folder: str | None, name: str) -> list[Path]:
@@ -190,7 +225,7 @@ def _rule(cells: Cells, where: str, rules: Rules) -> Rule:
     if cells["also_needs"] and rules.systems_of(_list(cells["also_needs"], where, rules)) != {DIAGNOSIS}:
         raise InputError(f"{where} also_needs must name a list of diagnoses.")
     return Rule(
-        name=_name(cells, where, rules),
+        name=_name(cells, where, rules.names),
         suggests=clean_code(cells["suggests"]),
         evidence=evidence,
         at_least=at_least,
@@ -205,16 +240,19 @@ def _rule(cells: Cells, where: str, rules: Rules) -> Rule:
 
 
 def _usual_drug(cells: Cells, where: str, rules: Rules) -> UsualDrug:
-    diagnoses = tuple(map(clean_code, cells["diagnoses"].replace(",", " ").split()))
     drugs = tuple(_list(name.strip(), where, rules) for name in cells["drugs"].split(","))
-    if not diagnoses:
-        raise InputError(f"{where} diagnoses is blank. Give the codes, or their first characters.")
+    diagnoses = _prefixes(cells, where)
     months = _count(cells, "look_back_months", where)
-    return UsualDrug(_name(cells, where, rules), diagnoses, drugs, months, _strength(cells, where))
+    return UsualDrug(_name(cells, where, rules.names), diagnoses, drugs, months, _strength(cells, where))
 
 
-def _name(cells: Cells, where: str, rules: Rules) -> str:
-    taken = [*(rule.name for rule in rules.suspects), *(rule.name for rule in rules.usual_drugs)]
+def _prefixes(cells: Cells, where: str) -> tuple[str, ...]:
+    if not (prefixes := tuple(map(clean_code, cells["diagnoses"].replace(",", " ").split()))):
+        raise InputError(f"{where} diagnoses is blank. Give the codes, or their first characters.")
+    return prefixes
+
+
+def _name(cells: Cells, where: str, taken: Collection[str]) -> str:
     if not re.fullmatch(r"\w+", cells["rule"]) or cells["rule"] in taken:
         raise InputError(f"{where} rule must be a name that no other has, of letters, digits and _.")
     return cells["rule"]

@@ -22,7 +22,8 @@ from raf_spark.gaps.history import (
     with_findings,
 )
 from raf_spark.gaps.providers import practice_totals, provider_scores
-from raf_spark.gaps.rules import Rules, read_rules
+from raf_spark.gaps.rules import Rules, Screen, read_rules, read_screens
+from raf_spark.gaps.screens import screen_diagnoses
 from raf_spark.gaps.suspects import (
     administered_drugs,
     diagnosis_evidence,
@@ -63,6 +64,7 @@ class SideInputs:
     """
 
     rules: Rules | None = None
+    screens: list[Screen] = field(default_factory=list)
     rows: dict[InputKind, DataFrame] = field(default_factory=dict)
     set_aside: list[DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -76,6 +78,7 @@ def read_side_inputs(run: StoredRun, settings: Settings, materialize: Materializ
         inputs.warnings += [f"--{kind.name} was not read, as --no-gaps leaves out its use." for kind in given]
         return inputs
     inputs.providers = provider_spans(run.warehouse)
+    inputs.screens = read_screens(run.warehouse.spark, settings)
     inputs.rules = read_rules(run.warehouse.spark, settings) if given else None
     for kind in given:
         _read_side_input(inputs, kind, run, settings, materialize)
@@ -170,12 +173,17 @@ def compute_gaps(
         diagnoses = materialize(with_final_view(diagnoses, this.final_diagnoses), "diagnoses")
     final_run = this.rules("final").run
     what_to_do = {"action": finding.action(final_run.last_day), "deadline": finding.deadline(final_run.deadline)}
-    findings = None
+    screened = screen_diagnoses(diagnoses, this.claims(), side.screens, this.current, materialize)
+    doubts = [] if screened is None else [materialize(screened, "flagged")]
+    suspects = []
     if side.rules:
-        suspects, absent_drugs = _apply_rules(this, periods, side, side.rules)
-        diagnoses = with_findings(diagnoses, suspects, absent_drugs)
-        findings = union([suspects, absent_drugs])
+        suspected, absent_drugs = _apply_rules(this, periods, side, side.rules)
+        suspects.append(suspected)
+        doubts.append(absent_drugs)
         result.warnings += _unused_rules(this, side.rules)
+    findings = union([*suspects, *doubts]) if doubts else None
+    if doubts:
+        diagnoses = with_findings(diagnoses, suspects, union(doubts))
 
     def in_part(year: OnePart) -> tuple[DataFrame, DataFrame]:
         hccs = materialize(hcc_history(diagnoses, earlier, periods, year), "hcc_history")

@@ -148,6 +148,7 @@ def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
     spans = spans.withColumns({"assumed_orec": F.col("orec").isNull(), "orec": F.coalesce("orec", _assumed_orec())})
     stages = spans.select("*", F.inline(esrd_stages(payment_year)))
 
+    is_new = F.coalesce("cms_status.new_enrollee", is_new_enrollee(year))
     is_placeholder = (F.col("member_months") == 0) & F.col("is_latest") & (F.col("esrd_stage") == "none")
     return stages.where((F.col("stage_months") != 0) | is_placeholder).select(
         "member_id",
@@ -156,10 +157,10 @@ def member_periods(enrollment: DataFrame, year: PaymentYear) -> DataFrame:
         "sex",
         "orec",
         "dual",
-        "medicaid",
+        F.when(is_new, F.col("new_enrollee_medicaid")).otherwise(F.col("medicaid")).alias("medicaid"),
         F.col("long_term_institutional_flag").alias("institutional"),
         F.coalesce("low_income_subsidy_flag", F.col("dual") != "none").alias("low_income"),
-        F.coalesce("cms_status.new_enrollee", is_new_enrollee(year)).alias("new_enrollee"),
+        is_new.alias("new_enrollee"),
         "esrd_stage",
         *COVERAGE,
         "plan_switcher_flag",

@@ -59,17 +59,27 @@ NOT_CONTENT = (*PROVENANCE, "warning", "states_dual", "states_institutional")
 
 
 def assign_months(spans: DataFrame, year: PaymentYear) -> DataFrame:
-    """Add `span_months`, `member_months`, `dual` and `medicaid`, and fill in the PERSONAL facts."""
-    spans = with_own_months(spans, _months_touched(year.settings.year, carried_month(spans, year)))
+    """Add `span_months`, `member_months`, `dual` and both Medicaid flags, and fill in the PERSONAL facts.
+
+    `medicaid` is for continuing members. Only in an earlier era does it differ from `new_enrollee_medicaid`.
+    """
+    touched = _months_touched(year.settings.year, carried_month(spans, year))
+    if year.era.has_collection_year_medicaid:
+        # The collection year's months go along as twelve higher bits, so that its overlaps are settled alike.
+        touched += _months_touched(year.settings.year - 1, None) * (ALL_MONTHS + 1)
+    spans = with_own_months(spans, touched)
     spans = _with_member_facts(spans.withColumn("dual", F.coalesce("cms_status.dual", dual_status())))
 
-    after_death = months_from(month_number(F.col("death_date"), year.settings.year) + 1)
+    alive = without(F.lit(ALL_MONTHS), months_from(month_number(F.col("death_date"), year.settings.year) + 1))
+    in_payment_year = F.col("medicaid_months").bitwiseAND(alive) != 0
+    in_collection_year = F.col("medicaid_months") > ALL_MONTHS
     return spans.withColumns(
         {
             "is_latest": F.col("rank") == 1,
-            "span_months": without(F.col("own_months"), after_death),
-            "member_months": without(F.col("enrolled_months"), after_death),
-            "medicaid": without(F.col("medicaid_months"), after_death) != 0,
+            "span_months": F.col("own_months").bitwiseAND(alive),
+            "member_months": F.col("enrolled_months").bitwiseAND(alive),
+            "medicaid": in_collection_year if year.era.has_collection_year_medicaid else in_payment_year,
+            "new_enrollee_medicaid": in_payment_year,
         }
     )
 

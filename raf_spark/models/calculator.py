@@ -139,7 +139,7 @@ def calculate(
     """Score one month of one Medicare member in plain Python, with no engine.
 
     Args:
-        codes: ICD-10-CM codes, with or without their dots.
+        codes: ICD-10-CM codes, with or without their dots. For 2011 to 2013 they are ICD-9-CM codes.
         age: The age on 1 February of the payment year.
         sex: `F` or `M`.
         orec: The original reason for entitlement, 0 to 3. The default is 1 under age 65, and otherwise 0.
@@ -248,7 +248,7 @@ class Calculator:
         return Calculation(
             main.hccs,
             main.raw_score,
-            status.raft_code if part_c else None,
+            part_c[0].raft_code if part_c else None,
             part_d_score if isinstance(self.year, SingleModel) and part_d else _total(part_c, frailty),
             status.part_d_raft_code if part_d else None,
             part_d_score,
@@ -268,7 +268,7 @@ class Calculator:
     def _step_for_everyone(self, model: Model, code: str) -> CodeStep | None:
         """Return how a code maps for everyone, or None if that depends on age or sex."""
         if code not in model.mappings:
-            return CodeStep(code, (), self.year.reference.code_list.why_unmapped(code, model))
+            return CodeStep(code, (), self.year.reference.codes_of(model.code_set).why_unmapped(code, model))
         mappings = model.mappings[code]
         ends = ((0, "F"), (MAX_AGE, "M"))
         if all(mapping.is_valid(age, sex, self.year.settings.mce_edits) for mapping in mappings for age, sex in ends):

@@ -1,8 +1,9 @@
 """One risk model for one payment year. CMS-HCC, ESRD, RxHCC and HHS-HCC differ only in their tables."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from typing import Protocol
@@ -87,6 +88,11 @@ def parse_range(text: str) -> range:
     return range(int(low or 0), int((high if dots else low) or UNBOUNDED) + 1)
 
 
+def parse_values(text: str) -> Sequence[int]:
+    """Read a range, or a list such as `1,3`."""
+    return tuple(map(int, text.split(","))) if "," in text else parse_range(text)
+
+
 @dataclass(frozen=True)
 class Condition:
     """Tests of a person's traits, of the HCCs left after hierarchies, and of their number.
@@ -94,7 +100,7 @@ class Condition:
     One HCC of each of the `groups` must be there, and none of those that are `absent`.
     """
 
-    traits: tuple[tuple[str, range], ...] = ()
+    traits: tuple[tuple[str, Sequence[int]], ...] = ()
     groups: tuple[tuple[str, ...], ...] = ()
     count: range | None = None
     absent: tuple[str, ...] = ()
@@ -114,7 +120,7 @@ class Condition:
             elif name == "hcc_count":
                 count = parse_range(value)
             elif name in TRAITS:
-                traits.append((name, parse_range(value)))
+                traits.append((name, parse_values(value)))
             else:
                 raise ValueError(f"{name} is not a known trait")
         return cls(tuple(traits), tuple(groups), count, tuple(absent))
@@ -133,6 +139,11 @@ class Condition:
 
 # The claim type of a RAPS cluster.
 RAPS = "raps"
+ICD9 = "ICD-9-CM"
+ICD10 = "ICD-10-CM"
+ICD10_START = date(2015, 10, 1)
+# Some codes are valid in both sets. So a stored claim has this before each ICD-9 code, and no ICD-10 model can map it.
+ICD9_PREFIX = "ICD9:"
 
 
 def family_of(model_name: str) -> str:
@@ -158,14 +169,18 @@ class CodeMapping:
     mce_ages: range
     ages: range
     sex: str | None
+    mce_sex: str | None = field(default=None, kw_only=True)
 
     def valid_ages(self, mce_edits: bool) -> range:
         if not mce_edits:
             return self.ages
         return range(max(self.ages.start, self.mce_ages.start), min(self.ages.stop, self.mce_ages.stop))
 
+    def fits_sex(self, sex: str, mce_edits: bool) -> bool:
+        return self.sex in (None, sex) and (not mce_edits or self.mce_sex in (None, sex))
+
     def is_valid(self, age: int, sex: str, mce_edits: bool) -> bool:
-        return age in self.valid_ages(mce_edits) and self.sex in (None, sex)
+        return age in self.valid_ages(mce_edits) and self.fits_sex(sex, mce_edits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +211,7 @@ class Model:
     predecessors: Mapping[str, str] = field(default_factory=dict)
     counts_as: Mapping[str, str | None] = field(default_factory=dict)
     takes_raps: bool = False
+    code_set: str = ICD10
 
     def with_successors(self, predecessors: Mapping[str, str]) -> "Model":
         inherited = {code: self.mappings[predecessor] for code, predecessor in predecessors.items()}

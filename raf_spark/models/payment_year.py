@@ -32,6 +32,7 @@ class ModelRun:
     deadline: date | None
     is_final: bool
     refuses_unlinked_reviews: bool
+    has_encounter_filter: bool
     procedures: dict[int, set[str]]
     warnings: tuple[str, ...]
 
@@ -49,14 +50,24 @@ class ModelRun:
                 "The `deadlines` setting supplies it."
             )
         procedures = {}
-        for service_year in range(first_day.year, last_day.year + 1):
+        has_encounter_filter = reference.era(settings.model_year or year).has_encounter_filter
+        for service_year in range(first_day.year, last_day.year + 1) if has_encounter_filter else ():
             wanted = settings.model_year - 1 if settings.model_year else service_year
             nearest = min(reference.procedures, key=lambda listed: (abs(listed - wanted), -listed))
             procedures[service_year] = reference.procedures[nearest]
             if nearest != wanted:
                 warnings.append(f"There is no list of eligible procedures for {wanted}; that of {nearest} is used.")
         refuses = year > UNLINKED_REVIEWS_END or (year == UNLINKED_REVIEWS_END and name != "initial")
-        return cls(first_day, last_day, deadline, name == "final", refuses, procedures, tuple(dict.fromkeys(warnings)))
+        return cls(
+            first_day=first_day,
+            last_day=last_day,
+            deadline=deadline,
+            is_final=name == "final",
+            refuses_unlinked_reviews=refuses,
+            has_encounter_filter=has_encounter_filter,
+            procedures=procedures,
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
 
 
 def collection_period(settings: Settings) -> tuple[date, date]:
@@ -114,6 +125,7 @@ class PaymentYear:
         self.settings = settings = Settings.of(**options)
         self.reference = shared_reference(settings.reference)
         self.model_year = settings.model_year or settings.year
+        self.era = self.reference.era(self.model_year)
         known = self.reference.factors(self.model_year)
         imported = {name for name, year in self.reference.index if year == self.model_year}
         self._blends = _blends(known, settings.factors, self.model_year, imported)
@@ -159,8 +171,12 @@ class PaymentYear:
             changed.settings = self.settings.model_copy(update={"audio_only_rule": audio_only_rule})
         return changed
 
+    def raft_code_of(self, status: Status) -> str | None:
+        """Return a status's Part C RAFT code in this year."""
+        return status.raft_code and self.era.raft_codes.get(status.raft_code, status.raft_code)
+
     def portions(self, status: Status) -> list[Portion]:
-        raft_codes = {"C": status.raft_code, "D": status.part_d_raft_code}
+        raft_codes = {"C": self.raft_code_of(status), "D": status.part_d_raft_code}
         return [portion for part, code in raft_codes.items() if code for portion in self._blend(part, code, status)]
 
     def _blend(self, part: str, raft_code: str, status: Status) -> list[Portion]:
@@ -207,7 +223,9 @@ class SingleModel(PaymentYear):
 
     def portions(self, status: Status) -> list[Portion]:
         name = self.model.name
-        part, raft_code = ("D", status.part_d_raft_code) if name.startswith("rxhcc") else ("C", status.raft_code)
+        part, raft_code = (
+            ("D", status.part_d_raft_code) if name.startswith("rxhcc") else ("C", self.raft_code_of(status))
+        )
         if raft_code is None or not any(raft_code in segment.raft_codes for segment in self.model.segments.values()):
             return []
         component = _component(part, raft_code)

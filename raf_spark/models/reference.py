@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
@@ -12,7 +12,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from raf_spark.errors import InputError
-from raf_spark.models.model import Model, family_of
+from raf_spark.models.model import ICD9, ICD9_PREFIX, ICD10, Model, family_of
 from raf_spark.models.tables import MODEL_TABLES, Row, build_model, read_rows
 from raf_spark.resources import shipped
 from raf_spark.settings import Factor, Options
@@ -21,7 +21,7 @@ from raf_spark.settings import Factor, Options
 
 UNMAPPED = "maps to no HCC"
 INCOMPLETE = "is incomplete: it needs more characters"
-UNKNOWN = "is unknown: it is not on our lists of ICD-10-CM codes"
+UNKNOWN = "is unknown: it is not on our lists of {code_set} codes"
 NEWER = "is newer than the tables"
 CATEGORY_LENGTH = 3
 
@@ -43,6 +43,8 @@ def clean_code(code: str) -> str:
 
 def newer_than(model: Model, new_codes: Collection[NewCode]) -> dict[str, NewCode]:
     """Return the codes of each ICD-10-CM release that is newer than the model's mapping."""
+    if model.code_set != ICD10:
+        return {}
     taken_in = max((new.effective for new in new_codes if new.code in model.mappings), default=date.min)
     return {new.code: new for new in new_codes if new.effective > taken_in}
 
@@ -54,7 +56,7 @@ def successors(model: Model, new_codes: Collection[NewCode]) -> dict[str, str]:
 
 
 class CodeList:
-    """The billable codes of ICD-10-CM."""
+    """The billable codes of one code set."""
 
     def __init__(self, billable: Iterable[str], new_codes: Collection[NewCode]) -> None:
         self._new_codes = new_codes
@@ -76,9 +78,34 @@ class CodeList:
             return f"{NEWER}: it dates from {new.effective}"
         if code in self.billable:
             return UNMAPPED
-        return INCOMPLETE if code in self._stems else UNKNOWN
+        return INCOMPLETE if code in self._stems else UNKNOWN.format(code_set=model.code_set)
 
 
+@dataclass(frozen=True)
+class Era:
+    """The rules of a span of payment years that are not in its models' tables. The defaults are today's.
+
+    `raft_codes` has the era's own code for each of today's that it lacks. Without `has_encounter_filter`, no procedure
+    code or modifier is tested, and the list of specialties is complete.
+    """
+
+    code_set: str = ICD10
+    raft_codes: Mapping[str, str] = field(default_factory=dict)
+    has_collection_year_medicaid: bool = False
+    has_encounter_filter: bool = True
+
+    @classmethod
+    def of(cls, row: Row) -> "Era":
+        raft_codes = dict(pair.split("=") for pair in row["raft_codes"].split())
+        return cls(row["code_set"], raft_codes, row["medicaid_year"] == "collection", row["filter"] == "encounter")
+
+    @property
+    def code_prefix(self) -> str:
+        """What a stored claim has before each of this era's diagnosis codes."""
+        return ICD9_PREFIX if self.code_set == ICD9 else ""
+
+
+ERA_COLUMNS = ("first_year", "last_year", "code_set", "raft_codes", "medicaid_year", "filter")
 INDEX = "models.csv"
 TAKES_RAPS = "takes_raps"
 Index = dict[tuple[str, int], Row]
@@ -128,8 +155,18 @@ class Reference:
         key = (name, payment_year)
         if key not in self._models:
             model = build_model(*key, read_tables(self.index, *key, MODEL_TABLES))
-            self._models[key] = replace(model, takes_raps=self.takes_raps(*key))
+            self._models[key] = replace(
+                model, takes_raps=self.takes_raps(*key), code_set=self.era(payment_year).code_set
+            )
         return self._models[key]
+
+    def era(self, payment_year: int) -> Era:
+        return next((era for years, era in self._eras if payment_year in years), Era())
+
+    @cached_property
+    def _eras(self) -> list[tuple[range, Era]]:
+        rows = read_rows(self._folders[0] / "eras.csv", ERA_COLUMNS)
+        return [(range(int(row["first_year"]), int(row["last_year"]) + 1), Era.of(row)) for row in rows]
 
     def takes_raps(self, name: str, payment_year: int) -> bool:
         """Return whether a model counts RAPS clusters, as `models.csv` says.
@@ -159,7 +196,14 @@ class Reference:
         if given and not given.isdigit():
             raise InputError("Name a model as cms-hcc-v24, or with its year as cms-hcc-v24:2025.")
         years = [year for model, year in self.index if model == name]
-        return name, int(given) if given else min(years, key=lambda year: abs(year - wanted), default=wanted)
+        year = int(given) if given else min(years, key=lambda year: abs(year - wanted), default=wanted)
+        its_codes, our_codes = self.era(year).code_set, self.era(wanted).code_set
+        if (name, year) in self.index and its_codes != our_codes:
+            raise InputError(
+                f"{name} for {year} maps {its_codes} codes, and {wanted} is scored on {our_codes} codes. There is no "
+                "crosswalk between them, so choose a model of the same code set."
+            )
+        return name, year
 
     def part_d_amounts(self, payment_year: int) -> tuple[Decimal | None, Decimal | None]:
         """Return the national average bid and the base premium."""
@@ -200,6 +244,18 @@ class Reference:
         return [code.zfill(2) for code in self._codes("specialties.csv")]
 
     @cached_property
+    def specialty_starts(self) -> dict[str, date]:
+        """The first day of service of each specialty that was not always accepted."""
+        path = self.paths("specialties.csv")[-1]
+        dated = (row for row in read_rows(path, ("code",)) if row.get("first_service_date"))
+        try:
+            return {
+                row["code"].strip().upper().zfill(2): date.fromisoformat(row["first_service_date"]) for row in dated
+            }
+        except ValueError:
+            raise InputError(f"{path}: first_service_date must be a date, written as YYYY-MM-DD.") from None
+
+    @cached_property
     def chronic(self) -> set[tuple[str, str]]:
         """Each model and HCC that is expected to persist from year to year."""
         return set(_read_chronic(self.paths("chronic.csv")[-1]))
@@ -221,18 +277,21 @@ class Reference:
         return {*listed, *((name, hcc) for name, hcc in self.chronic if name not in named)}
 
     def with_retired_codes(self, model: Model) -> Model:
-        """Add the codes that ICD-10-CM has since retired, each mapped as the model's tables last had it."""
+        """Add the codes that have since been retired, each mapped as the model's tables last had it."""
         if model not in self._with_retired_codes:
             earlier = sorted(
                 (year, name)
                 for name, year in self.index
-                if year < model.payment_year and family_of(name) == family_of(model.name)
+                if year < model.payment_year
+                and family_of(name) == family_of(model.name)
+                and self.era(year).code_set == model.code_set
             )
+            billable = self.codes_of(model.code_set).billable
             retired = {
                 code: mappings
                 for year, name in earlier
                 for code, mappings in self.model(name, year).mappings.items()
-                if code not in self.code_list.billable and all(mapping.hcc in model.hccs for mapping in mappings)
+                if code not in billable and all(mapping.hcc in model.hccs for mapping in mappings)
             }
             self._with_retired_codes[model] = replace(model, mappings={**retired, **model.mappings})
         return self._with_retired_codes[model]
@@ -261,6 +320,13 @@ class Reference:
     @cached_property
     def code_list(self) -> CodeList:
         return CodeList(self._codes("icd10cm.csv"), self.new_codes)
+
+    def codes_of(self, code_set: str) -> CodeList:
+        return self._icd9_list if code_set == ICD9 else self.code_list
+
+    @cached_property
+    def _icd9_list(self) -> CodeList:
+        return CodeList(self._codes("icd9cm.csv"), ())
 
     @cached_property
     def new_codes(self) -> list[NewCode]:

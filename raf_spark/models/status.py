@@ -19,7 +19,7 @@ GRAFT_RAFT_CODES = ("C1", "C2", "I1", "I2", "E1", "E2")
 class Status:
     """Everything except diagnoses that a month's score depends on.
 
-    `medicaid` is true if any month of the year is dual.
+    `medicaid` is true if any month is dual, in the year that the era's rules go by.
     """
 
     age: int

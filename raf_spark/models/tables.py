@@ -76,7 +76,8 @@ def _hcc(row: Row) -> Hcc:
 def _mappings(rows: list[Row]) -> dict[str, tuple[CodeMapping, ...]]:
     mappings: dict[str, tuple[CodeMapping, ...]] = {}
     for row in rows:
-        mapping = CodeMapping(row["hcc"], parse_range(row["mce_age"]), parse_range(row["age"]), row["sex"] or None)
+        ages = parse_range(row["mce_age"]), parse_range(row["age"])
+        mapping = CodeMapping(row["hcc"], *ages, row["sex"] or None, mce_sex=row.get("mce_sex") or None)
         mappings[row["code"]] = (*mappings.get(row["code"], ()), mapping)
     return mappings
 

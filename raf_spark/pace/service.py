@@ -15,6 +15,7 @@ from raf_spark.encounters.diagnoses import filter_lines
 from raf_spark.errors import InputError
 from raf_spark.keywords import RapsKeywords
 from raf_spark.membership.periods import member_periods
+from raf_spark.models.model import ICD10
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.pace.cms_state import AcceptedClusters, Cluster, Correction, Submission, SubmissionRules, plan_submission
 from raf_spark.pace.submission import (
@@ -143,6 +144,8 @@ def write_raps(
 
 
 def _submission_rules(year: PaymentYear, day: date, resend_all: bool) -> SubmissionRules:
+    if year.era.code_set != ICD10:
+        raise InputError(f"Payment year {year.settings.year} was scored on ICD-9 codes, which CMS no longer takes.")
     days = (f"{one:%Y%m%d}" for one in (year.run.first_day, year.run.last_day, day))
     first_day, last_day, today = days
     mapped = {code for model in year.models for code in model.mappings}

@@ -206,4 +206,4 @@ def _review(run: RunContext, kind: InputKind, counted: InputProfile) -> list[Fin
     names = deliveries.effective_names(run.record.deliveries, kind.name)
     findings = Findings(kind.title, counted.by_file, names, run.settings.ignore_columns)
     run.warn(*row_warnings(counted, skipped=[NEGATIVE_AMOUNT]), *findings.warnings())
-    return findings.facts()
+    return [fact for fact in findings.facts() if fact["fact"] != "procedure" or run.scope.tests_procedures]

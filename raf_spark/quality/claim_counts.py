@@ -7,6 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import with_and_without_procedure
+from raf_spark.models.model import ICD9_PREFIX
 from raf_spark.readers.canonical import valid_rows
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.completeness import row_tests
@@ -81,7 +82,9 @@ DIAGNOSES = "diagnoses"
 PROCEDURES = "procedures"
 VALUES = "values"
 ENDS_BEFORE_START = "ends_before_start"
-WELL_FORMED = r"^[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}$"
+ICD10_SHAPE = r"[A-Z](\d[A-Z\d]|[A-Z]\d)[A-Z\d]{0,4}"
+# ICD-9's E and V codes have ICD-10's shape. So has an ICD-10 code with a wrong date, which a gate looks for.
+WELL_FORMED = rf"^({ICD9_PREFIX})?{ICD10_SHAPE}$|^{ICD9_PREFIX}\d{{3,5}}$"
 PROCEDURE_LENGTH = 5
 
 

@@ -8,7 +8,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import Model
+from raf_spark.models.model import ICD9_PREFIX, ICD10, ICD10_START, Model
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import Reference, newer_than
 from raf_spark.quality.claim_counts import (
@@ -64,9 +64,9 @@ def describe_outlier_file(odd: OddFile) -> str:
 ENDS = {"enrollment": "enrollment_end_date", "pharmacy": "dispensing_date"}
 MAX_WARNED_FILES = 50
 MAX_YEARS_AHEAD = 5
-ICD10_START = date(2015, 10, 1)
 # ICD-9 has codes that begin with E and V too.
-ONLY_ICD10 = "^[A-DF-UW-Z]"
+ONLY_ICD10 = f"^({ICD9_PREFIX})?[A-DF-UW-Z][0-9]"
+OTHER_CODE_SET = "other_code_set"
 # A plan may enroll a member for the coming year before it hears of the death.
 MAX_DAYS_AFTER_DEATH = 366
 
@@ -80,11 +80,23 @@ class Scope:
     last_day: date
     code_kinds: Mapping[str, str]
     specialties: Sequence[str] | None = None
+    code_prefix: str = ""
+    tests_procedures: bool = True
 
     @classmethod
     def of(cls, year: PaymentYear) -> "Scope":
-        kinds = code_kinds(year.models, year.reference) | dict.fromkeys(year.successor_codes, "successor")
-        return cls(year.settings.year, year.run.first_day, year.run.last_day, kinds, list(year.reference.specialties))
+        kinds = code_kinds(year.models, year.reference, year.era.code_set)
+        kinds |= dict.fromkeys(year.successor_codes, "successor")
+        period = year.run.first_day, year.run.last_day
+        specialties = list(year.reference.specialties)
+        return cls(year.settings.year, *period, kinds, specialties, year.era.code_prefix, year.run.has_encounter_filter)
+
+    def kind_of(self, stored_code: str | None) -> str:
+        if not stored_code:
+            return "malformed"
+        if stored_code.startswith(ICD9_PREFIX) != bool(self.code_prefix):
+            return OTHER_CODE_SET
+        return self.code_kinds.get(stored_code.removeprefix(self.code_prefix), "unknown")
 
     @property
     def is_in_period(self) -> Column:
@@ -109,8 +121,8 @@ class InputTotals:
     commonest: dict[str, dict[str, float]]
 
 
-def code_kinds(models: Sequence[Model], reference: Reference) -> dict[str, str]:
-    kinds = dict.fromkeys(reference.code_list.billable, "unmapped")
+def code_kinds(models: Sequence[Model], reference: Reference, code_set: str = ICD10) -> dict[str, str]:
+    kinds = dict.fromkeys(reference.codes_of(code_set).billable, "unmapped")
     kinds |= {code: "newer" for model in models for code in newer_than(model, reference.new_codes)}
     return kinds | {code: "mapped" for model in models for code in model.mappings}
 
@@ -191,8 +203,7 @@ def _diagnoses_by_kind(codes: Groups, scope: Scope) -> dict[str, int]:
     totals: Counter[str] = Counter()
     for group in codes:
         if group["counted"] == DIAGNOSES:
-            kind = scope.code_kinds.get(group["code"], "unknown") if group["code"] else "malformed"
-            totals[kind] += group["lines"]
+            totals[scope.kind_of(group["code"])] += group["lines"]
     return dict(totals)
 
 

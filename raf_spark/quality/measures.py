@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from raf_spark.membership.members import UNMATCHED
 from raf_spark.quality.claim_counts import most_common
-from raf_spark.quality.input_counts import describe_outlier_file, difference
+from raf_spark.quality.input_counts import OTHER_CODE_SET, describe_outlier_file, difference
 from raf_spark.tables.counts import Counts, DeliveryCounts, OddFile, RowCounts, input_counts, mean_part_c, mean_part_d
 
 Measures = Mapping[str, float | None]
@@ -74,6 +74,11 @@ def ingest_remarks(counts: Counts) -> dict[str, str]:
     """Return the details to add to each measure's finding."""
     odd_file = _outlier_file(counts)
     remarks = {"largest_file_difference": describe_outlier_file(odd_file)} if odd_file else {}
+    if other := counts["codes"].get(OTHER_CODE_SET):
+        remarks["malformed_codes_share"] = (
+            f"{other:,} are ICD-9 where the models map ICD-10, or the reverse, by their claims' dates or "
+            "diagnosis_code_type. Check those, and --model-year"
+        )
     return remarks | {measure: f"see {where}" for measure, (_, where) in _most_common_values(counts).items()}
 
 
@@ -98,8 +103,8 @@ def _largest_file_difference(counts: Counts) -> float | None:
     return difference(outlier) if outlier else None
 
 
-def _code_share(counts: Counts, kind: str) -> float | None:
-    return share(counts["codes"].get(kind, 0), sum(counts["codes"].values()))
+def _code_share(counts: Counts, *kinds: str) -> float | None:
+    return share(sum(counts["codes"].get(kind, 0) for kind in kinds), sum(counts["codes"].values()))
 
 
 def _without_diagnosis_share(counts: Counts) -> float | None:
@@ -166,12 +171,12 @@ INGEST_MEASURES = (
     ),
     of_run(
         "malformed_codes_share",
-        "The share of diagnoses that are not shaped like an ICD-10-CM code",
-        lambda counts: _code_share(counts, "malformed"),
+        "The share of diagnoses that are not shaped like a code, or are not of the models' code set",
+        lambda counts: _code_share(counts, "malformed", OTHER_CODE_SET),
     ),
     of_run(
         "unknown_codes_share",
-        "The share of diagnoses that are not on our ICD-10-CM lists",
+        "The share of diagnoses that are not on our lists of codes",
         lambda counts: _code_share(counts, "unknown"),
     ),
     of_run(

@@ -24,6 +24,7 @@ from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import (
     CLAIM_DIAGNOSES,
     CLAIM_LINES,
+    CODE_TYPE,
     DIAGNOSES,
     LINE_COLUMNS,
     MEMBER_IDS,
@@ -112,7 +113,7 @@ def _claims_by_key(headers: Sequence[Source], names: Sequence[str], settings: Se
 def _detail_rows(source: Source, names: Sequence[str], settings: Settings) -> DataFrame:
     cells = Cleaner(source)
     key = _key(cells, names, settings)
-    own = {name: cells.cell(name) for name in (*LINE_COLUMNS, WARNING) if cells.has(name)}
+    own = {name: cells.cell(name) for name in (*LINE_COLUMNS, CODE_TYPE, WARNING) if cells.has(name)}
     if codes := [cells.cell(name) for name in DIAGNOSES if cells.has(name)]:
         own[CODES] = null_if_empty(F.concat_ws(",", *codes))
     values = (value.alias(f"detail_{name}") for name, value in own.items())
@@ -121,8 +122,8 @@ def _detail_rows(source: Source, names: Sequence[str], settings: Settings) -> Da
 
 def _one_row_for_each_claim(diagnoses: DataFrame) -> DataFrame:
     codes = F.array_join(F.sort_array(F.collect_list(f"detail_{CODES}")), ",")
-    warnings = [F.max(name).alias(name) for name in diagnoses.columns if name == f"detail_{WARNING}"]
-    return diagnoses.groupBy(KEY).agg(null_if_empty(codes).alias(f"detail_{CODES}"), *warnings)
+    others = [F.max(name).alias(name) for name in diagnoses.columns if name not in (KEY, f"detail_{CODES}")]
+    return diagnoses.groupBy(KEY).agg(null_if_empty(codes).alias(f"detail_{CODES}"), *others)
 
 
 def _join(

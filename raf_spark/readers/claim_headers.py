@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.readers.cleaning import Cleaner, to_half_width
-from raf_spark.readers.columns import DIAGNOSES, MEMBER_IDS, VERSION_COLUMNS
+from raf_spark.readers.columns import CODE_TYPE, DIAGNOSES, MEMBER_IDS, VERSION_COLUMNS
 from raf_spark.readers.source import TABLE, Source
 from raf_spark.runtime.frames import union, with_columns
 from raf_spark.tables.inputs import ORIGIN
@@ -26,6 +26,7 @@ HEADER = (
     "claim_type",
     *DATES,
     "bill_type_code",
+    CODE_TYPE,
     "fee_for_service_flag",
     "provider_specialty_code",
     "provider_taxonomy_code",

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import RAPS
+from raf_spark.models.model import ICD9_PREFIX, ICD10_START, RAPS
 from raf_spark.models.reference import Reference
 from raf_spark.readers.cleaning import BLANKS, Cleaner, to_half_width
-from raf_spark.readers.columns import DIAGNOSES, MODIFIERS
+from raf_spark.readers.columns import CODE_TYPE, DIAGNOSES, ICD9_CODES, MODIFIERS
 from raf_spark.readers.source import TABLE, WARNING, Source
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import except_items, null_as_false, null_if_empty
@@ -134,6 +134,13 @@ LONG_PROCEDURE = (
 )
 LONG_BILL_TYPE = "bill_type_code is not a type of bill, such as 111 or 0131: export the code as text"
 
+# Tuva's icd-10-cm and icd-9-cm, CMS's 0 and 9, a RAPS header's ICD10 and ICD9, and an 837's qualifiers.
+ICD10_LABEL = r"^(0|10|AB[KFN])$|ICD\W?_?10"
+ICD9_LABEL = r"^(0?9|B[KFN])$|ICD\W?_?0?9"
+UNKNOWN_CODE_TYPE = (
+    "diagnosis_code_type is not understood, so the claim's end date tells ICD-9 from ICD-10: map it to icd-9-cm or "
+    "icd-10-cm with the `values` setting"
+)
 SEPARATORS = r"[\s;|~^\[\]\"']+"
 CODE = r"[A-Z]\d[A-Z\d]{1,5}"
 PLAIN_CODES = rf"^(?:{CODE},)*{CODE}$"
@@ -198,7 +205,37 @@ def canonical_claims(source: Source, settings: Settings) -> DataFrame:
     }
     if source.format != TABLE:
         columns |= {fact.name: F.col(fact.name).cast(fact.type) for fact in LINK_FACTS if cells.has(fact.name)}
-    return cells.finish(columns | {"source_format": F.lit(source.format), "warning": cells.warnings()}, tuple(ids))
+    columns["is_icd9"] = _is_icd9(cells, end)
+    if cells.has(ICD9_CODES):
+        columns[ICD9_CODES] = regex.replace(F.upper(cells.cell(ICD9_CODES)), r"[.\s]", "")
+    lines = cells.finish(columns | {"source_format": F.lit(source.format), "warning": cells.warnings()}, tuple(ids))
+    return _with_icd9_marked(lines)
+
+
+def _is_icd9(cells: Cleaner, end_date: Column) -> Column:
+    """Test whether a line's codes are ICD-9's: by its label, or else by its date, and never by their spelling."""
+    by_date = end_date < F.lit(ICD10_START)
+    if not cells.has(CODE_TYPE):
+        return by_date
+    label = cells.code(CODE_TYPE)
+    by_label = F.when(regex.matches(label, ICD10_LABEL), False).when(regex.matches(label, ICD9_LABEL), True)
+    cells.warn(label.isNotNull() & by_label.isNull(), UNKNOWN_CODE_TYPE)
+    return F.coalesce(by_label, by_date)
+
+
+def _with_icd9_marked(lines: DataFrame) -> DataFrame:
+    """Put ICD9_PREFIX before each ICD-9 code, and pool those of ICD9_CODES with the rest."""
+
+    def marked(codes: Column) -> Column:
+        joined = F.concat(F.lit(ICD9_PREFIX), F.array_join(codes, f",{ICD9_PREFIX}"))
+        return F.array_remove(F.split(joined, ","), ICD9_PREFIX).cast("array<string>")
+
+    codes = F.col("diagnosis_codes").cast("array<string>")
+    codes = F.when(F.col("is_icd9"), marked(codes)).otherwise(codes)
+    if ICD9_CODES in lines.columns:
+        pooled = F.array_distinct(F.concat(codes, marked(F.split(ICD9_CODES, ","))))
+        codes = F.when(F.col(ICD9_CODES) != "", pooled.cast("array<string>")).otherwise(codes)
+    return lines.withColumn("diagnosis_codes", codes).drop("is_icd9", ICD9_CODES)
 
 
 def without_provisional_diagnoses(source: Source) -> Source:

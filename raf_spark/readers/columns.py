@@ -9,6 +9,9 @@ from raf_spark.errors import InputError, WrongInputError
 
 MEMBER_IDS = ("person_id", "patient_id", "member_id")
 DIAGNOSES = (*(f"diagnosis_code_{n}" for n in range(1, 26)), "diagnosis_code", "diagnosis_codes")
+CODE_TYPE = "diagnosis_code_type"
+# In place of a `diagnosis_code_type`, a format that labels each code gives those of ICD-9 in this column.
+ICD9_CODES = "icd9_codes"
 MODIFIERS = tuple(f"hcpcs_modifier_{n}" for n in range(1, 6))
 # The tables that are joined to claims or enrollment. Each is named as its setting is.
 DETAIL_NAMES = ("claim_lines", "claim_diagnoses", "member_status")
@@ -134,6 +137,7 @@ CLAIMS = InputKind(
         "chart_review",
         "fee_for_service_flag",
         "diagnosis_type",
+        CODE_TYPE,
         "claim_status",
         "paid_amount",
     ),
@@ -141,12 +145,12 @@ CLAIMS = InputKind(
 CLAIM_LINES = InputKind(
     "claim_lines",
     (("claim_id",), ("hcpcs_code",)),
-    (*MEMBER_IDS, *VERSION_COLUMNS, *(name for name in LINE_COLUMNS if name != "hcpcs_code"), *DIAGNOSES),
+    (*MEMBER_IDS, *VERSION_COLUMNS, *(name for name in LINE_COLUMNS if name != "hcpcs_code"), *DIAGNOSES, CODE_TYPE),
 )
 CLAIM_DIAGNOSES = InputKind(
     "claim_diagnoses",
     (("claim_id",), ("diagnosis_code", *(name for name in DIAGNOSES if name != "diagnosis_code"))),
-    (*MEMBER_IDS, *VERSION_COLUMNS, "diagnosis_type"),
+    (*MEMBER_IDS, *VERSION_COLUMNS, "diagnosis_type", CODE_TYPE),
 )
 ENROLLMENT = InputKind(
     "enrollment",
@@ -203,7 +207,7 @@ BENEFICIARIES = InputKind(
     (("ID",), ("DOB",), ("SEX",), ("OREC",)),
     ("LTIMCAID", "MCAID", "NEMCAID", "FBDual", "PBDual", "LTI", "ESRD"),
 )
-CMS_DIAGNOSES = InputKind("diagnoses", (("ID",), ("ICD10",)), ())
+CMS_DIAGNOSES = InputKind("diagnoses", (("ID",), ("ICD10", "ICD9")), ())
 # An ACA claim is read as any other, and is dated by the day that it was paid.
 ACA_CLAIMS = replace(CLAIMS, other_names={"submitted_date": ("paid_date",)}, line="aca_")
 ACA_ENROLLMENT = InputKind(
@@ -249,7 +253,7 @@ HHS_PERSONS = InputKind(
     (("ID",), ("SEX",), ("DOB",), ("AGE_LAST",), ("METAL",), ("CSR_INDICATOR",), ("ENROLDURATION",)),
     (),
 )
-HHS_DIAGNOSES = InputKind("diagnoses", (*CMS_DIAGNOSES.required, ("DIAGNOSIS_SERVICE_DATE",)), ())
+HHS_DIAGNOSES = InputKind("diagnoses", (("ID",), ("ICD10",), ("DIAGNOSIS_SERVICE_DATE",)), ())
 HHS_NDCS = InputKind("NDCs", (("ID",), ("NDC",)), ())
 HHS_HCPCS = InputKind("HCPCS codes", (("ID",), ("HCPCS",)), ())
 AGE_CURVES = InputKind("age curves", (("state",), ("age",), ("factor",)), ("market",))

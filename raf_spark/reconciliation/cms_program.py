@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.models.calculator import MAX_AGE
-from raf_spark.models.model import Model, Profile
+from raf_spark.models.model import ICD9, ICD10, Model, Profile
 from raf_spark.readers.canonical import check_rejections, valid_rows
 from raf_spark.readers.cleaning import Cleaner
 from raf_spark.readers.columns import BENEFICIARIES, CMS_DIAGNOSES
@@ -33,6 +33,7 @@ FLAGS = {
     "institutional": ("LTI",),
     "esrd": ("ESRD",),
 }
+CODE_COLUMNS = {ICD9: "ICD9", ICD10: "ICD10"}
 
 
 def read_beneficiaries(spark: SparkSession, location: str, model: Model, settings: Settings) -> DataFrame:
@@ -40,8 +41,9 @@ def read_beneficiaries(spark: SparkSession, location: str, model: Model, setting
     return union(_beneficiaries(source, location, model) for source in sources)
 
 
-def read_diagnoses(spark: SparkSession, location: str, settings: Settings) -> DataFrame:
-    return union(map(_diagnoses, open_input(spark, [location], CMS_DIAGNOSES, settings).sources))
+def read_diagnoses(spark: SparkSession, location: str, model: Model, settings: Settings) -> DataFrame:
+    sources = open_input(spark, [location], CMS_DIAGNOSES, settings).sources
+    return union(_diagnoses(source, location, model) for source in sources)
 
 
 def _beneficiaries(source: Source, path: str, model: Model) -> DataFrame:
@@ -62,15 +64,20 @@ def _beneficiaries(source: Source, path: str, model: Model) -> DataFrame:
 
 
 def _flag(cells: Cleaner, path: str, names: Sequence[str], model: Model) -> Column:
-    preferred = names[::-1] if model.name.startswith("esrd") else names
+    preferred = names[::-1] if model.name.startswith("esrd") or model.code_set == ICD9 else names
     if not (name := next(filter(cells.has, preferred), None)):
         raise InputError(f"{path} has no column {preferred[0]}, which {model.name} needs. Add it, with 1 or 0.")
     return F.coalesce(cells.flag(name), F.lit(False))
 
 
-def _diagnoses(source: Source) -> DataFrame:
+def _diagnoses(source: Source, path: str, model: Model) -> DataFrame:
     cells = Cleaner(source)
-    columns = {"member_id": cells.identifier("ID", required=True), "diagnosis_code": cells.cell("ICD10")}
+    name = CODE_COLUMNS[model.code_set]
+    if not cells.has(name):
+        raise InputError(
+            f"{path} has no column {name}. In {model.payment_year}, {model.name} maps {model.code_set} codes alone."
+        )
+    columns = {"member_id": cells.identifier("ID", required=True), "diagnosis_code": cells.cell(name)}
     return cells.finish(columns | {"first_date": F.lit(None).cast("date")}, ("member_id",))
 
 
@@ -103,19 +110,19 @@ def diagnosis_warnings(
     codes: DataFrame, people: DataFrame, hccs: DataFrame, model: Model, settings: Settings
 ) -> list[str]:
     cleaned = regex.replace(F.upper("diagnosis_code"), r"[.\s\u00a0]", "")
-    unknown, untidy = (
-        codes.join(people.select("member_id", "model"), "member_id", "left")
-        .agg(F.count_if(F.col("model").isNull()), F.count_if(cleaned != F.col("diagnosis_code")))
-        .collect()[0]
-    )
+    tests = (F.col("model").isNull(), cleaned != F.col("diagnosis_code"), regex.matches("diagnosis_code", r"^\d\d?$"))
+    with_people = codes.join(people.select("member_id", "model"), "member_id", "left")
+    unknown, untidy, short = with_people.agg(*map(F.count_if, tests)).collect()[0]
     warnings = [f"{unknown:,} diagnoses have an ID that is not among the beneficiaries read."] if unknown else []
+    if short and model.code_set == ICD9:
+        warnings.append(f"{short:,} codes in ICD9 have under three digits. Export the column as text, with its zeros.")
     if untidy:
         tidy = program_hccs(codes.withColumn("diagnosis_code", cleaned), people, model, settings)
         paid = [frame.where("paid").select("member_id", "hcc") for frame in (tidy, hccs)]
         if changed := paid[0].subtract(paid[1]).select("member_id").distinct().count():
             warnings.append(
-                f"Codes are matched exactly, as CMS's program does. Without dots, spaces and lower case in ICD10, "
-                f"{changed:,} beneficiaries would have other HCCs."
+                f"Codes are matched exactly, as CMS's program does. Without dots, spaces and lower case in "
+                f"{CODE_COLUMNS[model.code_set]}, {changed:,} beneficiaries would have other HCCs."
             )
     return warnings
 
@@ -132,7 +139,7 @@ class Scored:
 def score_files(spark: SparkSession, beneficiaries: str, diagnoses: str, model: Model, settings: Settings) -> Scored:
     """Score the files in order of ID. An invalid beneficiary keeps a row, with no scores and a REASON."""
     everyone = read_beneficiaries(spark, beneficiaries, model, settings)
-    every_code = read_diagnoses(spark, diagnoses, settings)
+    every_code = read_diagnoses(spark, diagnoses, model, settings)
     rejections = check_rejections(everyone, beneficiaries, settings)
     warnings = rejections + check_rejections(every_code, diagnoses, settings)
 

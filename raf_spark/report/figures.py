@@ -89,6 +89,7 @@ BAND_WIDTH = 0.25
 LAST_BAND = 16
 MAX_HCCS = 10
 SEGMENTS = {
+    "C": "Community",
     "CN": "Community, non-dual",
     "CP": "Community, partial dual",
     "CF": "Community, full dual",

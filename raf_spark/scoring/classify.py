@@ -124,19 +124,21 @@ def map_codes(codes: DataFrame, people: DataFrame, models: Sequence[Model], mce_
     `people` has a row per member and model.
     """
     rows = [
-        (model.name, code, mapping.hcc, ages.start, ages.stop, mapping.sex)
+        (model.name, code, mapping.hcc, ages.start, ages.stop, *(mapping.fits_sex(sex, mce_edits) for sex in "FM"))
         for model in models
         for code, mappings in model.mappings.items()
         for mapping in mappings
         for ages in [mapping.valid_ages(mce_edits)]
     ]
-    schema = "model string, diagnosis_code string, hcc string, from_age int, below_age int, only_sex string"
+    edits = "from_age int, below_age int, fits_women boolean, fits_men boolean"
+    schema = f"model string, diagnosis_code string, hcc string, {edits}"
     by_model = people.hint("shuffle_hash").join(codes, "member_id", "inner")
     mapped = lookup(codes, rows, schema).join(by_model, ["model", "diagnosis_code"], "inner")
     is_of_age = (F.col("age") >= F.col("from_age")) & (F.col("age") < F.col("below_age"))
     if "claim_type" in codes.columns:
         mapped = mapped.where(feeds_model([model.name for model in models if model.takes_raps]))
-    return mapped.where(is_of_age & (F.coalesce("only_sex", "sex") == F.col("sex")))
+    fits_sex = ((F.col("sex") == "F") & F.col("fits_women")) | ((F.col("sex") == "M") & F.col("fits_men"))
+    return mapped.where(is_of_age & fits_sex)
 
 
 def feeds_model(raps_models: Sequence[str]) -> Column:

@@ -183,7 +183,8 @@ def _raft_rows(year: PaymentYear) -> Iterator[tuple[object, ...]]:
         plan_type, esrd_stage, dual, institutional, low_income, new_enrollee = facts
         status = Status(AGED, "F", OLD_AGE, dual, False, institutional, low_income, new_enrollee, esrd_stage, plan_type)
         portions = year.portions(status)
-        yield (*facts, status.raft_code, status.part_d_raft_code, _unknowns(portions, "C"), _unknowns(portions, "D"))
+        raft_codes = year.raft_code_of(status), status.part_d_raft_code
+        yield (*facts, *raft_codes, _unknowns(portions, "C"), _unknowns(portions, "D"))
 
 
 def _unknowns(portions: list[Portion], part: str) -> str | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.models.model import HasTraits, Model, Segment, parse_range
+from raf_spark.models.model import UNBOUNDED, HasTraits, Model, Segment
 from raf_spark.runtime.expressions import field_of, rounded_quotient, set_of, struct_of, without_nulls
 from raf_spark.runtime.frames import lookup, sql_list
 from raf_spark.scoring.classify import Masks
@@ -93,8 +93,8 @@ def age_band(age: Column, models: Sequence[Model]) -> Column:
     """Return the lowest age that all the models treat as they do this one. It keeps the number of statuses small."""
     conditions = (condition for model in models for condition in model.variables.values())
     ranges = [ages for condition in conditions for trait, ages in condition.traits if trait.endswith("age")]
-    no_end = parse_range("").stop
-    cuts = {0, 64, 65} | {ages.start for ages in ranges} | {ages.stop for ages in ranges if ages.stop < no_end}
+    runs = (run for ages in ranges for run in ([ages] if isinstance(ages, range) else [(age,) for age in ages]))
+    cuts = {0, 64, 65} | {end for run in runs for end in (run[0], run[-1] + 1) if end <= UNBOUNDED}
     return F.greatest(*(F.when(age >= cut, cut) for cut in sorted(cuts)))
 
 

@@ -74,7 +74,8 @@ def value_exclusions(
     reasons = ["provider_type", *(["audio_only"] if year.settings.year < AUDIO_ONLY_FILTER_BEGINS else [])]
     excluded = sum(by_reason.get(reason, 0) for reason in reasons)
     checks_raps = has_pace and not year.settings.raps_visits
-    if not excluded and not checks_raps:
+    # Before the encounter filter, the specialty rule was CMS's own.
+    if not year.run.has_encounter_filter or not (excluded or checks_raps):
         return {}
 
     share = min(1.0, MAX_DIAGNOSES / max(excluded, 1))

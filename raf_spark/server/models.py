@@ -23,13 +23,14 @@ class Span:
 
 @dataclass(frozen=True)
 class Category:
-    """An HCC of a code, and for whom. `mce_ages` are the Medicare Code Editor's. A null is no edit."""
+    """An HCC of a code, and for whom. `mce_ages` and `mce_sex` are the Medicare Code Editor's. A null is no edit."""
 
     hcc: str
     label: str
     sex: str | None
     ages: Span | None
     mce_ages: Span | None
+    mce_sex: str | None
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,13 @@ class Variable:
     """A model's variable.
 
     It applies if the person's `traits` match, one HCC of each of the `groups` is paid, and the HCC count matches.
+    None of the `absent` HCCs may be paid. Only the models of 2011 to 2013 have those, or a list of values for a trait.
     """
 
-    traits: dict[str, Span | None]
+    traits: dict[str, Span | list[int] | None]
     groups: tuple[tuple[str, ...], ...]
     hcc_count: Span | None
+    absent: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -142,10 +145,12 @@ def model_routes(years: Years) -> APIRouter:
 
 def _code_in(model: Model, code: str, reference: Reference) -> CodeInModel:
     categories = [
-        Category(mapping.hcc, model.hccs[mapping.hcc].label, mapping.sex, _span(mapping.ages), _span(mapping.mce_ages))
-        for mapping in model.mappings.get(code, ())
+        Category(each.hcc, model.hccs[each.hcc].label, each.sex, _span(each.ages), _span(each.mce_ages), each.mce_sex)
+        for each in model.mappings.get(code, ())
     ]
-    return CodeInModel(model.name, categories, None if categories else reference.code_list.why_unmapped(code, model))
+    return CodeInModel(
+        model.name, categories, None if categories else reference.codes_of(model.code_set).why_unmapped(code, model)
+    )
 
 
 def _tables(model: Model) -> ModelTables:
@@ -165,7 +170,8 @@ def _tables(model: Model) -> ModelTables:
 
 
 def _variable(when: Condition) -> Variable:
-    return Variable({name: _span(allowed) for name, allowed in when.traits}, when.groups, _span(when.count))
+    traits = {name: _span(allowed) if isinstance(allowed, range) else list(allowed) for name, allowed in when.traits}
+    return Variable(traits, when.groups, _span(when.count), when.absent)
 
 
 def _span(allowed: range | None) -> Span | None:

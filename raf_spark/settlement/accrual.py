@@ -50,6 +50,7 @@ class AccrualTerms:
     max_acceptance: Decimal
     late_claims: LateClaims
     audit_reserve: Decimal
+    audit_reserve_amount: Decimal
     sequestration: Decimal
 
 
@@ -93,7 +94,11 @@ def _steps(
         "not_yet_accepted": _rounded_together(each.additions * acceptance_rate for each in sums),
         "late_claims": _rounded_together(amount * late_multiple for amount in late),
     }
-    steps["audit_reserve"] = _rounded_together(-amount * terms.audit_reserve for amount in _added(*steps.values()))
+    so_far = _added(*steps.values())
+    reserved_share = terms.audit_reserve
+    if sum(so_far) and sums[0].part == "C":
+        reserved_share += terms.audit_reserve_amount / sum(so_far)
+    steps["audit_reserve"] = _rounded_together(-amount * reserved_share for amount in so_far)
     expected = _added(*steps.values())
     return steps | {"expected": expected, "accrual": _added(expected, [-paid for paid in steps["paid"]])}
 

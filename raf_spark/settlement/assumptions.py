@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from raf_spark.errors import InputError
 from raf_spark.reconciliation.pairing import IS_ELSEWHERE, NOT_SUBMITTED
-from raf_spark.runtime.formatting import dollars, pluralize
+from raf_spark.runtime.formatting import dollars, exact_dollars, pluralize
 from raf_spark.settings import Settings
 from raf_spark.settlement.accrual import ONE, ZERO, AccrualTerms, LateClaims
 from raf_spark.settlement.exposure import PARTS, MonthSums
@@ -59,11 +59,15 @@ def choose_terms(
     if not late.growth:
         warnings.append(late_basis)
 
-    terms = AccrualTerms(rate or ZERO, ZERO if is_closed else ONE, late, settings.audit_reserve, settings.sequestration)
+    reserves = settings.audit_reserve, settings.audit_reserve_amount
+    terms = AccrualTerms(rate or ZERO, ZERO if is_closed else ONE, late, *reserves, settings.sequestration)
+    reserve_basis = "Of the expected payment before it, from the settings"
+    if settings.audit_reserve_amount:
+        reserve_basis += f". A further {exact_dollars(settings.audit_reserve_amount)} is spread over Part C's months"
     assumptions = [
         _share("Acceptance rate", rate, rate_basis),
         _words("Late claims", late_basis),
-        _share("Audit reserve", settings.audit_reserve, "Of the expected payment before it, from the settings"),
+        _share("Audit reserve", settings.audit_reserve, reserve_basis),
         _share(
             "Sequestration",
             settings.sequestration,

@@ -82,12 +82,12 @@ class Position:
 
     def kept_categories(self, members: DataFrame) -> DataFrame:
         """Return the categories that CMS will have for some members once our deletes reach it, before any hierarchy."""
-        held = _of(_held_codes(self.run, self.cms), members)
+        held = _of(held_codes(self.run.diagnoses, self.cms), members)
         # CMS's model run drops an unlinked review that we exclude, even though its MAO-004 allows it.
         is_going = is_delete_outstanding() | (F.col("reason") == "unlinked_review")
         going = self.pairs.where(is_going).select(*MEMBER_CODE, F.col("icn").alias("claim_id"))
         kept = held.join(going, [*MEMBER_CODE, "claim_id"], "left_anti").select(CODE)
-        outside = _with_companions(_of(self.outside, members), self.run.year)
+        outside = with_companions(_of(self.outside, members), self.run.year)
         categories = union([self.categories(kept, members).select(CATEGORY), outside])
         return self.materialize(categories.distinct(), "kept_categories")
 
@@ -119,9 +119,9 @@ def _of(rows: DataFrame, members: DataFrame) -> DataFrame:
     return rows.join(members, "member_id", "left_semi")
 
 
-def _held_codes(run: FinalRun, cms: CmsFiles) -> DataFrame:
+def held_codes(diagnoses: DataFrame, cms: CmsFiles) -> DataFrame:
     """Return the diagnoses that CMS holds: the MAO-004's, and those of ours that reach it another way."""
-    ours = run.diagnoses.where("reason is null").select(*CODE, "claim_id", "fee_for_service_flag")
+    ours = diagnoses.where("reason is null").select(*CODE, "claim_id", "fee_for_service_flag")
     if cms.diagnoses is None:
         return ours
     elsewhere = ours.where(IS_ELSEWHERE).withColumn("claim_id", F.lit(None).cast("string"))
@@ -146,14 +146,14 @@ def _outside_hccs(run: FinalRun, cms: CmsFiles, pairs: DataFrame, materialize: M
     # CMS holds each HCC of ours, unless the member has a diagnosis on which the sides disagree.
     surely_held = run.member_hccs.join(pairs, "member_id", "left_anti")
     doubtful = materialize(on_mor.join(surely_held, CATEGORY, "left_anti"), "doubtful_hccs")
-    codes = union([_held_codes(run, cms).select(CODE), _former_codes(run, cms)])
+    codes = union([held_codes(run.diagnoses, cms).select(CODE), _former_codes(run, cms)])
     explained = categories_of(_of(codes, doubtful), run, doubtful)
     # A MOR's HCC in a model that does not score the member moves none of our dollars.
     scored = people_by_model(_of(run.periods, doubtful), run.year)
     return doubtful.join(explained, CATEGORY, "left_anti").join(scored, CATEGORY[:2], "left_semi").select(CATEGORY)
 
 
-def _with_companions(hccs: DataFrame, year: PaymentYear) -> DataFrame:
+def with_companions(hccs: DataFrame, year: PaymentYear) -> DataFrame:
     """Add a companion for an HCC that counts only beside one, as the MOR shows none that a hierarchy drops."""
     companions = [
         (model.name, name, min(dropped))

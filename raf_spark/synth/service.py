@@ -86,7 +86,8 @@ class MedicareDemo(Demo):
 
     def score(self) -> RunRecord:
         options = self._options("claims", "enrollment", payment_year=PAYMENT_YEAR)
-        return run(self._spark, progress=True, **options | {"attribute": ["market"]})
+        options["attribute"] = ["market"]
+        return run(self._spark, progress=True, **options)
 
     def forecast(self) -> ForecastSummary:
         # An earlier demo in this warehouse may have stored reports and attribution of other members.

@@ -161,7 +161,7 @@ CLAIMS = Table(
         Column("place_of_service_code", "string", "Two digits"),
         Column("provider_specialty_code", "string", "As given, or from the taxonomy"),
         Column("rendering_npi", "string", "Who gave the service"),
-        Column("diagnosis_codes", "array<string>", "In upper case, without dots"),
+        Column("diagnosis_codes", "array<string>", "In upper case, without dots. An ICD-9 code has `ICD9:` before it."),
         Column("claim_frequency_code", "string", "1 original, 7 replacement, 8 void"),
         Column("original_claim_id", "string", "The claim that this one cites"),
         Column("chart_review", "string", "add, delete or null"),

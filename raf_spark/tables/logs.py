@@ -81,6 +81,18 @@ DELIVERY_EVENTS = Table(
     ),
 )
 
+RADV_SAMPLES = Table(
+    name="radv_samples",
+    row="a sample that `raf radv sample` drew. It is kept, so that findings can come back after later runs",
+    key=("recorded_at",),
+    columns=(
+        Column("sample_id", "string", "The id on each row of its workbook"),
+        RUN_ID,
+        RECORDED_AT,
+        Column("sample", "string", "JSON: its members, with their statuses, HCCs and rates at that time"),
+    ),
+)
+
 GATE_RESULTS = Table(
     name="gate_results",
     row="one expectation in one run. It is read out of `runs`, and not stored",

@@ -63,6 +63,7 @@ def test_the_demo_and_the_pages_that_start_from_it(spark, raf, tmp_path, monkeyp
     assert follow([*filter(is_demo, steps_of("docs/tutorial.md")), *steps_of("README.md")], raf) == 3
     for page in ("sweep", "book-the-accrual"):
         assert follow(steps_of(f"docs/how-to/{page}.md"), raf) == 1
+    assert follow(steps_of("docs/how-to/run-a-mock-audit.md"), raf) == 3
     assert_every_cut_adds_up(spark, "raf-demo/warehouse")
     assert follow(steps_of("docs/how-to/cut-the-scores.md"), raf) == 7
 
@@ -92,6 +93,10 @@ def test_loading_ones_own_tables(spark, raf, tmp_path, monkeypatch):
     assert read_config("confirmed.yml") == read_config("settings.yml")
     status, printed = raf("init", "status.csv")
     assert (status, "settings.yml exists already" in printed) == (2, True)
+
+
+def test_scoring_an_older_year(raf):
+    assert follow(steps_of("docs/how-to/score-older-years.md"), raf) == 1
 
 
 def test_scoring_aca_plans(spark, raf, tmp_path, monkeypatch):

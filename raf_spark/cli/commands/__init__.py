@@ -8,6 +8,7 @@ from raf_spark.cli.commands import (
     demo,
     inputs,
     pace,
+    radv,
     reconciliation,
     reference,
     revenue,
@@ -26,11 +27,12 @@ TOPICS = {
         runs.GATES_COMMAND,
         warehouse.EXPORT_COMMAND,
     ),
-    "Explain scores": (audit.EXPLAIN_COMMAND, audit.EVIDENCE_COMMAND, audit.DIFF_COMMAND, audit.COMPARE_COMMAND),
+    "Explain scores": (audit.EXPLAIN_COMMAND, audit.DIFF_COMMAND, audit.COMPARE_COMMAND),
     "Cut the scores": (cuts.SUMMARY_COMMAND, cuts.STATEMENTS_COMMAND, cuts.VIEWS_COMMAND),
     "Forecast revenue": (revenue.FORECAST_COMMAND, revenue.REPORT_COMMAND),
     "Tie out to CMS": (reconciliation.RECONCILE_COMMAND, reconciliation.HEALTH_COMMAND, reconciliation.SCORE_COMMAND),
     "Settle a payment year": (settlement.SWEEP_COMMAND, settlement.ACCRUAL_COMMAND),
+    "Prepare for an audit": (audit.EVIDENCE_COMMAND, radv.SAMPLE_COMMAND, radv.ESTIMATE_COMMAND),
     "PACE and ACA plans": (pace.RAPS_COMMAND, pace.FRAILTY_COMMAND, aca.RUN_COMMAND, aca.TRANSFERS_COMMAND),
     "Score one person": (calculator.CALC_COMMAND, calculator.SERVE_COMMAND),
     "Manage the warehouse": (
@@ -45,5 +47,6 @@ TOPICS = {
 COMMANDS = tuple(command for commands in TOPICS.values() for command in commands)
 GROUPS = {
     "aca": "score an ACA plan, or compute its transfers",
+    "radv": "draw a mock RADV audit, or estimate its payment error",
     "reference": "list models, import a CMS model package, or copy the suspect rules",
 }

@@ -1,13 +1,14 @@
 """Commands that explain scores: `raf explain`, `raf evidence`, `raf diff` and `raf compare`."""
 
+import warnings
 from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, cast
 
 from raf_spark.audit.explain_types import Diagnosis, NotCounted, Trail, TrailHcc, TrailMonth, TrailScore
 from raf_spark.cli import flags
-from raf_spark.cli.command import Command, ParsedArgs, argument, arguments, number, text
+from raf_spark.cli.command import Command, ParsedArgs, argument, arguments, for_setting, number, text
 from raf_spark.cli.terminal import Block, show, show_json, table, warn
 from raf_spark.cli.views.scores import month_ranges, show_arithmetic, show_claims
 from raf_spark.errors import InputError
@@ -126,6 +127,14 @@ EXPLAIN_COMMAND = Command(
 CLAIMS_PER_HCC = 2
 MEMBER_LIST = text("member_list", "P", "the members under audit: a column member_id or mbi", alias="--members")
 MAX_PER_HCC = number("most", "N", f"claims for each HCC (default: {CLAIMS_PER_HCC})")
+CMS_HCCS = (
+    replace(for_setting("mor", "P"), help="audit the HCCs on these MORs, and not the run's; may be repeated"),
+    replace(
+        for_setting("mao004", "P"), help="without a MOR, audit the HCCs that these MAO-004s allow; may be repeated"
+    ),
+    for_setting("mor_layout", "F"),
+    flags.MBI_CROSSWALK,
+)
 
 
 def evidence(given: ParsedArgs) -> None:
@@ -140,9 +149,10 @@ def evidence(given: ParsedArgs) -> None:
     if most < 1:
         raise InputError("--most must be at least 1.")
     spark = start_warehouse(given.settings, given[MEMBER_LIST], output=output).spark
-    with Progress().step("evidence", "Choosing claims"):
+    with Progress().step("evidence", "Choosing claims"), warnings.catch_warnings(record=True) as caught:
         write_file(choose_evidence(spark, given[MEMBER_LIST], most=most, **given.settings.stated), output)
     show(f"Wrote {output}.")
+    warn(str(each.message) for each in caught if each.category is UserWarning)
 
 
 EVIDENCE_COMMAND = Command(
@@ -151,7 +161,7 @@ EVIDENCE_COMMAND = Command(
     example="raf evidence --warehouse ./warehouse --members audit.csv --output claims.csv",
     work=evidence,
     required=(flags.WAREHOUSE, MEMBER_LIST, flags.OUTPUT),
-    optional=(MAX_PER_HCC, *flags.WHICH_RUN, *flags.ENGINE_FLAGS),
+    optional=(MAX_PER_HCC, *CMS_HCCS, *flags.WHICH_RUN, *flags.ENGINE_FLAGS),
 )
 
 

@@ -22,7 +22,7 @@ from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES
 if TYPE_CHECKING:
     from raf_spark.server.scores import MemberAccess
 
-CODES = arguments("codes", "CODE", "ICD-10-CM codes, with or without their dots")
+CODES = arguments("codes", "CODE", "ICD-10-CM codes, with or without their dots; ICD-9-CM for 2011 to 2013")
 AGE = number("age", "A", "age on 1 February of the payment year; for HHS-HCC, on the last day enrolled")
 SEX = choice("sex", ("F", "M"), "female and male are also accepted", sex_code)
 # Each has the name of a keyword of `calculate`.

@@ -76,6 +76,7 @@ ACCRUAL_COMMAND = Command(
         *CMS_FILES,
         for_setting("acceptance_rate", "SHARE"),
         for_setting("audit_reserve", "SHARE"),
+        for_setting("audit_reserve_amount", "DOLLARS"),
         replace(WORKBOOK, help="also write the accrual as an Excel workbook"),
         *SHARED,
     ),

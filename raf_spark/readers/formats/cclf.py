@@ -107,11 +107,6 @@ def _service() -> dict[str, str]:
     return {"claim_line_number": "clm_line_num", "hcpcs_code": "clm_line_hcpcs_cd", **modifiers}
 
 
-def _icd10(codes: Column) -> Column:
-    # Some ICD-9 codes are spelled as other ICD-10 codes are.
-    return F.when(~F.col(ICD).eqNullSafe("9"), codes)
-
-
 def _professional(rows: DataFrame) -> DataFrame:
     control_number = F.coalesce("clm_cntl_num", F.concat_ws(" ", "clm_from_dt", "clm_thru_dt"))
     return shaped(
@@ -120,7 +115,8 @@ def _professional(rows: DataFrame) -> DataFrame:
         **_version(),
         **_service(),
         claim_type=F.lit(PROFESSIONAL),
-        diagnosis_codes=_icd10(F.concat_ws(",", *CODES)),
+        diagnosis_codes=F.concat_ws(",", *CODES),
+        diagnosis_code_type=ICD,
         provider_specialty_code="clm_prvdr_spclty_cd",
         rendering_npi="rndrg_prvdr_npi_num",
         place_of_service_code="clm_pos_cd",
@@ -129,11 +125,18 @@ def _professional(rows: DataFrame) -> DataFrame:
 
 
 def _institutional(rows: DataFrame, revenue_lines: DataFrame | None, diagnoses: DataFrame | None) -> DataFrame:
-    codes = _icd10(F.col("prncpl_dgns_cd"))
+    is_icd9 = F.col(ICD).eqNullSafe("9")
+    codes = F.when(~is_icd9, F.col("prncpl_dgns_cd"))
+    icd9_codes = F.when(is_icd9, F.col("prncpl_dgns_cd"))
     if diagnoses is not None:
-        others = F.concat_ws(",", F.sort_array(set_of(_icd10(F.col("clm_dgns_cd")))))
-        rows = rows.join(diagnoses.groupBy(CLAIM_ID).agg(others.alias("other_codes")), CLAIM_ID, "left")
+        tests = {"other_codes": ~is_icd9, "other_icd9_codes": is_icd9}
+        others = (
+            F.concat_ws(",", F.sort_array(set_of(F.when(test, F.col("clm_dgns_cd"))))).alias(name)
+            for name, test in tests.items()
+        )
+        rows = rows.join(diagnoses.groupBy(CLAIM_ID).agg(*others), CLAIM_ID, "left")
         codes = F.concat_ws(",", codes, "other_codes")
+        icd9_codes = F.concat_ws(",", icd9_codes, "other_icd9_codes")
     if revenue_lines is not None:
         rows = rows.join(revenue_lines.select(CLAIM_ID, *LINE).distinct(), CLAIM_ID, "left")
     facility, classification, frequency = BILL_TYPE
@@ -145,6 +148,8 @@ def _institutional(rows: DataFrame, revenue_lines: DataFrame | None, diagnoses: 
         claim_type=F.lit(INSTITUTIONAL),
         bill_type_code=F.concat(facility, classification, F.coalesce(frequency, F.lit("X"))),
         diagnosis_codes=codes,
+        diagnosis_code_type=F.when(~is_icd9, F.col(ICD)),
+        icd9_codes=icd9_codes,
         rendering_npi="atndg_prvdr_npi_num",
         billing_provider="clm_blg_prvdr_oscar_num",
         claim_family=F.concat_ws(" ", F.lit("A"), "prvdr_oscar_num", "clm_from_dt", "clm_thru_dt"),

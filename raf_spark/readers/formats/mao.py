@@ -164,7 +164,7 @@ def _claims(details: DataFrame) -> DataFrame:
     deletes = F.col("deletes")
     rows = details.withColumn("deletes", _deletes())
     frequency = F.coalesce(map_values(switch, FREQUENCIES), F.lit("unknown"))
-    current = F.filter("listed", lambda pair: (deletes | (pair["flag"] != "D")) & ~F.col("icd_version").eqNullSafe("9"))
+    current = F.filter("listed", lambda pair: deletes | (pair["flag"] != "D"))
     refusal = F.coalesce(map_values(F.col("allowed_reason"), REASONS), F.lit("cms_refused"))
     return shaped(
         rows,
@@ -175,6 +175,7 @@ def _claims(details: DataFrame) -> DataFrame:
         claim_end_date="through_date",
         submitted_date="submission_date",
         diagnosis_codes=field_of(current, "code"),
+        diagnosis_code_type="icd_version",
         claim_frequency_code=frequency,
         original_claim_id="linked_icn",
         chart_review=F.when(deletes, "delete").when(switch >= "4", "add"),

@@ -58,6 +58,7 @@ def read_raps(
         claim_start_date="from_date",
         claim_end_date="through_date",
         diagnosis_codes="diagnosis_code",
+        diagnosis_code_type="code_type",
         submitted_date="submitted_date",
         claim_frequency_code=F.when((delete == "D") & ~is_refused, VOID).otherwise(ORIGINAL),
         cms_verdict=verdict,
@@ -82,6 +83,7 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
             "batch": inherited("BBB", "sequence_number", "contract_number"),
             "submitted_date": inherited("AAA", "transaction_date"),
             "indicator": inherited("AAA", "prod_test_indicator"),
+            "code_type": inherited("AAA", "diagnosis_type"),
         }
     ).where(F.col("record_type") == "CCC")
     slots = F.array(*(_cluster(detail, slot) for slot in range(1, CLUSTERS + 1)))
@@ -91,6 +93,7 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
         "batch",
         "submitted_date",
         "indicator",
+        "code_type",
         F.trim(text_of(detail["birth_date"])).alias("birth_date"),
         F.struct(*ORIGIN).alias("origin"),
         F.inline_outer(used),
@@ -102,7 +105,7 @@ def read_clusters(spark: SparkSession, files: Sequence[InputFile]) -> DataFrame:
         F.array_distinct(F.flatten(F.collect_list("errors"))).alias("errors"),
         F.min("submitted_date").alias("submitted_date"),
         min_of("origin").alias("origin"),
-        *(F.max(name).alias(name) for name in ("corrected_id", "birth_date")),
+        *(F.max(name).alias(name) for name in ("corrected_id", "birth_date", "code_type")),
     )
     return merged.select("*", "origin.*").drop("origin")
 

@@ -19,6 +19,7 @@ from raf_spark.readers.formats.mao import read_mao004
 from raf_spark.readers.formats.mmr import read_mmr_spans
 from raf_spark.readers.formats.raps import read_raps
 from raf_spark.readers.formats.rif import add_entitlement_years, is_rif, read_rif
+from raf_spark.readers.formats.synpuf import is_synpuf, read_synpuf
 from raf_spark.readers.formats.x12 import link_x12_claims, read_x12
 from raf_spark.readers.formats.x12_segments import refuse_other_transactions
 from raf_spark.readers.source import Aliases, Deletions, Source
@@ -65,6 +66,7 @@ FORMATS = {
         read_fhir, (CLAIMS, ENROLLMENT), _opens_with(rb"[{\[]\s*[\"{]"), link_fhir_claims, has_aca_claims=True
     ),
     "rif": Format(read_rif, (CLAIMS, ENROLLMENT), is_rif, settle_spans=add_entitlement_years),
+    "synpuf": Format(read_synpuf, (CLAIMS, ENROLLMENT), is_synpuf, settle_spans=add_entitlement_years),
     "cclf": Format(read_cclf, (CLAIMS, ENROLLMENT, CROSSWALK), is_cclf, link_cclf_claims, keep_latest_status),
     "delimited": Format(read_delimited),
     "parquet": Format(read_parquet),

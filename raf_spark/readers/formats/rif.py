@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from raf_spark.models.model import ICD10
 from raf_spark.readers.claim_details import join_details
 from raf_spark.readers.cleaning import to_half_width
 from raf_spark.readers.columns import (
@@ -23,7 +24,7 @@ from raf_spark.readers.files.dialect import header_names
 from raf_spark.readers.files.input_file import InputFile, name_of, opening
 from raf_spark.readers.source import PROBLEM, WARNING, Aliases, Source, shaped
 from raf_spark.runtime import regex
-from raf_spark.runtime.expressions import map_values, set_of, try_date
+from raf_spark.runtime.expressions import map_values, null_string, set_of, try_date
 from raf_spark.runtime.frames import add_missing_columns
 from raf_spark.settings import Settings
 from raf_spark.tables.inputs import INSTITUTIONAL, ORIGIN, ORIGINAL, PROFESSIONAL, VOID
@@ -82,7 +83,11 @@ CLAIMS_READ_FROM = {
 
 
 def as_claims(table: Source) -> Source:
-    codes = [_icd10(code, version) for code, version in CODES.items() if code in table.fields.read]
+    versions = {code: F.col(version) for code, version in CODES.items() if code in table.fields.read}
+    codes = [F.when(~version.eqNullSafe("9"), F.col(code)) for code, version in versions.items()]
+    labelled = {code: version for code, version in versions.items() if CODES[code] in table.fields.read}
+    icd9_codes = [F.when(version == "9", F.col(code)) for code, version in labelled.items()]
+    all_versions = F.concat_ws("", null_string(), *labelled.values())
     facility, classification, frequency = BILL_TYPE
     bill_type = F.concat(facility, classification, F.coalesce(frequency, F.lit("X")))
     is_withdrawn = (F.col("FINAL_ACTION") == "N") | (F.col("DML_IND") == "DELETE") | (F.col(frequency) == VOID)
@@ -103,14 +108,12 @@ def as_claims(table: Source) -> Source:
         provider_taxonomy_code="provider_taxonomy_code",
         rendering_npi=F.coalesce("PRF_PHYSN_NPI", "AT_PHYSN_NPI"),
         diagnosis_codes=F.concat_ws(",", *codes, "diagnosis_codes"),
+        diagnosis_code_type=F.when(all_versions.contains("0"), ICD10),
+        icd9_codes=F.concat_ws(",", null_string(), *icd9_codes),
         claim_frequency_code=F.when(is_withdrawn, VOID).otherwise(ORIGINAL),
         fee_for_service_flag=F.lit("1"),
     )
     return replace(table, rows=rows, fields=table.fields.with_column_groups(CLAIMS_READ_FROM))
-
-
-def _icd10(code: str, version: str) -> Column:
-    return F.when(~F.col(version).eqNullSafe("9"), F.col(code))
 
 
 def _claim_type(code: Column) -> Column:
@@ -213,7 +216,7 @@ def as_enrollment(table: Source) -> Source:
         mbi="MBI_NUM",
         birth_date="BENE_BIRTH_DT",
         gender="BENE_SEX_IDENT_CD",
-        county_code=_ssa_county(F.col("STATE_CODE"), F.col("BENE_COUNTY_CD")),
+        county_code=ssa_county(F.col("STATE_CODE"), F.col("BENE_COUNTY_CD")),
         enrollment_start_date=first_day,
         enrollment_end_date=F.last_day(first_day),
         entitlement=entitlement,
@@ -223,11 +226,11 @@ def as_enrollment(table: Source) -> Source:
 
 
 def add_entitlement_years(spans: DataFrame) -> DataFrame:
-    """Give RIF's spans the years whose files are loaded. Someone who is not in such a file had no Part B that year."""
+    """Give spans the years whose files are loaded. Someone who is not in such a file had no Part B that year."""
     stated = F.when(F.col("entitlement").isNotNull(), F.year("enrollment_start_date"))
     years = spans.agg(F.sort_array(set_of(stated)).alias("entitlement_years"))
-    rif_years = F.when(F.col("source_format") == "rif", F.col("entitlement_years"))
-    return spans.crossJoin(F.broadcast(years)).withColumn("entitlement_years", rif_years)
+    own_years = F.when(F.col("source_format").isin("rif", "synpuf"), F.col("entitlement_years"))
+    return spans.drop("entitlement_years").crossJoin(F.broadcast(years)).withColumn("entitlement_years", own_years)
 
 
 def _month(number: int) -> Column:
@@ -235,7 +238,7 @@ def _month(number: int) -> Column:
     return F.struct(F.lit(number).alias("month"), *cells)
 
 
-def _ssa_county(state: Column, county: Column) -> Column:
+def ssa_county(state: Column, county: Column) -> Column:
     """Return the five-digit SSA county code. The research files give the state in a separate column."""
     whole = F.concat(F.lpad(state, 2, "0"), F.lpad(county, 3, "0"))
     return F.when(F.length(county) == 5, county).when(F.length(county).between(1, 3), whole)

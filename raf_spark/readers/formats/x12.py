@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame, SparkSession, Window, WindowSpec
 from pyspark.sql import functions as F
 
+from raf_spark.models.model import ICD10
 from raf_spark.readers.columns import InputKind
 from raf_spark.readers.files.input_file import InputFile, name_of, paths_of
 from raf_spark.readers.formats.links import RECORD, as_links, records_of
 from raf_spark.readers.formats.x12_segments import checked_date, element, gather_claims, read_segments
-from raf_spark.readers.source import PROBLEM, WARNING, Fields, Source, shaped
+from raf_spark.readers.source import PROBLEM, Fields, Source, shaped
 from raf_spark.runtime import regex
 from raf_spark.runtime.expressions import field_of, map_values, null_as_false, null_if_empty, set_over
 from raf_spark.runtime.frames import Materialize
@@ -34,7 +35,6 @@ READ = Fields(
 )
 ORPHAN = "an HI or SV segment stands outside any claim: check the file"
 UNSPLIT = "the codes of an HI or SV segment could not be split: they must use the separator that ISA16 declares"
-ICD9 = "the claim marks diagnoses as ICD-9, and those were not read"
 
 
 def read_x12(spark: SparkSession, files: Sequence[InputFile], kind: InputKind, settings: Settings) -> list[Source]:
@@ -51,13 +51,10 @@ def _lines(claims: DataFrame, settings: Settings) -> DataFrame:
     is_institutional = F.col("kind") == INSTITUTIONAL
     facility = element(5, 0, "clm")
     frequency = element(5, 2, "clm")
-    codes = F.filter("health_codes", lambda code: F.get(code, 0).isin(*DIAGNOSES))
-    has_icd9 = F.exists("health_codes", lambda code: F.get(code, 0).isin(*ICD9_DIAGNOSES))
     facility_npi = F.coalesce(null_if_empty(F.col("rendering_npi")), "attending_npi")
     return shaped(
         rows,
         **{f"hcpcs_modifier_{n}": F.get(procedure, n + 1) for n in range(1, 5)},
-        **{WARNING: F.when(has_icd9, ICD9)},
         claim_id=element(1, 0, "clm"),
         member_id="member",
         claim_line_number=F.col("number") + 1,
@@ -69,7 +66,9 @@ def _lines(claims: DataFrame, settings: Settings) -> DataFrame:
         hcpcs_code=F.when(F.get(procedure, 0) == "HC", F.get(procedure, 1)),
         provider_taxonomy_code=F.when(~is_institutional, F.col("provider.taxonomy")),
         rendering_npi=F.when(is_institutional, facility_npi).otherwise(F.col("provider.npi")),
-        diagnosis_codes=F.transform(codes, lambda code: F.get(code, 1)),
+        diagnosis_codes=_qualified_codes(DIAGNOSES),
+        diagnosis_code_type=F.lit(ICD10),
+        icd9_codes=_qualified_codes(ICD9_DIAGNOSES),
         claim_frequency_code=frequency,
         original_claim_id="cited",
         chart_review="review",
@@ -77,6 +76,11 @@ def _lines(claims: DataFrame, settings: Settings) -> DataFrame:
         billing_provider=null_if_empty(F.col("billing_npi")),
         claim_variant=F.concat_ws("|", "kind", "billing_npi", "begins", "ends", frequency, "review", "cited"),
     )
+
+
+def _qualified_codes(qualifiers: Sequence[str]) -> Column:
+    composites = F.filter("health_codes", lambda code: F.get(code, 0).isin(*qualifiers))
+    return F.transform(composites, lambda code: F.get(code, 1))
 
 
 def _problem() -> Column:

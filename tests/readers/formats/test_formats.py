@@ -199,3 +199,35 @@ def test_fuzzed_fixed_width_is_read_or_rejected(spark, tmp_path):
     assert len(rows) == sum(bool(line.strip()) for line in content.split(b"\n"))
     assert {row.claim_end_date for row in rows if not row.rejected_reason} == {date(2025, 5, 1)}
     assert any("shorter than its 388" in (row.rejected_reason or "") for row in rows)
+
+
+def test_each_format_labels_its_code_set(spark, tmp_path):
+    """Each file has a claim of 2025 labelled as ICD-9, and one of 2015 labelled as ICD-10."""
+    labelled = {"1": ("2025-05-01", "9"), "2": ("2015-05-01", "0")}
+    segments, resources, rif, cclf = list(OPENING), [], [], []
+    for claim_id, (day, version) in labelled.items():
+        qualifier, system = ("BK", "icd-9-cm") if version == "9" else ("ABK", "icd-10-cm")
+        segments += [
+            f"CLM*{claim_id}*10***11:B:1",
+            f"HI*{qualifier}:E8889",
+            *VISIT[2:4],
+            f"DTP*472*D8*{day.replace('-', '')}",
+        ]
+        diagnosis = {"diagnosisCodeableConcept": concept(f"http://hl7.org/fhir/sid/{system}", "E888.9")}
+        resources.append(
+            writers.eob(claim_id, "M1", "", diagnosis=[diagnosis], billablePeriod={"start": day, "end": day})
+        )
+        about = {"BENE_ID": "M1", "CLM_ID": claim_id, "NCH_CLM_TYPE_CD": "71", "CLM_THRU_DT": day, "HCPCS_CD": "99213"}
+        rif.append(about | {"ICD_DGNS_CD1": "E8889", "ICD_DGNS_VRSN_CD1": version})
+        fields = {"cur_clm_uniq_id": claim_id, "bene_mbi_id": "M1", "clm_thru_dt": day, "clm_dgns_1_cd": "E8889"}
+        cclf.append(record("cclf", "CCLF5", **fields, clm_adjsmt_type_cd="0", dgns_prcdr_icd_ind=version) + "\n")
+    for name, text in {
+        "a.837": interchange(segments),
+        "a.ndjson": ndjson(resources),
+        "CCLF5.txt": "".join(cclf),
+    }.items():
+        (tmp_path / name).write_text(text)
+    write_csv(tmp_path / "rif.csv", rif)
+    for file in tmp_path.iterdir():
+        rows = raf_spark.read_claims(file, YEAR).orderBy("claim_end_date").collect()
+        assert [row.diagnosis_codes for row in rows] == [["E8889"], ["ICD9:E8889"]], file.name

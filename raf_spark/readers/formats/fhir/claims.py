@@ -3,6 +3,8 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from raf_spark.models.model import ICD10
+from raf_spark.readers.columns import CODE_TYPE, ICD9_CODES
 from raf_spark.readers.formats.fhir.adjustments import RELATED, adjustment_facts
 from raf_spark.readers.formats.fhir.datatypes import (
     CONCEPT,
@@ -48,6 +50,8 @@ PROVISIONAL_DIAGNOSES = ("admitting", "reason-for-visit", "patientreasonforvisit
 RENDERING_ROLES = ("rendering", "performing")
 REFERRING_ROLES = ("referring", "prescribing")
 NO_SYSTEM = "^$"
+ICD9_SYSTEM = "(?i)icd-?9"
+ICD10_SYSTEM = "(?i)icd-?10"
 UNREAD_DIAGNOSES = (
     "no diagnosis has a code of ICD-10-CM: if yours are under another code system, name it with "
     "`columns: {diagnosis_codes: NAME}`"
@@ -66,7 +70,7 @@ def claim_lines(lines: DataFrame, names: Names) -> DataFrame:
         }
     )
     claims = claims.withColumns({"bill_type_code": _bill_type(names), "diagnosis_codes": _diagnosis_codes(names)})
-    header = _header() | adjustment_facts()
+    header = _header() | _code_sets() | adjustment_facts()
     claims = _check_diagnoses(claims).select(
         *(column.alias(name) for name, column in header.items()),
         "bill_type_code",
@@ -163,9 +167,22 @@ def _diagnosis_codes(names: Names) -> Column:
     return F.transform("final_diagnoses", lambda one: code(one["diagnosisCodeableConcept"]["coding"], icd10))
 
 
+def _code_sets() -> dict[str, Column]:
+    """Return the codes of the diagnoses that have only ICD-9's, and whether the others name ICD-10 as their system."""
+
+    def codes_in(system: str) -> Column:
+        return F.transform("final_diagnoses", lambda one: code(one["diagnosisCodeableConcept"]["coding"], system))
+
+    def unless_icd10(icd9_code: Column, index: Column) -> Column:
+        return F.when(F.get("diagnosis_codes", index).isNull(), icd9_code)
+
+    names_icd10 = F.exists(codes_in(ICD10_SYSTEM), lambda one: one.isNotNull())
+    return {ICD9_CODES: F.transform(codes_in(ICD9_SYSTEM), unless_icd10), CODE_TYPE: F.when(names_icd10, ICD10)}
+
+
 def _check_diagnoses(claims: DataFrame) -> DataFrame:
     def is_unread(diagnosis: Column, place: Column) -> Column:
-        is_icd9 = F.exists(diagnosis["diagnosisCodeableConcept"]["coding"], lambda one: is_of(one, "(?i)icd-?9"))
+        is_icd9 = F.exists(diagnosis["diagnosisCodeableConcept"]["coding"], lambda one: is_of(one, ICD9_SYSTEM))
         return F.get("diagnosis_codes", place).isNull() & ~null_as_false(is_icd9)
 
     unread = F.transform("final_diagnoses", is_unread)
