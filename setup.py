@@ -40,7 +40,9 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["raf_spark*"]), *(f"raf_spark.{name}" for name in DATA_FOLDERS)],
     package_dir={f"raf_spark.{name}": name for name in DATA_FOLDERS},
-    package_data={"": ["py.typed", "*.csv", "*/*.csv", "*/*/*.csv", "*.yml", "*.conf", "templates/*", "page/*"]},
+    package_data={
+        "": ["py.typed", "*.csv", "*.csv.gz", "*/*.csv", "*/*/*.csv", "*.yml", "*.conf", "templates/*", "page/*"]
+    },
     install_requires=LIBRARIES + (ON_PLATFORMS if os.environ.get("RAF_PLATFORM_SPARK") == "1" else ENGINES + SERVER),
     extras_require={
         "connect": CONNECT,
@@ -55,6 +57,7 @@ setup(
             "hypothesis",
             "httpx",
             "playwright",
+            "axe-playwright-python",
             "ruff~=0.17.8",
             "mypy~=2.5.0",
             "types-PyYAML",

@@ -196,6 +196,10 @@ age_curves:
 # The share of the average premium that the transfer formula leaves out.
 administrative_share: 0.14
 
+# --- The report.
+# Show the counts under 11 that are otherwise hidden, and mark the report as for internal use.
+internal: false
+
 # --- The engine and the log.
 # The engine that runs the work. `auto` chooses the embedded one for local files.
 engine: auto

@@ -114,6 +114,7 @@ class AllKeywords(ReadingKeywords, total=False):
     merged_markets: Sequence[Any]
     age_curves: Input | None
     administrative_share: Decimal | float | str
+    internal: bool
     engine: EngineName
     memory_limit: int | str | None
     master: str | None
@@ -259,6 +260,7 @@ class ReportKeywords(TypedDict, total=False):
     model_run: str
     warehouse: Input | None
     benefit_year: int | None
+    internal: bool
     verbose: bool
 
 

@@ -544,6 +544,16 @@ class AcaSettings(_Group):
     )
 
 
+class ReportSettings(_Group):
+    """The report."""
+
+    used_by: ClassVar[tuple[str, ...]] = ("report",)
+
+    internal: bool = setting(
+        False, "Show the counts under 11 that are otherwise hidden, and mark the report as for internal use."
+    )
+
+
 class EngineSettings(_Group):
     """The engine and the log."""
 
@@ -578,6 +588,7 @@ GROUPS: tuple[type[_Group], ...] = (
     SettlementSettings,
     PaceSettings,
     AcaSettings,
+    ReportSettings,
     EngineSettings,
 )
 
@@ -585,6 +596,7 @@ GROUPS: tuple[type[_Group], ...] = (
 # Pydantic lists the fields of the last base first.
 class Settings(
     EngineSettings,
+    ReportSettings,
     AcaSettings,
     PaceSettings,
     SettlementSettings,

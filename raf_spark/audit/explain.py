@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
+from itertools import groupby
 from typing import Protocol, TypeVar, cast
 
 from typing_extensions import TypedDict
@@ -19,13 +20,16 @@ from raf_spark.models.model import ICD9_PREFIX, RAPS, CodeMapping
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.models.reference import NEWER, UNMAPPED, raps_models
 from raf_spark.settings import Settings
+from raf_spark.tables.analyses import AUDIT_EXPOSURE, TOO_LATE_TO_ACT
 from raf_spark.tables.counts import ASSUMPTIONS
 from raf_spark.tables.inputs import ACA_EXPLANATIONS, EXPLANATIONS
 from raf_spark.tables.run_record import RunRecord
 from raf_spark.tables.table import RUN_NAMES, Table, Values
 from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
-from raf_spark.warehouse.runs import RunSelector, runs_of_either_line
+from raf_spark.warehouse.arrow.rows import Members
+from raf_spark.warehouse.runs import RunSelector, latest_run, runs_of_either_line
+from raf_spark.warehouse.summaries import read_analyses
 
 Kind = TypeVar("Kind")
 ClaimCode = tuple[date, str, str]
@@ -42,7 +46,11 @@ class PublishedRun(Protocol):
 
 
 class UnknownMemberError(InputError):
-    pass
+    """`runs` names the runs that were searched, as `2026 final`."""
+
+    def __init__(self, message: str, runs: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.runs = runs
 
 
 def trace(run: PublishedRun, member_id: str, year: PaymentYear | None) -> Trail:
@@ -317,7 +325,9 @@ class Tracer:
                 return self._trace_for(run.record)(run, member_id)
             except UnknownMemberError as refusal:
                 refusals.append(str(refusal))
-        raise UnknownMemberError(" ".join(refusals))
+        records = (run.record for run in last_of_line.values())
+        names = [f"{record.payment_year} {'ACA' if record.is_aca else record.model_run}" for record in records]
+        raise UnknownMemberError(" ".join(refusals), names)
 
     def _trace_for(self, run: RunRecord) -> Trace:
         kept = self._kept.get(run.prefix)
@@ -328,6 +338,16 @@ class Tracer:
 
 
 # Members' audit trails from a folder warehouse, with no Spark.
+
+
+GAP_FIELDS = ("model", "hcc", "label", "kind", "reason", "evidence", "action", "score_change")
+
+
+class TrailWithGaps(TypedDict):
+    """`gaps` is None if no forecast of the run has looked for any."""
+
+    trail: Trail | AcaTrail
+    gaps: list[Values] | None
 
 
 class FolderExplainer:
@@ -342,3 +362,32 @@ class FolderExplainer:
             return self._tracer.trace([FolderRun(self.folder, run) for run in runs], member_id)
 
         return retry_if_republished(self.folder, lambda: runs_of_either_line(self.folder, asked), read)
+
+    def with_open_gaps(self, member_id: str, asked: RunSelector) -> TrailWithGaps:
+        """Explain a member in the run that the report shows, which is the most advanced, and list their open gaps."""
+
+        def read(records: list[RunRecord]) -> TrailWithGaps:
+            by_line = groupby(records, key=lambda record: record.is_aca)
+            runs = [FolderRun(self.folder, latest_run(list(its_records))) for _, its_records in by_line]
+            trail = self._tracer.trace(runs, member_id)
+            run = next(run for run in runs if run.record.run_id == trail["run_id"])
+            return TrailWithGaps(trail=trail, gaps=self._open_gaps(run, member_id))
+
+        return retry_if_republished(self.folder, lambda: runs_of_either_line(self.folder, asked), read)
+
+    def _open_gaps(self, run: FolderRun, member_id: str) -> list[Values] | None:
+        found = [
+            run.analysis(analysis, table, Members.only(member_id))
+            for analysis in read_analyses(self.folder, run.record)
+            for table in (tables.GAPS, tables.PART_D_GAPS)
+            if table.name in analysis.tables
+        ]
+        # An earlier release's gaps have no action, and can offer a diagnosis that was withdrawn.
+        if not found or any("action" not in rows.column_names for rows in found):
+            return None
+        return [
+            {name: gap.get(name) for name in GAP_FIELDS}
+            for rows in found
+            for gap in sorted(rows.to_pylist(), key=lambda gap: -(gap["score_change"] or 0))
+            if gap["kind"] != AUDIT_EXPOSURE and not gap["counted_under"] and gap["action"] != TOO_LATE_TO_ACT
+        ]

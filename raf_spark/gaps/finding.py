@@ -6,6 +6,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from raf_spark.runtime.expressions import field_of, list_over, packed, struct_of, unpushed, without_nulls
+from raf_spark.tables.analyses import AUDIT_EXPOSURE, TOO_LATE_TO_ACT
 
 # The four kinds of gap, and the one row on which each condition's value is counted.
 #
@@ -15,8 +16,6 @@ from raf_spark.runtime.expressions import field_of, list_over, packed, struct_of
 RECAPTURE = "recapture"
 NOT_COUNTED = "not_counted"
 SUSPECT = "suspect"
-TOO_LATE_TO_ACT = "Nothing. Its claim came too late for this run."
-AUDIT_EXPOSURE = "audit_exposure"
 CATEGORIES = "array<struct<model: string, hcc: string>>"
 
 

@@ -3,10 +3,10 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from raf_spark.gaps.finding import AUDIT_EXPOSURE, SUSPECT
+from raf_spark.gaps.finding import SUSPECT
 from raf_spark.runtime.expressions import rounded_quotient
 from raf_spark.runtime.frames import collect_as
-from raf_spark.tables.analyses import TOTAL
+from raf_spark.tables.analyses import AUDIT_EXPOSURE, TOTAL
 from raf_spark.tables.summaries import PracticeTotal
 from raf_spark.tables.table import SCORE
 

@@ -72,7 +72,7 @@ class UsualDrug:
 
 
 @dataclass(frozen=True)
-class Screen:
+class AcuteScreen:
     """A test of an acute diagnosis that is on one physician claim, and that no facility's claim confirms.
 
     `diagnoses` are code prefixes. With no `within_days`, a claim from any day of the period confirms it.
@@ -149,15 +149,15 @@ def read_rules(spark: SparkSession, settings: Settings) -> Rules:
     return rules
 
 
-def read_screens(spark: SparkSession, settings: Settings) -> list[Screen]:
-    screens: list[Screen] = []
+def read_screens(spark: SparkSession, settings: Settings) -> list[AcuteScreen]:
+    screens: list[AcuteScreen] = []
     for where, cells in _rows(spark, settings.suspect_rules, "screens"):
         confirmed_by = cells["confirmed_by"].lower()
         if confirmed_by not in FACILITIES:
             raise InputError(f"{where} confirmed_by must be {' or '.join(FACILITIES)}.")
         name = _name(cells, where, [screen.name for screen in screens])
         days = _count(cells, "within_days", where) if cells["within_days"] else None
-        screens.append(Screen(name, _prefixes(cells, where), confirmed_by, days, _strength(cells, where)))
+        screens.append(AcuteScreen(name, _prefixes(cells, where), confirmed_by, days, _strength(cells, where)))
     return screens
 
 

@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from raf_spark.encounters.lines import facility_type_in, is_in_period
-from raf_spark.gaps.rules import INPATIENT, Screen
+from raf_spark.gaps.rules import INPATIENT, AcuteScreen
 from raf_spark.gaps.suspects import FINDING
 from raf_spark.models.payment_year import PaymentYear
 from raf_spark.runtime.expressions import set_of
@@ -20,7 +20,7 @@ CLAIM = ["member_id", "claim_id", "claim_end_date"]
 
 
 def screen_diagnoses(
-    diagnoses: DataFrame, claims: DataFrame, screens: Sequence[Screen], year: PaymentYear, materialize: Materialize
+    diagnoses: DataFrame, claims: DataFrame, screens: Sequence[AcuteScreen], year: PaymentYear, materialize: Materialize
 ) -> DataFrame | None:
     """Return the accepted diagnoses that a screen flags, in the form of `find_absent_drugs`, or None if none can be."""
     mapped = sorted({code for model in year.models for code in model.mappings})

@@ -22,7 +22,7 @@ from raf_spark.gaps.history import (
     with_findings,
 )
 from raf_spark.gaps.providers import practice_totals, provider_scores
-from raf_spark.gaps.rules import Rules, Screen, read_rules, read_screens
+from raf_spark.gaps.rules import AcuteScreen, Rules, read_rules, read_screens
 from raf_spark.gaps.screens import screen_diagnoses
 from raf_spark.gaps.suspects import (
     administered_drugs,
@@ -64,7 +64,7 @@ class SideInputs:
     """
 
     rules: Rules | None = None
-    screens: list[Screen] = field(default_factory=list)
+    screens: list[AcuteScreen] = field(default_factory=list)
     rows: dict[InputKind, DataFrame] = field(default_factory=dict)
     set_aside: list[DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

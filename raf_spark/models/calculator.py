@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 
 from raf_spark.errors import InputError
 from raf_spark.keywords import CalculateKeywords
-from raf_spark.models.model import AGED, DISABILITY, OLD_AGE, CodeMapping, Model, Profile, Segment
+from raf_spark.models.model import AGED, DISABILITY, OLD_AGE, CodeMapping, Model, Profile, Segment, describe_range
 from raf_spark.models.payment_year import PaymentYear, Portion, SingleModel, payment_steps, round3
 from raf_spark.models.reference import clean_code
 from raf_spark.models.status import DUAL_STATUSES, ESRD_STAGES, PLAN_TYPES, Status
@@ -27,12 +27,16 @@ Figure = Annotated[Decimal, WithJsonSchema({"type": "number"})]
 
 @dataclass(frozen=True)
 class CodeStep:
-    """A diagnosis code's categories, or the reason why it has none. `scored_as` is the code that it replaces."""
+    """A diagnosis code's categories, or the reason why it has none.
+
+    `scored_as` is the code that it replaces. `edit` says for whom the code counts, if it fails an edit.
+    """
 
     code: str
     hccs: tuple[str, ...]
     reason: str | None
     scored_as: str | None = None
+    edit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -277,8 +281,11 @@ class Calculator:
 
     def _step_for(self, profile: Profile, model: Model, code: str) -> CodeStep:
         mce_edits = self.year.settings.mce_edits
-        valid = (mapping for mapping in model.mappings[code] if mapping.is_valid(profile.age, profile.sex, mce_edits))
-        return _as_step(model, code, valid)
+        mappings = model.mappings[code]
+        if valid := [mapping for mapping in mappings if mapping.is_valid(profile.age, profile.sex, mce_edits)]:
+            return _as_step(model, code, valid)
+        edit = describe_edit(mappings, profile.sex, mce_edits)
+        return CodeStep(code, (), FAILS_EDIT, model.predecessors.get(code), edit)
 
     def _steps(
         self,
@@ -331,7 +338,16 @@ class Calculator:
 
 def _as_step(model: Model, code: str, mappings: Iterable[CodeMapping]) -> CodeStep:
     hccs = tuple(dict.fromkeys(mapping.hcc for mapping in mappings))
-    return CodeStep(code, hccs, None if hccs else FAILS_EDIT, model.predecessors.get(code))
+    return CodeStep(code, hccs, None, model.predecessors.get(code))
+
+
+def describe_edit(mappings: Iterable[CodeMapping], sex: str, mce_edits: bool) -> str:
+    """Say for whom a code counts, to explain why it does not for someone of this sex."""
+    of_sex = [mapping.valid_ages(mce_edits) for mapping in mappings if mapping.fits_sex(sex, mce_edits)]
+    if not of_sex:
+        return f"counts only for {'men' if sex == 'F' else 'women'}"
+    ages = {age for allowed in of_sex for age in allowed}
+    return f"counts only at age {describe_range(range(min(ages), max(ages) + 1))}" if ages else "counts at no age"
 
 
 def why_dropped(model: Model | None, hcc: str, superseded_by: Collection[str] | None) -> str:

@@ -88,6 +88,12 @@ def parse_range(text: str) -> range:
     return range(int(low or 0), int((high if dots else low) or UNBOUNDED) + 1)
 
 
+def describe_range(allowed: Sequence[int]) -> str:
+    """Put a range in words: `5`, `5 to 9` or `5 or over`."""
+    first, last = allowed[0], allowed[-1]
+    return str(first) if first == last else f"{first} or over" if last == UNBOUNDED else f"{first} to {last}"
+
+
 def parse_values(text: str) -> Sequence[int]:
     """Read a range, or a list such as `1,3`."""
     return tuple(map(int, text.split(","))) if "," in text else parse_range(text)

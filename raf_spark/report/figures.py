@@ -1,7 +1,6 @@
 """Compute the report's figures, with small cells suppressed. Only totals reach the driver."""
 
-from collections.abc import Iterable, Mapping
-from typing import cast
+from collections.abc import Mapping
 
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
@@ -11,38 +10,13 @@ from raf_spark import tables
 from raf_spark.delivery.read import StoredRun
 from raf_spark.models.hhs.model import AGE_GROUPS, DAYS_A_MONTH, DIAGNOSIS, METALS
 from raf_spark.models.reference import Reference
+from raf_spark.report.small_cells import SmallCells
 from raf_spark.runtime.expressions import map_values
 from raf_spark.runtime.frames import collect_as
 from raf_spark.runtime.parallel import run_concurrently
 from raf_spark.tables.counts import Counts, counted_drugs, mean_aca_score, mean_part_c, mean_part_d
 from raf_spark.tables.inputs import ACA_EXPLANATIONS, EXPLANATIONS
-
-# Hide what would point to a few people.
-
-MIN_CELL_SIZE = 11
-
-
-def count(value: int) -> str:
-    return f"<{MIN_CELL_SIZE}" if 0 < value < MIN_CELL_SIZE else f"{value:,}"
-
-
-def masked(
-    rows: Iterable[Mapping[str, object]], size: str = "members", has_total: bool = True
-) -> list[dict[str, object]]:
-    """Mark as `hidden` the small rows, and the next smallest until a total on the page gives none of them away."""
-
-    def people(row: Mapping[str, object]) -> int:
-        return cast(int, row[size])
-
-    marked = [dict(row) for row in rows]
-    hidden_people = 0
-    for row in sorted(marked, key=people):
-        would_reveal = has_total and 0 < hidden_people < MIN_CELL_SIZE
-        row["hidden"] = people(row) > 0 and (people(row) < MIN_CELL_SIZE or would_reveal)
-        if row["hidden"]:
-            hidden_people += people(row)
-    return marked
-
+from raf_spark.tables.summaries import ForecastSummary
 
 # The plan's commonest HCCs beside the nation's, as a check on under- and over-coding.
 
@@ -62,13 +36,13 @@ class Prevalence(TypedDict):
     national: float
 
 
-def prevalence(run: StoredRun) -> list[Prevalence]:
+def prevalence(run: StoredRun, cells: SmallCells) -> list[Prevalence]:
     """Return the prevalence of the nation's most common HCCs, or nothing if V28 scores too few members."""
     steps = run.result(tables.MEMBER_SCORES).where((F.col("model") == MODEL) & ~F.col("raft_code").isin(*NEW_ENROLLEES))
     members = steps.select("member_id").distinct()
     paid = run.result(tables.MEMBER_HCCS).where((F.col("model") == MODEL) & F.col("paid"))
     everyone = members.count()
-    if everyone < MIN_CELL_SIZE:
+    if not everyone or cells.is_small(everyone):
         return []
     by_hcc = paid.join(members, "member_id", "left_semi").groupBy("hcc").count()
     counts = {row["hcc"]: row["count"] for row in by_hcc.collect()}
@@ -79,8 +53,7 @@ def prevalence(run: StoredRun) -> list[Prevalence]:
     rows = []
     for hcc in sorted(national, key=lambda name: -national[name])[:MAX_PREVALENCE_HCCS]:
         count = counts.get(hcc, 0)
-        is_small = 0 < count < MIN_CELL_SIZE or 0 < everyone - count < MIN_CELL_SIZE
-        share = None if is_small else count / everyone
+        share = cells.share(count, everyone)
         rows.append(Prevalence(hcc=hcc, label=labels[hcc].label, members=count, share=share, national=national[hcc]))
     return rows
 
@@ -97,6 +70,8 @@ SEGMENTS = {
     "E": "New enrollee",
     "SE": "New enrollee, C-SNP",
 }
+PART_D_ONLY = "Part D only"
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Band(TypedDict):
@@ -106,9 +81,11 @@ class Band(TypedDict):
 
 
 class SegmentMean(TypedDict):
+    """A group's mean score, which is None for the months that have only a Part D score."""
+
     name: str
     members: int
-    mean: float
+    mean: float | None
 
 
 class HccCount(TypedDict):
@@ -156,20 +133,20 @@ class Figures(TypedDict):
     means: dict[str, float | None]
 
 
-def figures(run: StoredRun) -> Figures:
+def figures(run: StoredRun, cells: SmallCells) -> Figures:
     counts = run.record.counts
-    scored = run.scores().where("risk_score is not null")
+    scored = run.scores().where("risk_score is not null or part_d_risk_score is not null")
     member_hccs = run.result(tables.MEMBER_HCCS).where("model not like 'rxhcc%'")
     steps = run.result(tables.MEMBER_SCORES).where("part = 'C' and portion is not null")
     (bands, segments), (hcc_counts, points, national) = run_concurrently(
-        lambda: (_bands(scored), _segments(scored)),
-        lambda: (_hcc_counts(member_hccs), _points(steps), prevalence(run)),
+        lambda: (_bands(scored.where("risk_score is not null")), _segments(scored)),
+        lambda: (_hcc_counts(member_hccs), _points(steps), prevalence(run, cells)),
     )
     return Figures(
         bands=bands,
         segments=segments,
         funnel=_funnel(counts, hcc_counts),
-        hccs=_top_hccs(points, hcc_counts, counts["scores"].get("part_c_months", 0)),
+        hccs=_top_hccs(points, hcc_counts, counts["scores"].get("part_c_months", 0), cells),
         prevalence=national,
         means={"part_c": mean_part_c(counts), "part_d": mean_part_d(counts)},
     )
@@ -191,7 +168,8 @@ def _bands(scored: DataFrame) -> list[Band]:
 
 
 def _segments(scored: DataFrame) -> list[SegmentMean]:
-    name = F.coalesce(map_values(F.col("raft_code"), SEGMENTS), F.lit("ESRD"))
+    segment = F.coalesce(map_values(F.col("raft_code"), SEGMENTS), F.lit("ESRD"))
+    name = F.when(F.col("risk_score").isNull(), PART_D_ONLY).otherwise(segment)
     totals = scored.groupBy(name.alias("name")).agg(F.count_distinct("member_id").alias("members"), _mean_score())
     return collect_as(totals.orderBy(F.desc("members"), "name"), SegmentMean)
 
@@ -209,12 +187,12 @@ def _points(steps: DataFrame) -> list[Row]:
     return factors.groupBy("model", "variable").agg(F.count_distinct("member_id"), points).collect()
 
 
-def _top_hccs(points: list[Row], hcc_counts: list[HccCount], months: int) -> list[HccPoints]:
+def _top_hccs(points: list[Row], hcc_counts: list[HccCount], months: int, cells: SmallCells) -> list[HccPoints]:
     labels = {(row["model"], row["hcc"]): row["label"] for row in hcc_counts}
     hccs = [
         HccPoints(model=model, hcc=hcc, label=labels[model, hcc], members=members, points=total / months)
         for model, hcc, members, total in points
-        if (model, hcc) in labels and members >= MIN_CELL_SIZE
+        if (model, hcc) in labels and not cells.is_small(members)
     ]
     return sorted(hccs, key=lambda hcc: -hcc["points"])[:MAX_HCCS]
 
@@ -242,6 +220,59 @@ def funnel_step(
     )
 
 
+class MonthFigures(TypedDict):
+    """One month's revenue: as `scored` today, and the best `estimate` with its range.
+
+    `members` is the smallest number of people behind any of its figures.
+    """
+
+    name: str
+    members: float
+    is_known: bool
+    scored: float | None
+    estimate: float | None
+    low: float | None
+    high: float | None
+
+
+def month_figures(forecast: ForecastSummary) -> list[MonthFigures]:
+    scored = {month["month"]: month for month in forecast["months"]}
+    # A forecast that an earlier release stored has no expected year.
+    if not forecast.get("expected"):
+        return [
+            MonthFigures(
+                name=_month_name(day),
+                members=month["members"],
+                is_known=True,
+                scored=month["current"],
+                estimate=month["projected"] or month["current"],
+                low=month["low"],
+                high=month["high"],
+            )
+            for day, month in scored.items()
+        ]
+    months = []
+    for expected in forecast["expected"]["months"]:
+        today = scored.get(expected["month"])
+        sizes = [size for size in (expected["member_months"], today["members"] if today else 0) if size]
+        months.append(
+            MonthFigures(
+                name=_month_name(expected["month"]),
+                members=min(sizes, default=0),
+                is_known=expected["is_known"],
+                scored=today["current"] if today else None,
+                estimate=expected["revenue"],
+                low=expected["low"],
+                high=expected["high"],
+            )
+        )
+    return months
+
+
+def _month_name(day: str) -> str:
+    return MONTH_NAMES[int(day[5:7]) - 1]
+
+
 class CategoryCount(TypedDict):
     category: str
     label: str
@@ -263,18 +294,17 @@ class AcaFigures(TypedDict):
     funnel: list[FunnelStep]
 
 
-def aca_figures(run: StoredRun) -> AcaFigures:
+def aca_figures(run: StoredRun, cells: SmallCells) -> AcaFigures:
     counts = run.record.counts
     members = counts["aca_scores"]["members_scored"]
     scored = run.result(tables.ACA_SCORES).where("score is not null")
     with_hcc = scored.where(F.size("hccs") > 0).select("member_id").distinct().count()
-    is_small = not members or 0 < with_hcc < MIN_CELL_SIZE or 0 < members - with_hcc < MIN_CELL_SIZE
     by_category = run.result(tables.ACA_HCCS).where("paid").groupBy("category", "label")
-    commonest = by_category.agg(F.count_distinct("member_id").alias("members")).where(F.col("members") >= MIN_CELL_SIZE)
+    commonest = by_category.agg(F.count_distinct("member_id").alias("members")).where(F.col("members") >= cells.fewest)
     return AcaFigures(
         months=round(sum(sums["days"] for sums in counts["aca_scores"]["models"].values()) / DAYS_A_MONTH),
         mean=mean_aca_score(counts),
-        with_hcc=None if is_small else with_hcc / members,
+        with_hcc=cells.share(with_hcc, members),
         metals=_means(scored, map_values(F.col("metal"), METALS), list(METALS.values())),
         models=_means(scored, F.col("model"), list(AGE_GROUPS)),
         categories=collect_as(commonest.orderBy(F.desc("members"), "category").limit(MAX_HCCS), CategoryCount),

@@ -1,5 +1,6 @@
 """Write a published run to files: the HTML report with its charts, and exports of tables."""
 
+import re
 from itertools import groupby, pairwise
 from math import ceil, floor, log10
 from pathlib import Path
@@ -15,7 +16,8 @@ from raf_spark.delivery.read import StoredRun, read_table
 from raf_spark.errors import InputError
 from raf_spark.gaps.work_list import work_list_path, write_work_list
 from raf_spark.keywords import ReportKeywords
-from raf_spark.report.figures import MIN_CELL_SIZE, aca_figures, count, figures, masked
+from raf_spark.report.figures import aca_figures, figures, month_figures
+from raf_spark.report.small_cells import SmallCells
 from raf_spark.runtime import formatting
 from raf_spark.runtime.failures import redact_errors
 from raf_spark.runtime.locations import local_path
@@ -79,6 +81,33 @@ def bridge_chart(steps: list[BridgeStep]) -> BridgeChart:
 
 # Read a published run, fill in the report's template, and write the file.
 
+MAX_WORD_LENGTH = 16
+
+
+class Contents:
+    """The headings of one line of business, gathered as its sections are rendered."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.entries: list[tuple[str, str]] = []
+
+    def heading(self, title: str, short: str | None = None) -> Markup:
+        """Return a section's heading. The contents line calls it by its `short` name."""
+        anchor = f"{self.prefix}-{len(self.entries) + 1}"
+        self.entries.append((anchor, short or title))
+        return Markup('<h2 id="{}">{}</h2>').format(anchor, title)
+
+
+def wrappable(text: str) -> Markup:
+    """Let a user's long name wrap after its punctuation. Only a piece longer than any word may break elsewhere."""
+    pieces = []
+    for piece in re.split(r"(?<=[_./ ])", text):
+        template = '<span class="unbroken">{}</span>' if len(piece) > MAX_WORD_LENGTH else "{}"
+        pieces.append(Markup(template).format(piece))
+        if piece.endswith(("_", ".", "/")):
+            pieces.append(Markup("<wbr>"))
+    return Markup().join(pieces)
+
 
 def write_report(spark: SparkSession, output: str | Path, /, **options: Unpack[ReportKeywords]) -> Path:
     """Write one HTML page about a published run. It holds only aggregates, with small cells suppressed.
@@ -86,7 +115,7 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Unpack[R
     Args:
         spark: The session to use.
         output: A local file whose name ends in `.html`.
-        **options: `warehouse` is required.
+        **options: `warehouse` is required. `internal=True` shows the small cells, and marks the page.
 
     Returns:
         The file's path.
@@ -104,8 +133,9 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Unpack[R
         warehouse = open_warehouse(spark, settings.location)
         asked = runs_of_either_line(warehouse, RunSelector.by(settings))
         records = [latest_run(list(runs)) for _, runs in groupby(asked, key=lambda run: run.is_aca)]
-        pages = _templates()
-        bodies = [_body(pages, StoredRun(warehouse, record)) for record in records]
+        cells = SmallCells(fewest=0) if settings.internal else SmallCells()
+        pages = _templates(cells)
+        bodies = [_body(pages, StoredRun(warehouse, record), cells) for record in records]
         title = " and ".join(f"{run.payment_year} {'ACA' if run.is_aca else run.model_run} run" for run in records)
         page = pages.get_template("report.html").render(title=title, bodies=bodies)
         with atomic_write(path) as draft:
@@ -113,13 +143,17 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Unpack[R
     return path
 
 
-def _templates() -> Environment:
+def _templates(cells: SmallCells) -> Environment:
     pages = Environment(
         loader=PackageLoader("raf_spark.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    pages.filters |= formatting.FILTERS | {"count": count, "masked": masked}
-    pages.globals |= {"ticks": ticks, "bridge_chart": bridge_chart, "accrual_lines": accrual_lines}
+    pages.filters |= formatting.FILTERS
+    pages.filters |= {"count": cells.count, "masked": cells.masked, "totals": cells.totals, "wrappable": wrappable}
+    pages.tests |= {"small": cells.is_small}
+    pages.globals |= {"ticks": ticks, "bridge_chart": bridge_chart, "month_figures": month_figures}
     pages.globals |= {
+        "fewest": cells.fewest,
+        "accrual_lines": accrual_lines,
         "group_names": GROUP_NAMES,
         "step_names": STEP_NAMES,
         "action_names": ACTION_NAMES,
@@ -129,11 +163,12 @@ def _templates() -> Environment:
     return pages
 
 
-def _body(pages: Environment, run: StoredRun) -> Markup:
+def _body(pages: Environment, run: StoredRun, cells: SmallCells) -> Markup:
     """Render one line of business's part of the page. Its own template has already escaped it."""
-    name, shown = ("aca.html", aca_figures(run)) if run.record.is_aca else ("medicare.html", figures(run))
+    line, shown = ("aca", aca_figures(run, cells)) if run.record.is_aca else ("medicare", figures(run, cells))
     summaries = read_summaries(run.warehouse, run.record)
-    return Markup(pages.get_template(name).render(shown, run=run.record, summaries=summaries, fewest=MIN_CELL_SIZE))
+    template = pages.get_template(f"{line}.html")
+    return Markup(template.render(shown, run=run.record, summaries=summaries, contents=Contents(line)))
 
 
 def report_path(output: str | Path) -> Path:

@@ -21,6 +21,7 @@ from raf_spark.errors import DamageError, InputError
 from raf_spark.runtime.failures import describe_frames
 from raf_spark.server.messages import Json, describe, refusal
 from raf_spark.server.models import model_routes
+from raf_spark.server.page_routes import page_routes
 from raf_spark.server.scores import MemberAccess, Years, member_routes, score_routes
 from raf_spark.settings import Settings
 
@@ -160,6 +161,7 @@ def create_app(settings: Settings, hosts: Collection[str] = (), access: MemberAc
     years = Years(settings)
     app.include_router(score_routes(years))
     app.include_router(model_routes(years))
+    app.include_router(page_routes(years, access))
     if access:
         app.include_router(member_routes(access))
     return app

@@ -1,5 +1,6 @@
 """The routes that score a person, and the route that explains a stored member's score."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
@@ -180,13 +181,18 @@ class MemberAccess:
     token: str = field(repr=False)
 
 
-def member_routes(access: MemberAccess) -> APIRouter:
+def token_check(access: MemberAccess) -> Callable[..., None]:
     def check_token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(BEARER)]) -> None:
         if given is None or not compare_digest(given.credentials.encode(), access.token.encode()):
             message = "Authorization: needs `Bearer` and the server's token."
             raise HTTPException(401, message, {"WWW-Authenticate": "Bearer"})
 
-    routes = APIRouter(prefix="/v1", dependencies=[Depends(check_token)], responses=refusals(400, 401, 404, 415, 422))
+    return check_token
+
+
+def member_routes(access: MemberAccess) -> APIRouter:
+    guard = Depends(token_check(access))
+    routes = APIRouter(prefix="/v1", dependencies=[guard], responses=refusals(400, 401, 404, 415, 422))
 
     @routes.post("/members/explain", response_model=Trail | AcaTrail)
     def explain(query: MemberQuery) -> Json:

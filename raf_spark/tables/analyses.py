@@ -18,6 +18,9 @@ from raf_spark.tables.table import BY_YEAR_AND_RUN, MEMBER_ID, MONEY, RATE, RUN_
 # What `raf forecast` stores beside a run.
 
 TOTAL = "decimal(21,2)"
+# A `kind` and an `action` of gaps. A row with either is nothing that can still be gained.
+AUDIT_EXPOSURE = "audit_exposure"
+TOO_LATE_TO_ACT = "Nothing. Its claim came too late for this run."
 PLACE = ("contract_id", "plan_id", "county_code")
 PAYMENT_COLUMNS = (
     Column("benchmark_payment", MONEY, "The county rate, times the score"),

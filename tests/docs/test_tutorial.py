@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import raf_spark
+from raf_spark.runtime.storage import read_delta
 from raf_spark.settings import read_config
 from raf_spark.tables.cuts import CUTS
 from tests.docs.pages import ROOT
@@ -70,7 +71,7 @@ def test_the_demo_and_the_pages_that_start_from_it(spark, raf, tmp_path, monkeyp
 
 def assert_every_cut_adds_up(spark, warehouse):
     """The demo takes long to build, so this shares it."""
-    (forecast,) = raf_spark.read_table(spark, warehouse, "summaries").where("command = 'forecast'").collect()
+    (forecast,) = read_delta(spark, Path(warehouse, "summaries").resolve()).where("command = 'forecast'").collect()
     revenue = json.loads(forecast["summary"], parse_float=Decimal)["current"]["revenue"]
     for cut in ("market", *CUTS):
         groups = raf_spark.summary(spark, cut, warehouse=warehouse).collect()

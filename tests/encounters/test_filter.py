@@ -3,6 +3,9 @@
 import pytest
 
 from raf_spark import PaymentYear, filter_diagnoses, member_periods, read_claims, read_enrollment
+from raf_spark.models.payment_year import ModelRun
+from raf_spark.models.reference import Reference
+from raf_spark.settings import Settings
 from tests.support import checkpoint, claim, filtered, frame, span
 
 pytestmark = pytest.mark.both_engines
@@ -170,6 +173,6 @@ def test_unlinked_reviews_end_with_the_2027_midyear_run(spark):
 
 def test_unknown_deadlines_and_lists_are_said():
     assert "deadline of the 2024 final run is not known" in PaymentYear(payment_year=2024).run.warnings[0]
-    assert "for 2022; that of 2023 is used" in PaymentYear(payment_year=2024, model_run="initial").run.warnings[0]
+    assert "for 2027; that of 2026 is used" in ModelRun.of(Settings(payment_year=2028), Reference()).warnings[-1]
     supplied = [{"payment_year": 2024, "model_run": "final", "date": "2025-02-03"}]
     assert str(PaymentYear(payment_year=2024, deadlines=supplied).run.deadline) == "2025-02-03"

@@ -202,5 +202,5 @@ def test_the_month_6_forecast_beats_doing_nothing_fourfold(spark, tmp_path):
 
 def test_the_tables_are_as_declared(spark, forecast):
     stored = (*tables.INPUTS, *tables.RESULTS, *tables.FORECAST, *tables.HISTORY, tables.RUNS)
-    unwritten = (tables.DELIVERY_EVENTS, tables.PROVIDER_SCORES, tables.SET_ASIDE_ROWS)
+    unwritten = (tables.DELIVERY_EVENTS, tables.RADV_SAMPLES, tables.PROVIDER_SCORES, tables.SET_ASIDE_ROWS)
     assert_as_declared(spark, forecast[0], [table for table in stored if table not in unwritten])

@@ -11,13 +11,13 @@ from zipfile import ZipFile
 
 import pytest
 import yaml
-from openpyxl import Workbook, load_workbook
+from openpyxl import load_workbook
 from packaging.requirements import Requirement
 
 import raf_spark
 from raf_spark import RafError
 from raf_spark.runtime.failures import redact_errors
-from raf_spark.runtime.sheets import save_workbook
+from raf_spark.runtime.sheets import Book, Sheet, save_workbook
 from tests.plans import HEART, Plan
 from tests.platforms.processes import ROOT, call, install
 from tests.support import claim, span
@@ -68,8 +68,8 @@ def test_a_workbook_is_written_without_seeking(monkeypatch, tmp_path):
     monkeypatch.setattr(
         ZipFile, "__init__", lambda *given, **more: built_on.append(given[1]) or original(*given, **more)
     )
-    book = Workbook()
-    book.active["A1"] = "saved"
+    book = Book()
+    Sheet(book, "Only").title("saved")
     save_workbook(book, tmp_path / "book.xlsx")
     assert [type(target) for target in built_on] == [BytesIO]
     assert load_workbook(tmp_path / "book.xlsx").active["A1"].value == "saved"

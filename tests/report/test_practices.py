@@ -1,7 +1,8 @@
 import re
 
 from raf_spark.cli.views.forecast import show_practices
-from raf_spark.report.service import _templates
+from raf_spark.report.service import Contents, _templates
+from raf_spark.report.small_cells import SmallCells
 
 
 def practice(name, open_dollars):
@@ -13,8 +14,8 @@ FORECAST = {"practices": [practice(None, 9000), practice("North", 400), practice
 
 
 def test_members_with_no_practice_have_no_rank_and_no_bar():
-    page = _templates().from_string('{% import "parts.html" as part %}{% include "practices.html" %}')
-    html = page.render(forecast=FORECAST, fewest=11)
+    page = _templates(SmallCells()).from_string('{% import "parts.html" as part %}{% include "practices.html" %}')
+    html = page.render(forecast=FORECAST, contents=Contents("medicare"))
     assert re.findall(r'>(\d*)</td><td class="name">([^<]*)', html) == [
         ("1", "North"),
         ("2", "South"),

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from raf_spark.server import app as guard
 from raf_spark.server.app import MAX_BYTES
 from raf_spark.server.messages import MemberQuery, PersonWithHistory
-from tests.server.people import SIGNED, WOMAN
+from tests.server.serving import SIGNED, WOMAN
 
 JSON = {"Content-Type": "application/json"}
 EXPLAIN = "/v1/members/explain"

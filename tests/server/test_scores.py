@@ -7,7 +7,7 @@ import pytest
 from raf_spark import load_model
 from raf_spark.cli.commands import calculator
 from raf_spark.server.messages import AcaPerson, Person
-from tests.server.people import SIGNED, WOMAN
+from tests.server.serving import SIGNED, WOMAN
 from tests.support import ANSWERS, read_csv
 
 

@@ -71,6 +71,8 @@ def test_an_accrual_rolls_forward_and_each_file_is_given_once(plan, raf):
         )
     ]
     assert periods[0][-1] == periods[1][0]
+    reserved = accrual(plan, audit_reserve_amount="1234.57")
+    assert (reserved["part_c"]["audit_reserve"], reserved["part_d"]["audit_reserve"]) == (-1234.57, 0)
 
     _, first, second = plan.deliveries()
     assert [(each["report"], each["rows"], len(each["files"])) for each in (first, second)] == [

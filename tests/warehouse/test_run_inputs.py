@@ -13,8 +13,8 @@ PAGE = ROOT / "docs/how-to/query-with-sql.md"
 
 
 def documented_rows(plan, table, year=2026):
-    """Run the page's first query, on any input table and year."""
-    query = re.search(r"```sql\n(.*?)```", PAGE.read_text(), re.DOTALL)[1]
+    """Run the page's last query, on any input table and year."""
+    query = re.findall(r"```sql\n(.*?)```", PAGE.read_text(), re.DOTALL)[-1]
     for name in ("runs", "run_inputs", table):
         plan.plain(name).createOrReplaceTempView(name)
     return plan.spark.sql(query.replace("claims", table).replace("2026", str(year)).rstrip(";\n"))

@@ -135,5 +135,5 @@ REPORT_COMMAND = Command(
     example="raf report --warehouse ./warehouse --output report.html",
     work=report,
     required=(flags.WAREHOUSE, flags.OUTPUT),
-    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, *flags.ENGINE_FLAGS),
+    optional=(*flags.WHICH_RUN_OF_EITHER_LINE, for_setting("internal"), *flags.ENGINE_FLAGS),
 )

@@ -9,7 +9,7 @@ from typing_extensions import Unpack
 
 from raf_spark.errors import InputError
 from raf_spark.keywords import CalculateAcaKeywords
-from raf_spark.models.calculator import FAILS_EDIT, MAX_AGE, Figure, check_values, sex_code, why_dropped
+from raf_spark.models.calculator import FAILS_EDIT, MAX_AGE, Figure, check_values, describe_edit, sex_code, why_dropped
 from raf_spark.models.hhs.model import (
     DASHED_NDC,
     DIAGNOSIS,
@@ -40,12 +40,16 @@ NOT_AN_NDC = "is not an NDC: give its 11 digits, or keep its dashes"
 
 @dataclass(frozen=True)
 class HhsCodeStep:
-    """A code's categories, or the reason why it has none. `system` is diagnosis, ndc or hcpcs."""
+    """A code's categories, or the reason why it has none.
+
+    `system` is diagnosis, ndc or hcpcs. `edit` says for whom the code counts, if it fails an edit.
+    """
 
     system: str
     code: str
     categories: tuple[str, ...]
     reason: str | None
+    edit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -194,7 +198,9 @@ class HhsCalculator:
         valid = (mapping for mapping in mappings if mapping.is_valid(enrollee.age, enrollee.sex, self.mce_edits))
         categories = tuple(dict.fromkeys(mapping.hcc for mapping in valid))
         refusal = FAILS_EDIT if system == DIAGNOSIS else OTHER_AGES
-        return HhsCodeStep(system, code, categories, None if categories else refusal)
+        if categories:
+            return HhsCodeStep(system, code, categories, None)
+        return HhsCodeStep(system, code, (), refusal, describe_edit(mappings, enrollee.sex, self.mce_edits))
 
     def _why_unmapped(self, system: str, code: str, enrollee: Enrollee) -> str:
         if system == DIAGNOSIS:
@@ -212,6 +218,10 @@ def variable_labels(hhs: HhsModel, group: str, categories: Iterable[str], variab
     for name in (name for name in variables if name not in labels):
         members = [hcc for hcc in labels if counts_as[hcc] == name]
         others[name] = f"In place of {', '.join(members)}" if members else _in_words(name)
+        if "_X_HCC" in name:
+            groups = hhs.by_age[group].variables[name].groups
+            found = (" or ".join(labels[each] for each in its_group if each in labels) for its_group in groups)
+            others[name] = f"Interaction: {', with '.join(found)}"
     return labels | {name: label for name, label in others.items() if label}
 
 
@@ -226,6 +236,4 @@ def _in_words(variable: str) -> str | None:
         return f"An HCC, with {match[1]} of 12 months enrolled"
     if match := re.fullmatch(r"(\w+)_X_SEVERITY(\d)", variable):
         return f"{match[1].replace('AGE1', 'not newborn').replace('_', ' ').capitalize()}, severity {match[2]}"
-    if re.fullmatch(r"AGE\d_MALE", variable):
-        return "Male"
-    return "A drug class with its diagnosis" if "_X_HCC" in variable else None
+    return "Male" if re.fullmatch(r"AGE\d_MALE", variable) else None

@@ -1,8 +1,8 @@
 // An ACA member who was looked up: spans, categories with their claims, and what did not count.
 
 import { acaChart } from "./chart.js";
-import { card, element, table } from "./elements.js";
-import { counted, dotted, score, sentence } from "./words.js";
+import { card, element, table, unbroken } from "./elements.js";
+import { counted, dotted, plainReason, score, sentence } from "./words.js";
 
 export function acaSummaryCard(trail) {
   const rows = trail.spans.map((span) => [
@@ -14,7 +14,7 @@ export function acaSummaryCard(trail) {
   return card(
     `Member ${trail.member_id}`,
     element("p.quiet", `ACA benefit year ${trail.benefit_year}`),
-    trail.reason && element("p.fault", `Not scored: ${trail.reason}.`),
+    trail.reason && element("p.fault", `Not scored: ${plainReason(trail.reason)}.`),
     rows.length > 0 && table(["Plan", "Model", "#Score", "#After cost sharing"], rows),
   );
 }
@@ -33,13 +33,17 @@ function days(span) {
 }
 
 function claimsDetails(summary, codes, isOpen) {
-  const rows = codes.map((code) => [
-    element("code", code.system === "diagnosis" ? dotted(code.code) : code.code),
-    code.service_date,
-    [code.claim_id, element("small", code.chart_review ? "chart review" : code.claim_type)],
-  ]);
+  const rows = [...Map.groupBy(codes, (code) => code.claim_id).values()].map((onClaim) => {
+    const [claim] = onClaim;
+    const names = new Set(onClaim.map((code) => (code.system === "diagnosis" ? dotted(code.code) : code.code)));
+    return [
+      [...names].map((name) => element("div", unbroken("code", name))),
+      element("span.date", claim.service_date),
+      [unbroken("span", claim.claim_id), element("small", claim.chart_review ? "chart review" : claim.claim_type)],
+    ];
+  });
   const size = element("span.quiet", ` · ${counted(rows.length, "claim")}`);
-  const details = element("details", element("summary", summary, size), table(["Code", "Date", "Claim"], rows));
+  const details = element("details", element("summary", summary, size), table(["Codes", "Date", "Claim"], rows));
   details.open = isOpen && rows.length <= 5;
   return details;
 }

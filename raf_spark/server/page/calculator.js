@@ -1,43 +1,41 @@
 // The Medicare calculator's form, and the questions that it asks of the server.
 
-import { latestOnly, post } from "./api.js";
-import { problem } from "./elements.js";
-import { ageIn, follow, nearest, offerYears } from "./forms.js";
-import { readCodes } from "./pasting.js";
+import { post, wordsOf } from "./api.js";
+import { ageIn, follow, keep, nearest, offerExample, offerSearch, offerYears } from "./forms.js";
+import { doubtsCard, showCounts } from "./pasted.js";
 import { chartCards, codesCard, gapsCard, modelsCard, tiles } from "./results.js";
 
 const EXAMPLE = { codes: "E11.22, E11.9, I50.9, J44.9, I10, E11", earlier_codes: "E11.22 I48.0 N18.4" };
 
 /** `models` is the list of /v1/models. */
-export function startCalculator(models) {
+export function startCalculator(models, setup) {
   const form = document.getElementById("person");
-  const scores = document.getElementById("scores");
-  const details = document.getElementById("details");
-  offerYears(form.elements.payment_year, models.map((entry) => entry.payment_year));
+  const fields = form.elements;
+  offerYears(fields.payment_year, setup.years);
+  fields.successor_codes.checked = setup.successor_codes;
+  keep(form);
+  offerExample(form, EXAMPLE);
+  offerSearch(form);
 
-  const update = latestOnly(
-    () => ask(form.elements, models),
-    ({ result, words, others, gaps, earlierWords }) => {
-      scores.replaceChildren(...tiles(result));
-      const cards = [codesCard(result, words), ...chartCards(result), gaps && gapsCard(gaps, earlierWords), modelsCard(others)];
-      details.replaceChildren(...cards.filter(Boolean));
-    },
-    (message) => {
-      scores.replaceChildren(problem(message));
-      details.replaceChildren();
-    },
-  );
-  follow(form, update, document.getElementById("example"), EXAMPLE);
+  follow(form, () => ask(fields, models), ({ result, pasted, words, others, gaps }) => {
+    showCounts(fields.codes, pasted.codes);
+    showCounts(fields.earlier_codes, pasted.earlier_codes);
+    const cards = [
+      doubtsCard([[fields.codes, pasted.codes], [fields.earlier_codes, pasted.earlier_codes, ", in last year's codes,"]]),
+      gaps && gapsCard(gaps, pasted.earlier_codes),
+      codesCard(result, pasted.codes),
+      ...chartCards(result, words),
+      modelsCard(others),
+    ];
+    return [tiles(result), cards];
+  });
 }
 
 async function ask(fields, models) {
-  const { codes, words } = readCodes(fields.codes.value);
-  const { codes: earlier, words: earlierWords } = readCodes(fields.earlier_codes.value);
   const person = {
     payment_year: Number(fields.payment_year.value),
     age: ageIn(fields.age),
     sex: fields.sex.value,
-    codes,
     orec: fields.orec.value ? Number(fields.orec.value) : null,
     dual: fields.dual.value,
     esrd_stage: fields.esrd_stage.value,
@@ -45,20 +43,25 @@ async function ask(fields, models) {
     institutional: fields.institutional.checked,
     new_enrollee: fields.new_enrollee.checked,
     low_income: fields.low_income.checked || null,
+    successor_codes: fields.successor_codes.checked,
   };
+  const hasEarlier = fields.earlier_codes.value.trim() !== "";
+  const pasted = await post("ui/read", { codes: fields.codes.value, earlier_codes: fields.earlier_codes.value });
+  person.codes = pasted.codes.codes;
   const variants = inOtherModels(person, models);
   const [result, batch, gaps] = await Promise.all([
     post("v1/score", person),
     post("v1/score/batch", { people: variants.map((variant) => variant.person) }),
-    earlier.length + earlierWords.length > 0 ? post("v1/gaps", { ...person, earlier_codes: earlier }) : null,
+    hasEarlier ? post("v1/gaps", { ...person, earlier_codes: pasted.earlier_codes.codes }) : null,
   ]);
+  const words = await wordsOf(result.steps.map((steps) => steps.model), person.payment_year);
   const others = variants.map(({ person: { model }, note }, place) => {
     const { steps, error } = batch.results[place];
     return { model, note, error, steps: steps?.[0] };
   });
   const partD = result.steps.filter((steps) => steps.part === "D");
   others.push(...partD.map((steps) => ({ model: steps.model ?? "RxHCC", note: "Part D", steps })));
-  return { result, words, others, gaps, earlierWords };
+  return { result, pasted, words, others, gaps };
 }
 
 /** A model that does not score this person's status, or year, gets the nearest that it does, and says so. */

@@ -1,17 +1,28 @@
 // How one model's score is built: each factor on top of the last, and then CMS's adjustments.
 
 import { element } from "./elements.js";
-import { change, score, variableLabel } from "./words.js";
+import { change, modelName, plainReason, score, variableLabel } from "./words.js";
 
-/** `steps` has a score's arithmetic, `factors` is pairs of name and figure, and `labels` names the HCCs. */
-export function chart(steps, factors, labels) {
-  const bars = [...factorBars(factors, labels), ...adjustmentBars(steps)];
-  return [drawn(bars), steps.reason && element("p.fault", steps.reason)];
+/**
+ * `steps` has a score's arithmetic, `factors` is pairs of name and figure, `labels` names the HCCs and `words` the other
+ * variables. `isWhole` says that no other model, and no frailty, adds to the payment score.
+ */
+export function chart(steps, factors, labels, words, isWhole) {
+  const labelOf = (name) => labels[name] ?? variableLabel(words[name], labels, steps.hccs);
+  const bars = [...factorBars(factors, labelOf), ...adjustmentBars(steps, isWhole)];
+  return [bars.length > 0 && drawn(bars), steps.reason && element("p.fault", plainReason(steps.reason))];
+}
+
+/** From each model's share, and any frailty, to the payment score. */
+export function totalChart(models, frailty, paymentScore) {
+  const shares = models.map((steps) => [modelName(steps.model), steps.portion]);
+  const parts = frailty ? [...shares, ["Frailty", frailty]] : shares;
+  return drawn([...factorBars(parts, () => null), total("Payment score", paymentScore)]);
 }
 
 /** The same for HHS-HCC, whose one adjustment is for cost sharing. */
 export function acaChart(scored, factors, labels) {
-  const bars = [...factorBars(factors, labels), total("Score", scored.score)];
+  const bars = [...factorBars(factors, (name) => labels[name]), total("Score", scored.score)];
   if (scored.csr_factor !== 1) {
     bars.push({ name: "Cost sharing", note: `× ${scored.csr_factor}`, from: scored.score, to: scored.csr_adjusted_score });
     bars.push(total("After cost sharing", scored.csr_adjusted_score));
@@ -40,16 +51,16 @@ function drawn(bars) {
   return element("table.chart", element("tbody", rows));
 }
 
-function* factorBars(factors, labels) {
+function* factorBars(factors, labelOf) {
   let sum = 0;
   for (const [name, factor] of factors) {
-    const label = labels[name] ?? variableLabel(name);
+    const label = labelOf(name);
     yield { name: label ?? name, note: label && name, from: sum, to: sum + factor };
     sum += factor;
   }
 }
 
-function* adjustmentBars(steps) {
+function* adjustmentBars(steps, isWhole) {
   if (steps.raw_score == null) return;
   yield total("Raw score", steps.raw_score, steps.divisor === 1 ? null : `The sum ÷ ${steps.divisor}`);
   if (steps.adjusted_score == null) return;
@@ -62,6 +73,6 @@ function* adjustmentBars(steps) {
     yield { name: "Coding adjustment", note, from: normalized, to: steps.adjusted_score };
   }
   const isBlended = steps.blend_weight != null && steps.blend_weight !== 1;
-  yield total(isBlended ? "Adjusted score" : "Payment score", steps.adjusted_score);
+  yield total(isWhole ? "Payment score" : "Adjusted score", steps.adjusted_score);
   if (isBlended) yield total("Share of the payment score", steps.portion, `× ${steps.blend_weight}`);
 }

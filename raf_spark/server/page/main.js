@@ -16,15 +16,15 @@ function showView() {
 }
 
 try {
-  const [health, { models, aca_models }] = await Promise.all([get("health"), get("v1/models")]);
-  startCalculator(models);
+  const [setup, { models, aca_models }] = await Promise.all([get("ui/setup"), get("v1/models")]);
+  startCalculator(models, setup);
   startAcaCalculator(aca_models);
-  if (health.has_warehouse) {
+  if (setup.has_members) {
     startLookup();
     document.querySelector("#views [href='#member']").hidden = false;
   }
   addEventListener("hashchange", showView);
   showView();
 } catch (error) {
-  document.getElementById("scores").replaceChildren(problem(error.message));
+  document.getElementById("scores").replaceChildren(problem(error, () => location.reload()));
 }
