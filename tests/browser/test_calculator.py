@@ -111,15 +111,14 @@ def test_a_code_is_found_by_its_words(page):
 
 def test_a_slow_answer_marks_the_old_score_and_times_out(page):
     expect(part_c(page)).to_have_text(HEALTHY)
-    page.evaluate(
-        "const timeout = AbortSignal.timeout.bind(AbortSignal); AbortSignal.timeout = (ms) => timeout(ms / 4); 0"
-    )
+    page.evaluate("window.timeout = AbortSignal.timeout; AbortSignal.timeout = timeout.bind(AbortSignal, 3000); 0")
     page.route("**/v1/score", lambda route: None)
     codes_box(page).fill("I50.9")
     expect(page.locator("#calculator-view .stale")).to_be_visible()
     expect(page.locator("#scores")).to_have_text("The server took too long to answer. Try again")
     expect(code_rows(page)).to_have_count(0)
     page.unroute("**/v1/score")
+    page.evaluate("AbortSignal.timeout = timeout; 0")
     page.get_by_role("button", name="Try again").click()
     expect(part_c(page)).to_have_text(HEART)
     expect(page.locator("#calculator-view .stale")).to_be_hidden()
