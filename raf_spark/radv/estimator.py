@@ -175,6 +175,8 @@ def _signed_amount(text: str, where: str) -> float:
     """Parse dollars, which an accountant may have put in brackets to make them negative."""
     bare = re.sub(r"[$\s]", "", text).replace("\u2212", "-")
     digits = re.sub(r"^-|^\((.*)\)$|-$", lambda match: match[1] or "", bare, count=1)
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", digits):
+        raise InputError(f"{where} difference has a point that may mark thousands. Write it with two decimals.")
     if (size := amount(digits, f"{where} difference")) is None:
         raise InputError(f"{where} difference is blank. Write 0 for an item that had no error.")
     return float(size if digits == bare else -size)

@@ -144,6 +144,9 @@ def add_list(book: Book, name: str, columns: Sequence[Listed], rows: Iterable[Se
         headers.append(_filled(WriteOnlyCell(sheet), column.header, TEXT))
         headers[-1].font = _font(bold=True, color="FFFFFF")
         headers[-1].fill = HEADER_FILL
+        if column.number_format != TEXT:
+            # Over its numbers, and clear of the filter's button.
+            headers[-1].alignment = Alignment("right", indent=2)
     sheet.append(headers)
     last_row = 1
     for row in rows:

@@ -51,6 +51,7 @@ def test_one_item_in_a_stratum_gives_no_interval(spark, tmp_path):
     ("row", "message"),
     [
         ((1, 3, ""), "row 3: difference is blank"),
+        ((1, 3, "1.875"), "row 3: difference has a point that may mark thousands"),
         ((1, 3, "lots"), "row 3: difference is not an amount"),
         ((1, 4, 1), "row 3: stratum_size differs"),
         ((2, "0.5", 1), "row 3: stratum_size must be a whole number"),
