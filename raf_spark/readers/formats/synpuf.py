@@ -82,6 +82,8 @@ def _as_claims(table: Source) -> Source:
     """Make one line of each row. No model that maps ICD-9 tests a procedure, so only the first is kept."""
     present = table.fields.read
     rows = add_missing_columns(table.rows, dict.fromkeys(SYNPUF_CLAIMS.columns, "string"))
+    # Its codes have no points, so a `.0` is that of a program that took them for numbers.
+    rows = with_plain_codes(rows, CODES)
     is_institutional = "PRVDR_NUM" in present
     is_dialysis = F.substring("PRVDR_NUM", 3, 2).isin(*DIALYSIS_CENTERS)
     bill_type = F.lit("11X") if "CLM_ADMSN_DT" in present else F.when(is_dialysis, "72X").otherwise("13X")

@@ -51,7 +51,7 @@ def folder(tmp_path):
     write_csv(files / CLAIMS.format("Inpatient", ""), [row("1", "042", **stay, ICD9_PRCDR_CD_1="1970")])
     visits = [
         row("2", "496", day="", SEGMENT="2", PRVDR_NUM="0100AA"),
-        row("2", "4280", SEGMENT="1", PRVDR_NUM="0100AA"),
+        row("2", "4280.0", SEGMENT="1", PRVDR_NUM="0100AA"),
         row("3", "5855", SEGMENT="1", PRVDR_NUM="0125AA"),
         row("4", "3320", day="", SEGMENT="2", PRVDR_NUM="0100AA"),
     ]
