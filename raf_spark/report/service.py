@@ -84,7 +84,7 @@ def bridge_chart(steps: list[BridgeStep]) -> BridgeChart:
 MAX_WORD_LENGTH = 16
 
 
-class Contents:
+class ContentsLine:
     """The headings of one line of business, gathered as its sections are rendered."""
 
     def __init__(self, prefix: str) -> None:
@@ -168,7 +168,7 @@ def _body(pages: Environment, run: StoredRun, cells: SmallCells) -> Markup:
     line, shown = ("aca", aca_figures(run, cells)) if run.record.is_aca else ("medicare", figures(run, cells))
     summaries = read_summaries(run.warehouse, run.record)
     template = pages.get_template(f"{line}.html")
-    return Markup(template.render(shown, run=run.record, summaries=summaries, contents=Contents(line)))
+    return Markup(template.render(shown, run=run.record, summaries=summaries, contents=ContentsLine(line)))
 
 
 def report_path(output: str | Path) -> Path:

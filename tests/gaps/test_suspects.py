@@ -251,7 +251,7 @@ def test_each_file_can_be_inspected(raf, plan):
 def test_the_report_ranks_practices_and_hides_small_ones(raf, plan, tmp_path):
     assert raf("report", "--warehouse", plan.warehouse, "--output", tmp_path / "r.html")[0] == 0
     page = (tmp_path / "r.html").read_text()
-    assert all(text in page for text in ("<h2>Practices", "Suspects, by rule", "2 more are hidden"))
+    assert all(text in page for text in (">Practices</h2>", "Suspects, by rule", "2 more are hidden"))
     assert not any(text in page for text in ("Small", "<b>Big", "trips "))
 
 

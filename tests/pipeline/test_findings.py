@@ -94,7 +94,9 @@ def test_successors_earn_nothing_but_are_counted(spark, raf, folder, run):
 
 
 def test_the_report_shows_the_facts_and_the_successors(spark, folder, run):
-    page = raf_spark.write_report(spark, folder / "report.html", warehouse=folder / "w").read_text()
+    page = (
+        raf_spark.write_report(spark, folder / "report.html", warehouse=folder / "w").read_text().replace("<wbr>", "")
+    )
     for text in ("What the inputs said", "columns: {dual_status_code: DUAL_ELIG_CD}", "62.7% of lines", "HCC227"):
         assert text in page
 

@@ -1,7 +1,7 @@
 import re
 
 from raf_spark.cli.views.forecast import show_practices
-from raf_spark.report.service import Contents, _templates
+from raf_spark.report.service import ContentsLine, _templates
 from raf_spark.report.small_cells import SmallCells
 
 
@@ -15,7 +15,7 @@ FORECAST = {"practices": [practice(None, 9000), practice("North", 400), practice
 
 def test_members_with_no_practice_have_no_rank_and_no_bar():
     page = _templates(SmallCells()).from_string('{% import "parts.html" as part %}{% include "practices.html" %}')
-    html = page.render(forecast=FORECAST, contents=Contents("medicare"))
+    html = page.render(forecast=FORECAST, contents=ContentsLine("medicare"))
     assert re.findall(r'>(\d*)</td><td class="name">([^<]*)', html) == [
         ("1", "North"),
         ("2", "South"),
