@@ -140,11 +140,11 @@ SCORERS = ("run", "compare", "calculate")
 ACA_SCORERS = ("run_aca", "calculate_aca")
 SETTLEMENTS = ("sweep", "accrual")
 AUDITS = ("evidence", "radv_sample")
-CUTTERS = ("summary", "statements")
+SUMMARIES = ("summary", "statements")
 WAREHOUSE_TASKS = (
     *RUNS,
     *SETTLEMENTS,
-    *CUTTERS,
+    *SUMMARIES,
     "forecast",
     "reconcile",
     "report",
@@ -154,19 +154,7 @@ WAREHOUSE_TASKS = (
     "compare",
     "aca_transfers",
 )
-READERS = (
-    *RUNS,
-    *SETTLEMENTS,
-    *CUTTERS,
-    "forecast",
-    "reconcile",
-    "raps",
-    "frailty",
-    *AUDITS,
-    "radv_estimate",
-    "compare",
-    "aca_transfers",
-)
+READERS = (*(task for task in WAREHOUSE_TASKS if task != "report"), "frailty")
 ALL_TASKS = (*WAREHOUSE_TASKS, "frailty", "calculate", "calculate_aca")
 
 
@@ -195,7 +183,7 @@ class RunSettings(_Group):
     model_run: ModelRunName = setting(
         "final",
         "Which of CMS's model runs (sweeps) to follow. `raf run` defaults to `final`.",
-        ("run", *CUTTERS, "forecast", "reconcile", "report", "raps", *AUDITS, "compare"),
+        ("run", *SUMMARIES, "forecast", "reconcile", "report", "raps", *AUDITS, "compare"),
     )
     claims: Locations = setting(
         (), "The [claims](inputs.md#claims): a file, folder, glob or table.", (*RUNS, "compare")
@@ -430,7 +418,7 @@ class ForecastSettings(_Group):
     attribution: Locations = setting(
         (),
         "Each member's [provider and practice](suspects.md#inputs), by month. It is stored as a delivery.",
-        ("forecast", *CUTTERS),
+        ("forecast", *SUMMARIES),
     )
     suspect_rules: Location | None = setting(
         None, "A folder of [your own suspect rules](suspects.md#the-rules). `raf reference rules` makes one."

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
-from itertools import groupby
 from typing import Protocol, TypeVar, cast
 
 from typing_extensions import TypedDict
@@ -28,7 +27,7 @@ from raf_spark.tables.table import RUN_NAMES, Table, Values
 from raf_spark.warehouse.arrow.folder import Folder, retry_if_republished
 from raf_spark.warehouse.arrow.results import FolderRun
 from raf_spark.warehouse.arrow.rows import Members
-from raf_spark.warehouse.runs import RunSelector, latest_run, runs_of_either_line
+from raf_spark.warehouse.runs import RunSelector, latest_of_each_line, runs_of_either_line
 from raf_spark.warehouse.summaries import read_analyses
 
 Kind = TypeVar("Kind")
@@ -325,9 +324,7 @@ class Tracer:
                 return self._trace_for(run.record)(run, member_id)
             except UnknownMemberError as refusal:
                 refusals.append(str(refusal))
-        records = (run.record for run in last_of_line.values())
-        names = [f"{record.payment_year} {'ACA' if record.is_aca else record.model_run}" for record in records]
-        raise UnknownMemberError(" ".join(refusals), names)
+        raise UnknownMemberError(" ".join(refusals), [run.record.title for run in last_of_line.values()])
 
     def _trace_for(self, run: RunRecord) -> Trace:
         kept = self._kept.get(run.prefix)
@@ -367,8 +364,7 @@ class FolderExplainer:
         """Explain a member in the run that the report shows, which is the most advanced, and list their open gaps."""
 
         def read(records: list[RunRecord]) -> TrailWithGaps:
-            by_line = groupby(records, key=lambda record: record.is_aca)
-            runs = [FolderRun(self.folder, latest_run(list(its_records))) for _, its_records in by_line]
+            runs = [FolderRun(self.folder, record) for record in latest_of_each_line(records)]
             trail = self._tracer.trace(runs, member_id)
             run = next(run for run in runs if run.record.run_id == trail["run_id"])
             return TrailWithGaps(trail=trail, gaps=self._open_gaps(run, member_id))

@@ -9,7 +9,7 @@ from raf_spark.delivery.reingest import reader_fingerprint
 from raf_spark.readers.canonical import valid_rows
 from raf_spark.readers.inputs import OpenedInput
 from raf_spark.readers.source import file_of
-from raf_spark.runtime.expressions import max_of, min_of, struct_of, unpushed
+from raf_spark.runtime.expressions import max_of, min_of, null_string, struct_of, unpushed
 from raf_spark.runtime.frames import union
 from raf_spark.settings import Settings
 from raf_spark.tables.reports import ATTRIBUTION_RECORDS, UNDATED, ReportFile
@@ -97,7 +97,7 @@ def providers_at_year_end(spans: DataFrame, payment_year: int) -> DataFrame:
 def split_by_provider(periods: DataFrame, spans: DataFrame | None, payment_year: int) -> DataFrame:
     """Split rows that have `months` so that each has one `provider` and `practice`. No month is lost or repeated."""
     if spans is None:
-        return periods.withColumns(dict.fromkeys(("provider", "practice"), F.lit(None).cast("string")))
+        return periods.withColumns(dict.fromkeys(("provider", "practice"), null_string()))
     numbers = {
         "since": (F.year("first_month") - payment_year) * 12 + F.month("first_month"),
         "until": F.coalesce((F.year("next_month") - payment_year) * 12 + F.month("next_month"), F.lit(13)),

@@ -123,7 +123,7 @@ def _stage(name: Column, months: Column) -> Column:
 
 
 OREC_BY_MEDICARE_STATUS = {"10": 0, "11": 0, "20": 1, "31": 2, "21": 3}
-MAX_LENGTH = 2**20
+MAX_ATTRIBUTE_LENGTH = 2**20
 NO_MEDICARE_SPAN = "has no Medicare span"
 
 
@@ -180,7 +180,7 @@ def _attribute_values(names: Sequence[str]) -> Column:
 
     def value_of(name: str) -> Column:
         pair = first_where(pairs, lambda each: F.substring(each, 1, len(name) + 1) == f"{name}=")
-        return F.substring(pair, len(name) + 2, MAX_LENGTH)
+        return F.substring(pair, len(name) + 2, MAX_ATTRIBUTE_LENGTH)
 
     return F.array(*map(value_of, names)).cast("array<string>").alias(ATTRIBUTE_VALUES.name)
 

@@ -1,7 +1,7 @@
 """Write a published run to files: the HTML report with its charts, and exports of tables."""
 
 import re
-from itertools import groupby, pairwise
+from itertools import pairwise
 from math import ceil, floor, log10
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from raf_spark.tables.settlement import ACCRUAL_LINES, ACTION_NAMES, accrual_lin
 from raf_spark.tables.summaries import GROUP_NAMES, STEP_NAMES, BridgeStep
 from raf_spark.warehouse.export import write_file
 from raf_spark.warehouse.opening import open_warehouse
-from raf_spark.warehouse.runs import RunSelector, latest_run, runs_of_either_line
+from raf_spark.warehouse.runs import RunSelector, latest_of_each_line, runs_of_either_line
 from raf_spark.warehouse.summaries import export_warnings, read_summaries
 
 # The arithmetic of the report's charts, which are drawn in CSS.
@@ -131,12 +131,11 @@ def write_report(spark: SparkSession, output: str | Path, /, **options: Unpack[R
     path = report_path(output)
     with redact_errors(settings.verbose):
         warehouse = open_warehouse(spark, settings.location)
-        asked = runs_of_either_line(warehouse, RunSelector.by(settings))
-        records = [latest_run(list(runs)) for _, runs in groupby(asked, key=lambda run: run.is_aca)]
+        records = latest_of_each_line(runs_of_either_line(warehouse, RunSelector.by(settings)))
         cells = SmallCells(fewest=0) if settings.internal else SmallCells()
         pages = _templates(cells)
         bodies = [_body(pages, StoredRun(warehouse, record), cells) for record in records]
-        title = " and ".join(f"{run.payment_year} {'ACA' if run.is_aca else run.model_run} run" for run in records)
+        title = " and ".join(f"{run.title} run" for run in records)
         page = pages.get_template("report.html").render(title=title, bodies=bodies)
         with atomic_write(path) as draft:
             draft.write_text(page, encoding="utf-8")

@@ -34,18 +34,18 @@ class SmallCells:
                 hidden_people += row[size]
         return marked
 
-    def totals(self, rows: Iterable[TableRow], *columns: str, size: str = "members") -> list[dict[str, Any]]:
+    def totals(self, rows: Iterable[TableRow], *columns: str) -> list[dict[str, Any]]:
         """Return the rows that close a masked table: its hidden rows together, if it has any, and then all its rows.
 
-        Each has a `label`, the sums of `size` and `columns`, and `hidden` if it is small itself.
+        Each has a `label`, the sums of `members` and `columns`, and `hidden` if it is small itself.
         """
         every = list(rows)
         hidden = [row for row in every if row["hidden"]]
         groups = {"Hidden rows, together": hidden} if 0 < len(hidden) < len(every) else {}
         closing = []
         for label, group in (groups | {"Total": every}).items():
-            sums = {column: _sum_of_known(row[column] for row in group) for column in (size, *columns)}
-            closing.append({**sums, "label": label, "hidden": self.is_small(sums[size] or 0)})
+            sums = {column: _sum_of_known(row[column] for row in group) for column in ("members", *columns)}
+            closing.append({**sums, "label": label, "hidden": self.is_small(sums["members"] or 0)})
         return closing
 
 

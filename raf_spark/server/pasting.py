@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 from raf_spark.models.descriptions import descriptions, search_words
 from raf_spark.models.hhs.model import DASHED_NDC, UNDASHED_NDC
-from raf_spark.models.reference import clean_code
+from raf_spark.models.reference import CATEGORY_LENGTH, clean_code
 from raf_spark.server.messages import MAX_CODES
 
 TOKEN = re.compile(r"[^\W_]+(?:\.[^\W_]+)*")
@@ -24,7 +24,6 @@ DATE = re.compile(r"(?<![\w.-])(?:\d\d?[-/]\d\d?[-/]\d{2,4}|\d{4}-\d\d-\d\d)(?![
 DASH_FOR_DOT = re.compile(r"\b([A-Za-z]\d\w)-(\d\w{0,3})\b")
 BETWEEN_ITEMS = re.compile(r"[,;|\t+]")
 INVISIBLE = re.compile("[\u00ad\u200b-\u200d\u2060\ufeff]")
-CATEGORY_LENGTH = 3
 STEM_LENGTH = 5
 MAX_TOKEN_LENGTH = 40
 # So many descriptions have these that they say nothing of which code is meant.
@@ -164,7 +163,7 @@ def read_drugs(text: str) -> PastedDrugs:
     found = PastedDrugs()
     for token in DRUG_TOKEN.findall(DATE.sub(" ", NDC_LABEL.sub(" ", DASHES.sub("-", " ".join(_lines(text)))))):
         for piece in _drug_pieces(token.upper()):
-            _file_drug(piece[:MAX_TOKEN_LENGTH], found)
+            _classify_drug(piece[:MAX_TOKEN_LENGTH], found)
     return PastedDrugs(*(list(dict.fromkeys(each))[:MAX_CODES] for each in vars(found).values()))
 
 
@@ -174,7 +173,7 @@ def _drug_pieces(token: str) -> list[str]:
     return [piece for piece in re.split(r"-([A-Z]{3,})\b-?|\b([A-Z]{3,})-", bare) if piece]
 
 
-def _file_drug(piece: str, found: PastedDrugs) -> None:
+def _classify_drug(piece: str, found: PastedDrugs) -> None:
     if re.match(DASHED_NDC, piece) or re.match(UNDASHED_NDC, piece):
         found.ndc.append(piece)
     elif hcpcs := HCPCS_CODE.fullmatch(piece):

@@ -119,6 +119,11 @@ class RunHeader:
         return f"{self.payment_year}_{self.model_run}_"
 
     @property
+    def title(self) -> str:
+        """The run's year and kind in words, as `2026 final` or `2025 ACA`."""
+        return f"{self.payment_year} {'ACA' if self.is_aca else self.model_run}"
+
+    @property
     def stamp(self) -> str:
         """When the run began, as digits that sort."""
         return stamp_of(self.run_id)

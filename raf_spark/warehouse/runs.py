@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
+from itertools import groupby
 from typing import NamedTuple
 
 from raf_spark import tables
@@ -284,6 +285,11 @@ def _load_chosen(warehouse: Readable, chosen: list[RunHeader], runs: list[RunHea
 def latest_run(runs: list[RunRecord]) -> RunRecord:
     """Return the latest year's final run if there is one, else its midyear or initial run."""
     return max(runs, key=lambda run: (run.payment_year, (*MODEL_RUNS, ACA_RUN).index(run.model_run)))
+
+
+def latest_of_each_line(runs: list[RunRecord]) -> list[RunRecord]:
+    """Return the `latest_run` of each line of business. The runs of one line must be next to each other."""
+    return [latest_run(list(its_runs)) for _, its_runs in groupby(runs, key=lambda run: run.is_aca)]
 
 
 def most_advanced(runs: list[RunRecord]) -> list[RunRecord]:
